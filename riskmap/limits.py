@@ -1,0 +1,11 @@
+"""Stated limits, set above real use, so that a slip is refused before memory is taken."""
+
+MIN_POINTS = 20
+MAX_POINTS = 2_000_000
+MAX_CELLS = 200_000_000
+MAX_JOINT_SITES = 20_000_000
+MAX_REPLICATES = 100_000
+MAX_THRESHOLDS = 200
+MAX_FILE_BYTES = 2 * 1024**3
+MAX_CONFIG_BYTES = 1024**2
+MAX_CONFIG_DEPTH = 20

@@ -1,0 +1,1 @@
+"""Arrays to a fitted model. Knows nothing of files, CRSs or terminals."""

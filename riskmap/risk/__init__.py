@@ -1,0 +1,1 @@
+"""A fitted model to probabilities. Knows nothing of files, CRSs or terminals."""

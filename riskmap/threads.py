@@ -1,0 +1,53 @@
+"""The one thread pool. BLAS stays on one thread, so results do not depend on the number of cores."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# A new thread starts with the default, so a map inside a map runs in sequence.
+_workers: ContextVar[int] = ContextVar("workers", default=1)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def use_threads(count: int | None = None) -> Iterator[None]:
+    """Let `parallel_map` use `count` threads, or every core."""
+    import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
+
+    token = _workers.set(count or available_cores())
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _workers.reset(token)
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results in order, computed only a little ahead of the reader so that memory stays bounded."""
+    workers = _workers.get()
+    if workers == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
