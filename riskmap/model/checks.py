@@ -1,0 +1,33 @@
+"""What a set of samples must offer before a map can be made of it."""
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+from riskmap.limits import MAX_POINTS, MIN_POINTS
+
+# Width over length of the cloud of points, below which it counts as a line.
+THINNEST_SURVEY = 1e-3
+
+
+def require_mappable(coordinates: Floats, values: Floats) -> None:
+    """Refuse too few or too many points, constant values and points on one line."""
+    count = len(values)
+    if count < MIN_POINTS:
+        raise InputError(
+            f"Too few points: {count} distinct locations have a value, and a map needs at least "
+            f"{MIN_POINTS}. Add measurements, or loosen the row filter if there is one."
+        )
+    if count > MAX_POINTS:
+        raise InputError(f"{count:,} points are over the limit of {MAX_POINTS:,}. Split or thin the survey.")
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+        raise InputError(
+            f"The values are constant: all {count} are {values[0]:g}, so there is nothing to map. "
+            "Check that the right column is chosen as the value."
+        )
+    length, width = np.linalg.svd(coordinates - coordinates.mean(axis=0), compute_uv=False)
+    if width <= THINNEST_SURVEY * length:
+        raise InputError(
+            "The points lie on one line, so they say nothing about the area beside it. Check the x and y "
+            "columns and look for a stray point far from the rest, or add points off the line."
+        )
