@@ -1,0 +1,121 @@
+"""What a user may say about an input file. The config schema embeds these models."""
+
+import codecs
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_texts(value: Any) -> Any:
+    return [str(item) if isinstance(item, date | bool) else item for item in _as_list(value)]
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_texts)]
+Limit = Annotated[float, Field(gt=0)]
+NonDetectRule = Literal["half", "limit", "zero", "drop"]
+RepeatRule = Literal["mean", "median", "min", "max"]
+
+
+class Source(BaseModel):
+    """Any input file. A bare path stands for `{path: ...}`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    section: ClassVar[str]
+    """Where the source sits in the config, so that a message can name the setting to change."""
+
+    path: Path = Field(description="The file, relative to the config file.")
+    crs: str | None = Field(
+        None, description="The CRS of a file that carries none, such as EPSG:4326. `local` is plain planar."
+    )
+    layer: str | None = Field(None, description="The layer, or the file inside a zip, if there are several.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1250. Default: detected.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str | Path) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _require_known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not an encoding; try utf-8, cp1252 or cp1250") from None
+        return codecs.lookup(name).name
+
+
+class PointSource(Source):
+    """A table, or a vector file of points."""
+
+    x: str | None = Field(None, description="A table's longitude or easting column. Default: a usual name.")
+    y: str | None = Field(None, description="A table's latitude or northing column. Default: a usual name.")
+    sheet: str | None = Field(None, description="The sheet of a workbook, if several hold coordinates.")
+    separator: Literal[",", ";", "|", "tab", "space"] | None = Field(
+        None, description="What separates the columns of a text table. Default: detected."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, for numbers such as 1,234 that read both ways."
+    )
+
+
+class TargetSource(PointSource):
+    """Sites at which to give probabilities. Columns and CRS default to those of the data."""
+
+    section = "targets"
+
+
+class DataSource(PointSource):
+    """The measurements."""
+
+    section = "data"
+
+    value: str | Annotated[list[str], Field(min_length=1)] = Field(
+        description="The column to map, or a list of columns to map one by one."
+    )
+    group_by: str | None = Field(None, description="A column, such as a date; each of its values is mapped.")
+    where: dict[str, Texts] = Field(
+        default_factory=dict, description="Use only rows whose column has this value, or one of this list."
+    )
+    bounds: tuple[float, float, float, float] | None = Field(
+        None, description="Use only points within [xmin, ymin, xmax, ymax], in the data's CRS."
+    )
+    nodata: Annotated[list[float | str], BeforeValidator(_as_list)] = Field(
+        default_factory=list, description="A number or text that means no value, such as -9999, or a list."
+    )
+    non_detects: NonDetectRule = Field(
+        "half", description="What <0.5 counts as: half the limit, the limit, zero, or drop the row."
+    )
+    detection_limit: Limit | dict[str, Limit] | None = Field(
+        None, description="The limit behind a bare ND: one number, or one for each value column or group."
+    )
+    repeats: RepeatRule = Field("mean", description="How the values at one site are merged.")
+
+    @property
+    def value_columns(self) -> list[str]:
+        return [self.value] if isinstance(self.value, str) else self.value
+
+
+class PolygonSource(Source):
+    """A vector file of polygons."""
+
+    section = "grid.mask"
+
+
+class ZoneSource(PolygonSource):
+    """Polygons that each get their own results."""
+
+    section = "zones"
+
+    name: str | None = Field(
+        None, description="The field that names each zone. Default: a field called name, or else a number."
+    )
