@@ -1,0 +1,73 @@
+"""True areas on the WGS 84 ellipsoid, whatever the CRS distorts."""
+
+import numpy as np
+import shapely
+from pyproj import CRS, Geod
+
+from riskmap.arrays import Floats
+from riskmap.io.grid import Block, Lattice
+from riskmap.io.placement import WGS84, Shapes, convert, in_degrees
+
+ELLIPSOID = Geod(ellps="WGS84")
+# A projection's scale changes so slowly that this many cells each way give the rest within 0.1%.
+MEASURED_CELLS = 65
+
+
+def area_unit(crs: CRS | None) -> str:
+    return "km²" if crs else "square units"
+
+
+class CellAreas:
+    """The area of each cell, in `area_unit`. Small to pickle."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._rows = np.linspace(0, lattice.rows - 1, min(lattice.rows, MEASURED_CELLS))
+        self._columns = np.linspace(0, lattice.columns - 1, min(lattice.columns, MEASURED_CELLS))
+        columns, rows = np.meshgrid(self._columns + 0.5, self._rows + 0.5)
+        across, down = cell_sides(lattice, columns.ravel(), rows.ravel())
+        areas = np.linalg.norm(np.cross(across, down), axis=1).reshape(rows.shape)
+        # The corners of a wide grid can lie off the globe.
+        self._areas = np.where(np.isnan(areas), np.nanmedian(areas), areas)
+
+    def of(self, block: Block) -> Floats:
+        """(m,) for the block's mapped cells."""
+        by_row = _interpolate(self._areas, self._rows, block.rows)
+        return _interpolate(by_row.T, self._columns, block.columns).T[block.mapped]
+
+
+def cell_sides(lattice: Lattice, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """A cell's width and height at each place, as (n, 3) vectors in km (or in local units)."""
+
+    def position(right: float, down: float) -> Floats:
+        points = lattice.coordinates(columns + right, rows + down)
+        if lattice.crs is None:
+            return np.column_stack([points, np.zeros(len(points))])
+        return _geocentric(convert(points, lattice.crs, WGS84))
+
+    # A tenth of a cell is short enough for a chord to stand for the arc.
+    return 10 * (position(0.05, 0) - position(-0.05, 0)), 10 * (position(0, 0.05) - position(0, -0.05))
+
+
+def polygon_areas(shapes: Shapes, crs: CRS | None) -> Floats:
+    if crs is None:
+        return np.asarray(shapely.area(shapes))
+    oriented = shapely.orient_polygons(in_degrees(shapes, crs))
+    areas = [0 if shape.is_empty else ELLIPSOID.geometry_area_perimeter(shape)[0] for shape in oriented]
+    return np.abs(areas) / 1e6
+
+
+def _geocentric(degrees: Floats) -> Floats:
+    """Positions in space, in km, which know of no pole and no 180th meridian."""
+    longitude, latitude = np.radians(degrees).T
+    normal = ELLIPSOID.a / 1000 / np.sqrt(1 - ELLIPSOID.es * np.sin(latitude) ** 2)
+    from_axis = normal * np.cos(latitude)
+    height = normal * (1 - ELLIPSOID.es) * np.sin(latitude)
+    return np.column_stack([from_axis * np.cos(longitude), from_axis * np.sin(longitude), height])
+
+
+def _interpolate(table: Floats, nodes: Floats, wanted: slice) -> Floats:
+    """Rows for the cells `wanted`, from a table with a row for each node."""
+    place = np.interp(np.arange(wanted.start, wanted.stop), nodes, np.arange(len(nodes)))
+    before = place.astype(int)
+    after = np.minimum(before + 1, len(nodes) - 1)
+    return table[before] + (place - before)[:, None] * (table[after] - table[before])

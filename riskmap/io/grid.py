@@ -1,0 +1,122 @@
+"""The cells of a map, which of them get a value, and the blocks in which they are computed.
+
+`riskmap.io.grid_plan.plan_grid` makes a Grid. Wherever an array has one entry per mapped cell, of a
+grid or of a block, the cells run row by row from the top left.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pyproj import CRS
+
+from riskmap.arrays import Flags, Floats, Integers
+from riskmap.io.crs import crs_name
+
+BLOCK_SIZE = 256
+
+Bounds = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Where the cells of a north-up raster lie. `crs` is None for local coordinates."""
+
+    crs: CRS | None
+    left: float
+    top: float
+    cell_width: float
+    cell_height: float
+    rows: int
+    columns: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def bounds(self) -> Bounds:
+        right = self.left + self.columns * self.cell_width
+        return self.left, self.top - self.rows * self.cell_height, right, self.top
+
+    @property
+    def geotransform(self) -> tuple[float, ...]:
+        """In GDAL's order."""
+        return self.left, self.cell_width, 0.0, self.top, 0.0, -self.cell_height
+
+    def coordinates(self, columns: Floats, rows: Floats) -> Floats:
+        """(n, 2) coordinates of places counted in cells from the top left corner."""
+        return np.column_stack([self.left + columns * self.cell_width, self.top - rows * self.cell_height])
+
+    def in_cells(self, coordinates: Floats) -> Floats:
+        """The inverse of `coordinates`: (n, 2) of column and row."""
+        return (coordinates - (self.left, self.top)) / (self.cell_width, -self.cell_height)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A window of a grid. It pickles without the rest of the grid."""
+
+    lattice: Lattice
+    rows: slice
+    columns: slice
+    mapped: Flags
+
+    def centres(self) -> Floats:
+        """(m, 2) centres of the mapped cells, in the grid's CRS."""
+        rows, columns = np.nonzero(self.mapped)
+        return self.lattice.coordinates(columns + (self.columns.start + 0.5), rows + (self.rows.start + 0.5))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    lattice: Lattice
+    mapped: Flags
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def crs(self) -> CRS | None:
+        return self.lattice.crs
+
+    @property
+    def mapped_count(self) -> int:
+        return int(self._row_starts[-1])
+
+    def blocks(self, size: int = BLOCK_SIZE) -> list[Block]:
+        """The blocks that have a mapped cell."""
+        return [block for block in self._windows(size) if block.mapped.any()]
+
+    def centres(self) -> Floats:
+        """(m, 2) centres of all mapped cells at once, as joint replicates need them."""
+        return Block(self.lattice, slice(0, None), slice(0, None), self.mapped).centres()
+
+    def positions(self, block: Block) -> Integers:
+        """Where a block's mapped cells stand among the grid's: `values[grid.positions(block)]`."""
+        to_the_left = np.count_nonzero(self.mapped[block.rows, : block.columns.start], axis=1)
+        first = self._row_starts[block.rows] + to_the_left
+        return (first[:, None] + block.mapped.cumsum(axis=1) - 1)[block.mapped]
+
+    def window(self, rows: slice, columns: slice) -> Block:
+        return Block(self.lattice, rows, columns, self.mapped[rows, columns])
+
+    def describe(self) -> dict[str, object]:
+        """For summary.json."""
+        lattice = self.lattice
+        return {
+            "crs": crs_name(self.crs),
+            "shape": list(lattice.shape),
+            "resolution": [lattice.cell_width, lattice.cell_height],
+            "bounds": list(lattice.bounds),
+            "mapped_cells": self.mapped_count,
+        }
+
+    @cached_property
+    def _row_starts(self) -> Integers:
+        return np.cumsum([0, *map(np.count_nonzero, self.mapped)])
+
+    def _windows(self, size: int) -> Iterator[Block]:
+        rows, columns = self.lattice.shape
+        for top in range(0, rows, size):
+            for left in range(0, columns, size):
+                yield self.window(slice(top, min(top + size, rows)), slice(left, min(left + size, columns)))

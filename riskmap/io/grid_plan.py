@@ -1,0 +1,200 @@
+"""From the `grid:` settings and the samples to a Grid."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from pyproj import CRS
+
+from riskmap import limits
+from riskmap.arrays import Flags, Floats
+from riskmap.errors import InputError
+from riskmap.io.crs import crs_name
+from riskmap.io.extent import around_samples, over_polygons
+from riskmap.io.grid import Block, Bounds, Grid, Lattice
+from riskmap.io.placement import convert, full_turn, place_points, place_polygons
+from riskmap.io.polygons import Polygons
+from riskmap.threads import parallel_map
+
+DEFAULT_CELLS = 250_000
+CHECKED_CELLS = 50_000
+
+FarOutside = Callable[[Floats, CRS | None], Flags]
+"""Which of these (n, 2) points, in this CRS, lie too far from the samples to be mapped."""
+
+
+def plan_grid(
+    samples: Floats,
+    samples_crs: CRS | None,
+    far_outside: FarOutside,
+    *,
+    crs: CRS | None = None,
+    resolution: float | None = None,
+    shape: Sequence[int] | None = None,
+    like: Path | None = None,
+    bounds: Sequence[float] | None = None,
+    mask: Polygons | None = None,
+) -> Grid:
+    """The keywords are those of `grid:`. Without `crs`, the grid is in the samples' (None for local).
+
+    With a mask, the cells whose centre lies in it are mapped. Otherwise all cells are, if `bounds` or
+    `like` gave the extent, or else those that are not `far_outside`.
+    """
+    crs = crs or samples_crs
+    if like:
+        from riskmap.io.raster_input import lattice_of, open_raster
+
+        with open_raster(like, "grid.like") as raster:
+            lattice = lattice_of(raster, crs, "grid.like")
+        _check_size(lattice.rows, lattice.columns, "Name a coarser raster in grid.like.")
+    else:
+        extent = _given_extent(bounds, crs) if bounds else _default_extent(samples, samples_crs, crs, mask)
+        lattice = _divide(extent, crs, resolution, shape, exact=bool(bounds))
+
+    sample_cells = place_points(samples, samples_crs, lattice)
+    if mask:
+        mapped, setting = _inside(mask, lattice), "grid.mask"
+    elif like or bounds:
+        mapped, setting = np.ones(lattice.shape, bool), "grid.like" if like else "grid.bounds"
+    else:
+        return Grid(lattice, _near_samples(lattice, sample_cells, far_outside))
+    return Grid(lattice, mapped, _check_overlap(Grid(lattice, mapped), sample_cells, far_outside, setting))
+
+
+def _given_extent(bounds: Sequence[float], crs: CRS | None) -> Bounds:
+    west, south, east, north = bounds
+    if crs and crs.is_geographic:
+        turn = full_turn(crs)
+        east += turn if east < west else 0
+        if max(abs(south), abs(north)) > turn / 4 or east - west > turn:
+            raise InputError(
+                f"grid.bounds {_box(bounds)} are not longitudes and latitudes, but the grid is in "
+                f"{crs.name}. Give [west, south, east, north] in degrees, or set grid.crs to their CRS."
+            )
+    if not (west < east and south < north):
+        raise InputError(
+            f"grid.bounds {_box(bounds)} enclose nothing. The order is [xmin, ymin, xmax, ymax]."
+        )
+    return west, south, east, north
+
+
+def _default_extent(
+    samples: Floats, samples_crs: CRS | None, crs: CRS | None, mask: Polygons | None
+) -> Bounds:
+    samples = convert(samples, samples_crs, crs)
+    if np.isnan(samples).any():
+        raise InputError(
+            "Some samples lie beyond what grid.crs can show. Choose a CRS made for their region."
+        )
+    return over_polygons(mask.geometries, mask.crs, samples, crs) if mask else around_samples(samples, crs)
+
+
+def _divide(
+    extent: Bounds, crs: CRS | None, resolution: float | None, shape: Sequence[int] | None, exact: bool
+) -> Lattice:
+    """Cells that cover the extent from its top left corner. `exact` keeps its other sides too, if it can."""
+    west, south, east, north = extent
+    width, height = east - west, north - south
+    if shape:
+        rows, columns = shape
+        _check_size(rows, columns, "Lower grid.shape.")
+        return Lattice(crs, west, north, width / columns, height / rows, rows, columns)
+    cell_width, cell_height = (resolution, resolution) if resolution else _default_cell(extent, crs)
+    unit = crs.axis_info[0].unit_name if crs else "local"
+    _check_size(
+        height / cell_height,
+        width / cell_width,
+        f"grid.resolution is {cell_width:g} in the unit of the grid's CRS ({unit}). Raise it.",
+    )
+    rows, columns = (max(1, math.ceil(count - 1e-6)) for count in (height / cell_height, width / cell_width))
+    if resolution and resolution > max(width, height):
+        raise InputError(
+            f"grid.resolution {resolution:g} is larger than the whole map, which is {width:.4g} by "
+            f"{height:.4g} in the unit of the grid's CRS ({unit}). Lower it, or set grid.crs."
+        )
+    if exact and not resolution:
+        return _divide(extent, crs, None, (rows, columns), exact)
+    if crs and crs.is_geographic:  # a last row or column must not pass a pole or meet the first again
+        turn = full_turn(crs)
+        rows = min(rows, max(1, int((north + turn / 4) / cell_height + 1e-6)))
+        columns = min(columns, int(turn / cell_width + 1e-6))
+    return Lattice(crs, west, north, cell_width, cell_height, rows, columns)
+
+
+def _default_cell(extent: Bounds, crs: CRS | None) -> tuple[float, float]:
+    """A round size. Near a pole, where degrees of longitude are short, a cell spans more of them."""
+    west, south, east, north = extent
+    stretch = 1
+    if crs and crs.is_geographic:
+        stretch = int(1 / math.cos((south + north) * math.pi / full_turn(crs)))
+    size = float(f"{math.sqrt((east - west) * (north - south) / stretch / DEFAULT_CELLS):.2g}")
+    return size * stretch, size
+
+
+def _check_size(rows: float, columns: float, way_out: str) -> None:
+    if rows * columns > limits.MAX_CELLS:
+        raise InputError(
+            f"The grid would have {rows:,.0f} by {columns:,.0f} cells, and the limit is "
+            f"{limits.MAX_CELLS:,} in all. {way_out}"
+        )
+
+
+def _inside(mask: Polygons, lattice: Lattice) -> Flags:
+    from rasterio.features import rasterize
+
+    shapes = [shape for shape in place_polygons(mask.geometries, mask.crs, lattice) if not shape.is_empty]
+    mapped = np.zeros(lattice.shape, np.uint8)
+    if shapes:
+        rasterize(shapes, out=mapped)
+    if not mapped.any():
+        raise InputError(
+            f"No cell of the grid, which covers {_box(lattice.bounds)}, has its centre in grid.mask. "
+            "Check the mask's CRS and grid.bounds, or make the cells smaller."
+        )
+    return mapped.view(bool)
+
+
+def _near_samples(lattice: Lattice, sample_cells: Floats, far_outside: FarOutside) -> Flags:
+    def near(block: Block) -> Flags:
+        return ~far_outside(block.centres(), lattice.crs).reshape(block.mapped.shape)
+
+    mapped = np.ones(lattice.shape, bool)
+    blocks = Grid(lattice, mapped).blocks()
+    for block, flags in zip(blocks, parallel_map(near, blocks), strict=True):
+        mapped[block.rows, block.columns] = flags
+    # A coarse cell can hold a sample and still have its centre far from any.
+    mapped[_cells_holding(sample_cells, lattice)] = True
+    return mapped
+
+
+def _check_overlap(
+    grid: Grid, sample_cells: Floats, far_outside: FarOutside, setting: str
+) -> tuple[str, ...]:
+    """Refuse a map that has nothing to do with the samples, and warn of one that holds none."""
+    lattice = grid.lattice
+    if grid.mapped[_cells_holding(sample_cells, lattice)].any():
+        return ()
+    step = math.ceil(math.sqrt(grid.mapped_count / CHECKED_CELLS))
+    rows, columns = np.nonzero(grid.mapped[::step, ::step])
+    if not far_outside(lattice.coordinates(columns * step + 0.5, rows * step + 0.5), lattice.crs).all():
+        return (f"No sample lies in the area given by {setting}, so the map rests on samples around it.",)
+    samples = lattice.coordinates(*sample_cells[~np.isnan(sample_cells).any(axis=1)].T)
+    whereabouts = (
+        f"within {_box([*samples.min(axis=0), *samples.max(axis=0)])}" if len(samples) else "outside it"
+    )
+    raise InputError(
+        f"{setting} misses the data. In the grid's CRS ({crs_name(lattice.crs)}) the "
+        f"map covers {_box(lattice.bounds)} and the samples lie {whereabouts}. "
+        f"Check {setting}, the CRS of each, and that x and y are not swapped."
+    )
+
+
+def _cells_holding(places: Floats, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+    on_lattice = ((places >= 0) & (places < (lattice.columns, lattice.rows))).all(axis=1)
+    columns, rows = places[on_lattice].astype(int).T
+    return rows, columns
+
+
+def _box(bounds: Sequence[float]) -> str:
+    return "[" + ", ".join(f"{side:.8g}" for side in bounds) + "]"

@@ -1,0 +1,177 @@
+"""GeoTIFFs, written a block or a few bands at a time.
+
+GDAL reports some failed writes only in its log. So blocks are first gathered in a raw file, where Python
+sees every failure, and a finished GeoTIFF counts only once it has been read back.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+
+from riskmap.arrays import Floats
+from riskmap.io.grid import Block, Grid, Lattice
+from riskmap.io.style import RiskClasses, class_style, probability_style
+from riskmap.threads import parallel_map
+
+# DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
+DEFLATE_LEVEL = 1
+CACHE_BYTES = 64 * 1024**2
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A map to be written as `<name>.tif`, with a `<name>.qml` for probabilities and classes."""
+
+    name: str
+    description: str
+    tags: Mapping[str, object] = field(default_factory=dict)
+    is_probability: bool = False
+    classes: RiskClasses | None = None  # the layer is given probabilities, and stores their classes
+
+
+class RasterWriter:
+    """Cloud Optimized GeoTIFFs: `write` each block of each layer, in any order, then `finish`.
+
+    Failures raise OSError and leave scratch files, so `directory` should be a staging folder.
+    """
+
+    def __init__(self, directory: Path, grid: Grid, layers: Sequence[Layer]) -> None:
+        self._maps = {layer.name: _RawMap(directory, grid.lattice, layer) for layer in layers}
+
+    def write(self, block: Block, name: str, values: Floats) -> None:
+        """Store the (m,) values of a block's mapped cells."""
+        self._maps[name].write(block, values)
+
+    def finish(self) -> list[Path]:
+        """The files made. Cells that were never written are no-data."""
+        with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+            return [path for paths in parallel_map(_RawMap.finish, self._maps.values()) for path in paths]
+
+
+class _RawMap:
+    """A layer's cells in a plain file, row by row, and its conversion."""
+
+    def __init__(self, directory: Path, lattice: Lattice, layer: Layer) -> None:
+        self.lattice, self.layer = lattice, layer
+        self.path = directory / f"{layer.name}.raw"
+        self.nodata = np.uint8(0) if layer.classes else np.float32("nan")
+        empty_row = np.full(lattice.columns, self.nodata).tobytes()
+        with self.path.open("wb") as file:
+            file.writelines(empty_row for _ in range(lattice.rows))
+
+    def write(self, block: Block, values: Floats) -> None:
+        cells = np.full(block.mapped.shape, self.nodata)
+        cells[block.mapped] = self.layer.classes.of(values) if self.layer.classes else values
+        with self.path.open("r+b") as file:
+            for row, content in enumerate(cells, block.rows.start):
+                file.seek((row * self.lattice.columns + block.columns.start) * cells.itemsize)
+                file.write(content.data)
+
+    def finish(self) -> list[Path]:
+        header, target, style = (self.path.with_suffix(suffix) for suffix in (".vrt", ".tif", ".qml"))
+        ElementTree(self._header()).write(header, encoding="utf-8")
+        classes = self.layer.classes
+        with _checked(target):
+            rasterio.shutil.copy(
+                header,
+                target,
+                driver="COG",
+                compress="DEFLATE",
+                level=DEFLATE_LEVEL,
+                overview_resampling="NEAREST" if classes else "AVERAGE",
+                bigtiff="IF_SAFER",
+            )
+        header.unlink()
+        self.path.unlink()
+        if not (classes or self.layer.is_probability):
+            return [target]
+        style.write_text(class_style(classes) if classes else probability_style(), encoding="utf-8")
+        return [target, style]
+
+    def _header(self) -> Element:
+        """A VRT, which tells GDAL what the raw file holds."""
+        lattice, layer = self.lattice, self.layer
+        root = Element("VRTDataset", rasterXSize=str(lattice.columns), rasterYSize=str(lattice.rows))
+        if lattice.crs:
+            SubElement(root, "SRS").text = lattice.crs.to_wkt()
+        SubElement(root, "GeoTransform").text = ", ".join(map(str, lattice.geotransform))
+        labels = layer.classes.labels if layer.classes else {}
+        metadata = SubElement(root, "Metadata")
+        for key, value in {**layer.tags, **{f"class_{code}": text for code, text in labels.items()}}.items():
+            SubElement(metadata, "MDI", key=key).text = str(value)
+        data_type = "Byte" if layer.classes else "Float32"
+        band = SubElement(root, "VRTRasterBand", band="1", dataType=data_type, subClass="VRTRawRasterBand")
+        SubElement(band, "Description").text = layer.description
+        SubElement(band, "NoDataValue").text = str(self.nodata)
+        SubElement(band, "SourceFilename", relativeToVRT="1").text = self.path.name
+        return root
+
+
+def write_bands(
+    path: Path, grid: Grid, batches: Iterable[Floats], descriptions: Sequence[str], tags: Mapping[str, object]
+) -> None:
+    """One band for each description, from (mapped cells, b) batches.
+
+    The file is a tiled GeoTIFF stored band by band. A COG would put every band into each tile.
+    """
+    lattice = grid.lattice
+    profile = {
+        "driver": "GTiff",
+        "height": lattice.rows,
+        "width": lattice.columns,
+        "count": len(descriptions),
+        "dtype": "float32",
+        "nodata": np.nan,
+        "crs": lattice.crs.to_wkt() if lattice.crs else None,
+        "transform": rasterio.Affine.from_gdal(*lattice.geotransform),
+    }
+    layout = {"tiled": True, "interleave": "band", "bigtiff": "IF_SAFER", "sparse_ok": False}
+    compression = {"compress": "DEFLATE", "zlevel": DEFLATE_LEVEL, "predictor": 3}
+    cells = np.full(lattice.shape, np.nan, np.float32)
+    bands = (band for batch in batches for band in batch.T)
+    with (
+        rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
+        _checked(path),
+        rasterio.open(path, "w", **profile, **layout, **compression) as raster,
+    ):
+        raster.update_tags(**tags)
+        raster.descriptions = tuple(descriptions)
+        for index, values in zip(raster.indexes, bands, strict=True):
+            cells[grid.mapped] = values
+            raster.write(cells, index)
+
+
+@contextmanager
+def _checked(path: Path) -> Iterator[None]:
+    """Leave either a GeoTIFF whose every tile can be read, or no file and an error."""
+    try:
+        yield
+        for level in [None, *range(_overview_count(path))]:
+            _read_back(path, level)
+    except BaseException as error:
+        path.unlink(missing_ok=True)
+        if isinstance(error, RasterioError | CPLE_BaseError):
+            raise OSError(f"{path.name} could not be written in full. Is the disk full? ({error})") from error
+        raise
+
+
+def _overview_count(path: Path) -> int:
+    with rasterio.open(path) as raster:
+        return len(raster.overviews(1))
+
+
+def _read_back(path: Path, overview_level: int | None) -> None:
+    with rasterio.open(path, overview_level=overview_level) as raster:
+        tiles = list(raster.block_windows(1))
+        for band in raster.indexes:
+            for (row, column), window in tiles:
+                raster.block_size(band, row, column)  # raises for a missing tile, which would read as no-data
+                raster.read(band, window=window)

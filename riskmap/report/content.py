@@ -1,0 +1,106 @@
+"""What the pages are made from. With k thresholds, per-threshold arrays follow their order.
+
+The pages are written by `riskmap.report.pages`:
+
+    write_report(path, RunReport(...))
+    write_validation(path, ValidationReport(...))
+    write_index(path, [IndexEntry(...), ...])
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyproj import CRS
+
+from riskmap.arrays import Floats
+from riskmap.io.polygons import Polygons
+from riskmap.io.zone_files import ZoneTable
+from riskmap.report.preview import Preview
+from riskmap.risk.scores import Validation
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What was asked, and of which file."""
+
+    variable: str  # the value column, which also stands for the unit
+    source: str  # the data file's name
+    thresholds: Sequence[float]
+    below: bool = False  # every probability given to a page is already that of falling below
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    coordinates: Floats
+    crs: CRS | None  # of the coordinates; None for local ones
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Areas are in `riskmap.io.areas.area_unit(grid.crs)`."""
+
+    preview: Preview
+    area: float  # of all mapped cells
+    extrapolated_area: float
+    expected_area: Sequence[float] | None  # sum of area x conditional probability, if that was computed
+    likely_area: Sequence[float] | None  # where that probability is 0.5 or more
+    mask: Polygons | None = None
+
+
+@dataclass(frozen=True)
+class TargetRisk:
+    labels: Sequence[str]  # an identifier or a row number for each site
+    coordinates: Floats
+    crs: CRS | None
+    probabilities: Floats  # (sites, k); NaN for a row without a place
+
+
+@dataclass(frozen=True)
+class Model:
+    description: Mapping[str, Any]  # Fit.describe()
+    variogram_curves: Mapping[str, Floats]  # Fit.variogram_curves()
+    distance_unit: str  # of the model's CRS, such as "metre"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    rows: Mapping[str, int]  # a line each, such as {"read": 1000, "dropped: no value": 3, "used": 997}
+    settings: Mapping[str, Any]  # the resolved config, nested and JSON-ready
+    warnings: Sequence[str]
+    checksum: str  # SHA-256 of the data file
+
+
+@dataclass(frozen=True)
+class RunReport:
+    subject: Subject
+    samples: Samples
+    model: Model
+    provenance: Provenance
+    check: Validation | None = None  # leave-one-out
+    maps: Maps | None = None
+    zones: ZoneTable | None = None  # also without zones, where joint replicates describe the whole map
+    targets: TargetRisk | None = None
+
+
+@dataclass(frozen=True)
+class ValidationReport:
+    subject: Subject
+    validation: Validation
+    provenance: Provenance
+
+
+@dataclass(frozen=True)
+class IndexEntry:
+    """One variable or group of a batch."""
+
+    title: str
+    page: str | None  # path from the index to its report or summary, with forward slashes; None if it failed
+    error: str | None = None
+    points: int | None = None
+    thresholds: Sequence[float] = ()
+    shares_at_risk: Sequence[float] = ()  # expected share of the mapped area, if there is a map
+    below: bool = False
+    warnings: int = 0
