@@ -1,0 +1,61 @@
+"""Bytes to text. A code page cannot be known for sure, so a guess at one is always reported."""
+
+import codecs
+import re
+
+from riskmap.errors import InputError
+from riskmap.io.sources import Source
+
+# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8",
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def decode(content: bytes, source: Source) -> tuple[str, tuple[str, ...]]:
+    """The text, and a warning if its code page was guessed."""
+    marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if content.startswith(marks)), None)
+    encoding = marked or source.encoding or _unmarked_utf16(content)
+    try:
+        return content.decode(encoding or "utf-8").replace("\ufeff", ""), ()
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+    line = len((content[:start] + b".").splitlines())
+    if encoding:
+        raise InputError(
+            f"{source.path.name}, line {line}: the text is not valid {encoding}. Save the file as UTF-8, or "
+            f"set {source.section}.encoding to the right one."
+        )
+    encoding = guess_code_page(content)
+    text = content.decode(encoding, errors="replace")
+    return text, (code_page_warning(f"{source.path.name}, line {line}", text, encoding, source),)
+
+
+def guess_code_page(content: bytes) -> str:
+    """Western European, unless whole words are outside ASCII. Detectors are unreliable on a few accents."""
+    words = re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][\x40-\xff]*", content[:1_000_000])
+    if 2 * sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words) > len(words):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best():
+            return best.encoding
+    return "cp1252"
+
+
+def code_page_warning(place: str, text: str, encoding: str, source: Source) -> str:
+    example = re.search(r"[A-Za-z]{0,15}[^\x00-\x7f]\w{0,15}", text)
+    return (
+        f"{place}: the text is not UTF-8, and is read as {encoding}, as in {example and example[0]!r}. "
+        f"Set {source.section}.encoding to confirm or correct that."
+    )
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    start = content[:400]
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes) and start.count(0) < 1.1 * len(high_bytes):
+            return name
+    return None

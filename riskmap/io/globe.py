@@ -1,0 +1,42 @@
+"""Longitude and latitude without their seams at the 180th meridian and the poles."""
+
+import math
+
+import numpy as np
+from pyproj import CRS
+
+from riskmap.arrays import Floats
+from riskmap.io.crs import transform
+
+
+def degrees_per_unit(geographic: CRS) -> float:
+    """One, except for the few CRSs in grads."""
+    return round(math.degrees(geographic.axis_info[0].unit_conversion_factor), 12)
+
+
+def to_degrees(xy: Floats, crs: CRS) -> Floats:
+    """Longitude and latitude on the CRS's own datum."""
+    datum = crs.geodetic_crs or crs
+    return transform(xy, crs, datum) * degrees_per_unit(datum)
+
+
+def unit_vectors(degrees: Floats) -> Floats:
+    longitude, latitude = np.radians(degrees).T
+    return np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+def centre(degrees: Floats) -> tuple[float, float]:
+    """The longitude and latitude of the mean direction."""
+    x, y, z = unit_vectors(degrees).mean(axis=0)
+    return math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
+
+
+def unwrapped(xy: Floats, crs: CRS | None) -> Floats:
+    """The same points, with any longitudes running on across the 180th meridian."""
+    if crs is None or not crs.is_geographic:
+        return xy
+    degrees = xy * degrees_per_unit(crs)
+    west = centre(degrees)[0] - 180
+    return np.column_stack([(degrees[:, 0] - west) % 360 + west, degrees[:, 1]])

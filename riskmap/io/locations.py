@@ -1,0 +1,159 @@
+"""The coordinates of each row, and the CRS that they are in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+from riskmap.io.angles import parse_angle
+from riskmap.io.columns import is_latitude, is_longitude, listing, usual_pairs
+from riskmap.io.crs import Frame, crs_name, parse_crs, same_crs
+from riskmap.io.numbers import read_numbers
+from riskmap.io.plausibility import mostly_degrees
+from riskmap.io.sources import PointSource, Source
+from riskmap.io.table import Records
+
+LONGITUDE_LATITUDE = "EPSG:4326"
+
+
+@dataclass(frozen=True)
+class Locations:
+    xy: Floats
+    """(rows, 2), NaN where a coordinate is missing."""
+    crs: CRS | None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def read_locations(records: Records, source: PointSource, frame: Frame | None = None) -> Locations:
+    """Without a CRS of their own, the rows take that of the data in `frame`."""
+    if records.geometries is not None:
+        return locate(_points(records.geometries, records, source), records, source, frame)
+    expected = _expected_crs(source, frame)
+    in_degrees = expected is not None and expected.is_geographic
+    columns = coordinate_columns(records, source, frame)
+    x_name, y_name = (records.columns[column].strip() for column in columns)
+    reversed_names = is_latitude(x_name) and is_longitude(y_name)
+    named_degrees = reversed_names or (is_longitude(x_name) and is_latitude(y_name))
+    (x, x_warnings), (y, y_warnings) = (
+        _read_axis(records, column, axis, source, named_degrees, in_degrees)
+        for column, axis in zip(columns, "xy", strict=True)
+    )
+    located = locate(np.column_stack([x, y]), records, source, frame, named_degrees)
+    notes, warnings = located.notes, (*x_warnings, *y_warnings, *located.warnings)
+    if len(usual_pairs(records.columns)) > 1 and not (source.x and source.y):
+        notes += (f"{records.file}: the coordinates are taken from {x_name!r} and {y_name!r}.",)
+    if reversed_names:
+        warnings += (
+            f"{source.section}.x is {x_name!r} and {source.section}.y is {y_name!r}, which looks swapped: "
+            "x is the longitude and y the latitude.",
+        )
+    return Locations(located.xy, located.crs, notes, warnings)
+
+
+def locate(
+    xy: Floats, records: Records, source: Source, frame: Frame | None, named_degrees: bool = False
+) -> Locations:
+    """Settle the CRS: the file's own, then the setting, then what column names or the data suggest."""
+    setting = f"{source.section}.crs"
+    if source.crs:
+        given = parse_crs(source.crs, setting)
+        if records.crs is not None and not same_crs(given, records.crs):
+            return _settle_conflict(xy, records, given, setting)
+        if named_degrees and given is not None and given.is_projected and mostly_degrees(xy):
+            raise InputError(
+                f"{records.file} has longitudes and latitudes in degrees, but {setting} is "
+                f"{crs_name(given)}, which is in {given.axis_info[0].unit_name}s. Set {setting} to "
+                f"{LONGITUDE_LATITUDE}; grid.crs sets the CRS of the maps."
+            )
+        return Locations(xy, given)
+    if records.crs is not None:
+        return Locations(xy, records.crs)
+    data_are_projected = frame and frame.data_crs is not None and frame.data_crs.is_projected
+    if named_degrees and (frame is None or (data_are_projected and mostly_degrees(xy))):
+        note = f"{records.file} has longitude and latitude and no CRS, so it is read as {LONGITUDE_LATITUDE}."
+        return Locations(xy, parse_crs(LONGITUDE_LATITUDE), notes=(note,))
+    lack = f"{records.file} carries no CRS" + (" (its .prj file is missing)" if records.is_shapefile else "")
+    if frame is None:
+        raise InputError(
+            f"{lack}. Set {setting} or --crs: {LONGITUDE_LATITUDE} for longitude and latitude, the EPSG "
+            "code of a projected CRS, or `local` for plain planar coordinates."
+        )
+    if records.geometries is None or frame.data_crs is None:
+        return Locations(xy, frame.data_crs)
+    warning = f"{lack}, so it is read as {crs_name(frame.data_crs)}, like the data. Set {setting} to be sure."
+    return Locations(xy, frame.data_crs, warnings=(warning,))
+
+
+def coordinate_columns(records: Records, source: PointSource, frame: Frame | None = None) -> tuple[int, int]:
+    """The columns that the source names, or else those whose usual names suit the CRS."""
+    section, expected = source.section, _expected_crs(source, frame)
+    x = records.index(source.x, f"{section}.x") if source.x else None
+    y = records.index(source.y, f"{section}.y") if source.y else None
+    if x is not None and y is not None and x != y:
+        return x, y
+    degrees_first = expected.is_geographic if expected else not (source.crs or frame)
+    for xs, ys in usual_pairs(records.columns, degrees_first):
+        if x in (None, *xs) and y in (None, *ys):
+            if len(xs) == len(ys) == 1:
+                return xs[0], ys[0]
+            break
+    raise InputError(
+        f"It is not clear which columns of {records.file} hold the coordinates. Set {section}.x to the "
+        f"longitude or easting and {section}.y to the latitude or northing. "
+        f"Its columns are: {listing(records.columns)}."
+    )
+
+
+def _expected_crs(source: Source, frame: Frame | None) -> CRS | None:
+    if source.crs:
+        return parse_crs(source.crs, f"{source.section}.crs")
+    return frame.data_crs if frame else None
+
+
+def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: str) -> Locations:
+    # GeoJSON claims degrees whatever it holds, so a claim that the numbers belie gives way.
+    belied = records.crs is not None and records.crs.is_geographic and not mostly_degrees(xy)
+    crs = given if belied or given is None else records.crs
+    warning = (
+        f"{records.file} declares {crs_name(records.crs)} and {setting} says {crs_name(given)}. "
+        f"It is read as {crs_name(crs)}."
+    )
+    return Locations(xy, crs, warnings=(warning,))
+
+
+def _read_axis(
+    records: Records, column: int, axis: str, source: PointSource, named_degrees: bool, in_degrees: bool
+) -> tuple[Floats, tuple[str, ...]]:
+    small = in_degrees or (named_degrees and not source.crs)
+    parsed = read_numbers(records, column, source, small)
+    for text, rows in parsed.others.items():
+        angle = parse_angle(text) if in_degrees or named_degrees else None
+        if angle is None:
+            raise InputError(
+                f"{records.place(rows[0], column)} is not a coordinate. Correct or empty the cell. Degrees, "
+                f"minutes and seconds are read as in 8°22'30\"E, when {source.section}.crs is geographic."
+            )
+        if angle.axis not in (None, axis):
+            raise InputError(
+                f"{records.place(rows[0], column)} is in the {axis} column, so longitude and latitude are "
+                f"swapped. Correct the row, or set {source.section}.x and {source.section}.y."
+            )
+        parsed.numbers[rows] = angle.degrees
+    return parsed.numbers, parsed.warnings
+
+
+def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) -> Floats:
+    import shapely
+
+    shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
+    if (wrong := shapely.get_type_id(shapes) > shapely.GeometryType.POINT).any():
+        raise InputError(
+            f"{records.file}, {records.name_rows(np.flatnonzero(wrong))}: the geometry is a "
+            f"{shapes[wrong][0].geom_type}, not a point. Check {source.section}.path and "
+            f"{source.section}.layer, or convert the features to their centroids."
+        )
+    return np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])

@@ -1,0 +1,138 @@
+"""Numbers as people write them: either decimal mark, grouped thousands, and many ways to say nothing."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+from riskmap.io.sources import PointSource
+from riskmap.io.table import Records
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "<null>", "(null)", "none", "\\n", "k.a."}
+    | {"missing", "nodata", "no data", "-", "--", "---", "\u2013", "\u2014", ".", "..", "?", "*"}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#null!"}
+)
+OTHER_MARK = {".": ",", ",": "."}
+PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
+
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
+# These search a whole column at once, joined with a cell on each line.
+_START, _END = r"(?m)^[<>≤≥=+\u2212 \t-]*", r"[^\S\n]*$"
+_TWO_WAY = {mark: rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}{_END}" for mark in ".,"}
+_READS_TWO_WAYS = {mark: re.compile(_START + _TWO_WAY[mark]) for mark in ".,"}
+_SHOWS_DECIMAL = {
+    mark: re.compile(
+        rf"{_START}(?!{_TWO_WAY[mark]})(\d[\d{other} '\u00a0\u202f]*)?[{mark}]\d+([eE][+-]?\d+)?{_END}"
+    )
+    for mark, other in OTHER_MARK.items()
+}
+
+
+class StoredNumber(str):
+    """The text of a number that the file stored as a number, so that its point is surely decimal."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, number: float | np.number) -> str:
+        return "" if math.isnan(number) else cls(str(number).removesuffix(".0"))
+
+
+@dataclass(frozen=True)
+class NumberColumn:
+    numbers: Floats
+    """NaN where a cell is missing or among `others`."""
+    others: dict[str, list[int]]
+    """The rows of each text that is neither a number nor a spelling of "missing"."""
+    thousands_mark: str | None
+    warnings: tuple[str, ...]
+
+
+def read_numbers(records: Records, column: int, source: PointSource, small: bool = False) -> NumberColumn:
+    """`small` says that the numbers cannot reach a thousand, as with degrees."""
+    cells = records.cells[column]
+    thousands_mark, warnings = (None, ()) if small else _thousands_mark(records, column, source)
+    if thousands_mark:
+        numbers = np.array([float(cell) if isinstance(cell, StoredNumber) else np.nan for cell in cells])
+    else:
+        numbers = np.array([_plain_number(cell) for cell in cells])
+    others = defaultdict(list)
+    for row in np.flatnonzero(~np.isfinite(numbers)).tolist():
+        text = cells[row].strip()
+        numbers[row] = number = parse_number(text, thousands_mark)
+        if math.isnan(number) and text.casefold() not in MISSING:
+            others[text].append(row)
+    return NumberColumn(numbers, dict(others), thousands_mark, warnings)
+
+
+def parse_number(text: str, thousands_mark: str | None = None) -> float:
+    """A finite number, or NaN. `thousands_mark` settles only 1,234 and 1.234, which read both ways."""
+    text = text.translate(PLAIN_SIGNS).strip().removeprefix("'")
+    plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+    if grouped and (not plain or grouped[2] == thousands_mark):
+        number = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+    elif plain:
+        number = float(text.replace(",", ".").lower().replace("d", "e"))
+    else:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def decimal_marks(cells: Sequence[str]) -> frozenset[str]:
+    """The marks that some cell uses in a way that can only be decimal."""
+    return _decimal_marks(_typed_text(cells))
+
+
+def _plain_number(cell: str) -> float:
+    """The quick way, which reads nearly every cell."""
+    try:
+        return math.nan if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _typed_text(cells: Sequence[str]) -> str:
+    return "\n".join(["" if isinstance(cell, StoredNumber) else cell.replace("\n", " ") for cell in cells])
+
+
+def _decimal_marks(text: str) -> frozenset[str]:
+    return frozenset(mark for mark in ".," if mark in text and _SHOWS_DECIMAL[mark].search(text))
+
+
+def _thousands_mark(records: Records, column: int, source: PointSource) -> tuple[str | None, tuple[str, ...]]:
+    """Settle 1,234 and 1.234 by the column's other cells, then the setting, then the rest of the file."""
+    text = _typed_text(records.cells[column])
+    in_column = _decimal_marks(text)
+    doubts = {
+        mark: found
+        for mark in ".,"
+        if in_column != {mark} and mark in text and (found := _READS_TWO_WAYS[mark].search(text))
+    }
+    if not doubts:
+        return None, ()
+    if source.decimal:
+        return OTHER_MARK[source.decimal], ()
+    mark, found = doubts.popitem()
+    place = records.place(text.count("\n", 0, found.start()), column)
+    in_file = records.decimal_marks
+    if not doubts and not in_column:
+        points_are_usual = in_file != {","} if records.separator == "," else not in_file
+        if in_file == {mark} or (mark == "." and points_are_usual and records.separator != ";"):
+            return None, ()
+    if not doubts and (in_column or (records.separator == mark and in_file)) == {OTHER_MARK[mark]}:
+        return mark, (
+            f"{place} is read with {mark!r} as a thousands separator, because other cells have "
+            f'{OTHER_MARK[mark]!r} as their decimal mark. Set {source.section}.decimal: "{OTHER_MARK[mark]}" '
+            "to confirm that.",
+        )
+    raise InputError(
+        f"{place} is ambiguous: the {mark!r} may be a decimal mark or a thousands separator. "
+        f'Set {source.section}.decimal to the file\'s decimal mark, "." or ",".'
+    )

@@ -1,0 +1,75 @@
+"""Masks and zones: valid polygons with names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from riskmap.errors import InputError
+from riskmap.io.columns import fold
+from riskmap.io.crs import Frame
+from riskmap.io.locations import locate
+from riskmap.io.plausibility import check_coordinates
+from riskmap.io.records import read_records
+from riskmap.io.sources import PolygonSource, ZoneSource
+from riskmap.io.table import Records
+
+
+@dataclass(frozen=True)
+class Polygons:
+    """Valid, flat, non-empty shapely polygons and multipolygons, in the file's order and CRS."""
+
+    geometries: NDArray[np.object_]
+    names: tuple[str, ...]
+    crs: CRS | None
+    warnings: tuple[str, ...]
+
+
+def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
+    """A file that has no CRS, and is given none, is taken to be in `data_crs`."""
+    records = read_records(source)
+    shapes = np.full(len(records), None) if records.geometries is None else records.geometries
+    broken = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
+    areas = np.array([_area_of(shape) for shape in shapes], dtype=object)
+    empty = shapely.is_empty(areas)
+    if empty.all():
+        raise InputError(
+            f"{records.file} holds no polygons. Check {source.section}.path and {source.section}.layer; "
+            "an outline drawn as a line must be converted to a polygon."
+        )
+    if broken.any():
+        records = records.warn(
+            f"{records.file}, {records.name_rows(np.flatnonzero(broken))}: invalid polygons were repaired."
+        )
+    if empty.any():
+        records = records.warn(
+            f"{records.file}, {records.name_rows(np.flatnonzero(empty))}: left out for having no area."
+        )
+    kept = np.flatnonzero(~empty)
+    records, areas = records.take(kept), areas[kept]
+    corners = shapely.bounds(areas).reshape(-1, 2)
+    located = locate(corners, records, source, Frame(data_crs, data_crs))
+    doubts = check_coordinates(records, np.arange(len(corners)) // 2, corners, located.crs, source.section)
+    warnings = (*records.warnings, *located.warnings, *doubts)
+    return Polygons(areas, _names(records, source), located.crs, warnings)
+
+
+def _area_of(shape: shapely.Geometry | None) -> shapely.Geometry:
+    """The valid area that a geometry encloses, which is empty for points and lines."""
+    if shape is None or shapely.get_dimensions(shape) < 2:
+        return shapely.Polygon()
+    if isinstance(shape, shapely.GeometryCollection):
+        return shapely.union_all([_area_of(part) for part in shape.geoms])
+    if shape.is_valid:
+        return shape
+    # "structure" joins parts that overlap, where the default method would cut their overlap out.
+    return shapely.make_valid(shape, method="structure", keep_collapsed=False)
+
+
+def _names(records: Records, source: PolygonSource) -> tuple[str, ...]:
+    field = source.name if isinstance(source, ZoneSource) else None
+    field = field or next((column for column in records.columns if fold(column) == "name"), None)
+    cells = records.cells[records.index(field, "zones.name")] if field else [""] * len(records)
+    return tuple(cell.strip() or str(line) for cell, line in zip(cells, records.lines, strict=True))

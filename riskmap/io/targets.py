@@ -1,0 +1,108 @@
+"""Sites that the user wants probabilities for, and the table that gives them back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from riskmap.arrays import Flags, Floats, Integers
+from riskmap.errors import InputError
+from riskmap.io.columns import fold
+from riskmap.io.crs import Frame, crs_name
+from riskmap.io.csv_output import write_csv
+from riskmap.io.locations import Locations, read_locations
+from riskmap.io.plausibility import check_coordinates, possible
+from riskmap.io.records import read_records
+from riskmap.io.sources import DataSource, TargetSource
+from riskmap.io.table import Records
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Every row of the file, and the planar coordinates of the m rows that have usable ones."""
+
+    columns: Sequence[str]
+    cells: Sequence[Sequence[str]]
+    """One sequence for each column."""
+    usable: Flags
+    planar: Floats
+    """(m, 2), in the model's CRS."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def read_targets(
+    source: TargetSource, frame: Frame, samples: Floats, data: DataSource | None = None
+) -> Targets:
+    """`samples` are the model's planar coordinates. `data` lends its x and y column names."""
+    if data and data.x and data.y and not (source.x or source.y):
+        records, source = _read_with_names(source, data.x, data.y)
+    else:
+        records = read_records(source)
+    located = read_locations(records, source, frame)
+    planar = frame.project(located.xy, located.crs)
+    usable = possible(located.xy, located.crs) & np.isfinite(planar).all(axis=1)
+    # A few impossible rows are passed over, but a file of them is refused with the likely cause.
+    rows = np.flatnonzero(usable if usable.any() else ~np.isnan(located.xy).any(axis=1))
+    doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
+    if not usable.any():
+        raise InputError(f"No row of {records.file} has usable coordinates. Check targets.x, .y and .crs.")
+    warnings = [*records.warnings, *located.warnings, *doubts]
+    if len(far := np.flatnonzero(usable & ~_is_near(planar, samples))):
+        warnings.append(_distance_warning(records, located, far, frame, samples))
+    if not usable.all():
+        warnings.append(
+            f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
+            "or impossible, so the probabilities are left empty."
+        )
+    columns, cells = list(records.columns), list(records.cells)
+    if records.geometries is not None:
+        for name, axis in zip("xy", located.xy.T, strict=True):
+            columns.append(_unused(name, columns, "_geometry"))
+            cells.append(["" if np.isnan(number) else repr(number) for number in axis.tolist()])
+    skipped = [f"{records.file}: {count:,} left out: {reason}." for reason, count in records.skipped.items()]
+    notes = (*records.notes, *located.notes, *skipped)
+    return Targets(columns, cells, usable, planar[usable], notes, tuple(warnings))
+
+
+def write_targets(path: Path, targets: Targets, columns: Mapping[str, Floats]) -> None:
+    """The input rows in order, plus `columns`, which each hold a number for every row of `targets.planar`."""
+    added = np.full((len(columns), len(targets.usable)), np.nan)
+    for full, numbers in zip(added, columns.values(), strict=True):
+        full[targets.usable] = numbers
+    header = [_unused(name, list(columns), "_input") for name in targets.columns]
+    write_csv(path, [*header, *columns], zip(*targets.cells, *added.tolist(), strict=True))
+
+
+def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, TargetSource]:
+    """Use the data's column names if the file has them, and usual names if not."""
+    named = source.model_copy(update={"x": x, "y": y})
+    records = read_records(named)
+    return records, named if {fold(x), fold(y)} <= set(map(fold, records.columns)) else source
+
+
+def _unused(name: str, taken: Sequence[str], suffix: str) -> str:
+    while name.casefold() in map(str.casefold, taken):
+        name += suffix
+    return name
+
+
+def _is_near(points: Floats, samples: Floats) -> Flags:
+    """Within the survey's own width of its bounding box."""
+    low, high = samples.min(axis=0), samples.max(axis=0)
+    width = (high - low).max()
+    return np.asarray(((points >= low - width) & (points <= high + width)).all(axis=1))
+
+
+def _distance_warning(
+    records: Records, located: Locations, far: Integers, frame: Frame, samples: Floats
+) -> str:
+    if _is_near(frame.project(located.xy[far, ::-1], located.crs), samples).all():
+        advice = "x and y look swapped, here or in the data: the other way round, the two agree."
+    else:
+        advice = f"Check them, and targets.crs: they are read as {crs_name(located.crs)}."
+    return (
+        f"{records.file}, {records.name_rows(far)}: the coordinates are far from all samples, where the "
+        f"probabilities mean little. {advice}"
+    )
