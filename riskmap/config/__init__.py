@@ -1,0 +1,1 @@
+"""A YAML file and command-line overrides to a checked `Config`."""

@@ -1,0 +1,213 @@
+"""Every config key, with its meaning and default. A test keeps docs/config.md in step with this file."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from riskmap.errors import InputError
+from riskmap.io.sources import DataSource, PolygonSource, TargetSource, ZoneSource
+from riskmap.limits import MAX_FOLDS, MAX_REPLICATES, MAX_THRESHOLDS
+from riskmap.model.settings import Preset, Settings, TransformName
+
+
+def label(number: float) -> str:
+    """A number as it is spelled in file names, column names and messages."""
+    return format(number, ".12g")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _whole(value: Any) -> Any:
+    """Accept 1e3 for 1000."""
+    return float(value) if isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d", value) else value
+
+
+def _not_cut_at_comma(value: Any) -> Any:
+    if isinstance(value, str) and re.match(r"0\d", value):
+        raise ValueError("a comma separates the items of a list, so write 0,05 as 0.05 and 1,000 as 1000")
+    return value
+
+
+def _ascending(numbers: list[float]) -> list[float]:
+    return sorted({label(number + 0.0): number + 0.0 for number in numbers}.values())  # + 0.0 clears -0
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(gt=0)]
+Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Thresholds = Annotated[
+    list[Annotated[float, BeforeValidator(_not_cut_at_comma)]],
+    Field(min_length=1, max_length=MAX_THRESHOLDS),
+    BeforeValidator(_listed),
+    AfterValidator(_ascending),
+]
+Quantiles = Annotated[
+    list[Probability],
+    Field(min_length=1, max_length=MAX_THRESHOLDS),
+    BeforeValidator(_listed),
+    AfterValidator(_ascending),
+]
+Pair = tuple[float, float]
+Bandwidth = Literal["cgcv"] | float | Pair | tuple[Pair, Pair]
+LayerName = Literal["conditional", "unconditional", "trend", "variance", "median", "quantiles", "classes"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Bootstrap(Section):
+    B: Whole = Field(1000, ge=1, le=MAX_REPLICATES, description="The number of replicates.")
+    seed: Whole = Field(0, ge=0, lt=2**63, description="The same seed gives the same maps.")
+    scheme: Literal["pointwise", "joint"] = Field(
+        "pointwise", description="`pointwise` treats each site on its own; `joint` simulates all together."
+    )
+
+
+class Bandwidths(Section):
+    trend: Bandwidth = Field(
+        "cgcv", description="`cgcv`, h, [hx, hy] or a symmetric 2 x 2 matrix, in the units of model.crs."
+    )
+    variance: Bandwidth = Field("cgcv", description="`cgcv`, h, [hx, hy] or a matrix, as for the trend.")
+    variogram: Literal["cv"] | float = Field("cv", description="`cv`, or h in the units of model.crs.")
+
+    @model_validator(mode="after")
+    def _require_usable(self) -> Self:
+        Settings("default", "auto", self.trend, self.variance, self.variogram)
+        return self
+
+
+class Model(Section):
+    preset: Preset = Field("default", description="`default`, or `paper` for the method as published.")
+    transform: TransformName = Field(
+        "auto", description="`auto`, `none`, `log`, `sqrt` or `normal_score`. Under `paper`, auto is none."
+    )
+    crs: str = Field(
+        "auto",
+        description="Where distances are measured. `auto` projects longitude and latitude to metres; "
+        "a geographic CRS takes degrees as planar.",
+    )
+
+
+class Grid(Section):
+    crs: str | None = Field(None, description="The CRS of the maps. Default: the data's.")
+    resolution: Positive | None = Field(
+        None, description="The side of a cell, in the units of grid.crs. Default: about 250,000 cells."
+    )
+    shape: tuple[Count, Count] | None = Field(None, description="[rows, columns], in place of a resolution.")
+    like: Path | None = Field(None, description="A raster whose CRS, extent and cells the maps copy.")
+    bounds: tuple[float, float, float, float] | None = Field(
+        None, description="[xmin, ymin, xmax, ymax] in grid.crs. Default: the mask's, or around the samples."
+    )
+    mask: PolygonSource | None = Field(None, description="Polygons outside which nothing is mapped.")
+
+    @model_validator(mode="after")
+    def _require_one_layout(self) -> Self:
+        clashes = [
+            ("resolution", "shape"),
+            *(("like", key) for key in ("crs", "resolution", "shape", "bounds")),
+        ]
+        for first, second in clashes:
+            if getattr(self, first) and getattr(self, second):
+                raise ValueError(
+                    f"{first} and {second} cannot both be given; remove one, or clear it with "
+                    f"--set grid.{first}=null"
+                )
+        return self
+
+
+class Zones(ZoneSource):
+    weights: Path | None = Field(
+        None, description="A raster of amounts per cell, such as people, that turns area into exposure."
+    )
+
+
+class Validation(Section):
+    method: Literal["kfold", "blocks"] = Field(
+        "kfold", description="`kfold` leaves out random points; `blocks` leaves out whole areas."
+    )
+    folds: Whole = Field(5, ge=2, le=MAX_FOLDS, description="The number of folds, each with its own fit.")
+    test: Path | None = Field(
+        None, description="A file of other measurements, laid out like the data, to score in place of folds."
+    )
+
+
+class Output(Section):
+    directory: Path = Field(Path("out"), description="The folder for the results.")
+    layers: Annotated[list[LayerName], BeforeValidator(_listed)] = Field(
+        ["conditional", "unconditional", "trend", "variance"],
+        description="Any of `conditional`, `unconditional`, `trend`, `variance`, `median`, `quantiles` and "
+        "`classes`. [] writes no maps.",
+    )
+    quantiles: Quantiles = Field([0.05, 0.95], description="The probabilities of the `quantiles` layer.")
+    class_limits: tuple[Probability, Probability] = Field(
+        (0.1, 0.9), description="The two probabilities between which the `classes` layer says uncertain."
+    )
+    report: bool = Field(True, description="Whether to write the HTML report.")
+
+    @model_validator(mode="after")
+    def _require_ordered_limits(self) -> Self:
+        if self.class_limits[0] >= self.class_limits[1]:
+            raise ValueError("class_limits must rise, as in [0.1, 0.9]")
+        return self
+
+
+class Config(Section):
+    data: DataSource | None = Field(None, description="The measurements.")
+    thresholds: Thresholds | dict[str, Thresholds] | None = Field(
+        None,
+        description="The limits in the data's units, such as [50, 100]; or a list for each value column or "
+        "group, such as {lead: [200], zinc: [150]}.",
+    )
+    direction: Literal["above", "below"] = Field(
+        "above", description="`above` gives P[value >= threshold]; `below` gives P[value < threshold]."
+    )
+    bootstrap: Bootstrap = Field(Bootstrap(), description="How probabilities are simulated.")
+    bandwidth: Bandwidths = Field(Bandwidths(), description="How far the smoothers reach.")
+    model: Model = Field(Model(), description="How the model is fitted.")
+    grid: Grid = Field(Grid(), description="The cells of the maps.")
+    targets: TargetSource | None = Field(None, description="Sites at which to give probabilities.")
+    zones: Zones | None = Field(None, description="Polygons that each get their own results.")
+    validation: Validation = Field(Validation(), description="What `riskmap validate` does.")
+    output: Output = Field(Output(), description="What is written, and where.")
+
+    @property
+    def below(self) -> bool:
+        return self.direction == "below"
+
+    @property
+    def settings(self) -> Settings:
+        widths = self.bandwidth
+        return Settings(
+            self.model.preset, self.model.transform, widths.trend, widths.variance, widths.variogram
+        )
+
+    def require_data(self) -> DataSource:
+        if self.data is None:
+            raise InputError(
+                "No data were named. Give a config with data.path and data.value, or use "
+                "--data FILE --value COLUMN. `riskmap init FILE` writes a config."
+            )
+        return self.data
+
+    def thresholds_for(self, variable: str, group: str | None = None) -> list[float]:
+        """A group's own list comes before that of the value column."""
+        if self.thresholds is None:
+            raise InputError(
+                "No thresholds were given. Add `thresholds: [100]` to the config, or use -t 100."
+            )
+        if isinstance(self.thresholds, list):
+            return self.thresholds
+        lists = {name.strip().casefold(): numbers for name, numbers in self.thresholds.items()}
+        for name in filter(None, (group, variable)):
+            if found := self.thresholds.get(name) or lists.get(name.strip().casefold()):
+                return found
+        raise InputError(
+            f"thresholds has no list for {group or variable!r}, only for {', '.join(self.thresholds)}. "
+            f"Add one, or leave it out with {'data.where' if group else 'data.value'}."
+        )
