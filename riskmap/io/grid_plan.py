@@ -113,12 +113,13 @@ def _divide(
             f"grid.resolution {resolution:g} is larger than the whole map, which is {width:.4g} by "
             f"{height:.4g} in the unit of the grid's CRS ({unit}). Lower it, or set grid.crs."
         )
-    if exact and not resolution:
-        return _divide(extent, crs, None, (rows, columns), exact)
     if crs and crs.is_geographic:  # a last row or column must not pass a pole or meet the first again
         turn = full_turn(crs)
-        rows = min(rows, max(1, int((north + turn / 4) / cell_height + 1e-6)))
-        columns = min(columns, int(turn / cell_width + 1e-6))
+        room = int((north + turn / 4) / cell_height + 1e-6), int(turn / cell_width + 1e-6)
+        exact = exact or rows > room[0] or columns > room[1]
+        rows, columns = min(rows, max(room[0], 1)), min(columns, room[1])
+    if exact and not resolution:
+        cell_width, cell_height = width / columns, height / rows
     return Lattice(crs, west, north, cell_width, cell_height, rows, columns)
 
 

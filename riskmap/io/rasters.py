@@ -158,8 +158,9 @@ def _checked(path: Path) -> Iterator[None]:
             _read_back(path, level)
     except BaseException as error:
         path.unlink(missing_ok=True)
-        if isinstance(error, RasterioError | CPLE_BaseError):
-            raise OSError(f"{path.name} could not be written in full. Is the disk full? ({error})") from error
+        # rasterio raises SystemError where GDAL fails without a message.
+        if isinstance(error, RasterioError | CPLE_BaseError | SystemError):
+            raise OSError(f"{path.name} could not be written in full. Is the disk full?") from error
         raise
 
 

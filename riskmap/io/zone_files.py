@@ -1,7 +1,7 @@
 """zones.csv and zones.gpkg."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,7 +39,7 @@ def write_zone_files(directory: Path, table: ZoneTable) -> list[Path]:
 def _write_rows(path: Path, zones: Polygons, table: ZoneTable) -> None:
     weights = table.weights
     exposure = {} if weights.exposure is None else {"exposure": weights.exposure}
-    rows = (
+    rows: Iterator[list[str | float]] = (
         [
             name,
             threshold,

@@ -41,7 +41,8 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
         areas[grid.positions(block)] = cell_areas.of(block)
     area = shares @ areas
 
-    weights, exposure = areas, None
+    weights: Floats = areas
+    exposure = None
     if weight_raster:
         from riskmap.io.exposure import read_exposure
 

@@ -1,0 +1,169 @@
+"""What the results say, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskmap.io.areas import area_unit
+from riskmap.report.charts import FORECASTERS
+from riskmap.report.content import RunReport, Subject
+from riskmap.report.ranking import RankedZone
+from riskmap.report.wording import count, exact, number, share
+from riskmap.risk.scores import Validation
+
+MAX_THRESHOLDS_IN_WORDS = 4
+LITTLE_SKILL = 0.05
+SKILL_WORDS = ((0.5, "strong"), (0.25, "useful"), (LITTLE_SKILL, "weak"), (-np.inf, "little or none"))
+MUCH_EXTRAPOLATED = 0.1
+
+
+@dataclass(frozen=True)
+class Finding:
+    lead: str
+    detail: str = ""
+    caution: bool = False
+
+
+def event(subject: Subject, threshold: float) -> str:
+    return f"{subject.variable} {'<' if subject.below else '≥'} {exact(threshold)}"
+
+
+def skill_in_words(skill: float | None) -> str:
+    return (
+        "cannot be judged" if skill is None else next(word for floor, word in SKILL_WORDS if skill >= floor)
+    )
+
+
+def samples_at_risk(report: RunReport) -> list[int]:
+    values, subject = report.samples.values, report.subject
+    return [int(((values >= threshold) != subject.below).sum()) for threshold in subject.thresholds]
+
+
+def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]) -> list[Finding]:
+    total = len(report.subject.thresholds)
+    chosen = range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
+    findings = [_at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen]
+    if report.check:
+        findings += _skill(report.check, "An optimistic check on the samples")
+    return [*findings, *_beyond_the_data(report), *_extrapolation(report)]
+
+
+def validation_findings(validation: Validation) -> list[Finding]:
+    return [*_skill(validation, "The test"), *_against_peers(validation), *_intervals(validation)]
+
+
+def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) -> Finding:
+    lead, *details = _statements(report, index)
+    if zones and (part := zones[0].risk["fraction_mean"]) >= 0.001:
+        whole = "area" if zones[0].exposure is None else "exposure"
+        whole = f"mapped {whole}" if zones[0].partly_mapped else whole
+        details.append(f"The zone most affected is {zones[0].name}, with {share(part)} of its {whole}.")
+    return Finding(lead, " ".join(details))
+
+
+def _statements(report: RunReport, index: int) -> Iterator[str]:
+    """Sentences on one threshold, of which the first can stand alone."""
+    variable, maps, table = report.subject.variable, report.maps, report.zones
+    limit = exact(report.subject.thresholds[index])
+    state = f"below {limit}" if report.subject.below else f"{limit} or more"
+    area = maps.expected_area[index] if maps and maps.expected_area is not None else None
+    if maps and area is not None:
+        yield f"{variable} is expected to be {state} over {share(area / maps.area)} of the mapped area."
+        if area:
+            yield f"That is about {number(area, 2)} {area_unit(maps.preview.grid.crs)}."
+    if table:
+        risk = {name: share(value) for name, value in table.whole_map(index).items()}
+        weighted = table.weights.exposure is not None
+        if weighted or area is None:
+            whole = "exposure" if weighted else "mapped area"
+            yield f"{variable} is expected to be {state} for {risk['fraction_mean']} of the {whole}."
+        yield f"The 90% interval is {risk['fraction_q05']} to {risk['fraction_q95']}."
+    if report.targets:
+        risks = report.targets.probabilities[:, index]
+        sites = f"{(risks >= 0.5).sum():,} of {count(int(np.isfinite(risks).sum()), 'target site')}"
+        yield f"At {sites}, {variable} is more likely than not to be {state}."
+    elif area is None:
+        samples = count(len(report.samples.values), "sample")
+        yield f"{variable} is {state} in {samples_at_risk(report)[index]:,} of {samples}."
+
+
+def _skill(validation: Validation, source: str) -> Iterator[Finding]:
+    skills = dict(zip(validation.thresholds, validation.forecasters["riskmap"].skill, strict=True))
+    judged = {threshold: skill for threshold, skill in skills.items() if skill is not None}
+    weak = [threshold for threshold, skill in judged.items() if skill < LITTLE_SKILL]
+    if good := [skill for skill in judged.values() if skill >= LITTLE_SKILL]:
+        gain = " to ".join(dict.fromkeys([share(min(good)), share(max(good))]))
+        where = f" at {_listed([threshold for threshold in judged if threshold not in weak])}" if weak else ""
+        yield Finding(
+            f"The probabilities tell places apart{where}.",
+            f"{source} finds {gain} less error than when every place is given the same probability.",
+        )
+    if weak:
+        yield Finding(
+            f"The map has little skill at {_listed(weak)}.",
+            "There it does hardly better, or worse, than giving every place the same probability. "
+            "Do not rank places by it without more samples.",
+            caution=True,
+        )
+    if not judged:
+        yield Finding("Skill cannot be judged.", "No threshold has samples on both sides.", caution=True)
+
+
+def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
+    low, high = report.samples.values.min(), report.samples.values.max()
+    if beyond := [threshold for threshold in report.subject.thresholds if not low <= threshold <= high]:
+        yield Finding(
+            f"The data do not reach {_listed(beyond)}.",
+            f"The samples run from {number(low, 6)} to {number(high, 6)}. Beyond the data, probabilities "
+            "rest on the model's tail alone and cannot be checked.",
+            caution=True,
+        )
+
+
+def _extrapolation(report: RunReport) -> Iterator[Finding]:
+    if report.maps and (part := report.maps.extrapolated_area / report.maps.area) >= MUCH_EXTRAPOLATED:
+        yield Finding(
+            f"The map extrapolates over {share(part)} of its area.",
+            "These parts lie outside the samples or deep in a gap between them, and are less reliable.",
+            caution=True,
+        )
+
+
+def _against_peers(validation: Validation) -> Iterator[Finding]:
+    errors = {name: float(np.mean(scores.brier)) for name, scores in validation.forecasters.items()}
+    peers = {name: error for name, error in errors.items() if name.endswith("kriging") and error > 0}
+    if peers:
+        best = min(peers, key=peers.__getitem__)
+        change = errors["riskmap"] / peers[best] - 1
+        verdict = "about as well as" if abs(change) < 0.02 else "better than" if change < 0 else "worse than"
+        yield Finding(
+            f"riskmap does {verdict} {FORECASTERS[best].lower()}, the best baseline here.",
+            f"Its Brier score, averaged over the thresholds, is {share(abs(change))} "
+            f"{'lower' if change < 0 else 'higher'}. With few samples, a few percent either way is chance.",
+            caution=change >= 0.05,
+        )
+
+
+def _intervals(validation: Validation) -> Iterator[Finding]:
+    held = validation.forecasters["riskmap"].coverage.get("90")
+    if held is not None:
+        # Two standard errors, so that a small test does not raise a false alarm.
+        allowance = max(0.03, 2 * np.sqrt(0.9 * 0.1 / validation.points))
+        narrow, wide = held < 0.9 - allowance, held > 0.9 + allowance
+        yield Finding(
+            f"The 90% intervals held {share(held)} of the true values.",
+            "They are too narrow, so the map is surer than it should be."
+            if narrow
+            else f"They are {'on the cautious side' if wide else 'about as wide as they should be'}.",
+            caution=narrow,
+        )
+
+
+def _listed(thresholds: Sequence[float]) -> str:
+    names = [exact(threshold) for threshold in thresholds]
+    if len(names) == 1:
+        return f"the threshold {names[0]}"
+    if len(names) > 8:
+        return f"{len(names)} thresholds between {exact(min(thresholds))} and {exact(max(thresholds))}"
+    return f"the thresholds {', '.join(names[:-1])} and {names[-1]}"

@@ -1,0 +1,87 @@
+"""Writes the pages. Each is one file that needs no network, and users' text is escaped throughout."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from riskmap.io.areas import area_unit
+from riskmap.io.crs import crs_name
+from riskmap.report import wording
+from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
+from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
+from riskmap.report.figures import Figures
+from riskmap.report.findings import event, run_findings, samples_at_risk, skill_in_words, validation_findings
+from riskmap.report.ranking import rank_targets, rank_zones
+
+
+def write_report(path: Path, report: RunReport) -> None:
+    ranked_zones = rank_zones(report.zones) if report.zones else []
+    figures = Figures(report)
+    _write(
+        path,
+        "report.html",
+        **vars(report),
+        events=_events(report.subject),
+        findings=run_findings(report, ranked_zones),
+        figures=figures,
+        area_unit=area_unit(figures.canvas.lattice.crs),
+        samples_at_risk=samples_at_risk(report),
+        ranked_zones=ranked_zones,
+        ranked_targets=rank_targets(report.targets) if report.targets else [],
+        variograms=variogram_chart(report.model),
+        reliability=reliability_chart(report.check) if report.check else None,
+    )
+
+
+def write_validation(path: Path, report: ValidationReport) -> None:
+    _write(
+        path,
+        "validation.html",
+        **vars(report),
+        events=_events(report.subject),
+        findings=validation_findings(report.validation),
+        reliability=reliability_chart(report.validation),
+    )
+
+
+def write_index(path: Path, entries: Sequence[IndexEntry]) -> None:
+    _write(path, "index.html", entries=entries)
+
+
+def _events(subject: Subject) -> list[str]:
+    return [event(subject, threshold) for threshold in subject.thresholds]
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Keys as `--set` takes them, with their values. Those not set are left out."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("riskmap.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (wording.number, wording.exact, wording.share, wording.chance, skill_in_words, crs_name)
+    environment.filters.update({function.__name__: function for function in filters})
+    environment.filters.update(counted=wording.count, flattened=_flattened)
+    environment.globals.update(zip=zip, forecaster_names=FORECASTERS, version=version("riskmap"))
+    return environment
+
+
+def _write(path: Path, template: str, **content: object) -> None:
+    # A file name that is not valid text must not stop the report.
+    path.write_text(_environment().get_template(template).render(content), encoding="utf-8", errors="replace")

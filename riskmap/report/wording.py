@@ -1,0 +1,46 @@
+"""Numbers as a reader wants them. None and NaN become a dash."""
+
+import math
+
+MISSING = "\N{EN DASH}"
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """Rounded to significant digits, with an exponent only for the very small or large."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    return f"{rounded:,.12g}"
+
+
+def exact(threshold: float) -> str:
+    """As in the names of the files."""
+    return format(threshold, ".12g")
+
+
+def share(value: float | None) -> str:
+    """A part of a whole. Rounding never turns some into none or all."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if 0 < value < 0.001:
+        return "<0.1%"
+    if 0.995 <= value < 1 - 1e-6:
+        return ">99%"
+    return f"{value:.1%}" if 0 < value < 0.0995 else f"{value:.0%}"
+
+
+def chance(probability: float) -> str:
+    """A probability from replicates, which cannot show that anything is certain."""
+    if math.isnan(probability):
+        return MISSING
+    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def round_step(at_most: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that fits."""
+    power = 10.0 ** math.floor(math.log10(at_most))
+    return max(factor * power for factor in (1, 2, 5) if factor * power <= at_most * (1 + 1e-9))

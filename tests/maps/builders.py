@@ -1,0 +1,37 @@
+"""Small grids, polygons and rasters for the tests."""
+
+import numpy as np
+import rasterio
+import shapely
+from pyproj import CRS, Geod
+
+from riskmap.io.grid import Grid, Lattice
+from riskmap.io.polygons import Polygons
+
+
+def crs(code):
+    return None if code is None else CRS.from_user_input(code)
+
+
+def full_grid(code, left, top, size, rows, columns):
+    return Grid(Lattice(crs(code), left, top, size, size, rows, columns), np.ones((rows, columns), bool))
+
+
+def polygons(shapes, code=None, names=None):
+    names = names or [f"zone {index}" for index in range(len(shapes))]
+    return Polygons(np.array(shapes, dtype=object), tuple(names), crs(code), ())
+
+
+def geodesic_km2(shape_in_degrees):
+    dense = shapely.segmentize(shape_in_degrees, 0.01)
+    return abs(Geod(ellps="WGS84").geometry_area_perimeter(dense)[0]) / 1e6
+
+
+def save_raster(path, values, code, left, top, width, height=None, **profile):
+    transform = rasterio.Affine(width, 0, left, 0, -(height or width), top)
+    rows, columns = values.shape
+    with rasterio.open(
+        path, "w", "GTiff", columns, rows, 1, code, transform, values.dtype, **profile
+    ) as raster:
+        raster.write(values, 1)
+    return path
