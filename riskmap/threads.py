@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import chain, islice
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -37,7 +38,10 @@ def use_threads(count: int | None = None) -> Iterator[None]:
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Results in order, computed only a little ahead of the reader so that memory stays bounded."""
     workers = _workers.get()
-    if workers == 1:
+    remaining = iter(items)
+    first = list(islice(remaining, 2))
+    items = chain(first, remaining)
+    if workers == 1 or len(first) < 2:  # a lone item keeps the threads for any map inside it
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()

@@ -1,6 +1,7 @@
 """What a set of samples must offer before a map can be made of it."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
@@ -31,3 +32,10 @@ def require_mappable(coordinates: Floats, values: Floats) -> None:
             "The points lie on one line, so they say nothing about the area beside it. Check the x and y "
             "columns and look for a stray point far from the rest, or add points off the line."
         )
+
+
+def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
+    sites = np.asarray(given, dtype=float)
+    if sites.ndim != 2 or sites.shape[1] != 2 or not np.isfinite(sites).all():
+        raise InputError(f"The {name} must be finite planar x and y, in an array of shape (n, 2).")
+    return sites

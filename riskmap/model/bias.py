@@ -1,0 +1,43 @@
+"""What removing an estimated trend does to the variance and the variogram of what is left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.model.correlation import Correlation
+from riskmap.model.variogram import Pairs, Pilot
+
+
+class Bias(NamedTuple):
+    residual_covariance: Floats
+    """Of the standardised residuals: R + B."""
+    semivariances: Floats
+    """(b_ii + b_jj - 2 b_ij) / 2 in each bin of lags."""
+
+    @classmethod
+    def of(cls, hat: Floats, spread: Floats, correlation: Floats, pairs: Pairs) -> "Bias":
+        """With B = D^-1 (S Sigma S' - Sigma S' - S Sigma) D^-1 and Sigma = D R D."""
+        leftover = np.eye(len(hat)) - hat * spread / spread[:, None]
+        covariance = leftover @ correlation @ leftover.T
+        return cls(covariance, pairs.semivariances_under(covariance - correlation))
+
+    @property
+    def variance_kept(self) -> Floats:
+        """1 + b_ii."""
+        return np.diag(self.residual_covariance)
+
+
+def variogram_curves(
+    residual_pilot: Pilot, residual: Correlation, corrected_pilot: Pilot, corrected: Correlation
+) -> dict[str, Floats]:
+    """Both pilots and both valid variograms, at lags few enough to draw."""
+    shown = np.unique(np.linspace(0, len(residual_pilot.lags) - 1, 40).astype(int))
+    lags = residual_pilot.lags[shown]
+    return {
+        "lag": lags,
+        "residual_pilot": residual_pilot.semivariances[shown],
+        "corrected_pilot": corrected_pilot.semivariances[shown],
+        "residual": 1 - residual.exactly_at(lags),
+        "corrected": 1 - corrected.exactly_at(lags),
+    }

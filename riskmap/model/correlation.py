@@ -1,0 +1,155 @@
+"""Valid correlation functions: non-negative mixtures of exponential and Gaussian terms (Shapiro-Botha)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from riskmap.arrays import Floats, Integers
+
+EXPONENTIAL, GAUSSIAN = 1, 2
+# Keeps every correlation matrix invertible, however close two sites are.
+LEAST_NUGGET = 1e-5
+TABLE_STEPS = 1 << 14
+
+
+def distances(a: Floats, b: Floats) -> Floats:
+    """Between the rows of (..., p, 2) and (..., q, 2), as (..., p, q)."""
+    east = a[..., :, None, 0] - b[..., None, :, 0]
+    north = a[..., :, None, 1] - b[..., None, :, 1]
+    east *= east
+    north *= north
+    east += north
+    return np.sqrt(east, out=east)
+
+
+def anisotropy_matrix(stretch: Floats) -> Floats:
+    """exp([[a, b], [b, -a]]) for stretch = (a, b). It keeps areas, and (0, 0) is isotropy."""
+    a, b = stretch
+    size = np.hypot(a, b)
+    return np.cosh(size) * np.eye(2) + (np.sinh(size) / size if size else 1.0) * np.array([[a, b], [b, -a]])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The family exp(-(lag / scale) ** power) that a mixture draws on."""
+
+    powers: Integers
+    scales: Floats
+
+    @classmethod
+    def spanning(cls, shortest: float, longest: float, count: int) -> "Terms":
+        """`count` terms of each shape, with practical ranges from `shortest` to `longest`."""
+        powers = np.repeat([EXPONENTIAL, GAUSSIAN], count)
+        return cls(powers, np.tile(np.geomspace(shortest, longest, count), 2) / 3 ** (1 / powers))
+
+    @property
+    def ranges(self) -> Floats:
+        """The lags at which each term has fallen to 5%."""
+        return self.scales * 3 ** (1 / self.powers)
+
+    def __len__(self) -> int:
+        return len(self.scales)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Terms":
+        return Terms(self.powers[chosen], self.scales[chosen])
+
+    def exponents(self, lags: Floats) -> Floats:
+        """(lag / scale) ** power, one term along the first axis."""
+        result = np.empty((len(self), *lags.shape), lags.dtype)
+        squares = lags * lags
+        for row, power, scale in zip(result, self.powers.tolist(), self.scales.tolist(), strict=True):
+            np.multiply(lags if power == EXPONENTIAL else squares, scale**-power, out=row)
+        # Beyond this a term is zero in effect, and subnormal numbers would slow every later product.
+        return np.minimum(result, 36, out=result)
+
+    def at(self, lags: Floats) -> Floats:
+        return np.exp(-self.exponents(lags))
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """rho(u) = sum of weight * term(|A u|) between distinct sites. The nugget is what is left of one."""
+
+    terms: Terms
+    weights: Floats
+    stretch: Floats = field(default_factory=lambda: np.zeros(2))
+
+    @classmethod
+    def from_variances(cls, terms: Terms, variances: Floats, stretch: Floats) -> "Correlation":
+        """From the nugget's variance followed by each term's, scaled to a sill of one."""
+        shares = variances[1:] / max(variances.sum(), np.finfo(float).tiny) * (1 - LEAST_NUGGET)
+        return cls(terms[shares > 0], shares[shares > 0], stretch)
+
+    @property
+    def nugget(self) -> float:
+        return float(1 - self.weights.sum())
+
+    def plus_smooth_term(self, share: float, scale: float) -> "Correlation":
+        """With a Gaussian term added that has `share` times the present variance."""
+        if not share:
+            return self
+        terms = Terms(np.append(self.terms.powers, GAUSSIAN), np.append(self.terms.scales, scale))
+        return Correlation.from_variances(terms, np.array([self.nugget, *self.weights, share]), self.stretch)
+
+    def isotropic(self, coordinates: Floats) -> Floats:
+        """Coordinates in which the correlation depends on distance alone."""
+        return coordinates @ anisotropy_matrix(self.stretch)
+
+    def exactly_at(self, lags: Floats) -> Floats:
+        result = np.zeros(lags.shape)
+        for power, scale, weight in zip(self.terms.powers, self.terms.scales, self.weights, strict=True):
+            result += weight * np.exp(-np.minimum((lags / scale) ** power, 36))
+        return result
+
+    def at(self, lags: Floats) -> Floats:
+        """Within 1e-6 of `exactly_at`, at a cost that does not grow with the number of terms."""
+        reach, levels, slopes = self._table
+        # Steps even in the square root are fine at short lags, where the terms bend most.
+        position = lags * (TABLE_STEPS**2 / reach)
+        np.minimum(position, TABLE_STEPS**2, out=position)
+        step = np.sqrt(position).astype(np.intp)
+        position *= slopes.take(step)
+        position += levels.take(step)
+        return position
+
+    def matrix(self, points: Floats) -> Floats:
+        """Among `points` (..., p, 2), which are already isotropic."""
+        result = self.at(distances(points, points))
+        np.einsum("...ii->...i", result)[...] = 1
+        return result
+
+    def practical_range(self) -> float:
+        """The lag at which 5% of the spatial correlation is left."""
+        if not len(self.terms):
+            return 0.0
+        lags = np.geomspace(self.terms.ranges.min() / 2, self.terms.ranges.max() * 2, 1000)
+        return float(np.interp(-0.05 * self.weights.sum(), -self.exactly_at(lags), lags))
+
+    def describe(self) -> dict[str, Any]:
+        shapes = {EXPONENTIAL: "exponential", GAUSSIAN: "gaussian"}
+        terms = zip(
+            self.terms.powers.tolist(), self.terms.scales.tolist(), self.weights.tolist(), strict=True
+        )
+        return {
+            "nugget": self.nugget,
+            "practical_range": self.practical_range(),
+            "terms": [{"shape": shapes[p], "scale": scale, "weight": weight} for p, scale, weight in terms],
+        }
+
+    def describe_anisotropy(self) -> dict[str, float] | None:
+        """The longest range over the shortest, and its direction in degrees clockwise from the y axis."""
+        if not self.stretch.any():
+            return None
+        a, b = self.stretch
+        azimuth = -np.degrees(np.arctan2(b, a)) / 2 % 180
+        return {"ratio": float(np.exp(2 * np.hypot(a, b))), "azimuth": float(azimuth)}
+
+    @cached_property
+    def _table(self) -> tuple[float, Floats, Floats]:
+        reach = 6 * float(self.terms.ranges.max()) if len(self.terms) else 1.0
+        positions = np.arange(TABLE_STEPS + 2.0) ** 2
+        values = self.exactly_at(positions * (reach / TABLE_STEPS**2))
+        slopes = np.diff(values) / np.diff(positions)
+        return reach, values[:-1] - slopes * positions[:-1], slopes

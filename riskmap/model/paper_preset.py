@@ -1,0 +1,125 @@
+"""The method as Fernández-Casal, Castillo-Páez and Francisco-Fernández published it, with guards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+from riskmap.model.bandwidth import best_bandwidth, cgcv
+from riskmap.model.bias import Bias, variogram_curves
+from riskmap.model.correlation import Correlation
+from riskmap.model.fit import Fit
+from riskmap.model.neighbours import thinned
+from riskmap.model.pool import standardised
+from riskmap.model.settings import Settings
+from riskmap.model.smoother import Smoother, hat_matrix
+from riskmap.model.surface import Surface
+from riskmap.model.transform import fit_transform
+from riskmap.model.variance import floored_local_linear
+from riskmap.model.variogram import Pairs, shapiro_botha
+from riskmap.progress import Progress
+
+# The errors of a larger survey are studied on a random thinning; trend and kriging use every sample.
+MOST_SAMPLES = 2000
+ALTERNATIONS = 2
+# Left to run, the correction creeps upwards for ever, as it takes the trend's own bias for variance.
+SETTLED = 0.1
+MOST_ROUNDS = 4
+LEAST_VARIANCE_KEPT = 0.05
+
+
+@dataclass(frozen=True)
+class _Errors:
+    residuals: Floats
+    log_variance: Surface
+    correlation: Correlation
+    residual_covariance: Floats
+    decorrelated: Floats
+    variogram_bandwidth: float
+    correction: dict[str, float]
+    curves: dict[str, Floats]
+
+
+def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, progress: Progress) -> Fit:
+    transform = fit_transform("none" if settings.transform == "auto" else settings.transform, values)
+    scores = transform.forward(values)
+    kept = thinned(len(values), MOST_SAMPLES)
+    points, pairs = coordinates[kept], Pairs(coordinates[kept])
+    fixed_trend, fixed_variance = settings.fixed_trend(), settings.fixed_variance()
+    pilot = np.ptp(points, axis=0).max() * np.eye(2)
+    trend = pilot / 3 if fixed_trend is None else fixed_trend
+    variance = pilot / 2 if fixed_variance is None else fixed_variance
+    alternations = ALTERNATIONS if fixed_trend is None or fixed_variance is None else 0
+
+    # CGCV needs the correlation, which needs the bandwidths.
+    errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())
+    for done in range(alternations):
+        progress("Choosing bandwidths", done, alternations)
+        if fixed_trend is None:
+            trend = best_bandwidth(cgcv(points, scores[kept], errors.correlation.matrix(points)), points)
+        if fixed_variance is None:
+            spread = np.sqrt(np.diag(errors.residual_covariance))
+            of_squares = (errors.residual_covariance / np.outer(spread, spread)) ** 2
+            variance = best_bandwidth(cgcv(points, errors.residuals**2, of_squares), points)
+        errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())
+        progress("Choosing bandwidths", done + 1, alternations)
+
+    bandwidths = {
+        "trend": trend.tolist(),
+        "variance": variance.tolist(),
+        "variogram": errors.variogram_bandwidth,
+    }
+    return Fit(
+        coordinates,
+        values,
+        transform,
+        trend=Smoother(coordinates, trend).local_linear(scores),
+        log_variance=errors.log_variance,
+        correlation=errors.correlation,
+        trend_error=np.zeros(2),
+        pool=standardised(errors.decorrelated),
+        preset="paper",
+        notes={"bandwidths": bandwidths, "bias_correction": errors.correction},
+        curves=errors.curves,
+    )
+
+
+def _estimate_errors(
+    points: Floats, scores: Floats, pairs: Pairs, trend: Floats, variance: Floats, variogram: float | None
+) -> _Errors:
+    hat = hat_matrix(points, trend)
+    if np.trace(hat) > 0.9 * len(points):
+        raise InputError(
+            "The trend bandwidth is so small that the trend passes through the samples and leaves no "
+            "residuals. Give a wider one, in the units of model.crs, or use 'cgcv'."
+        )
+    residuals = scores - hat @ scores
+    smoother = Smoother(points, variance)
+    spread = raw_spread = np.exp(floored_local_linear(smoother, residuals**2).at(points) / 2)
+    variogram = variogram or pairs.cross_validated_bandwidth(residuals / spread)
+    raw_pilot = pairs.pilot(residuals / spread, variogram)
+    correlation = raw_correlation = shapiro_botha(raw_pilot)
+
+    rounds, growth = 0, np.inf
+    while rounds < MOST_ROUNDS and growth > 1 + SETTLED:
+        bias = Bias.of(hat, spread, correlation.matrix(points), pairs)
+        squares = residuals**2 / np.maximum(bias.variance_kept, LEAST_VARIANCE_KEPT)
+        log_variance = floored_local_linear(smoother, squares)
+        previous, spread = spread, np.exp(log_variance.at(points) / 2)
+        pilot = pairs.pilot(residuals / spread, variogram, bias.semivariances)
+        correlation = shapiro_botha(pilot)
+        rounds, growth = rounds + 1, np.mean(spread**2) / np.mean(previous**2)
+
+    factor = np.linalg.cholesky(raw_correlation.matrix(points))
+    return _Errors(
+        residuals,
+        log_variance,
+        correlation,
+        bias.residual_covariance,
+        solve_triangular(factor, residuals / raw_spread, lower=True),
+        variogram,
+        {"rounds": rounds, "variance_factor": float(np.mean(spread**2) / np.mean(raw_spread**2))},
+        variogram_curves(raw_pilot, raw_correlation, pilot, correlation),
+    )

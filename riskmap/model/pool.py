@@ -1,0 +1,23 @@
+"""The pool of standardised errors that the bootstrap resamples."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from riskmap.arrays import Floats
+
+SMOOTHED_SIZE = 4096
+SMOOTHING = 1.0
+
+
+def standardised(errors: Floats) -> Floats:
+    return np.sort(errors - errors.mean()) / errors.std()
+
+
+def smoothed(errors: Floats) -> Floats:
+    """Even quantiles of a kernel estimate, whose tails go on past the largest error seen."""
+    centres = standardised(errors)
+    width = SMOOTHING * len(errors) ** -0.2
+    grid = np.linspace(centres[0] - 5 * width, centres[-1] + 5 * width, 400)
+    shares = np.histogram(centres, grid)[0] / len(errors)
+    below = ndtr((grid[:, None] - (grid[1:] + grid[:-1]) / 2) / width) @ shares
+    return standardised(np.interp((np.arange(SMOOTHED_SIZE) + 0.5) / SMOOTHED_SIZE, below, grid))

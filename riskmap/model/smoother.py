@@ -1,0 +1,115 @@
+"""Local linear smoothing with a product triweight kernel: exactly at the samples, or binned for a map."""
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+from riskmap.model.surface import Lattice, Surface
+
+NODES_PER_BANDWIDTH = 8
+FEWEST_NODES, MOST_NODES = 24, 1500
+# Holds the slopes in a window whose points are collinear. One sample at the centre weighs 1.
+RIDGE = 1e-3
+SUPPORT = 2.0
+ROWS_AT_ONCE = 24
+
+
+def triweight(u: Floats) -> Floats:
+    inside = (1 - u * u).clip(0, 1)
+    return inside * inside * inside
+
+
+def hat_matrix(coordinates: Floats, bandwidth: Floats) -> Floats:
+    """S, whose product with the values is the estimate at the samples."""
+    scaled = (coordinates - coordinates.mean(axis=0)) @ np.linalg.inv(bandwidth)
+    east, north = np.ascontiguousarray(scaled.T)
+    hat = np.empty((len(scaled), len(scaled)))
+    for start in range(0, len(scaled), ROWS_AT_ONCE):  # few enough to stay in the cache
+        rows = slice(start, start + ROWS_AT_ONCE)
+        np.multiply(triweight(east[rows, None] - east), triweight(north[rows, None] - north), out=hat[rows])
+    monomials = _monomials(scaled)
+    plane, _ = _local_plane((hat @ monomials).T, scaled.T, RIDGE)
+    hat *= plane.T @ monomials[:, :3].T
+    return hat
+
+
+class Smoother:
+    """The same estimator on binned samples, at a cost that is linear in their number."""
+
+    def __init__(self, coordinates: Floats, bandwidth: Floats) -> None:
+        self.lattice, self._per_bandwidth = _lattice_for(coordinates, bandwidth)
+        self._bins = self.lattice.interpolator(coordinates).T
+        self._monomials = _monomials(self.lattice.indices(coordinates) / self._per_bandwidth)
+        self._moments = self._binned(self._monomials)
+
+    def kernel_sums(self, values: Floats) -> Surface:
+        """The sum of the values, each weighted by the kernel, whose peak is one."""
+        return Surface(self.lattice, self._window_sums(self._binned(values[:, None]), 1)[0].clip(0))
+
+    def local_linear(self, values: Floats) -> Surface:
+        """Where a window holds less information than SUPPORT samples, wider ones gradually take over."""
+        data = self._binned(values[:, None] * self._monomials[:, :3])
+        nodes = np.indices(self.lattice.shape) / self._per_bandwidth[:, None, None]
+        estimate, unsettled = np.zeros(self.lattice.shape), np.ones(self.lattice.shape)
+        widening = 1.0
+        while unsettled.any():
+            plane, information = _local_plane(
+                self._window_sums(self._moments, widening), nodes, RIDGE * widening**2
+            )
+            trust = np.clip((information / SUPPORT - 0.1) / 0.9, 0, 1)
+            trust *= trust * (3 - 2 * trust)
+            estimate += unsettled * trust * (plane * self._window_sums(data, widening)).sum(axis=0)
+            unsettled *= 1 - trust
+            widening *= 1.5
+        return Surface(self.lattice, estimate)
+
+    def _binned(self, columns: Floats) -> Floats:
+        return (self._bins @ columns).T.reshape(-1, *self.lattice.shape)
+
+    def _window_sums(self, binned: Floats, widening: float) -> Floats:
+        down, across = (
+            triweight((np.arange(count)[:, None] - np.arange(count)) / (reach * widening))
+            for count, reach in zip(self.lattice.shape, self._per_bandwidth, strict=True)
+        )
+        return down @ binned @ across
+
+
+def _monomials(points: Floats) -> Floats:
+    x, y = points.T
+    return np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
+
+
+def _local_plane(moments: Floats, places: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """Weights for the kernel sums of (v, v x, v y) that give the fit at `places`, and 1 / leverage."""
+    total = np.maximum(moments[0], 1e-9)
+    mean_x, mean_y = moments[1] / total, moments[2] / total
+    xx = moments[3] - mean_x * moments[1] + ridge
+    xy = moments[4] - mean_x * moments[2]
+    yy = moments[5] - mean_y * moments[2] + ridge
+    determinant = xx * yy - xy * xy
+    # Binning can leave a nearly empty window without a proper covariance; it then counts as empty.
+    proper = (xx > 0) & (determinant > 0)
+    determinant = np.where(proper, determinant, np.inf)
+    east, north = places[0] - mean_x, places[1] - mean_y
+    slope_x, slope_y = (yy * east - xy * north) / determinant, (xx * north - xy * east) / determinant
+    leverage = 1 / total + slope_x * east + slope_y * north
+    return np.array([1 / total - slope_x * mean_x - slope_y * mean_y, slope_x, slope_y]), proper / leverage
+
+
+def _lattice_for(coordinates: Floats, bandwidth: Floats) -> tuple[Lattice, Floats]:
+    """A lattice along the kernel's own axes, and its nodes per bandwidth on each."""
+    inverse = np.linalg.inv(bandwidth)
+    scaled = coordinates @ inverse
+    span = np.ptp(scaled, axis=0)
+    margin = np.minimum(0.5, 0.25 * span)
+    width = span + 2 * margin
+    counts = np.maximum(np.ceil(width * NODES_PER_BANDWIDTH - 0.01), FEWEST_NODES).astype(int)
+    if counts.max() > MOST_NODES:
+        raise InputError(
+            f"A bandwidth of {np.linalg.eigvalsh(bandwidth)[0]:g} is too small for a survey that is "
+            f"{np.ptp(coordinates, axis=0).max():g} across. Give it in the units of model.crs (metres, where "
+            "longitude and latitude are projected), or use 'cgcv'."
+        )
+    density = counts / width
+    offset = (margin - scaled.min(axis=0)) * density
+    return Lattice(inverse * density, offset, (int(counts[0]) + 1, int(counts[1]) + 1)), density

@@ -1,0 +1,107 @@
+"""Increasing maps from the data's units to the scale on which the model is fitted, and back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+
+# A value that this share of the samples repeat (zero rain, a detection limit) keeps a probability of its own.
+TIED_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Transform:
+    name: str = "none"
+    offset: float = 0.0
+    """Added before the logarithm, where there are zeros."""
+    floor: float = -np.inf
+    """No value lies below it."""
+    knots: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(value, normal score), linear between and beyond. A tied value has a knot at each end of its scores."""
+
+    @property
+    def scale(self) -> str:
+        logarithm = f"log(value + {self.offset:g})" if self.offset else "log(value)"
+        names = {"none": "value", "log": logarithm, "sqrt": "sqrt(value)", "normal_score": "normal score"}
+        return names[self.name]
+
+    def forward(self, values: Floats) -> Floats:
+        if self.name == "normal_score":
+            return (_along(*self.knots.T, values, "left") + _along(*self.knots.T, values, "right")) / 2
+        if self.name == "log":
+            return np.log(values + self.offset)
+        return np.sqrt(values) if self.name == "sqrt" else values
+
+    def cuts(self, thresholds: Floats) -> Floats:
+        """A value is at or above a threshold exactly where its score is at or above the cut."""
+        cuts, possible = np.full(len(thresholds), -np.inf), thresholds > self.floor
+        above = thresholds[possible]
+        cuts[possible] = _along(*self.knots.T, above, "left") if len(self.knots) else self.forward(above)
+        return cuts
+
+    def inverse(self, scores: Floats) -> Floats:
+        if self.name == "normal_score":
+            values = _along(self.knots[:, 1], self.knots[:, 0], scores, "right")
+        elif self.name == "log":
+            values = np.exp(np.minimum(scores, 80)) - self.offset  # still finite in single precision
+        else:
+            values = np.maximum(scores, 0) ** 2 if self.name == "sqrt" else scores
+        return np.maximum(values, self.floor)
+
+
+def possible_transforms(values: Floats) -> list[str]:
+    return ["normal_score", "none", *(["sqrt", "log"] if values.min() >= 0 else [])]
+
+
+def fit_transform(name: str, values: Floats) -> Transform:
+    if name not in possible_transforms(values):
+        raise InputError(
+            f"The {name} transform cannot take negative values, and {np.sum(values < 0)} are negative (the "
+            f"least is {values.min():g}). Use the transform 'auto', 'normal_score' or 'none'."
+        )
+    zeros = np.sum(values == 0)
+    # Positive values alone prove no floor: a frost map is made from stations that are all above zero.
+    floor = 0.0 if name in ("log", "sqrt") or (values.min() == 0 and zeros > 1) else -np.inf
+    if name == "log" and zeros:
+        return Transform(name, offset=float(np.quantile(values[values > 0], 0.1)), floor=floor)
+    if name == "normal_score":
+        return Transform(name, floor=floor, knots=_normal_score_knots(values))
+    return Transform(name, floor=floor)
+
+
+def _normal_score_knots(values: Floats) -> Floats:
+    """A few knots, evenly spaced in score: one for each sample would pass the noise of ranks into the map."""
+    count = len(values)
+    levels, ties = np.unique(values, return_counts=True)
+    below = np.cumsum(ties) - ties
+    lower, middle, upper = (
+        ndtri(np.clip(rank, 0.5, count - 0.5) / count) for rank in (below, below + ties / 2, below + ties)
+    )
+    tied = ties >= max(TIED_SHARE * count, 4)
+    reach = ndtri(0.5 / count)
+    even = np.linspace(reach, -reach, round(2 * count**0.25) + 1)
+    chosen = np.union1d(np.abs(middle - even[:, None] - 1e-9).argmin(axis=1), [0, len(levels) - 1])
+    chosen = np.setdiff1d(chosen, np.flatnonzero(tied))
+    knots = np.column_stack(
+        [
+            np.concatenate([levels[chosen], levels[tied], levels[tied]]),
+            np.concatenate([middle[chosen], lower[tied], upper[tied]]),
+        ]
+    )
+    knots = knots[np.lexsort(knots.T[::-1])]
+    # Past the data, go on at the slope of the outermost rise.
+    rise = np.diff(knots[:, 0]) > 0
+    first, last = knots[np.argmax(rise) + 1], knots[len(rise) - 1 - np.argmax(rise[::-1])]
+    return np.vstack([2 * knots[0] - first, knots, 2 * knots[-1] - last])
+
+
+def _along(x: Floats, y: Floats, at: Floats, side: str) -> Floats:
+    """Linear between the knots and beyond them. At a repeated x, `side` says which of its knots counts."""
+    right = np.searchsorted(x, at, "left" if side == "left" else "right").clip(1, len(x) - 1)
+    run = np.diff(x)
+    slopes = np.diff(y) / np.where(run > 0, run, np.inf)
+    anchor = right if side == "left" else right - 1  # exact at a knot
+    return y[anchor] + slopes[right - 1] * (at - x[anchor])

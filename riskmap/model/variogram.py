@@ -1,0 +1,91 @@
+"""The pilot variogram, by local linear smoothing of semivariances, and its Shapiro-Botha fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from riskmap.arrays import Floats
+from riskmap.model.correlation import Correlation, Terms, distances
+from riskmap.model.smoother import triweight
+
+BINS = 100
+# Beyond this share of the longest lag, pairs are few and come from the survey's rim alone.
+LAG_SHARE = 0.5
+FEWEST_PAIRS = 10
+TERMS_PER_SHAPE = 10
+
+
+@dataclass(frozen=True)
+class Pilot:
+    lags: Floats
+    counts: Floats
+    semivariances: Floats
+
+
+class Pairs:
+    """The pairs of samples, binned finely by lag. Bins are narrowest at short lags, which decide kriging."""
+
+    def __init__(self, coordinates: Floats) -> None:
+        lags = distances(coordinates, coordinates)
+        # The odd factor keeps the lags of a regular grid off the edges of the bins.
+        self.longest = float(LAG_SHARE * lags.max() * 1.000123)
+        self._first, self._second = np.nonzero(np.triu(lags < self.longest, 1))
+        lags = lags[self._first, self._second]
+        bins = (BINS * np.sqrt(lags / self.longest)).astype(np.intp)
+        counts = np.bincount(bins)
+        self._bin = (np.cumsum(counts > 0) - 1)[bins]
+        self.counts = counts[counts > 0]
+        self.lags = self._means(lags)
+
+    def pilot(self, errors: Floats, bandwidth: float, bias: Floats | float = 0.0) -> Pilot:
+        """Half the squared differences, less their `bias`, smoothed over the lags."""
+        semivariances = self._means(self._halved_squares(errors)) - bias
+        return Pilot(self.lags, self.counts, self._smoother(bandwidth) @ semivariances)
+
+    def semivariances_under(self, covariance: Floats) -> Floats:
+        """The expected semivariance in each bin, for errors with this covariance matrix."""
+        own = np.diag(covariance)
+        return self._means((own[self._first] + own[self._second]) / 2 - covariance[self._first, self._second])
+
+    def _smoother(self, bandwidth: float) -> Floats:
+        """The matrix from the bins' semivariances to the local linear estimate at their lags."""
+        gaps = (self.lags - self.lags[:, None]) / bandwidth
+        weights = triweight(gaps) * self.counts
+        total, first, second = ((weights * gaps**power).sum(axis=1, keepdims=True) for power in range(3))
+        second += 1e-9 * total
+        return weights * (second - first * gaps) / (total * second - first**2)
+
+    def cross_validated_bandwidth(self, errors: Floats) -> float:
+        """Minimise the relative squared error of each pair's semivariance, predicted without that pair."""
+        squares = self._halved_squares(errors)
+        means, least = self._means(squares), 1e-3 * squares.mean()
+
+        def error(bandwidth: float) -> float:
+            smoother = self._smoother(bandwidth)
+            leverage = np.minimum(np.diag(smoother) / self.counts, 0.999)
+            without = (smoother @ means / (1 - leverage))[self._bin]
+            without -= (leverage / (1 - leverage))[self._bin] * squares
+            return float(((squares / np.maximum(without, least) - 1) ** 2).sum())
+
+        return float(min(self.longest * np.geomspace(0.04, 0.5, 8), key=error))
+
+    def _halved_squares(self, errors: Floats) -> Floats:
+        return (errors[self._first] - errors[self._second]) ** 2 / 2
+
+    def _means(self, per_pair: Floats) -> Floats:
+        return np.bincount(self._bin, per_pair) / self.counts
+
+
+def shapiro_botha(pilot: Pilot) -> Correlation:
+    """The valid variogram with a sill of one that is nearest to `pilot`, with short lags weighted up."""
+    shortest = pilot.lags[min(np.searchsorted(np.cumsum(pilot.counts), FEWEST_PAIRS), len(pilot.lags) - 1)]
+    terms = Terms.spanning(2 * shortest, 2 * pilot.lags[-1], TERMS_PER_SHAPE)
+    weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags, max(shortest, pilot.lags[-1] / 50))
+    weights /= np.linalg.norm(weights)
+    design = np.column_stack([np.ones(len(weights)), 1 - terms.at(pilot.lags).T]) * weights[:, None]
+    count = design.shape[1]
+    # One heavy row holds the sill at one; light ones make the solution unique among look-alike terms.
+    design = np.vstack([design, np.full(count, 100.0), 1e-3 * np.eye(count)])
+    target = np.concatenate([pilot.semivariances * weights, [100.0], np.zeros(count)])
+    return Correlation.from_variances(terms, nnls(design, target, maxiter=100 * count)[0], np.zeros(2))

@@ -1,0 +1,80 @@
+"""The usual alternatives, as a practitioner would set them up, for a map to be compared with."""
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial import KDTree
+from scipy.special import ndtr, ndtri
+
+from riskmap.arrays import Floats
+from riskmap.model.correlation import EXPONENTIAL, Correlation, Terms, distances
+from riskmap.model.neighbours import thinned
+from riskmap.model.variogram import Pairs
+from riskmap.risk.scores import LEVELS, Prediction
+
+NEIGHBOURS = 40
+MOST_FOR_VARIOGRAM = 1500
+SITES_AT_ONCE = 64
+INDICATOR_LEVELS = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
+
+
+def base_rate(values: Floats, sites: int, thresholds: Floats) -> Prediction:
+    """The samples' own distribution, everywhere."""
+    exceedance, quantiles = (values[:, None] >= thresholds).mean(axis=0), np.quantile(values, LEVELS)
+    return Prediction(np.tile(exceedance, (sites, 1)), np.tile(quantiles, (sites, 1)))
+
+
+class ClassicalKriging:
+    """Ordinary kriging from the nearest samples, with an exponential variogram by weighted least squares."""
+
+    def __init__(self, coordinates: Floats, sites: Floats) -> None:
+        self._coordinates, self._sites = coordinates, sites
+        self._kept = thinned(len(coordinates), MOST_FOR_VARIOGRAM)
+        self._pairs = Pairs(coordinates[self._kept])
+        self._neighbours = KDTree(coordinates).query(sites, min(NEIGHBOURS, len(coordinates)))[1]
+
+    def ordinary(self, values: Floats, thresholds: Floats) -> Prediction:
+        """With Gaussian errors."""
+        mean, variance = self._krige(values)
+        mean, spread = mean[:, None], np.sqrt(variance)[:, None]
+        return Prediction(ndtr((mean - thresholds) / spread), mean + spread * ndtri(LEVELS))
+
+    def indicator(self, values: Floats, thresholds: Floats) -> Prediction:
+        """Clipped and order-corrected. More cut-offs than the thresholds give it a whole distribution."""
+        cutoffs = np.union1d(thresholds, np.quantile(values, INDICATOR_LEVELS))
+        above = np.column_stack([self.indicator_at(values, cutoff) for cutoff in cutoffs])
+        above = (
+            np.minimum.accumulate(above, axis=1) + np.maximum.accumulate(above[:, ::-1], axis=1)[:, ::-1]
+        ) / 2
+        ends = np.clip([-np.inf, *cutoffs, np.inf], values.min(), values.max())
+        quantiles = np.array([np.interp(LEVELS, [0, *(1 - row), 1], ends) for row in above])
+        return Prediction(above[:, np.searchsorted(cutoffs, thresholds)], quantiles)
+
+    def indicator_at(self, values: Floats, threshold: float) -> Floats:
+        return self._krige((values >= threshold).astype(float))[0].clip(0, 1)
+
+    def _krige(self, values: Floats) -> tuple[Floats, Floats]:
+        correlation, sill = self._variogram(values)
+        means, variances = np.empty(len(self._sites)), np.empty(len(self._sites))
+        for start in range(0, len(self._sites), SITES_AT_ONCE):
+            rows = slice(start, start + SITES_AT_ONCE)
+            around = self._coordinates[self._neighbours[rows]]
+            to_site = correlation.at(distances(around, self._sites[rows, None]))[..., 0]
+            both = np.linalg.solve(correlation.matrix(around), np.stack([to_site, np.ones_like(to_site)], -1))
+            simple, of_mean = both[..., 0], both[..., 1]
+            multiplier = (1 - simple.sum(axis=1)) / of_mean.sum(axis=1)
+            weights = simple + multiplier[:, None] * of_mean
+            means[rows] = (weights * values[self._neighbours[rows]]).sum(axis=1)
+            variances[rows] = sill * (1 - (weights * to_site).sum(axis=1) + multiplier)
+        return means, np.maximum(variances, np.finfo(float).tiny)
+
+    def _variogram(self, values: Floats) -> tuple[Correlation, float]:
+        pilot = self._pairs.pilot(values[self._kept], self._pairs.longest / 20)
+        weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags / pilot.lags[-1], 0.05)
+
+        def fitted(scale: float) -> tuple[Floats, float]:
+            design = np.column_stack([weights, weights * -np.expm1(-pilot.lags / scale)])
+            return nnls(design, weights * pilot.semivariances)
+
+        scale = min(self._pairs.longest * np.geomspace(0.01, 2, 40), key=lambda scale: fitted(scale)[1])
+        variances, terms = fitted(scale)[0], Terms(np.array([EXPONENTIAL]), np.array([scale]))
+        return Correlation.from_variances(terms, variances, np.zeros(2)), float(variances.sum())

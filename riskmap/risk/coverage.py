@@ -1,0 +1,47 @@
+"""Where the samples support a map, and where it extrapolates."""
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree
+
+from riskmap.arrays import Flags, Floats
+
+# In units of the spacing that the samples would have if they were spread evenly over their hull.
+GAP_SPACINGS = 3.0
+MARGIN_SPACINGS = 1.5
+# The least that either may be, as a share of the survey's width, however dense the samples.
+LEAST_SHARE = 0.02
+SITES_AT_ONCE = 8192
+
+
+class Coverage:
+    def __init__(self, coordinates: Floats) -> None:
+        self._origin = coordinates.mean(axis=0)
+        hull = ConvexHull(coordinates - self._origin)
+        self._faces = hull.equations
+        self._tree = KDTree(coordinates)
+        spacing, least = np.sqrt(hull.volume / len(coordinates)), LEAST_SHARE * np.sqrt(hull.volume)
+        self._gap, self._margin = max(GAP_SPACINGS * spacing, least), max(MARGIN_SPACINGS * spacing, least)
+
+    def extrapolated(self, sites: Floats) -> Flags:
+        """Outside the samples' convex hull, or deep in a gap between them."""
+        flags = self._beyond_hull(sites) > 1e-6 * self._gap
+        flags[~flags] = self._in_a_gap(sites[~flags], self._gap)
+        return flags
+
+    def far_outside(self, sites: Floats) -> Flags:
+        """Outside the hull, and farther from every sample than a margin. Gaps inside it do not count."""
+        flags = self._beyond_hull(sites) > 0
+        flags[flags] = self._in_a_gap(sites[flags], self._margin)
+        return flags
+
+    def _beyond_hull(self, sites: Floats) -> Floats:
+        beyond = np.empty(len(sites))
+        for start in range(0, len(sites), SITES_AT_ONCE):
+            rows = slice(start, start + SITES_AT_ONCE)
+            beyond[rows] = (self._faces[:, :2] @ (sites[rows] - self._origin).T + self._faces[:, 2:]).max(
+                axis=0
+            )
+        return beyond
+
+    def _in_a_gap(self, sites: Floats, width: float) -> Flags:
+        return np.isinf(self._tree.query(sites, distance_upper_bound=width)[0])

@@ -1,0 +1,82 @@
+"""Statistics of joint replicates, gathered batch by batch so that the replicates are never all held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array, sparray
+
+from riskmap.arrays import Floats
+
+SITES_AT_ONCE = 4096
+
+
+class ExceedanceTally:
+    """The share of the replicates at or above each threshold, at each site."""
+
+    def __init__(self, sites: int, thresholds: Sequence[float] | Floats) -> None:
+        self._thresholds = thresholds
+        self._counts = np.zeros((sites, len(thresholds)), np.int32)
+        self._replicates = 0
+
+    def add(self, batch: Floats) -> None:
+        for start in range(0, len(batch), SITES_AT_ONCE):
+            rows = slice(start, start + SITES_AT_ONCE)
+            for column, threshold in enumerate(self._thresholds):
+                self._counts[rows, column] += (batch[rows] >= threshold).sum(axis=1, dtype=np.int32)
+        self._replicates += batch.shape[1]
+
+    def probabilities(self) -> Floats:
+        return self._counts / self._replicates
+
+
+@dataclass(frozen=True)
+class ZoneRisk:
+    """Each is (zones, thresholds), and NaN for a zone without weight."""
+
+    fraction_mean: Floats
+    fraction_q05: Floats
+    fraction_q95: Floats
+    p_any: Floats
+    p_mean: Floats
+
+
+class ZoneTally:
+    """`weights` (zones, sites) holds each site's area, or exposure, in each zone."""
+
+    def __init__(self, weights: sparray, thresholds: Sequence[float] | Floats, below: bool = False) -> None:
+        matrix = csc_array(weights, dtype=float)
+        self._parts = [
+            (slice(start, start + SITES_AT_ONCE), *_touched_zones(matrix[:, start : start + SITES_AT_ONCE]))
+            for start in range(0, matrix.shape[1], SITES_AT_ONCE)
+        ]
+        totals = matrix.sum(axis=1)
+        self._totals = np.where(totals > 0, totals, np.nan)[:, None]
+        self._thresholds = np.asarray(thresholds, dtype=float)
+        self._beyond = np.less if below else np.greater_equal
+        self._fractions: list[Floats] = []
+        self._mean_beyond = np.zeros((len(self._thresholds), len(totals)))
+
+    def add(self, batch: Floats) -> None:
+        sums = np.zeros((len(self._totals), batch.shape[1]))
+        beyond = np.zeros((len(self._thresholds), *sums.shape))
+        for rows, zones, weights in self._parts:
+            sums[zones] += weights @ batch[rows]
+            for layer, threshold in zip(beyond, self._thresholds, strict=True):
+                layer[zones] += weights @ self._beyond(batch[rows], threshold)
+        self._fractions.append((beyond / self._totals).clip(0, 1).astype(np.float32))
+        # The margin keeps a zone whose cells all equal the threshold from falling short of it by rounding.
+        limits = self._thresholds - 1e-12 * np.abs(self._thresholds)
+        self._mean_beyond += self._beyond(sums / self._totals, limits[:, None, None]).sum(axis=2)
+
+    def result(self) -> ZoneRisk:
+        fractions = np.concatenate(self._fractions, axis=2)
+        low, high = np.quantile(fractions, [0.05, 0.95], axis=2)
+        mean, any_beyond = fractions.mean(axis=2, dtype=float), (fractions > 0).mean(axis=2)
+        statistics = (mean, low, high, any_beyond, self._mean_beyond / fractions.shape[2])
+        return ZoneRisk(*(np.where(np.isnan(self._totals), np.nan, statistic.T) for statistic in statistics))
+
+
+def _touched_zones(weights: csc_array) -> tuple[np.ndarray, csc_array]:
+    zones = np.unique(weights.indices)
+    return zones, weights[zones]

@@ -1,0 +1,148 @@
+"""Simple kriging at a cost per site that does not grow with the survey.
+
+A quadtree, fixed by the samples alone, cuts the plane into tiles. In a tile, the correlation with the
+few samples nearby is evaluated; that with all the others is smooth there, and is interpolated from
+Chebyshev nodes. No sample drops out at a tile's edge, so there are no seams. A survey too large for one
+factorisation is first cut into patches, each with its own samples and ever thinner ones farther out.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from riskmap.arrays import Floats, Integers
+from riskmap.model.correlation import Correlation, distances
+from riskmap.model.neighbours import SAME_PLACE, shuffled, without_ties
+from riskmap.threads import parallel_map
+
+MOST_IN_ONE_PATCH = 1600
+PATCH_REACH, PATCH_SAMPLES = 1.6, 400
+THINNING, THINNED_SAMPLES = 4, 100
+TILE_REACH, TILE_SAMPLES = 2.0, 80
+SITES_AT_ONCE = 512
+NODES = np.polynomial.chebyshev.chebpts1(7)
+NODE_GRID = np.array([(x, y) for x in NODES for y in NODES])
+POWERS_TO_LAGRANGE = np.linalg.inv(np.vander(NODES))
+
+
+class _Square(NamedTuple):
+    centre: Floats
+    half_width: float
+    sites: Integers
+
+
+class _Patch(NamedTuple):
+    members: Integers
+    inverse_factor: Floats
+
+
+class TiledKriging:
+    def __init__(self, correlation: Correlation, coordinates: Floats) -> None:
+        self._correlation = correlation
+        self._points = correlation.isotropic(coordinates)
+        self._same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
+        # Beyond the root square nothing is correlated with any sample. Its odd place and size keep
+        # the edges of tiles off regular grids.
+        extent = np.ptp(self._points, axis=0).max()
+        self._centre = self._points.mean(axis=0) + extent * np.array([0.01234567, 0.02345678])
+        self._half_width = 1.0345678 * extent + 4 * correlation.terms.ranges.max(initial=0)
+        searched, order = without_ties(self._points), shuffled(len(coordinates))
+        self._levels = [(order, KDTree(searched[order]))]
+        while len(order) > THINNED_SAMPLES:
+            order = order[: len(order) // THINNING]
+            self._levels.append((order, KDTree(searched[order])))
+        whole = len(coordinates) <= MOST_IN_ONE_PATCH
+        self._only_patch = self._factorise(np.arange(len(coordinates))) if whole else None
+
+    def predict(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        places = self._correlation.isotropic(sites)
+        means, variances = np.zeros((len(sites), columns.shape[1]), columns.dtype), np.ones(len(sites))
+
+        def fill_patch(square: _Square) -> None:
+            patch = self._only_patch or self._factorise(self._members_around(square))
+            whitened = patch.inverse_factor @ columns[patch.members]
+
+            def fill_tile(tile: _Square) -> None:
+                for rows, mean, variance in self._krige_tile(tile, patch, whitened, places):
+                    means[rows], variances[rows] = mean, variance
+
+            list(parallel_map(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES))))
+
+        inside = np.flatnonzero(np.abs(places - self._centre).max(axis=1) < self._half_width)
+        root = _Square(self._centre, self._half_width, inside)
+        patches = (
+            [root] if self._only_patch else _split(root, places, self._crowded(PATCH_REACH, PATCH_SAMPLES))
+        )
+        list(parallel_map(fill_patch, patches))
+        return means, variances.clip(0)
+
+    def _crowded(self, reach: float, most: int) -> Callable[[_Square], bool]:
+        tree = self._levels[0][1]
+        return lambda square: (
+            tree.query(square.centre, [most + 1], p=np.inf)[0][0] < reach * square.half_width
+        )
+
+    def _members_around(self, square: _Square) -> Integers:
+        found = []
+        for level, (order, tree) in enumerate(self._levels):
+            count = min(THINNED_SAMPLES if level else PATCH_SAMPLES, len(order))
+            found.append(order[tree.query(square.centre, count, p=np.inf)[1]])
+        return np.unique(np.concatenate(found))
+
+    def _factorise(self, members: Integers) -> _Patch:
+        return _Patch(members, _inverse_factor(self._correlation.matrix(self._points[members])))
+
+    def _krige_tile(
+        self, tile: _Square, patch: _Patch, whitened: Floats, places: Floats
+    ) -> Iterator[tuple[Integers, Floats, Floats]]:
+        points = self._points[patch.members]
+        near = np.abs(points - tile.centre).max(axis=1) < TILE_REACH * tile.half_width
+        to_nodes = self._correlation.at(distances(points, tile.centre + tile.half_width * NODE_GRID))
+        to_nodes[near] = 0
+        # A site's correlations with the patch are a linear map of its features; this is that map, whitened.
+        basis = np.hstack([patch.inverse_factor[:, near], patch.inverse_factor @ to_nodes])
+        coefficients, explained = basis.T @ whitened, basis.T @ basis
+        for start in range(0, len(tile.sites), SITES_AT_ONCE):
+            rows = tile.sites[start : start + SITES_AT_ONCE]
+            here = places[rows]
+            lags = distances(points[near], here)
+            to_near = self._correlation.at(lags)
+            to_near[lags < self._same_place] = 1
+            features = np.vstack([to_near, _node_weights((here - tile.centre) / tile.half_width)])
+            yield rows, features.T @ coefficients, 1 - np.einsum("fs,fs->s", explained @ features, features)
+
+
+def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) -> Iterator[_Square]:
+    """The squares of the quadtree under `square` that hold a site and are not `crowded`."""
+    if not len(square.sites):
+        return
+    if not crowded(square):
+        yield square
+        return
+    east, north = (places[square.sites, axis] >= square.centre[axis] for axis in (0, 1))
+    half = square.half_width / 2
+    for across, x in ((east, half), (~east, -half)):
+        for along, y in ((north, half), (~north, -half)):
+            quarter = _Square(square.centre + np.array([x, y]), half, square.sites[across & along])
+            yield from _split(quarter, places, crowded)
+
+
+def _node_weights(places: Floats) -> Floats:
+    """Lagrange weights (nodes, places) for places in the square from -1 to 1."""
+    east, north = (POWERS_TO_LAGRANGE.T @ np.vander(axis, len(NODES)).T for axis in places.T)
+    return (east[:, None] * north).reshape(-1, len(places))
+
+
+def _inverse_factor(matrix: Floats) -> Floats:
+    """The inverse of the Cholesky factor, by halves: matrix products, unlike LAPACK's wrappers, free the GIL."""
+    if len(matrix) <= 48:
+        return np.linalg.inv(np.linalg.cholesky(matrix))
+    half = len(matrix) // 2
+    result = np.zeros(matrix.shape)
+    result[:half, :half] = first = _inverse_factor(matrix[:half, :half])
+    link = matrix[half:, :half] @ first.T
+    result[half:, half:] = second = _inverse_factor(matrix[half:, half:] - link @ link.T)
+    result[half:, :half] = -second @ (link @ first)
+    return result
