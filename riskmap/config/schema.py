@@ -195,19 +195,23 @@ class Config(Section):
             )
         return self.data
 
-    def thresholds_for(self, variable: str, group: str | None = None) -> list[float]:
-        """A group's own list comes before that of the value column."""
+    def require_thresholds(self) -> list[float] | dict[str, list[float]]:
         if self.thresholds is None:
             raise InputError(
                 "No thresholds were given. Add `thresholds: [100]` to the config, or use -t 100."
             )
-        if isinstance(self.thresholds, list):
-            return self.thresholds
-        lists = {name.strip().casefold(): numbers for name, numbers in self.thresholds.items()}
+        return self.thresholds
+
+    def thresholds_for(self, variable: str, group: str | None = None) -> list[float]:
+        """A group's own list comes before that of the value column."""
+        given = self.require_thresholds()
+        if isinstance(given, list):
+            return given
+        folded = {name.strip().casefold(): numbers for name, numbers in given.items()}
         for name in filter(None, (group, variable)):
-            if found := self.thresholds.get(name) or lists.get(name.strip().casefold()):
+            if found := given.get(name) or folded.get(name.strip().casefold()):
                 return found
         raise InputError(
-            f"thresholds has no list for {group or variable!r}, only for {', '.join(self.thresholds)}. "
+            f"thresholds has no list for {group or variable!r}, only for {', '.join(given)}. "
             f"Add one, or leave it out with {'data.where' if group else 'data.value'}."
         )

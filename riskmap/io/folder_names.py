@@ -1,0 +1,30 @@
+"""Users' column and group names as folder names that are safe on every system."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+MAX_LENGTH = 50
+# Windows' devices, and the endings of riskmap's own files.
+RESERVED = re.compile(
+    r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.(json|html|npz|tif|qml|csv|gpkg)", re.IGNORECASE
+)
+
+
+def folder_names(titles: Sequence[Sequence[str]]) -> list[str]:
+    """Each title's parts, joined by `_`.
+
+    A name that had to be changed, or that would clash where case is ignored, ends in a checksum of the
+    title. It is thereby distinct, and stays the same from run to run.
+    """
+    joined = ["_".join(parts) for parts in titles]
+    uses = Counter(name.casefold() for name in joined)
+    names = []
+    for parts, name in zip(titles, joined, strict=True):
+        safe = re.sub(r"[^\w.-]+", "_", name)[:MAX_LENGTH].strip("._-")
+        if safe != name or RESERVED.fullmatch(name) or uses[name.casefold()] > 1:
+            digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:8]
+            safe = f"{safe.replace('.', '_')}-{digest}".lstrip("-")
+        names.append(safe)
+    return names
