@@ -2,7 +2,7 @@
 
 import numpy as np
 import shapely
-from pyproj import CRS, Geod
+from pyproj import CRS, Geod, Proj
 
 from riskmap.arrays import Floats
 from riskmap.io.grid import Block, Lattice
@@ -51,9 +51,13 @@ def cell_sides(lattice: Lattice, columns: Floats, rows: Floats) -> tuple[Floats,
 def polygon_areas(shapes: Shapes, crs: CRS | None) -> Floats:
     if crs is None:
         return np.asarray(shapely.area(shapes))
-    oriented = shapely.orient_polygons(in_degrees(shapes, crs))
-    areas = [0 if shape.is_empty else ELLIPSOID.geometry_area_perimeter(shape)[0] for shape in oriented]
-    return np.abs(areas) / 1e6
+    return np.asarray(shapely.area(shapely.transform(in_degrees(shapes, crs), _on_equal_area_cylinder))) / 1e6
+
+
+def _on_equal_area_cylinder(degrees: Floats) -> Floats:
+    """In metres. The longitudes bypass PROJ, which would wrap those beyond 180."""
+    _, y = Proj(proj="cea", ellps="WGS84")(np.zeros(len(degrees)), degrees[:, 1])
+    return np.column_stack([ELLIPSOID.a * np.radians(degrees[:, 0]), y])
 
 
 def _geocentric(degrees: Floats) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 
 from riskmap.io.areas import area_unit
 from riskmap.report.charts import FORECASTERS
-from riskmap.report.content import RunReport, Subject
+from riskmap.report.content import RunReport
 from riskmap.report.ranking import RankedZone
-from riskmap.report.wording import count, exact, number, share
+from riskmap.report.wording import count, exact, interval, number, share, span
 from riskmap.risk.scores import Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
@@ -23,10 +23,6 @@ class Finding:
     lead: str
     detail: str = ""
     caution: bool = False
-
-
-def event(subject: Subject, threshold: float) -> str:
-    return f"{subject.variable} {'<' if subject.below else '≥'} {exact(threshold)}"
 
 
 def skill_in_words(skill: float | None) -> str:
@@ -73,12 +69,12 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
         if area:
             yield f"That is about {number(area, 2)} {area_unit(maps.preview.grid.crs)}."
     if table:
-        risk = {name: share(value) for name, value in table.whole_map(index).items()}
+        risk = table.whole_map(index)
         weighted = table.weights.exposure is not None
         if weighted or area is None:
             whole = "exposure" if weighted else "mapped area"
-            yield f"{variable} is expected to be {state} for {risk['fraction_mean']} of the {whole}."
-        yield f"The 90% interval is {risk['fraction_q05']} to {risk['fraction_q95']}."
+            yield f"{variable} is expected to be {state} for {share(risk['fraction_mean'])} of the {whole}."
+        yield f"The 90% interval is {interval(risk)}."
     if report.targets:
         risks = report.targets.probabilities[:, index]
         sites = f"{(risks >= 0.5).sum():,} of {count(int(np.isfinite(risks).sum()), 'target site')}"
@@ -93,11 +89,11 @@ def _skill(validation: Validation, source: str) -> Iterator[Finding]:
     judged = {threshold: skill for threshold, skill in skills.items() if skill is not None}
     weak = [threshold for threshold, skill in judged.items() if skill < LITTLE_SKILL]
     if good := [skill for skill in judged.values() if skill >= LITTLE_SKILL]:
-        gain = " to ".join(dict.fromkeys([share(min(good)), share(max(good))]))
+        gain = span(min(good), max(good))
         where = f" at {_listed([threshold for threshold in judged if threshold not in weak])}" if weak else ""
         yield Finding(
-            f"The probabilities tell places apart{where}.",
-            f"{source} finds {gain} less error than when every place is given the same probability.",
+            f"The model has skill{where}.",
+            f"{source} finds {gain} less error than with one probability for all places.",
         )
     if weak:
         yield Finding(

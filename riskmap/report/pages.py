@@ -15,7 +15,7 @@ from riskmap.report import wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
 from riskmap.report.figures import Figures
-from riskmap.report.findings import event, run_findings, samples_at_risk, skill_in_words, validation_findings
+from riskmap.report.findings import run_findings, samples_at_risk, skill_in_words, validation_findings
 from riskmap.report.ranking import rank_targets, rank_zones
 
 
@@ -26,7 +26,8 @@ def write_report(path: Path, report: RunReport) -> None:
         path,
         "report.html",
         **vars(report),
-        events=_events(report.subject),
+        limits=_limits(report.subject),
+        events=[f"{report.subject.variable} {limit}" for limit in _limits(report.subject)],
         findings=run_findings(report, ranked_zones),
         figures=figures,
         area_unit=area_unit(figures.canvas.lattice.crs),
@@ -43,7 +44,7 @@ def write_validation(path: Path, report: ValidationReport) -> None:
         path,
         "validation.html",
         **vars(report),
-        events=_events(report.subject),
+        limits=_limits(report.subject),
         findings=validation_findings(report.validation),
         reliability=reliability_chart(report.validation),
     )
@@ -53,8 +54,8 @@ def write_index(path: Path, entries: Sequence[IndexEntry]) -> None:
     _write(path, "index.html", entries=entries)
 
 
-def _events(subject: Subject) -> list[str]:
-    return [event(subject, threshold) for threshold in subject.thresholds]
+def _limits(subject: Subject) -> list[str]:
+    return [f"{'<' if subject.below else '≥'} {wording.exact(threshold)}" for threshold in subject.thresholds]
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -75,7 +76,15 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (wording.number, wording.exact, wording.share, wording.chance, skill_in_words, crs_name)
+    filters = (
+        wording.number,
+        wording.exact,
+        wording.share,
+        wording.interval,
+        wording.chance,
+        skill_in_words,
+        crs_name,
+    )
     environment.filters.update({function.__name__: function for function in filters})
     environment.filters.update(counted=wording.count, flattened=_flattened)
     environment.globals.update(zip=zip, forecaster_names=FORECASTERS, version=version("riskmap"))

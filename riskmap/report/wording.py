@@ -1,6 +1,7 @@
 """Numbers as a reader wants them. None and NaN become a dash."""
 
 import math
+from collections.abc import Mapping
 
 MISSING = "\N{EN DASH}"
 
@@ -27,6 +28,15 @@ def share(value: float | None) -> str:
     if 0.995 <= value < 1 - 1e-6:
         return ">99%"
     return f"{value:.1%}" if 0 < value < 0.0995 else f"{value:.0%}"
+
+
+def interval(risk: Mapping[str, float]) -> str:
+    """The 90% interval of a zone's share."""
+    return span(risk["fraction_q05"], risk["fraction_q95"])
+
+
+def span(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys([share(low), share(high)]))
 
 
 def chance(probability: float) -> str:

@@ -1,7 +1,6 @@
 """Made-up results for the pages. The probability of the first threshold rises from west to east."""
 
 import numpy as np
-from riskmap.risk.scores import Scores, Validation
 from shapely import box
 
 from riskmap.io.areas import CellAreas
@@ -9,6 +8,7 @@ from riskmap.io.zone_files import ZoneTable
 from riskmap.io.zone_weights import weigh_zones
 from riskmap.report.content import Maps, Model, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
+from riskmap.risk.scores import Scores, Validation
 from tests.maps.builders import full_grid, polygons
 
 LAYERS = ("conditional", "unconditional", "trend", "variance", "extrapolated")

@@ -78,7 +78,7 @@ def test_direction_below(render):
     report = example_report()
     text = words(render(replace(report, subject=replace(report.subject, below=True))))
     assert "lead is expected to be below 20 over" in text
-    assert "lead < 20 19 " in text  # the sample that equals 20 is not below it
+    assert "< 20 19 " in text  # the sample that equals 20 is not below it
     assert "≥" not in text and "above" not in text
 
 
