@@ -13,7 +13,7 @@ from riskmap.io.columns import is_latitude, is_longitude, listing, usual_pairs
 from riskmap.io.crs import Frame, crs_name, parse_crs, same_crs
 from riskmap.io.numbers import read_numbers
 from riskmap.io.plausibility import mostly_degrees
-from riskmap.io.sources import PointSource, Source
+from riskmap.io.sources import PointSource, Source, TargetSource
 from riskmap.io.table import Records
 
 LONGITUDE_LATITUDE = "EPSG:4326"
@@ -130,20 +130,28 @@ def _read_axis(
 ) -> tuple[Floats, tuple[str, ...]]:
     small = in_degrees or (named_degrees and not source.crs)
     parsed = read_numbers(records, column, source, small)
+    unreadable = []
     for text, rows in parsed.others.items():
         angle = parse_angle(text) if in_degrees or named_degrees else None
         if angle is None:
-            raise InputError(
-                f"{records.place(rows[0], column)} is not a coordinate. Correct or empty the cell. Degrees, "
-                f"minutes and seconds are read as in 8°22'30\"E, when {source.section}.crs is geographic."
-            )
-        if angle.axis not in (None, axis):
+            unreadable += rows
+        elif angle.axis in (None, axis):
+            parsed.numbers[rows] = angle.degrees
+        else:
             raise InputError(
                 f"{records.place(rows[0], column)} is in the {axis} column, so longitude and latitude are "
                 f"swapped. Correct the row, or set {source.section}.x and {source.section}.y."
             )
-        parsed.numbers[rows] = angle.degrees
-    return parsed.numbers, parsed.warnings
+    if not unreadable:
+        return parsed.numbers, parsed.warnings
+    fault = f"{records.place(unreadable[0], column)} is not a coordinate."
+    # One bad target does not spoil the others, as one bad sample may spoil a map.
+    if isinstance(source, TargetSource) and not np.isnan(parsed.numbers).all():
+        return parsed.numbers, (*parsed.warnings, fault)
+    raise InputError(
+        f"{fault} Correct or empty the cell. Degrees, minutes and seconds are read as in 8°22'30\"E, when "
+        f"{source.section}.crs is geographic."
+    )
 
 
 def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) -> Floats:

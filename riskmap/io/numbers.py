@@ -20,6 +20,7 @@ MISSING = frozenset(
 )
 OTHER_MARK = {".": ",", ",": "."}
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
+PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Full-width forms of ASCII.
 
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
@@ -29,7 +30,8 @@ _TWO_WAY = {mark: rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}{_END}" for mark in ".,"}
 _READS_TWO_WAYS = {mark: re.compile(_START + _TWO_WAY[mark]) for mark in ".,"}
 _SHOWS_DECIMAL = {
     mark: re.compile(
-        rf"{_START}(?!{_TWO_WAY[mark]})(\d[\d{other} '\u00a0\u202f]*)?[{mark}]\d+([eE][+-]?\d+)?{_END}"
+        rf"{_START}((?!{_TWO_WAY[mark]})(\d[\d{other} '\u00a0\u202f]*)?[{mark}]\d+([eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}){_END}"
     )
     for mark, other in OTHER_MARK.items()
 }
@@ -62,7 +64,7 @@ def read_numbers(records: Records, column: int, source: PointSource, small: bool
     if thousands_mark:
         numbers = np.array([float(cell) if isinstance(cell, StoredNumber) else np.nan for cell in cells])
     else:
-        numbers = np.array([_plain_number(cell) for cell in cells])
+        numbers = _plain_numbers(cells)
     others = defaultdict(list)
     for row in np.flatnonzero(~np.isfinite(numbers)).tolist():
         text = cells[row].strip()
@@ -86,16 +88,19 @@ def parse_number(text: str, thousands_mark: str | None = None) -> float:
 
 
 def decimal_marks(cells: Sequence[str]) -> frozenset[str]:
-    """The marks that some cell uses in a way that can only be decimal."""
+    """The marks that some cell shows to be decimal, as 21,5 and 1.234.567 both do for the comma."""
     return _decimal_marks(_typed_text(cells))
 
 
-def _plain_number(cell: str) -> float:
+def _plain_numbers(cells: Sequence[str]) -> Floats:
     """The quick way, which reads nearly every cell."""
-    try:
-        return math.nan if "_" in cell else float(cell.replace(",", "."))
-    except ValueError:
-        return math.nan
+    numbers = []
+    for cell in cells:
+        try:
+            numbers.append(math.nan if "_" in cell else float(cell.replace(",", ".")))
+        except ValueError:
+            numbers.append(math.nan)
+    return np.array(numbers)
 
 
 def _typed_text(cells: Sequence[str]) -> str:
@@ -103,7 +108,7 @@ def _typed_text(cells: Sequence[str]) -> str:
 
 
 def _decimal_marks(text: str) -> frozenset[str]:
-    return frozenset(mark for mark in ".," if mark in text and _SHOWS_DECIMAL[mark].search(text))
+    return frozenset(mark for mark in ".," if _SHOWS_DECIMAL[mark].search(text))
 
 
 def _thousands_mark(records: Records, column: int, source: PointSource) -> tuple[str | None, tuple[str, ...]]:

@@ -82,5 +82,6 @@ def _probes(xy: Floats) -> Floats:
 
 def _distinct(xy: Floats) -> Floats:
     # Sorting complex numbers is several times quicker than sorting rows.
-    points = np.unique(xy[:, 0] + 1j * xy[:, 1])
+    points = np.sort(xy[:, 0] + 1j * xy[:, 1])
+    points = points[np.r_[True, points[1:] != points[:-1]]]
     return np.column_stack([points.real, points.imag])

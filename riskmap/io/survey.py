@@ -95,7 +95,12 @@ def read_survey(
             "where distances are measured. Check them, data.crs and model.crs."
         )
     sites = merge_repeats(planar, values, source.repeats)
-    require_mappable(unwrapped(xy[sites.rows], located.crs), sites.values)
+    try:
+        # In the file's own coordinates, since a parallel is no longer straight once projected.
+        require_mappable(unwrapped(xy[sites.rows], located.crs), sites.values)
+    except InputError as error:
+        # One far point makes all the others look like the end of a line.
+        raise InputError(" ".join([str(error), *doubts])) from None
     substituted = {reason: int(flags[rows].sum()) for reason, flags in measured.substituted.items()}
     limits = measured.detection_limits[rows]
     return Survey(

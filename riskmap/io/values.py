@@ -21,20 +21,13 @@ _NON_DETECT = re.compile(
 )
 _OVER_RANGE = re.compile(r"(?:>=?|≥)(.+)")
 _SHARE_OF_LIMIT = {"half": (0.5, "half its limit"), "limit": (1.0, "its limit"), "zero": (0.0, "zero")}
-_NINES = [
-    -(10.0**digits - 1) / 10**decimals for digits in range(1, 10) for decimals in range(max(digits - 1, 1))
-]
+# 9, 99, 999, 99.9, 9999, 999.9, 99.99 and so on.
+_NINES = [(10**digits - 1) / 10**point for digits in range(1, 10) for point in range(max(digits - 1, 1))]
 _USUAL_CODES = [
-    *_NINES,
-    *(-code for code in _NINES if code <= -99),
-    -1,
-    -999.25,
-    -8888,
-    -7777,
-    -32768,
-    -32767,
+    *(-code for code in _NINES),
+    *(code for code in _NINES if code >= 99),
+    *(-1, -999.25, -7777, -8888, -32767, -32768, 32767, 65535),
 ]
-_USUAL_CODES += [32767, 65535]
 
 
 @dataclass(frozen=True)

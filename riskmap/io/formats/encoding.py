@@ -35,20 +35,27 @@ def decode(content: bytes, source: Source) -> tuple[str, tuple[str, ...]]:
 
 
 def guess_code_page(content: bytes) -> str:
-    """Western European, unless whole words are outside ASCII. Detectors are unreliable on a few accents."""
-    words = re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][\x40-\xff]*", content[:1_000_000])
+    """Western European unless that gives no words, since detectors are unreliable on a few accents."""
+    words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:10_000]
+    if 2 * sum(map(is_utf8, words)) > len(words):
+        return "utf-8"  # With a few damaged bytes.
     if 2 * sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words) > len(words):
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best():
+        lines = [line for line in content.splitlines() if not line.isascii()][:1000]
+        if best := from_bytes(b"\n".join(lines), cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
     return "cp1252"
+
+
+def is_utf8(content: bytes) -> bool:
+    return content.decode(errors="ignore").encode() == content
 
 
 def code_page_warning(place: str, text: str, encoding: str, source: Source) -> str:
     example = re.search(r"[A-Za-z]{0,15}[^\x00-\x7f]\w{0,15}", text)
     return (
-        f"{place}: the text is not UTF-8, and is read as {encoding}, as in {example and example[0]!r}. "
+        f"{place}: the text is not valid UTF-8, and is read as {encoding}, as in {example and example[0]!r}. "
         f"Set {source.section}.encoding to confirm or correct that."
     )
 

@@ -17,13 +17,12 @@ from riskmap.io.columns import listing
 from riskmap.io.sources import Source
 
 CHUNK_BYTES = 1 << 20
-VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".gdb")
+VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dat", ".txt")
 
 # GDAL is given only these formats. Some of its others, such as VRT, refer to files and servers elsewhere.
-_VECTOR_START = re.compile(
-    rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03|(\xef\xbb\xbf)?\s*(\{\s*\"|(<\?xml[^>]*>\s*)?<kml)"
-)
+JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
+_VECTOR_START = re.compile(rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03|" + JSON_START.pattern)
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -79,8 +78,12 @@ def dataset_files(path: Path) -> list[Path]:
     """The file, with the companions that hold the rest of its data."""
     if path.is_dir():
         return sorted(part for part in path.iterdir() if part.is_file())
-    suffixes = (".dbf", ".prj", ".cpg", ".shx") if path.suffix.lower() == ".shp" else ()
+    suffixes = (".dbf", ".prj", ".cpg", ".shx") if is_shapefile(path) else ()
     return [path, *filter(None, (companion(path, suffix) for suffix in suffixes))]
+
+
+def is_shapefile(path: Path) -> bool:
+    return path.suffix.lower() == ".shp"
 
 
 def companion(path: Path, suffix: str) -> Path | None:

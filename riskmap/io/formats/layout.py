@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from riskmap.io.numbers import MISSING
 from riskmap.io.sources import PointSource
 from riskmap.io.table import Records
 
-Row = list[str]
+Row = Sequence[str]
 
 ROWS_SEARCHED_FOR_HEADER = 500
+COMMENT = "comment, starting with #"
+_SUMMARIES = {"total", "totals", "grand total", "sum", "summe", "gesamt", "mean", "average"}
+_UNIT = re.compile(r"(?i)[(\[].*|°.*|.*(deg|grad|wgs).*|dd|k?m|ft|feet|met(er|re)s?")
 _NUMERIC = re.compile(r"\s*[<NSEW']?\s*[+\-\u2212]?[.,]?\d")
 
 
@@ -32,7 +36,7 @@ def find_header(rows: Sequence[Row], source: PointSource) -> Header | None:
     for index, row in enumerate(top):
         if found and _has_numbers_at(row, found.axes) and not _is_comment(row):
             break
-        axes = _axes(row, source)
+        axes = _axes(row, source) if len(row) > 1 else ()
         if axes and not (found and _is_comment(row) and not _is_comment(top[found.row])):
             found = Header(index, axes)
     if found:
@@ -59,60 +63,64 @@ def tabulate(
             f"No table with a header was found in {file}. It needs a row of column names, such as "
             f"lon,lat,lead, above the numbers. Check {source.section}.path and {source.section}.separator."
         )
+    page = Records(file, [], [], np.asarray(lines), line_word)
     names = list(rows[header.row])
-    kept, skipped = _body(rows, header)
-    body, width = [rows[index] for index in kept], len(names)
-    ragged = np.flatnonzero(np.fromiter(map(len, body), int, len(body)) != width)
-    short = np.array([position for position in ragged if len(body[position]) < _filled_width(names)], int)
-    for position in ragged.tolist():
+    if _is_comment(names):
+        names[0] = names[0].lstrip("# ") or names[0]
+    kept, others = _body(rows, header)
+    body = [rows[index] for index in kept]
+    short = []
+    for position in [position for position, row in enumerate(body) if len(row) != len(names)]:
         row = body[position]
-        if _filled_width(row) > width:
+        if _filled_width(row) > len(names):
             raise InputError(
                 f"{file}, {line_word} {lines[kept[position]]} has {_filled_width(row)} cells, but the header "
-                f"has {width}. Put quotes around cells that hold the separator, such as decimal commas, or "
-                "complete the header."
+                f"has {len(names)}. Put quotes around cells that hold the separator, such as decimal commas, "
+                "or complete the header."
             )
-        body[position] = (row + [""] * width)[:width]
-    names[0] = names[0].lstrip("# ") or names[0] if _is_comment(names) else names[0]
-    cells = [[row[column] for row in body] for column in range(width)]
-    used = [column for column in range(width) if names[column].strip() or "".join(cells[column]).strip()]
-    records = Records(
-        file,
-        [names[column] for column in used],
-        [cells[column] for column in used],
-        np.asarray(lines)[kept],
-        line_word,
-        skipped=skipped,
+        short += [kept[position]] * (len(row) < _filled_width(names))
+        body[position] = [*row, *[""] * len(names)]
+    cells = [[row[column] for row in body] for column in range(len(names))]
+    used = [column for column, name in enumerate(names) if name.strip() or "".join(cells[column]).strip()]
+    unread = [*range(header.row), *others[COMMENT]]
+    doubts = {
+        "fewer cells than the header, so the last are taken as empty": short,
+        "looks like data, but is not read, being above the header or starting with #": [
+            index for index in unread if _has_numbers_at(rows[index], header.axes)
+        ],
+    }
+    return replace(
+        page,
+        columns=[names[column] for column in used],
+        cells=[cells[column] for column in used],
+        lines=page.lines[kept],
+        skipped={reason: len(found) for reason, found in others.items() if found},
+        warnings=tuple(
+            f"{file}, {page.name_rows(np.array(found))}: {doubt}." for doubt, found in doubts.items() if found
+        ),
     )
-    if len(short):
-        records = records.warn(
-            f"{file}, {records.name_rows(short)}: fewer cells than the header; the last are taken as empty."
-        )
-    if any(_has_numbers_at(row, header.axes) and not _is_comment(row) for row in rows[: header.row]):
-        records = records.warn(
-            f"{file}: rows of numbers above the header on {line_word} {lines[header.row]} are not read."
-        )
-    return records
 
 
-def _body(rows: list[Row], header: Header) -> tuple[list[int], dict[str, int]]:
-    """The positions of the rows of data, and a count of the others by reason."""
+def _body(rows: list[Row], header: Header) -> tuple[list[int], dict[str, list[int]]]:
+    """The positions of the rows of data, and of the other filled rows by reason."""
     names = rows[header.row]
     filled = [index for index in range(header.row + 1, len(rows)) if "".join(rows[index]).strip()]
-    skipped: Counter[str] = Counter()
-    hashed = {index for index in filled if "#" in rows[index][0] and _is_comment(rows[index])}
+    comments = {index for index in filled if "#" in rows[index][0] and _is_comment(rows[index])}
     # Where every row of numbers starts with "#", that is part of an identifier such as #12.
-    if not any(looks_like_data(rows[index]) for index in filled if index not in hashed):
-        hashed = {index for index in hashed if not looks_like_data(rows[index])}
-    kept = [index for index in filled if index not in hashed and rows[index] != names]
-    skipped["comment, starting with #"] = len(hashed)
-    skipped["repeat of the header"] = len(filled) - len(hashed) - len(kept)
-    if kept and _is_units(rows[kept[0]], header.axes):
-        skipped["units below the header"] += 1
-        del kept[0]
-    notes = _footnote_count(rows, kept, header)
-    skipped["note below the table"] = notes
-    return kept[: len(kept) - notes], dict(+skipped)
+    if not any(looks_like_data(rows[index]) for index in filled if index not in comments):
+        comments = {index for index in comments if not looks_like_data(rows[index])}
+    repeats = {index for index in filled if rows[index] == names} - comments
+    kept = [index for index in filled if index not in comments and index not in repeats]
+    units = [kept.pop(0)] if kept and _is_units(rows[kept[0]], header.axes) else []
+    end = len(kept) - _footnote_count(rows, kept, header)
+    while end and _is_summary(rows[kept[end - 1]]):
+        end -= 1
+    return kept[:end], {
+        COMMENT: sorted(comments),
+        "repeat of the header": sorted(repeats),
+        "units below the header": units,
+        "total or note below the table": kept[end:],
+    }
 
 
 def _footnote_count(rows: list[Row], kept: list[int], header: Header) -> int:
@@ -139,11 +147,14 @@ def _has_numbers_at(row: Row, axes: tuple[int, ...]) -> bool:
 
 
 def _is_units(row: Row, axes: tuple[int, ...]) -> bool:
-    """No numbers, and words below the coordinates or at least no name in the first column."""
+    """No numbers, and a unit below a coordinate or at least no name in the first column."""
     if any(_NUMERIC.match(cell) for cell in row):
         return False
-    words = [axis < len(row) and row[axis].strip().casefold() not in MISSING for axis in axes]
-    return (bool(words) and all(words)) or not row[0].strip()
+    return not row[0].strip() or any(axis < len(row) and _UNIT.fullmatch(row[axis].strip()) for axis in axes)
+
+
+def _is_summary(row: Row) -> bool:
+    return fold(next(cell for cell in row if cell.strip())).rstrip(":") in _SUMMARIES
 
 
 def _is_comment(row: Row) -> bool:

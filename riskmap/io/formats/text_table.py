@@ -28,9 +28,10 @@ def read_text_table(path: Path, source: PointSource) -> Records:
     text, warnings = decode(path.read_bytes(), source)
     text = text.rstrip("\x00\x1a")
     if "\x00" in text or re.match(r"\s*<[?!a-zA-Z]", text):
+        content = "NUL bytes" if "\x00" in text else "HTML or XML"
         raise InputError(
-            f"{file} is not in a format that riskmap reads. Set {source.section}.path to a text table, "
-            "workbook, GeoPackage, GeoJSON file or shapefile (its .shp or a zip)."
+            f"{file} holds {content}, so it is damaged or in a format that is not read. Set "
+            f"{source.section}.path to a text table, a workbook, a GeoPackage, GeoJSON or a .shp file."
         )
     lines = io.StringIO(text, newline="").readlines()
     if names := _geoeas_names(lines):
@@ -90,10 +91,9 @@ def _split(lines: list[str], separator: str, file: str) -> tuple[list[Row], list
     try:
         for row in reader:
             # A quoted cell may span lines, but one that swallows rows of data lacks its closing quote.
-            spanned = lines[done : reader.line_num]
-            if len(spanned) > 1 and sum(_is_whole_row(line, separator, rows) for line in spanned) > 1:
+            if reader.line_num > done + 1 and _holds_rows(lines[done : reader.line_num], separator, rows):
                 raise csv.Error
-            rows.append(row)
+            rows.append(tuple(row))  # The garbage collector would keep scanning lists.
             numbers.append(done + 1)
             done = reader.line_num
     except csv.Error:
@@ -104,9 +104,10 @@ def _split(lines: list[str], separator: str, file: str) -> tuple[list[Row], list
     return rows, numbers
 
 
-def _is_whole_row(line: str, separator: str, earlier: list[Row]) -> bool:
-    cells = line.split(None if separator == " " else separator)
-    return looks_like_data(cells) and len(cells) >= (len(earlier[-1]) if earlier else 0)
+def _holds_rows(lines: list[str], separator: str, earlier: list[Row]) -> bool:
+    width = len(earlier[-1]) if earlier else 0
+    rows = [line.split(None if separator == " " else separator) for line in lines]
+    return sum(looks_like_data(row) and len(row) >= width for row in rows) > 1
 
 
 def _require_full_rows(records: Records) -> None:

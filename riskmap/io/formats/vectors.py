@@ -1,8 +1,9 @@
 """GeoPackages, shapefiles, GeoJSON and other vector files, through GDAL."""
 
+import re
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -20,12 +21,22 @@ from pyproj.exceptions import CRSError
 from riskmap.errors import InputError
 from riskmap.io.columns import fold, listing
 from riskmap.io.crs import horizontal
-from riskmap.io.formats.encoding import code_page_warning, guess_code_page
-from riskmap.io.formats.files import companion, dataset_files, require_row_limit
+from riskmap.io.formats.encoding import code_page_warning, guess_code_page, is_utf8
+from riskmap.io.formats.files import (
+    JSON_START,
+    chunks,
+    companion,
+    dataset_files,
+    is_shapefile,
+    require_row_limit,
+)
 from riskmap.io.numbers import StoredNumber
-from riskmap.io.sources import PointSource, Source
+from riskmap.io.sources import DataSource, PointSource, Source
 from riskmap.io.table import Records
 
+LATIN_1 = "ISO-8859-1"
+URI_SYNTAX = re.compile(r"[!;?]")
+SHP_LENGTH_BYTES = slice(24, 28)
 # Where a .dbf names its code page, and the entries there that say nothing: "none" and "the system's".
 DBF_LANGUAGE_BYTE = 29
 DBF_VAGUE_LANGUAGES = (b"\x00", b"\x57")
@@ -33,9 +44,9 @@ DBF_VAGUE_LANGUAGES = (b"\x00", b"\x57")
 
 def read_vector(path: Path, source: Source) -> Records:
     try:
-        with _indexed(path) as readable, warnings.catch_warnings(record=True) as caught:
+        with _openable(path) as openable, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            records = _read_in_any_encoding(readable, source)
+            records = (_read_shapefile if is_shapefile(path) else _read_layer)(openable, source)
     except (DataSourceError, DataLayerError, CRSError, UnicodeError, shapely.GEOSException) as error:
         raise InputError(
             f"{source.path.name} cannot be read: {str(error).split(';')[0].rstrip('.')}. Get a whole copy or "
@@ -47,36 +58,52 @@ def read_vector(path: Path, source: Source) -> Records:
 
 
 @contextmanager
-def _indexed(path: Path) -> Iterator[Path]:
-    """GDAL rebuilds a lost .shx beside the shapefile, so give it a copy to do that to."""
-    if path.suffix.lower() != ".shp" or companion(path, ".shx"):
+def _openable(path: Path) -> Iterator[Path]:
+    """The file, or a copy if GDAL must write a lost .shx beside it or would take its path for a URI."""
+    lacks_index = is_shapefile(path) and not companion(path, ".shx")
+    if not lacks_index and not URI_SYNTAX.search(str(path)):
         yield path
         return
     with TemporaryDirectory(prefix="riskmap-") as folder:
-        for part in dataset_files(path):
-            shutil.copyfile(part, Path(folder, part.name))
-        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+        copy = Path(folder, URI_SYNTAX.sub("_", path.name))
+        if path.is_dir():
+            shutil.copytree(path, copy)
+        else:
+            for part in dataset_files(path):
+                shutil.copyfile(part, copy.with_suffix(part.suffix))
+        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": lacks_index})
         try:
-            yield Path(folder, path.name)
+            yield copy
         finally:
             pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
 
 
-def _read_in_any_encoding(path: Path, source: Source) -> Records:
-    """Only a shapefile can leave its encoding untold."""
-    if path.suffix.lower() != ".shp":
+def _read_shapefile(path: Path, source: Source) -> Records:
+    _require_whole(path, source)
+    if not source.encoding and _declares_encoding(path):
         return _read_layer(path, source)
-    if source.encoding or _declares_encoding(path):
-        return _read_layer(path, source, source.encoding)
-    records = _read_layer(path, source, "iso-8859-1")
-    content = "\n".join(map(" ".join, [records.columns, *records.cells])).encode("iso-8859-1")
-    if content.isascii():
-        return records
-    if content.decode(errors="ignore").encode() == content:
-        return _read_layer(path, source, "utf-8")
-    encoding = guess_code_page(content)
-    warning = code_page_warning(records.file, content.decode(encoding, errors="replace"), encoding, source)
-    return _read_layer(path, source, encoding).warn(warning)
+    # Latin-1 hands over the bytes as they are. GDAL would ignore an encoding whose name it does not know.
+    records = _read_layer(path, source, LATIN_1)
+    content = "\n".join(map(" ".join, [records.columns, *records.cells])).encode(LATIN_1)
+    encoding = source.encoding or ("utf-8" if is_utf8(content) else guess_code_page(content))
+    if not source.encoding and not is_utf8(content):
+        text = content.decode(encoding, errors="replace")
+        records = records.warn(code_page_warning(records.file, text, encoding, source))
+
+    def decoded(texts: Sequence[str]) -> list[str]:
+        errors = "strict" if source.encoding else "replace"
+        return [text if text.isascii() else text.encode(LATIN_1).decode(encoding, errors) for text in texts]
+
+    return replace(records, columns=decoded(records.columns), cells=list(map(decoded, records.cells)))
+
+
+def _require_whole(shapefile: Path, source: Source) -> None:
+    """GDAL gives the features that a short .shp lacks as empty ones, without a word."""
+    stated_bytes = 2 * int.from_bytes(next(chunks(shapefile))[SHP_LENGTH_BYTES], "big")
+    if shapefile.stat().st_size < stated_bytes:
+        raise InputError(f"{source.path.name} cannot be read: the .shp is cut short. Get a whole copy.")
+    if isinstance(source, DataSource) and not companion(shapefile, ".dbf"):
+        raise InputError(f"{source.path.name} lacks the .dbf file with its values. Put it beside the .shp.")
 
 
 def _declares_encoding(shapefile: Path) -> bool:
@@ -89,14 +116,15 @@ def _declares_encoding(shapefile: Path) -> bool:
 
 
 def _read_layer(path: Path, source: Source, encoding: str | None = None) -> Records:
-    file, is_shapefile = source.path.name, path.suffix.lower() == ".shp"
-    layer, notes = _choose_layer(path, source)
-    count = pyogrio.read_info(path, layer=layer, encoding=encoding, force_feature_count=True)["features"]
+    file = source.path.name
+    dataset = _dataset_name(path, source)
+    layer, notes = _choose_layer(dataset, source)
+    count = pyogrio.read_info(dataset, layer=layer, encoding=encoding, force_feature_count=True)["features"]
     require_row_limit(count, file)
     meta, ids, shapes, fields = pyogrio.raw.read(
-        path, layer=layer, encoding=encoding, force_2d=True, datetime_as_string=True, return_fids=True
+        dataset, layer=layer, encoding=encoding, force_2d=True, datetime_as_string=True, return_fids=True
     )
-    records = Records(
+    return Records(
         file,
         columns=[str(name) for name in meta["fields"]],
         cells=[_texts(field) for field in fields],
@@ -104,17 +132,26 @@ def _read_layer(path: Path, source: Source, encoding: str | None = None) -> Reco
         line_word="feature",
         geometries=None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix"),
         crs=_declared_crs(meta["crs"]),
-        is_shapefile=is_shapefile,
+        is_shapefile=is_shapefile(path),
         notes=notes,
     )
-    if is_shapefile and source.section == "data" and not companion(path, ".dbf"):
-        raise InputError(f"{file} has lost its .dbf file, which holds the values. Put it beside the .shp.")
-    return records
 
 
-def _choose_layer(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
+def _dataset_name(path: Path, source: Source) -> str:
+    """Hold GDAL to plain GeoJSON: its other JSON formats, and a linked CRS, can send it to a server."""
+    if path.is_dir() or not JSON_START.match(next(chunks(path))):
+        return str(path)
+    if re.search(rb'"crs"\s*:\s*\{[^}]*"(href|url)"', path.read_bytes()):
+        raise InputError(
+            f"{source.path.name} gives its CRS as a link, which is not followed. Remove its crs member and "
+            f"set {source.section}.crs."
+        )
+    return f"GeoJSON:{path}"
+
+
+def _choose_layer(dataset: str, source: Source) -> tuple[str, tuple[str, ...]]:
     """The layer that the source names, or else the only one with the right kind of geometry."""
-    kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(path)}
+    kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(dataset)}
     if source.layer:
         candidates = [name for name in kinds if fold(name) == fold(source.layer)]
     else:
