@@ -5,6 +5,7 @@ number belongs, and `NO`, `0042` and `2024-01-31` keep their spelling where a na
 """
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ KeyPath = tuple[str | int, ...]
 
 NULLS = {"", "~", "null", "Null", "NULL"}
 MERGE_KEY = "<<"
+# Spaces that YAML gives a meaning to. Text pasted from a web page or an email has no-break ones there.
+SPACING = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+|\xa0(?=#|\r?$)", re.MULTILINE)
 
 
 @dataclass
@@ -40,7 +43,8 @@ def read_document(path: Path) -> Document:
             f"The config {path} is over the limit of {MAX_CONFIG_BYTES:,} bytes. "
             "If it is a data file, give it with --data."
         )
-    return parse_document(_decode(raw, path), str(path))
+    text = SPACING.sub(lambda spaces: " " * len(spaces[0]), _decode(raw, path))
+    return parse_document(text, str(path))
 
 
 def parse_document(text: str, origin: str) -> Document:

@@ -37,6 +37,10 @@ def test_encodings_line_ends_and_tabs(load, encoding):
     assert (config.data.value, config.thresholds) == ("Pb µg", [1, 2])
 
 
+def test_no_break_spaces_from_a_web_page(load):
+    assert load("data:\n\xa0\xa0path:\xa0a.csv\xa0# pasted\n \xa0value: lead\xa0\n") == load(DATA)
+
+
 def test_json_is_a_config(load):
     text = json.dumps({"data": {"path": "a.csv", "value": "µ"}, "thresholds": [1e-05]}, indent="\t")
     assert load(text).thresholds == [1e-5]

@@ -1,0 +1,100 @@
+"""The short tables with which the commands end."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from riskmap.cli.terminal import Table
+
+if TYPE_CHECKING:
+    from riskmap.io.description import Description
+
+Summary = dict[str, Any]
+
+
+def closing_tables(summary: Summary) -> Iterator[Table]:
+    if "batch" in summary:
+        yield _batch(summary["batch"])
+    elif "validation" in summary:
+        yield _scores(summary["validation"])
+    elif "leave_one_out" in summary:
+        yield _risk(summary)
+    elif summary["command"] == "fit":
+        yield _model(summary["model"])
+
+
+def describe_columns(found: "Description") -> Table:
+    rows = []
+    for column in found.columns:
+        role = {found.x: "x", found.y: "y"}.get(
+            column.name, "measurement" if column.is_measurement else "other"
+        )
+        if (values := column.values) is None:
+            rows.append([column.name, "text", "", "", ""])
+        else:
+            rows.append([column.name, role, f"{len(values):,}", f"{values.min():.8g}", f"{values.max():.8g}"])
+    title = f"{found.rows:,} rows, CRS {found.crs or 'unknown'}"
+    return Table(title, ["Column", "Holds", "Numbers", "Lowest", "Highest"], rows)
+
+
+def _risk(summary: Summary) -> Table:
+    check, areas = summary["leave_one_out"], summary["area_at_risk"]
+    columns = {
+        "Threshold": [f"{threshold:.12g}" for threshold in summary["thresholds"]],
+        "Samples": [f"{rate:.1%}" for rate in check["observed_rate"]],
+    }
+    if areas and "expected_area" in areas[0]:
+        name = f"Expected area, {summary['grid']['area_unit']}"
+        columns[name] = [
+            f"{_amount(area['expected_area'])} ({area['expected_fraction']:.1%})" for area in areas
+        ]
+    if areas and areas[0].get("fraction_q05") is not None:
+        columns["90% interval"] = [
+            f"{area['fraction_q05']:.1%} to {area['fraction_q95']:.1%}" for area in areas
+        ]
+    columns["Skill"] = [_score(skill, ".2f") for skill in check["forecasters"]["riskmap"]["skill"]]
+    event = "below" if summary["direction"] == "below" else "at or above"
+    title = f"{summary['input']['variable']} {event} each threshold"
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _scores(validation: Summary) -> Table:
+    forecasters = validation["forecasters"].values()
+    rows = []
+    for index, threshold in enumerate(validation["thresholds"]):
+        for name, style in (("brier", ".4f"), ("skill", ".2f")):
+            scores = [_score(forecaster[name][index], style) for forecaster in forecasters]
+            rows.append([f"{name.capitalize()} at {threshold:.12g}", *scores])
+    rows.append(["CRPS", *(_score(forecaster["crps"], ".4g") for forecaster in forecasters)])
+    for level in validation["forecasters"]["riskmap"]["coverage"]:
+        held = [_score(forecaster["coverage"].get(level), ".0%") for forecaster in forecasters]
+        rows.append([f"In the {level}% interval", *held])
+    title = f"{validation['points']:,} left-out points ({validation['method']}). Low Brier and CRPS are good."
+    return Table(title, ["", *(name.replace("_", " ") for name in validation["forecasters"])], rows)
+
+
+def _model(model: Summary) -> Table:
+    variogram = model["variogram"]
+    rows = [
+        ["Sites", f"{model['points']:,}"],
+        ["Scale", model["scale"]],
+        ["Nugget", f"{variogram['nugget']:.0%}"],
+        [f"Practical range ({model['unit']})", _amount(variogram["practical_range"])],
+    ]
+    return Table("The fitted model", ["", "Value"], rows)
+
+
+def _batch(entries: list[Summary]) -> Table:
+    rows = [
+        [entry["title"], entry["folder"], entry["status"], str(len(entry.get("warnings", [])) or "")]
+        for entry in entries
+    ]
+    done = sum(entry["status"] == "ok" for entry in entries)
+    return Table(f"{done} of {len(entries)} done", ["Name", "Folder", "Status", "Warnings"], rows)
+
+
+def _score(number: float | None, style: str) -> str:
+    return "-" if number is None else format(number, style)
+
+
+def _amount(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"

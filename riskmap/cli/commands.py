@@ -1,0 +1,154 @@
+"""The commands. Each imports its work only when called, so that `--help` and refusals are quick."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskmap.cli.closing import closing_tables, describe_columns
+from riskmap.cli.exits import BAD_INPUT, FAILURE, exit_codes
+from riskmap.cli.options import (
+    Assignments,
+    Crs,
+    ModelFile,
+    Options,
+    Quiet,
+    Scheduler,
+    Thresholds,
+    Values,
+    with_options,
+)
+from riskmap.cli.terminal import Terminal
+from riskmap.errors import InputError
+
+if TYPE_CHECKING:
+    from riskmap.pipeline.task import Task
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"riskmap {version('riskmap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def riskmap(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Maps of the probability that a limit is exceeded, from point measurements."""
+
+
+@app.command()
+@with_options
+def run(options: Options, model: ModelFile = None, scheduler: Scheduler = None) -> None:
+    """Fit, map and report."""
+    from riskmap.pipeline.run import RunTask
+
+    _carry_out(RunTask(), options, model, scheduler)
+
+
+@app.command()
+@with_options
+def fit(options: Options, scheduler: Scheduler = None) -> None:
+    """Fit only, and save the model for `run --model`."""
+    from riskmap.pipeline.fit import FitTask
+
+    _carry_out(FitTask(), options, scheduler=scheduler)
+
+
+@app.command()
+@with_options
+def validate(options: Options, scheduler: Scheduler = None) -> None:
+    """Score the model on left-out measurements, beside kriging and the base rate."""
+    from riskmap.pipeline.validate import ValidateTask
+
+    _carry_out(ValidateTask(), options, scheduler=scheduler)
+
+
+@app.command()
+@with_options
+def simulate(
+    options: Options,
+    model: ModelFile = None,
+    unconditional: Annotated[
+        bool, typer.Option("--unconditional", help="Do not make the replicates honour the measurements.")
+    ] = False,
+    replicates: Annotated[int | None, typer.Option(min=1, help="How many. Default: bootstrap.B.")] = None,
+) -> None:
+    """Write joint replicates as the bands of a GeoTIFF."""
+    from riskmap.pipeline.simulate import SimulateTask
+
+    if replicates:
+        options = replace(options, assignments=[*(options.assignments or []), f"bootstrap.B={replicates}"])
+    _carry_out(SimulateTask(conditional=not unconditional), options, model)
+
+
+@app.command()
+def init(
+    data: Annotated[str, typer.Argument(help="The file of measurements.")],
+    value: Values = None,
+    crs: Crs = None,
+    threshold: Thresholds = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The config to write. Default: named as the data.")
+    ] = None,
+    assignments: Assignments = None,
+    quiet: Quiet = False,
+) -> None:
+    """Describe a data file, and write a commented config for it."""
+    from riskmap.config.loading import Override, load_config
+    from riskmap.pipeline.starter import write_starter
+
+    with Terminal(quiet) as terminal, exit_codes():
+        options = Options(data=data, value=value, crs=crs, threshold=threshold, assignments=assignments)
+        overrides = options.overrides()
+        if any(override.keys[0] not in ("data", "thresholds") for override in overrides):
+            raise InputError(
+                "`riskmap init` takes --set only for keys under `data`. Edit the config for others."
+            )
+        config = load_config(None, [Override(("data", "value"), "", "--value"), *overrides])
+        name = f"{Path(data).name.partition('.')[0] or 'riskmap'}.yaml"
+        path = out if out and not out.is_dir() else (out or Path()) / name
+        terminal.show(describe_columns(write_starter(config, path)))
+        terminal.say(f"Wrote {path}. Check its value and thresholds, then: riskmap run {path}")
+
+
+def _carry_out(
+    task: "Task", options: Options, model: Path | None = None, scheduler: str | None = None
+) -> None:
+    from riskmap.config.loading import load_config
+    from riskmap.pipeline.delivery import Request, deliver
+
+    with Terminal(options.quiet) as terminal, exit_codes():
+        inputs = [Path(path) for path in (options.config, options.data, model) if path]
+        try:
+            config = load_config(options.config, options.overrides())
+            request = Request(config, options.config, model, options.threads, scheduler)
+            inputs = request.inputs
+        finally:  # a refused config belongs in the log too
+            if options.log_file:
+                terminal.keep_log(options.log_file, inputs)
+        summary = deliver(task, request, terminal.progress)
+        for table in closing_tables(summary):
+            terminal.show(table)
+        pages = [name for name in summary["files"] if name.endswith(".html") and "/" not in name]
+        terminal.say(f"Results: {config.output.directory / (pages or [task.summary_name])[0]}")
+        if options.json:
+            print(json.dumps(summary, indent=2))
+    statuses = {entry["status"] for entry in summary.get("batch", [])}
+    if statuses - {"ok"}:
+        raise typer.Exit(FAILURE if "failed" in statuses else BAD_INPUT)

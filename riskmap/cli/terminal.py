@@ -1,0 +1,136 @@
+"""Messages, progress and tables on stderr: bars on a terminal, plain lines anywhere else."""
+
+import logging
+import re
+import sys
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from riskmap.errors import InputError
+
+if TYPE_CHECKING:
+    import rich.progress
+
+log = logging.getLogger("riskmap")
+
+PREFIXES = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
+COLOURS = {logging.WARNING: "yellow", logging.ERROR: "bold red"}
+LOG_ONLY = logging.DEBUG  # for what a terminal shows in a better way than lines
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Terminal(logging.Handler):
+    """While entered, it shows what the `riskmap` logger receives, and Python's warnings."""
+
+    def __init__(self, quiet: bool) -> None:
+        super().__init__(logging.WARNING if quiet else logging.INFO)
+        self._is_live = not quiet and sys.stderr is not None and sys.stderr.isatty()
+        self._cleanup = ExitStack()
+        self._stages: set[str] = set()
+        self._current = ""
+
+    def __enter__(self) -> Self:
+        log.setLevel(LOG_ONLY)
+        logging.captureWarnings(True)
+        self._cleanup.callback(logging.captureWarnings, False)
+        self._attach(self)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
+
+    def keep_log(self, path: Path, inputs: Collection[Path]) -> None:
+        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+            raise InputError(f"--log-file {path} is an input of this run. Name another file.")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+        except OSError as error:
+            raise InputError(f"Cannot write the log {path}: {error.strerror}. Check --log-file.") from None
+        file.setFormatter(_LogFormatter())
+        self._cleanup.callback(file.close)
+        self._attach(file)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = _printable(PREFIXES.get(record.levelno, "") + self.format(record))
+        if self._is_live:
+            self._bars.console.print(text, style=COLOURS.get(record.levelno), soft_wrap=True)
+        elif sys.stderr:
+            try:
+                print(text, file=sys.stderr, flush=True)
+            except OSError:  # nobody reads any more, which is no reason to lose the run
+                sys.stderr = None
+
+    def say(self, text: str) -> None:
+        log.info(text)
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if stage not in self._stages:
+            self._stages.add(stage)
+            log.log(LOG_ONLY if self._is_live else logging.INFO, f"{stage} ...")
+        if self._is_live:
+            bar = self._bars.task_ids[0]
+            if stage != self._current:
+                self._current = stage
+                self._bars.reset(bar, description=_printable(stage), visible=True)
+            self._bars.update(bar, completed=done, total=total)
+
+    def show(self, table: Table) -> None:
+        cells = [table.header, *table.rows]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for line in [table.title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]:
+            log.log(LOG_ONLY if self._is_live else logging.INFO, line)
+        if self._is_live:
+            from rich import box
+            from rich import table as rich_table
+
+            self._bars.stop()
+            drawn = rich_table.Table(title=_printable(table.title), box=box.SIMPLE_HEAD, title_justify="left")
+            for index, name in enumerate(table.header):
+                drawn.add_column(name, justify="right" if index else "left", overflow="fold")
+            for row in table.rows:
+                drawn.add_row(*map(_printable, row))
+            self._bars.console.print(drawn)
+
+    @cached_property
+    def _bars(self) -> "rich.progress.Progress":
+        from rich import progress
+        from rich.console import Console
+
+        bars = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True, markup=False, highlight=False, emoji=False),
+            transient=True,
+            redirect_stdout=False,
+        )
+        bars.add_task("", visible=False)
+        return self._cleanup.enter_context(bars)
+
+    def _attach(self, handler: logging.Handler) -> None:
+        for logger in (log, logging.getLogger("py.warnings")):
+            logger.addHandler(handler)
+            self._cleanup.callback(logger.removeHandler, handler)
+
+
+class _LogFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        time = self.formatTime(record, "%Y-%m-%dT%H:%M:%S%z")
+        return f"{time} {PREFIXES.get(record.levelno, '')}{_printable(super().format(record))}"
+
+
+def _printable(text: str) -> str:
+    """Names from a file must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)

@@ -1,0 +1,107 @@
+"""model.npz: a fit, the survey behind it and where that came from. Plain arrays and JSON, never a pickle."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskmap.errors import InputError
+from riskmap.io.crs import Frame
+from riskmap.io.survey import RowCounts, Survey
+from riskmap.limits import MAX_FILE_BYTES
+from riskmap.model.fit import Fit
+from riskmap.model.storage import from_arrays, to_arrays
+
+FORMAT_VERSION = 1
+FIT = "fit."
+
+# What zipfile, numpy and json raise for a file that is cut short, altered or of another kind.
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, LookupError, TypeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which measurements a model describes, and how it was made."""
+
+    file: str
+    variable: str
+    group: str | None
+    recipe: dict[str, Any]
+    """The data file's checksum and the settings that shaped the fit, by config key."""
+    version: str
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    fit: Fit
+    survey: Survey
+    origin: Origin
+
+
+def write_model(path: Path, model: SavedModel) -> None:
+    """The same model gives the same bytes."""
+    survey = model.survey
+    header = {
+        "origin": asdict(model.origin),
+        "frame": survey.frame.to_json(),
+        "counts": asdict(survey.counts),
+        "detection_limits": survey.detection_limits,
+        "checksum": survey.checksum,
+        "notes": survey.notes,
+        "warnings": survey.warnings,
+    }
+    arrays: dict[str, Any] = {
+        "format_version": np.array(FORMAT_VERSION),
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "samples": np.column_stack([survey.coordinates, survey.planar, survey.values]),
+        **{FIT + name: array for name, array in to_arrays(model.fit).items()},
+    }
+    np.savez(path, **arrays)
+
+
+def read_model(path: Path) -> SavedModel:
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the model {path}: {error.strerror}. Name a model.npz from `riskmap fit` or `run`."
+        ) from None
+    try:
+        with file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > MAX_FILE_BYTES:  # type: ignore[union-attr]
+                raise ValueError("it unpacks to more than any model")
+            version = int(archive["format_version"])
+            if version <= FORMAT_VERSION:
+                return _unpack(archive)
+    except (*DAMAGE, MemoryError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a riskmap model ({error}). Make it again with `riskmap fit`."
+        ) from None
+    raise InputError(
+        f"{path} was written by a newer riskmap: its format version is {version}, and this one reads up to "
+        f"{FORMAT_VERSION}. Upgrade riskmap, or make the model again with `riskmap fit`."
+    )
+
+
+def _unpack(archive: np.lib.npyio.NpzFile) -> SavedModel:
+    header = json.loads(np.asarray(archive["header"]).tobytes())
+    fit = from_arrays({name.removeprefix(FIT): archive[name] for name in archive if name.startswith(FIT)})
+    samples = np.asarray(archive["samples"], dtype=float)
+    if samples.shape[1:] != (5,) or len(samples) < len(fit.values) or not np.isfinite(samples).all():
+        raise ValueError("its samples do not match its fit")
+    survey = Survey(
+        coordinates=samples[:, :2],
+        planar=samples[:, 2:4],
+        values=samples[:, 4],
+        frame=Frame.from_json(header["frame"]),
+        counts=RowCounts(**header["counts"]),
+        detection_limits=tuple(header["detection_limits"]),
+        checksum=header["checksum"],
+        notes=tuple(header["notes"]),
+        warnings=tuple(header["warnings"]),
+    )
+    return SavedModel(fit, survey, Origin(**header["origin"]))

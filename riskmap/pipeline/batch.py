@@ -1,0 +1,185 @@
+"""Several value columns or groups: a folder each, under one index. One that fails does not stop the rest."""
+
+import copy
+import shutil
+import tempfile
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from riskmap.config.schema import Config
+from riskmap.errors import InputError
+from riskmap.io.folder_names import folder_names
+from riskmap.io.output_folder import OutputFolder
+from riskmap.io.records import Records
+from riskmap.limits import MAX_GROUPS
+from riskmap.pipeline.job import job_from_records
+from riskmap.pipeline.journal import Journal, log
+from riskmap.pipeline.summary import complete, heading, write_summary
+from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.progress import silent
+from riskmap.threads import parallel_map
+
+
+@dataclass
+class Member:
+    variable: str
+    records: Records
+    folder: str
+    journal: Journal
+    outcome: Summary | Exception | None = None
+
+
+class Batch:
+    def __init__(self, task: Task, config: Config, records: Records, journal: Journal) -> None:
+        self.task, self.config, self.records, self.journal = task, config, records, journal
+        data = config.require_data()
+        variables = list(dict.fromkeys(data.value_columns))
+        for variable in variables:
+            records.index(variable, "data.value")
+        groups = set(records.cells[records.index(data.group_by, "data.group_by")]) if data.group_by else {""}
+        if len(variables) * len(groups) > MAX_GROUPS:
+            raise InputError(
+                f"The batch would make {len(variables) * len(groups):,} sets of results, over the limit of "
+                f"{MAX_GROUPS:,}. Check data.group_by, or select rows with data.where."
+            )
+        parts = list(records.split(data.group_by).values()) if data.group_by else [records]
+        if data.group_by:
+            journal.warn(
+                *(f"{count:,} of the rows dropped: {why}." for why, count in records.skipped.items())
+            )
+        pairs = [(variable, part) for variable in variables for part in parts]
+        names_variable = isinstance(data.value, list)
+        titles = [tuple(filter(None, (names_variable and name, part.group))) for name, part in pairs]
+        self.members = [
+            Member(variable, part, folder, Journal(journal.listener, ", ".join(title)))
+            for (variable, part), title, folder in zip(pairs, titles, folder_names(titles), strict=True)
+        ]
+
+    def produce(self, folder: OutputFolder, cluster: Spread | None) -> Summary:
+        """Fill the folder's staging area, and give the summary of the whole."""
+        prepared = self._prepared(folder)
+        if cluster:
+            _produce_on_cluster(prepared, folder.staging, cluster)
+        else:
+            for member, task in prepared:
+                directory = folder.staging / member.folder
+                _settle(member, _attempt(task, member.journal, directory), directory)
+        failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
+        if len(failures) == len(self.members):
+            if all(isinstance(failure, InputError) for failure in failures):
+                raise InputError(
+                    "Every part of the batch failed, for the reasons above. Nothing was written."
+                )
+            raise next(failure for failure in failures if not isinstance(failure, InputError))
+        entries = [self._entry(member, folder) for member in self.members]
+        self._write_index(folder.staging, entries)
+        return {
+            **heading(self.task.command, self.config),
+            "input": {"file": self.records.file, "sha256": self.records.checksum},
+            "rows_left_out": dict(self.records.skipped),
+            "batch": entries,
+            "warnings": self.journal.warnings,
+        }
+
+    def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Task]]:
+        """One at a time, since each holds a grid."""
+        for member in self.members:
+            task = copy.copy(self.task)
+            names = [task.summary_name, *([MODEL_FILE] if task.writes_model else [])]
+            try:
+                job = job_from_records(self.config, member.records, member.variable, member.journal)
+                task.prepare(job, member.journal)
+                names += task.file_names()
+                folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
+            except Exception as error:
+                _settle(member, error, folder.staging / member.folder)
+            else:
+                yield member, task
+
+    def _entry(self, member: Member, folder: OutputFolder) -> Summary:
+        entry = {
+            "title": member.journal.title,
+            "variable": member.variable,
+            "group": member.records.group,
+            "folder": member.folder,
+        }
+        outcome = member.outcome
+        if isinstance(outcome, dict):
+            kept = ("rows", "thresholds", "area_at_risk", "validation", "warnings")
+            pages = [name for name in outcome["files"] if name.endswith(".html")]
+            entry |= {"status": "ok", "page": f"{member.folder}/{(pages or [self.task.summary_name])[0]}"}
+            return entry | {key: outcome[key] for key in kept if key in outcome}
+        return entry | {
+            "status": "refused" if isinstance(outcome, InputError) else "failed",
+            "error": str(outcome) or repr(outcome),
+            "holds_earlier_results": folder.keep(member.folder),
+        }
+
+    def _write_index(self, directory: Path, entries: list[Summary]) -> None:
+        from riskmap.report.content import IndexEntry
+        from riskmap.report.pages import write_index
+
+        def line(entry: Summary) -> IndexEntry:
+            if entry["status"] != "ok":
+                stale = " Its folder still holds an earlier run's results." * entry["holds_earlier_results"]
+                return IndexEntry(entry["title"], None, entry["error"] + stale)
+            areas = entry.get("area_at_risk") or []
+            return IndexEntry(
+                entry["title"],
+                entry["page"],
+                points=entry["rows"]["used"],
+                thresholds=entry.get("thresholds", ()),
+                shares_at_risk=[area.get("expected_fraction", area.get("fraction_mean")) for area in areas],
+                below=self.config.below,
+                warnings=len(entry["warnings"]),
+            )
+
+        assert self.task.index_name
+        write_index(directory / self.task.index_name, [line(entry) for entry in entries])
+
+
+def _attempt(task: Task, journal: Journal, directory: Path) -> Summary | Exception:
+    directory.mkdir()
+    try:
+        return write_summary(directory / task.summary_name, complete(task, directory, journal, parallel_map))
+    except OSError:  # a full disk is no fault of this group, and would fail the rest too
+        raise
+    except Exception as error:
+        return error
+
+
+def _settle(member: Member, outcome: Summary | Exception, directory: Path) -> None:
+    member.outcome = outcome
+    if isinstance(outcome, Exception):
+        shutil.rmtree(directory, ignore_errors=True)
+        unexpected = None if isinstance(outcome, InputError) else outcome
+        log.error(f"{member.journal.title}: {outcome}", exc_info=unexpected)
+
+
+def _produce_on_cluster(prepared: Iterator[tuple[Member, Task]], staging: Path, cluster: Spread) -> None:
+    sent: deque[Member] = deque()
+
+    def parcels() -> Iterator[tuple[Task, Journal]]:
+        for member, task in prepared:
+            sent.append(member)
+            yield task, replace(member.journal, listener=silent)
+
+    for outcome, files in cluster(_attempt_elsewhere, parcels()):
+        member = sent.popleft()
+        directory = staging / member.folder
+        directory.mkdir()
+        for name, content in files.items():
+            (directory / name).write_bytes(content)
+        if isinstance(outcome, dict):
+            member.journal.warn(*outcome["warnings"])
+        _settle(member, outcome, directory)
+
+
+def _attempt_elsewhere(parcel: tuple[Task, Journal]) -> tuple[Summary | Exception, dict[str, bytes]]:
+    """On a worker, which shares no disk with the client and so sends the files back."""
+    with tempfile.TemporaryDirectory() as scratch:
+        directory = Path(scratch, "results")
+        outcome = _attempt(*parcel, directory)
+        return outcome, {path.name: path.read_bytes() for path in directory.iterdir()}

@@ -1,0 +1,96 @@
+"""A `Spread` over dask.distributed.
+
+Every input travels inside a task, never as scattered data, so the scheduler can repeat whatever a lost
+worker held.
+"""
+
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from riskmap.errors import InputError
+from riskmap.pipeline.job import own_version
+from riskmap.pipeline.task import Spread
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+CONNECT_SECONDS = 10
+WORKERLESS_SECONDS = 120
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Spread]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask.distributed. Install riskmap again with its `cluster` extra."
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT.") from None
+    except OSError:
+        raise ConnectionError(f"No dask scheduler answers at {address}. Check that it is running.") from None
+    with client:
+        _await_worker(client)
+        for worker, found in client.run(version, "riskmap", on_error="return").items():
+            if found != own_version() and not isinstance(found, OSError):  # a lost worker does no harm
+                raise ConnectionError(f"The worker {worker} needs riskmap {own_version()}, but has: {found}")
+        yield partial(_spread, client)
+
+
+def _spread(client: "Client", function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
+    pending: deque[Future] = deque()
+    for item in items:
+        pending.append(client.submit(_call, shared, pickle.dumps(item), pure=False))
+        while len(pending) > 2 * max(1, sum(client.nthreads().values())):
+            yield _result(client, pending.popleft())
+    while pending:
+        yield _result(client, pending.popleft())
+
+
+def _call(function: Callable[[Any], Any], item: bytes) -> Any:
+    _limit_blas()
+    return function(pickle.loads(item))
+
+
+@cache
+def _limit_blas() -> None:
+    """As in a local run. It stays so, because restoring it would race with the worker's other threads."""
+    import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
+
+    threadpool_limits(1)
+
+
+def _result(client: "Client", future: "Future") -> Any:
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    while True:
+        try:
+            return future.result(timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            if future.status == "error":
+                raise
+            _await_worker(client)
+        except (KilledWorker, FutureCancelledError) as error:
+            raise ConnectionError(f"The cluster gave up on the work: {error}") from None
+
+
+def _await_worker(client: "Client") -> None:
+    """An unattended run must not wait for ever, holding the folder's lock."""
+    try:
+        client.wait_for_workers(1, timeout=WORKERLESS_SECONDS)
+    except TimeoutError:
+        raise ConnectionError(
+            f"The scheduler has had no workers for {WORKERLESS_SECONDS} s. Start some with `dask worker`."
+        ) from None

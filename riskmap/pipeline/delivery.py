@@ -1,0 +1,117 @@
+"""From a config to published results: read, lock, check, compute, and only then replace what was there."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from riskmap.config.keys import input_paths
+from riskmap.config.schema import Config
+from riskmap.errors import InputError
+from riskmap.io.model_file import read_model
+from riskmap.io.output_folder import FileSet, OutputFolder, checksum
+from riskmap.io.records import read_records
+from riskmap.pipeline.batch import Batch
+from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
+from riskmap.pipeline.journal import Journal, log
+from riskmap.pipeline.summary import complete, write_summary
+from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.progress import Progress, silent
+from riskmap.threads import parallel_map, use_threads
+
+NAMES_LISTED = 6
+
+
+@dataclass(frozen=True)
+class Request:
+    config: Config
+    config_file: Path | None = None
+    model_file: Path | None = None
+    threads: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [*input_paths(self.config), *filter(None, [self.config_file, self.model_file])]
+
+
+def deliver(task: Task, request: Request, progress: Progress = silent) -> Summary:
+    config, journal = request.config, Journal(progress)
+    with use_threads(request.threads):
+        if request.model_file:
+            job = job_from_model(config, read_model(request.model_file), journal)
+            return _deliver_one(task, job, request, journal)
+        data = config.require_data()
+        if task.needs_thresholds:
+            config.require_thresholds()
+        with journal.timing("read"):
+            records = read_records(data)
+        if isinstance(data.value, str) and not data.group_by:
+            return _deliver_one(
+                task, job_from_records(config, records, data.value, journal), request, journal
+            )
+        if task.index_name is None:
+            raise InputError(
+                f"`riskmap {task.command}` takes one variable at a time. Choose a column with --value, a "
+                "group with data.where in place of data.group_by, or one group's model with --model."
+            )
+        batch = Batch(task, config, records, journal)
+        with _publishing(task, request, recipe(config, records.checksum)) as (folder, spread):
+            folder.require_free([task.summary_name, task.index_name], in_full=False)
+            return write_summary(folder.staging / task.summary_name, batch.produce(folder, spread))
+
+
+def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Summary:
+    task.prepare(job, journal)
+    origin, model_file = job.origin, request.model_file
+    with _publishing(task, request, [origin.recipe, origin.variable, origin.group]) as (folder, spread):
+        names, carried = [task.summary_name, *task.file_names()], {}
+        if task.writes_model:
+            in_place = folder.path / MODEL_FILE
+            if model_file and in_place.exists() and in_place.samefile(model_file):
+                folder.keep(MODEL_FILE)
+                carried[MODEL_FILE] = checksum(in_place)
+            else:
+                names.append(MODEL_FILE)
+        folder.require_free(names)
+        if model_file and MODEL_FILE in names:
+            shutil.copyfile(model_file, folder.staging / MODEL_FILE)
+        if not task.writes_model and folder.has_other_model():
+            journal.warn(
+                f"The model and maps in {folder.path} come from other data or settings than these results."
+            )
+        summary = complete(task, folder.staging, journal, spread or parallel_map)
+        return write_summary(folder.staging / task.summary_name, summary | {"files": carried})
+
+
+@contextmanager
+def _publishing(task: Task, request: Request, basis: object) -> Iterator[tuple[OutputFolder, Spread | None]]:
+    """The locked folder and the cluster, if any. What is staged is published unless the body fails."""
+    fingerprint = hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
+    files = FileSet(task.kind, task.summary_name, fingerprint, leads=task.writes_model)
+    with OutputFolder(request.config.output.directory, files, request.inputs).locked() as folder:
+        if request.scheduler:
+            from riskmap.pipeline.cluster import connect
+
+            with connect(request.scheduler) as spread:
+                yield folder, spread
+        else:
+            yield folder, None
+        if task.command == "fit" and folder.has_staged_models():
+            log.info(f"{folder.path} already holds this very model, so its results stay as they are.")
+            return
+        removed, changed = folder.publish()
+    if removed:
+        log.info(f"Removed as out of date: {_listed(removed)}.")
+    if changed:
+        log.warning(
+            f"Out of date, but left in place because another program changed them: {_listed(changed)}."
+        )
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - NAMES_LISTED
+    return ", ".join(names[:NAMES_LISTED]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,21 @@
+"""`riskmap fit`: the model alone."""
+
+from pathlib import Path
+
+from riskmap.io.model_file import write_model
+from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.summary import describe_model
+from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+
+
+class FitTask(Task):
+    command = "fit"
+    needs_thresholds = False
+
+    def file_names(self) -> list[str]:
+        return []
+
+    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+        model = self.job.model(journal)
+        write_model(directory / MODEL_FILE, model)
+        return {"model": describe_model(model)}

@@ -1,0 +1,99 @@
+"""One variable or group: its samples, from a data file or a saved model, and its fit."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from riskmap.config.schema import Config
+from riskmap.io.formats.files import checksum
+from riskmap.io.model_file import Origin, SavedModel
+from riskmap.io.records import Records
+from riskmap.io.survey import Survey, read_survey
+from riskmap.model.fit import Fit
+from riskmap.pipeline.journal import Journal
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    survey: Survey
+    origin: Origin
+    saved_fit: Fit | None = None
+
+    def thresholds(self) -> list[float]:
+        return self.config.thresholds_for(self.origin.variable, self.origin.group)
+
+    def model(self, journal: Journal) -> SavedModel:
+        """The saved model, or else a new fit."""
+        fit = self.saved_fit
+        if fit is None:
+            from riskmap.model.fitting import fit_model
+
+            journal.progress("Fitting", 0, 1)
+            with journal.timing("fit"):
+                fit = fit_model(
+                    self.survey.planar, self.survey.values, self.config.settings, journal.progress
+                )
+        journal.warn(*fit.warnings)
+        return SavedModel(fit, self.survey, self.origin)
+
+
+def job_from_records(config: Config, records: Records, variable: str, journal: Journal) -> Job:
+    with journal.timing("read"):
+        survey = read_survey(records, config.require_data(), config.model.crs, variable)
+    origin = Origin(records.file, variable, records.group, recipe(config, records.checksum), own_version())
+    _account_for(survey, origin, journal)
+    return Job(config, survey, origin)
+
+
+def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
+    _account_for(model.survey, model.origin, journal)
+    if differences := _differences(config, model.origin):
+        journal.warn(
+            f"The saved model is used as it is, though the config differs from it: {'; '.join(differences)}. "
+            "Leave out --model to fit again."
+        )
+    return Job(config, model.survey, model.origin, model.fit)
+
+
+def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
+    """Everything that a fit depends on, by config key. The data file counts by content, not by name."""
+    sections = config.model_dump(mode="json", include={"data", "model", "bandwidth"})
+    settings = {
+        f"{name}.{key}": value for name, keys in sections.items() for key, value in (keys or {}).items()
+    }
+    return settings | {"data.path": data_checksum}
+
+
+@cache
+def own_version() -> str:
+    return version("riskmap")
+
+
+def _account_for(survey: Survey, origin: Origin, journal: Journal) -> None:
+    counts, values = survey.counts, survey.values
+    journal.note(
+        f"{origin.file}: {counts.read:,} rows read, {counts.used:,} sites used; "
+        f"{origin.variable} runs from {values.min():.6g} to {values.max():.6g}.",
+        *survey.notes,
+    )
+    journal.warn(*(f"{sentence}." for sentence in counts.sentences()), *survey.warnings)
+
+
+def _differences(config: Config, origin: Origin) -> list[str]:
+    """Only settings that the config spells out count, since a saved model needs none."""
+    differences = []
+    if data := config.data:
+        if data.path.is_file() and checksum(data.path) != origin.recipe.get("data.path"):
+            differences.append(f"{data.path.name} is not the data that the model was fitted to")
+        if origin.variable not in data.value_columns:
+            differences.append(f"the model is of {origin.variable}, not {' or '.join(data.value_columns)}")
+    wanted = recipe(config, "")
+    for name in ("data", "model", "bandwidth"):
+        section = getattr(config, name)
+        for key in sorted(section.model_fields_set - {"path", "value"}) if section else ():
+            here, there = wanted[f"{name}.{key}"], origin.recipe.get(f"{name}.{key}")
+            if here != there:
+                differences.append(f"{name}.{key} is {here}, but was {'not set' if there is None else there}")
+    return differences

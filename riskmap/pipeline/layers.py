@@ -1,0 +1,73 @@
+"""The rasters that each entry of `output.layers` stands for: names, descriptions and metadata."""
+
+import json
+from dataclasses import dataclass
+
+from riskmap.config.schema import label
+from riskmap.io.rasters import Layer
+from riskmap.io.style import RiskClasses
+from riskmap.model.fit import Fit
+from riskmap.pipeline.job import Job, own_version
+
+
+@dataclass(frozen=True)
+class Raster:
+    layer: Layer
+    quantity: str
+    """The computed array that it shows one column of."""
+    column: int = 0
+
+    @property
+    def file_names(self) -> list[str]:
+        is_styled = self.layer.is_probability or self.layer.classes
+        return [self.layer.name + suffix for suffix in ((".tif", ".qml") if is_styled else (".tif",))]
+
+
+def plan_rasters(job: Job, fit: Fit | None = None) -> list[Raster]:
+    """Before there is a fit, only the names and quantities are final."""
+    config, variable, tags = job.config, job.origin.variable, common_tags(job, fit)
+    scale = fit.transform.scale if fit else ""
+    sign, infix = ("<", "_below") if config.below else (">=", "")
+    rasters = []
+    for name in dict.fromkeys(config.output.layers):
+        if name in ("trend", "variance"):
+            layer = Layer(name, f"{name.capitalize()} of {variable}, as {scale}", tags | {"scale": scale})
+            rasters.append(Raster(layer, name))
+        elif name == "median":
+            rasters.append(Raster(Layer(name, f"Median of {variable}, given the observations", tags), name))
+        elif name == "quantiles":
+            for column, level in enumerate(map(label, config.output.quantiles)):
+                text = f"Quantile {level} of {variable}, given the observations"
+                layer = Layer(f"quantile_{level}", text, tags | {"quantile": level})
+                rasters.append(Raster(layer, name, column))
+        else:
+            for column, limit in enumerate(map(label, job.thresholds())):
+                quantity = "conditional" if name == "classes" else name
+                text = f"{quantity} probability of {variable} {sign} {limit}"
+                own_tags = tags | {"threshold": limit, "direction": config.direction}
+                if name == "classes":
+                    classes = RiskClasses(*config.output.class_limits, config.below)
+                    layer = Layer(f"classes_{limit}", f"Classes of the {text}", own_tags, classes=classes)
+                else:
+                    text = text[0].upper() + text[1:]
+                    layer = Layer(f"{name}{infix}_{limit}", text, own_tags, is_probability=True)
+                rasters.append(Raster(layer, quantity, column))
+    return rasters
+
+
+def common_tags(job: Job, fit: Fit | None) -> dict[str, object]:
+    origin = job.origin
+    tags: dict[str, object] = {
+        "riskmap_version": own_version(),
+        "variable": origin.variable,
+        "data_file": origin.file,
+        "data_sha256": job.survey.checksum,
+        **job.config.bootstrap.model_dump(),
+    }
+    if origin.group:
+        tags["group"] = origin.group
+    if fit:
+        described = fit.describe()
+        tags |= {key: described[key] for key in ("preset", "transform")}
+        tags["bandwidths"] = json.dumps(described["bandwidths"])
+    return tags

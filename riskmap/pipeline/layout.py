@@ -1,0 +1,77 @@
+"""Where results are wanted: cells, zones and targets, all read and checked before the fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyproj import CRS
+
+from riskmap.arrays import Flags, Floats
+from riskmap.errors import InputError
+from riskmap.io.crs import Frame, parse_crs
+from riskmap.io.grid import Grid
+from riskmap.io.grid_plan import plan_grid
+from riskmap.io.polygons import Polygons, read_polygons
+from riskmap.limits import MAX_JOINT_SITES
+from riskmap.pipeline.job import Job
+from riskmap.pipeline.journal import Journal
+from riskmap.risk.coverage import Coverage
+
+
+@dataclass(frozen=True)
+class Layout:
+    grid: Grid
+    mask: Polygons | None
+    sites: Floats | None = None
+    """The planar centres of all mapped cells. Only joint replicates need them at once."""
+
+
+def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
+    settings, frame = job.config.grid, job.survey.frame
+    coverage = Coverage(job.survey.planar)
+
+    def far_outside(points: Floats, crs: CRS | None) -> Flags:
+        planar = frame.project(points, crs)
+        far = ~np.isfinite(planar).all(axis=1)
+        far[~far] = coverage.far_outside(planar[~far])
+        return far
+
+    crs = parse_crs(settings.crs, "grid.crs") if settings.crs else frame.data_crs
+    if crs is None and frame.data_crs is not None:
+        raise InputError(
+            "grid.crs is `local`, but the data have a CRS. Leave grid.crs out, or name a real one."
+        )
+    mask = read_polygons(settings.mask, frame.data_crs) if settings.mask else None
+    grid = plan_grid(
+        job.survey.coordinates,
+        frame.data_crs,
+        far_outside,
+        crs=crs,
+        resolution=settings.resolution,
+        shape=settings.shape,
+        like=settings.like,
+        bounds=settings.bounds,
+        mask=mask,
+    )
+    journal.warn(*(mask.warnings if mask else ()), *grid.warnings)
+    rows, columns = grid.lattice.shape
+    journal.note(f"The grid has {rows:,} by {columns:,} cells, of which {grid.mapped_count:,} are mapped.")
+    if not joint:
+        return Layout(grid, mask)
+    if grid.mapped_count > MAX_JOINT_SITES:
+        raise InputError(
+            f"Zones, the joint scheme and `simulate` take at most {MAX_JOINT_SITES:,} cells, and the map has "
+            f"{grid.mapped_count:,}. Raise grid.resolution, or map a smaller area."
+        )
+    mapped, sites = locate_cells(grid.mapped, grid.centres(), grid.crs, frame)
+    return Layout(replace(grid, mapped=mapped), mask, sites)
+
+
+def locate_cells(mapped: Flags, centres: Floats, crs: CRS | None, frame: Frame) -> tuple[Flags, Floats]:
+    """The cells that have a place in the model's CRS, and those places. A wide grid can leave the globe."""
+    sites = frame.project(centres, crs)
+    if np.isfinite(sites).all():
+        return mapped, sites
+    placed = np.isfinite(sites).all(axis=1)
+    mapped = mapped.copy()
+    mapped[mapped.copy()] = placed
+    return mapped, sites[placed]

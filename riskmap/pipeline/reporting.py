@@ -1,0 +1,95 @@
+"""A job's results, arranged as the report's pages want them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.config.schema import Config
+from riskmap.io.crs import Frame
+from riskmap.io.model_file import Origin, SavedModel
+from riskmap.io.survey import Survey
+from riskmap.io.targets import Targets
+from riskmap.io.zone_files import ZoneTable
+from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.layout import Layout
+from riskmap.pipeline.mapping import Areas
+from riskmap.report import content
+from riskmap.report.preview import Preview
+from riskmap.risk.scores import Validation
+
+
+@dataclass
+class RunResults:
+    """Filled in as a run goes. What was not asked for stays None."""
+
+    model: SavedModel
+    thresholds: Sequence[float]
+    check: Validation
+    zones: ZoneTable | None = None
+    layout: Layout | None = None
+    preview: Preview | None = None
+    areas: Areas | None = None
+    targets: Targets | None = None
+    target_risk: Floats | None = None
+
+
+def write_run_report(path: Path, config: Config, results: RunResults, journal: Journal) -> None:
+    from riskmap.report.pages import write_report
+
+    fit, survey = results.model.fit, results.model.survey
+    journal.progress("Writing the report", 0, 1)
+    report = content.RunReport(
+        subject=subject(config, results.model.origin, results.thresholds),
+        samples=content.Samples(survey.coordinates, survey.frame.data_crs, survey.values),
+        model=content.Model(fit.describe(), fit.variogram_curves(), survey.frame.unit),
+        provenance=provenance(config, survey, journal),
+        check=results.check,
+        maps=_maps(results),
+        zones=results.zones,
+        targets=_targets(results.targets, results.target_risk, survey.frame),
+    )
+    write_report(path, report)
+    journal.progress("Writing the report", 1, 1)
+
+
+def subject(config: Config, origin: Origin, thresholds: Sequence[float]) -> content.Subject:
+    return content.Subject(origin.variable, origin.file, thresholds, config.below, origin.group)
+
+
+def provenance(config: Config, survey: Survey, journal: Journal) -> content.Provenance:
+    counts = survey.counts
+    rows = {"read": counts.read}
+    for action in ("dropped", "merged", "substituted"):
+        rows |= {f"{action}: {reason}": count for reason, count in getattr(counts, action).items()}
+    settings = config.model_dump(mode="json", exclude_none=True)
+    return content.Provenance(rows | {"used": counts.used}, settings, journal.warnings, survey.checksum)
+
+
+def _maps(results: RunResults) -> content.Maps | None:
+    preview, areas, layout = results.preview, results.areas, results.layout
+    if not (preview and areas and layout):
+        return None
+    expected, likely = (None if area is None else area.tolist() for area in (areas.expected, areas.likely))
+    return content.Maps(preview, areas.mapped, areas.extrapolated, expected, likely, layout.mask)
+
+
+def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> content.TargetRisk | None:
+    if targets is None or risk is None:
+        return None
+    rows = np.flatnonzero(targets.usable).tolist()
+    names = _identifiers(targets)
+    labels = [names[row].strip() if names else f"row {row + 1}" for row in rows]
+    return content.TargetRisk(labels, targets.planar, frame.model_crs, risk)
+
+
+def _identifiers(targets: Targets) -> Sequence[str] | None:
+    """The first column that is no coordinate and tells all rows apart."""
+    from riskmap.io.columns import is_coordinate_name
+
+    for name, cells in zip(targets.columns, targets.cells, strict=True):
+        if not is_coordinate_name(name) and len(set(cells)) == len(cells):
+            return cells
+    return None

@@ -1,0 +1,182 @@
+"""`riskmap run`: maps, targets, zones and the report."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.config.schema import label
+from riskmap.errors import InputError
+from riskmap.io.areas import area_unit
+from riskmap.io.model_file import write_model
+from riskmap.io.polygons import read_polygons
+from riskmap.io.targets import Targets, read_targets, write_targets
+from riskmap.io.zone_files import ZoneTable, write_zone_files
+from riskmap.io.zone_weights import ZoneWeights, weigh_zones
+from riskmap.limits import MAX_JOINT_PROBABILITIES
+from riskmap.model.fit import Fit
+from riskmap.pipeline.cautions import extrapolation_warnings, review_thresholds, skill_warnings
+from riskmap.pipeline.job import Job
+from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.layers import plan_rasters
+from riskmap.pipeline.layout import Layout, lay_out
+from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
+from riskmap.pipeline.replication import JointResults, simulate_jointly
+from riskmap.pipeline.reporting import RunResults, write_run_report
+from riskmap.pipeline.summary import describe_model
+from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.report.preview import Preview
+from riskmap.risk.coverage import Coverage
+from riskmap.risk.pointwise import Pointwise
+from riskmap.risk.validation import leave_one_out
+
+PROBABILITIES = frozenset({"conditional", "unconditional"})
+
+
+class RunTask(Task):
+    command = "run"
+
+    layout: Layout | None = None
+    targets: Targets | None = None
+    weights: ZoneWeights | None = None
+
+    def prepare(self, job: Job, journal: Journal) -> None:
+        self.job, config, frame = job, job.config, job.survey.frame
+        self.thresholds = review_thresholds(job, journal)
+        self.quantities = frozenset(raster.quantity for raster in plan_rasters(job))
+        self.is_joint = config.bootstrap.scheme == "joint"
+        with journal.timing("read"):
+            if config.targets:
+                self.targets = read_targets(config.targets, frame, job.survey.planar, config.data)
+                journal.note(*self.targets.notes)
+                journal.warn(*self.targets.warnings)
+            zones = read_polygons(config.zones, frame.data_crs) if config.zones else None
+        if not (self.quantities or zones):
+            return
+        with journal.timing("grid"):
+            self.layout = lay_out(job, journal, joint=self.is_joint or bool(zones))
+            if self.is_joint:
+                _check_joint_size(self.layout.grid.mapped_count, len(self.thresholds))
+            if self.is_joint or zones:
+                self.weights = weigh_zones(self.layout.grid, zones, config.zones and config.zones.weights)
+                journal.warn(*(zones.warnings if zones else ()), *self.weights.warnings)
+
+    def file_names(self) -> list[str]:
+        config = self.job.config
+        return [
+            *(name for raster in plan_rasters(self.job) for name in raster.file_names),
+            *(["targets.csv"] if config.targets else []),
+            *(["zones.csv", "zones.gpkg"] if config.zones else []),
+            *(["report.html"] if config.output.report else []),
+        ]
+
+    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+        config, model = self.job.config, self.job.model(journal)
+        fit, bootstrap = model.fit, config.bootstrap
+        if self.job.saved_fit is None:
+            write_model(directory / MODEL_FILE, model)
+        with journal.timing("leave_one_out"):
+            check = leave_one_out(fit, self.thresholds, bootstrap.B, bootstrap.seed, below=config.below)
+        journal.warn(*skill_warnings(check))
+
+        joint = self._simulate(fit, journal)
+        forecaster = Forecaster(
+            Pointwise(fit, bootstrap.B, bootstrap.seed),
+            Coverage(fit.coordinates),
+            self.job.survey.frame,
+            self.thresholds,
+            config.below,
+            config.output.quantiles,
+            self.quantities.difference(joint.probabilities),
+        )
+        results = RunResults(model, self.thresholds, check, zones=joint.zones)
+        if self.layout and self.quantities:
+            grid = self.layout.grid
+            results.layout = self.layout
+            results.preview = Preview(grid, len(self.thresholds)) if config.output.report else None
+            rasters, known = plan_rasters(self.job, fit), joint.probabilities
+            results.areas = map_grid(
+                grid, forecaster, known, rasters, results.preview, directory, journal, spread
+            )
+            share = results.areas.extrapolated / results.areas.mapped
+            journal.warn(*extrapolation_warnings(share, "the mapped area"))
+        if self.targets:
+            results.targets = self.targets
+            results.target_risk = self._assess_targets(self.targets, forecaster, joint, directory, journal)
+        if joint.zones and config.zones:
+            write_zone_files(directory, joint.zones)
+        if config.output.report:
+            with journal.timing("report"):
+                write_run_report(directory / "report.html", config, results, journal)
+        return {
+            "model": describe_model(model),
+            "thresholds": self.thresholds,
+            "direction": config.direction,
+            "grid": self._describe_grid(results.areas),
+            "area_at_risk": _area_at_risk(self.thresholds, results.areas, joint.zones),
+            "leave_one_out": asdict(check),
+        }
+
+    def _simulate(self, fit: Fit, journal: Journal) -> JointResults:
+        """Zones need joint replicates whatever the scheme; the joint scheme takes its maps from them too."""
+        sites = [self.layout.sites] if self.layout and self.layout.sites is not None else []
+        quantities = self.quantities & PROBABILITIES if self.is_joint else frozenset()
+        if self.is_joint and self.targets:
+            sites.append(self.targets.planar)
+            quantities |= {"conditional"}
+        if not sites:
+            return JointResults({}, None)
+        with journal.timing("replicates"):
+            return simulate_jointly(
+                fit, np.vstack(sites), self.thresholds, quantities, self.weights, self.job.config, journal
+            )
+
+    def _assess_targets(
+        self, targets: Targets, forecaster: Forecaster, joint: JointResults, directory: Path, journal: Journal
+    ) -> Floats:
+        sites = targets.planar
+        with journal.timing("targets"):
+            if self.is_joint:
+                risk = joint.probabilities["conditional"][-len(sites) :]
+            else:
+                risk = forecaster.conditional_risk(sites)
+            prefix = "p_lt" if self.job.config.below else "p_ge"
+            columns = {f"{prefix}_{label(c)}": risk[:, index] for index, c in enumerate(self.thresholds)}
+            write_targets(directory / "targets.csv", targets, columns)
+        share = float(forecaster.coverage.extrapolated(sites).mean())
+        journal.warn(*extrapolation_warnings(share, "the set of targets"))
+        return risk
+
+    def _describe_grid(self, areas: Areas | None) -> Summary | None:
+        if self.layout is None:
+            return None
+        grid = self.layout.grid
+        description = grid.describe() | {"area_unit": area_unit(grid.crs)}
+        if areas:
+            description |= {"area": areas.mapped, "extrapolated_area": areas.extrapolated}
+        return description
+
+
+def _check_joint_size(cells: int, thresholds: int) -> None:
+    if cells * thresholds > MAX_JOINT_PROBABILITIES:
+        raise InputError(
+            f"{cells:,} cells times {thresholds} thresholds are over the joint scheme's limit of "
+            f"{MAX_JOINT_PROBABILITIES:,}. Use fewer of either, or bootstrap.scheme: pointwise."
+        )
+
+
+def _area_at_risk(thresholds: list[float], areas: Areas | None, zones: ZoneTable | None) -> list[Summary]:
+    entries: list[Summary] = []
+    for index, threshold in enumerate(thresholds):
+        entry = zones.whole_map(index) if zones else {}
+        if areas and areas.expected is not None and areas.likely is not None:
+            entry |= {
+                "expected_area": areas.expected[index],
+                "expected_fraction": areas.expected[index] / areas.mapped,
+                "likely_area": areas.likely[index],
+                "likely_fraction": areas.likely[index] / areas.mapped,
+            }
+        if entry:
+            entries.append({"threshold": threshold, **entry})
+    return entries

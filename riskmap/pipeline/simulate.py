@@ -1,0 +1,47 @@
+"""`riskmap simulate`: joint replicates as the bands of a GeoTIFF."""
+
+from pathlib import Path
+
+from riskmap.errors import InputError
+from riskmap.io.rasters import write_bands
+from riskmap.limits import MAX_BANDS
+from riskmap.pipeline.job import Job
+from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.layers import common_tags
+from riskmap.pipeline.layout import lay_out
+from riskmap.pipeline.replication import tracked_replicates
+from riskmap.pipeline.summary import describe_model
+from riskmap.pipeline.task import Spread, Summary, Task
+
+
+class SimulateTask(Task):
+    command = "simulate"
+    index_name = None
+    writes_model = False
+    needs_thresholds = False
+
+    def __init__(self, conditional: bool) -> None:
+        self.conditional = conditional
+        self.adjective = "conditional" if conditional else "unconditional"
+        self.kind = f"replicates_{self.adjective}"
+        self.summary_name = f"{self.kind}.json"
+
+    def prepare(self, job: Job, journal: Journal) -> None:
+        if job.config.bootstrap.B > MAX_BANDS:
+            raise InputError(f"A GeoTIFF holds at most {MAX_BANDS:,} bands. Ask for fewer with --replicates.")
+        self.job = job
+        self.layout = lay_out(job, journal, joint=True)
+
+    def file_names(self) -> list[str]:
+        return [f"{self.kind}.tif"]
+
+    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+        job, grid, sites = self.job, self.layout.grid, self.layout.sites
+        assert sites is not None
+        model, count, seed = job.model(journal), job.config.bootstrap.B, job.config.bootstrap.seed
+        batches = tracked_replicates(model.fit, sites, count, seed, self.conditional, journal)
+        names = [f"{job.origin.variable}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
+        tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
+        with journal.timing("replicates"):
+            write_bands(directory / self.file_names()[0], grid, batches, names, tags)
+        return {"model": describe_model(model), "grid": grid.describe(), "replicates": count}
