@@ -1,0 +1,122 @@
+"""The Python interface: planar arrays in, probabilities out."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskmap.arrays import Floats
+from riskmap.errors import InputError
+from riskmap.limits import MAX_JOINT_SITES, MAX_REPLICATES
+from riskmap.model.checks import as_sites
+from riskmap.model.fit import Fit
+from riskmap.model.fitting import fit_model
+from riskmap.model.settings import Bandwidth, Preset, Settings, TransformName
+from riskmap.risk.joint import replicates
+from riskmap.risk.pointwise import Pointwise
+from riskmap.risk.tally import ExceedanceTally
+from riskmap.threads import use_threads
+
+
+def fit(
+    coordinates: ArrayLike,
+    values: ArrayLike,
+    *,
+    preset: Preset = "default",
+    transform: TransformName = "auto",
+    trend_bandwidth: Bandwidth = "cgcv",
+    variance_bandwidth: Bandwidth = "cgcv",
+    variogram_bandwidth: Literal["cv"] | float = "cv",
+    threads: int | None = None,
+) -> "Model":
+    """Fit the model to `values` (n,) measured at planar `coordinates` (n, 2).
+
+    The settings are the config's `model.*` and `bandwidth.*`. `threads` caps the cores that the fit and
+    the model use. Bad input raises `InputError`.
+
+    >>> generator = np.random.default_rng(0)
+    >>> places = generator.random((100, 2))
+    >>> model = fit(places, 10 * places[:, 0] + generator.normal(size=100))
+    >>> model.exceedance([[0.1, 0.5], [0.9, 0.5]], [5]).round(1).tolist()
+    [[0.0], [1.0]]
+    """
+    settings = Settings(preset, transform, trend_bandwidth, variance_bandwidth, variogram_bandwidth)
+    with use_threads(threads):
+        return Model(fit_model(coordinates, values, settings), threads)
+
+
+class Model:
+    """A fitted model, made by `fit`. Sites are (m, 2), in the coordinates of the samples."""
+
+    def __init__(self, fitted: Fit, threads: int | None = None) -> None:
+        self._fit, self._threads = fitted, threads
+
+    def exceedance(
+        self,
+        sites: ArrayLike,
+        thresholds: ArrayLike,
+        B: int = 1000,
+        seed: int = 0,
+        *,
+        scheme: Literal["pointwise", "joint"] = "pointwise",
+        conditional: bool = True,
+    ) -> Floats:
+        """P[value >= threshold], as (sites, thresholds). One minus it is the chance of falling below."""
+        places, limits = as_sites(sites), _numbers(thresholds, "thresholds")
+        _require_bootstrap(B, seed)
+        with use_threads(self._threads):
+            if scheme == "pointwise":
+                return Pointwise(self._fit, B, seed).at(places).exceedance(limits, conditional)
+            if scheme != "joint":
+                raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
+            tally = ExceedanceTally(len(places), limits)
+            for batch in replicates(self._fit, _few_enough(places), B, seed, conditional):
+                tally.add(batch)
+            return tally.probabilities()
+
+    def quantiles(self, sites: ArrayLike, probabilities: ArrayLike, B: int = 1000, seed: int = 0) -> Floats:
+        """Conditional quantiles in the data's units, as (sites, probabilities)."""
+        levels = _numbers(probabilities, "probabilities")
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError("Probabilities must lie between 0 and 1: 0.95, not 95.")
+        _require_bootstrap(B, seed)
+        with use_threads(self._threads):
+            return Pointwise(self._fit, B, seed).at(as_sites(sites)).quantiles(levels)
+
+    def simulate(self, sites: ArrayLike, B: int = 100, seed: int = 0, *, conditional: bool = True) -> Floats:
+        """Joint replicates in the data's units, as (sites, B)."""
+        _require_bootstrap(B, seed)
+        with use_threads(self._threads):
+            return np.hstack(list(replicates(self._fit, _few_enough(as_sites(sites)), B, seed, conditional)))
+
+    def trend(self, sites: ArrayLike) -> Floats:
+        """On the scale that `describe()["scale"]` names."""
+        return self._fit.trend.at(as_sites(sites))
+
+    def variance(self, sites: ArrayLike) -> Floats:
+        """Of the errors around the trend, corrected for bias, on the trend's scale."""
+        return self._fit.spread(as_sites(sites)) ** 2
+
+    def describe(self) -> dict[str, Any]:
+        """The transform, bandwidths, variogram and warnings, as plain values."""
+        return {**self._fit.describe(), "warnings": list(self._fit.warnings)}
+
+
+def _numbers(given: ArrayLike, name: str) -> Floats:
+    numbers = np.atleast_1d(np.asarray(given, dtype=float))
+    if numbers.ndim != 1 or not np.isfinite(numbers).all():
+        raise InputError(f"The {name} must be a list of finite numbers.")
+    return numbers
+
+
+def _require_bootstrap(B: int, seed: int) -> None:
+    if not isinstance(B, int | np.integer) or not 1 <= B <= MAX_REPLICATES:
+        raise InputError(f"B is {B!r}. Use a whole number from 1 to {MAX_REPLICATES:,}.")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Use a whole number, 0 or more.")
+
+
+def _few_enough(sites: Floats) -> Floats:
+    if len(sites) > MAX_JOINT_SITES:
+        raise InputError(f"Joint replicates take at most {MAX_JOINT_SITES:,} sites. Use a coarser grid.")
+    return sites
