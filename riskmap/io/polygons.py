@@ -31,6 +31,12 @@ def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
     """A file that has no CRS, and is given none, is taken to be in `data_crs`."""
     records = read_records(source)
     shapes = np.full(len(records), None) if records.geometries is None else records.geometries
+    vertices, owners = shapely.get_coordinates(shapes, return_index=True)
+    if len(damaged := owners[~np.isfinite(vertices).all(axis=1)]):
+        raise InputError(
+            f"{records.file}, {records.name_rows(damaged)}: a vertex has no finite coordinates, as after a "
+            "failed reprojection. Export the polygons again."
+        )
     broken = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
     areas = np.array([_area_of(shape) for shape in shapes], dtype=object)
     empty = shapely.is_empty(areas)

@@ -36,10 +36,10 @@ def read_records(source: Source) -> Records:
 
 
 def _read(path: Path, kind: Format, source: Source) -> Records:
-    if kind is Format.VECTOR:
+    if kind in (Format.VECTOR, Format.GEOJSON):
         from riskmap.io.formats.vectors import read_vector
 
-        return read_vector(path, source)
+        return read_vector(path, kind, source)
     if not isinstance(source, PointSource):
         raise InputError(
             f"{source.path.name} is not a vector file. Set {source.section}.path to polygons in a "

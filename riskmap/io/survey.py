@@ -62,9 +62,16 @@ class Survey:
 
 
 def read_survey(
-    records: Records, source: DataSource, model_crs: str = "auto", value: str | None = None
+    records: Records,
+    source: DataSource,
+    model_crs: str = "auto",
+    value: str | None = None,
+    to_fit: bool = True,
 ) -> Survey:
-    """Clean, project and merge one column: `value`, or else the first that the source names."""
+    """Clean, project and merge one column: `value`, or else the first that the source names.
+
+    Unless they are `to_fit` a model, as test points are not, the samples may be few, equal or in line.
+    """
     measured = read_values(records, source, value or source.value_columns[0])
     located = read_locations(records, source)
     unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
@@ -75,14 +82,9 @@ def read_survey(
             **measured.unusable,
         }
     )
-    dropped = {**records.skipped, **dropped}
+    dropped = _nonzero({**records.skipped, **dropped})
     rows = np.flatnonzero(kept)
-    if len(rows) < MIN_POINTS:
-        reasons = "".join(f" {count:,} dropped: {reason}." for reason, count in _nonzero(dropped).items())
-        raise InputError(
-            f"Too few points: {records.file} has {len(rows)} usable rows, and a map needs at least "
-            f"{MIN_POINTS}.{reasons} Add measurements, or check the settings under `data`."
-        )
+    _require_rows(records.file, len(rows), MIN_POINTS if to_fit else 1, dropped)
     xy, values = located.xy[rows], measured.values[rows]
     doubts = check_coordinates(records, rows, xy, located.crs, source.section)
     if not source.bounds:
@@ -95,12 +97,9 @@ def read_survey(
             "where distances are measured. Check them, data.crs and model.crs."
         )
     sites = merge_repeats(planar, values, source.repeats)
-    try:
+    if to_fit:
         # In the file's own coordinates, since a parallel is no longer straight once projected.
-        require_mappable(unwrapped(xy[sites.rows], located.crs), sites.values)
-    except InputError as error:
-        # One far point makes all the others look like the end of a line.
-        raise InputError(" ".join([str(error), *doubts])) from None
+        _require_mappable(unwrapped(xy[sites.rows], located.crs), sites.values, doubts)
     substituted = {reason: int(flags[rows].sum()) for reason, flags in measured.substituted.items()}
     limits = measured.detection_limits[rows]
     return Survey(
@@ -111,7 +110,7 @@ def read_survey(
         counts=RowCounts(
             read=len(records) + sum(records.skipped.values()),
             used=len(sites.rows),
-            dropped=_nonzero(dropped),
+            dropped=dropped,
             merged=_nonzero(sites.merged),
             substituted=_nonzero(substituted),
         ),
@@ -127,6 +126,23 @@ def read_survey(
             *sentinel_warnings(records, rows, values),
         ),
     )
+
+
+def _require_rows(file: str, usable: int, needed: int, dropped: Mapping[str, int]) -> None:
+    if usable < needed:
+        reasons = "".join(f" {count:,} dropped: {reason}." for reason, count in dropped.items())
+        raise InputError(
+            f"Too few points: {file} has {usable} usable rows, and needs at least {needed}.{reasons} "
+            "Add measurements, or check the settings under `data`."
+        )
+
+
+def _require_mappable(xy: Floats, values: Floats, doubts: list[str]) -> None:
+    try:
+        require_mappable(xy, values)
+    except InputError as error:
+        # One stray point makes all the others look like the end of a line.
+        raise InputError(" ".join([str(error), *doubts])) from None
 
 
 def _sift(faults: Mapping[str, Flags]) -> tuple[Flags, dict[str, int]]:

@@ -136,6 +136,12 @@ def test_one_impossible_point_is_named_and_can_be_dropped(rows, table, read, ass
     assert_clean(read(path, nodata=-9999))
 
 
+def test_a_stray_point_is_named_when_it_makes_the_rest_a_line(files, table, read):
+    lines = (files / "refuse_metres_as_degrees.csv").read_text().splitlines()
+    with pytest.raises(InputError, match="line 92: a stray point"):
+        read(table([*lines, "0090,455041,551827400,3"]), crs="local")
+
+
 def test_a_local_origin_is_no_stray(table, read):
     path = table([["x", "y", "lead"]] + [[x, y, x * y] for x in range(6) for y in range(6)])
     survey = read(path, crs="local")

@@ -9,6 +9,9 @@ import pytest
 
 from riskmap.errors import InputError
 from riskmap.io.description import describe_file
+from riskmap.io.records import read_records
+from riskmap.io.sources import DataSource
+from riskmap.io.survey import read_survey
 
 SAME = sorted(path.name for path in (Path(__file__).parent / "files").glob("same_*"))
 
@@ -66,6 +69,12 @@ def test_sentinels_are_named_with_the_setting_that_removes_them(files, read, ass
     survey = read(files / "warn_sentinel.csv", nodata=-9999)
     assert_clean(survey)
     assert survey.counts.dropped == {"value listed in data.nodata": 2}
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_points_that_are_not_fitted_may_be_few(count, rows, table):
+    source = DataSource(path=table(rows[: count + 1]), value="lead")
+    assert read_survey(read_records(source), source, to_fit=False).counts.used == count
 
 
 def test_the_checksum_is_that_of_the_file(files, clean):

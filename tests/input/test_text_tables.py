@@ -43,6 +43,11 @@ def test_a_hash_may_start_the_header_or_every_identifier(rows, table, read, asse
     assert_clean(read(table([["#", *rows[0][1:]]] + [["#" + row[0], *row[1:]] for row in rows[1:]])))
 
 
+def test_geoeas_with_a_grid_size_and_units(rows, table, read, assert_clean):
+    header = ["Lead, by site", "3 90 1 1", "Xlocation", "Ylocation", "lead      mg/kg"]
+    assert_clean(read(table(header + [row[1:] for row in rows[1:]], separator="  ")))
+
+
 def test_a_commented_row_of_data_is_named(rows, table, read):
     rows[3][0] = "#3"
     survey = read(table(rows))

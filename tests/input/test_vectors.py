@@ -111,12 +111,27 @@ def test_the_files_own_crs_wins_unless_its_numbers_belie_it(clean, vector, read)
     assert crs_name(read(path, crs="EPSG:32632").frame.data_crs) == "EPSG:32632"
 
 
-def test_a_linked_crs_is_refused(files, tmp_path, read):
-    content = json.loads((files / "same_numbers_as_text.geojson").read_text())
-    content["crs"] = {"type": "link", "properties": {"href": "a.prj"}}
-    (tmp_path / "a.geojson").write_text(json.dumps(content))
+@pytest.fixture
+def geojson(files):
+    return json.loads((files / "same_numbers_as_text.geojson").read_text())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_geojson_in_any_encoding_with_mixed_types(encoding, geojson, table, read, assert_clean):
+    for feature in geojson["features"]:
+        lead = float(feature["properties"]["lead"])
+        feature["properties"] = {"Blei µg": "<10" if lead == 5 else lead}
+    path = table([json.dumps(geojson, ensure_ascii=False)], encoding=encoding, name="a.json")
+    assert_clean(read(path, value="Blei µg"))
+
+
+def test_geojson_with_a_bad_feature_or_a_linked_crs_is_refused(geojson, table, read):
+    geojson["features"][4]["type"] = "feature"
+    with pytest.raises(InputError, match="feature 5"):
+        read(table([json.dumps(geojson)], name="a.geojson"))
+    geojson["crs"] = {"type": "link", "properties": {"href": "a.prj"}}
     with pytest.raises(InputError, match="link"):
-        read(tmp_path / "a.geojson")
+        read(table([json.dumps(geojson)], name="a.geojson"))
 
 
 @pytest.mark.parametrize(
@@ -162,6 +177,12 @@ def test_polygons_are_repaired_and_empty_ones_left_out(vector):
     assert shapely.is_valid(zones.geometries).all() and shapely.area(zones.geometries).tolist() == [2, 3, 2]
     assert zones.names == ("0042", "3", "d")
     assert "features 1, 3: invalid" in zones.warnings[0] and "feature 2: left out" in zones.warnings[1]
+
+
+def test_a_polygon_with_an_infinite_vertex_is_refused(vector):
+    path = vector("a.gpkg", [BOX, shapely.Polygon([(0, 0), (np.inf, 0), (0, 1)])], {"id": [1, 2]})
+    with pytest.raises(InputError, match="feature 2: a vertex"):
+        read_polygons(PolygonSource(path=path), WGS84)
 
 
 def test_a_mask_without_a_crs_takes_that_of_the_data(vector):

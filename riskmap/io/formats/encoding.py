@@ -39,7 +39,7 @@ def guess_code_page(content: bytes) -> str:
     words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:10_000]
     if 2 * sum(map(is_utf8, words)) > len(words):
         return "utf-8"  # With a few damaged bytes.
-    if 2 * sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words) > len(words):
+    if sum(map(len, re.findall(rb"[\x80-\xff]{3,}", b" ".join(words)))) > sum(map(len, words)) / 3:
         from charset_normalizer import from_bytes
 
         lines = [line for line in content.splitlines() if not line.isascii()][:1000]
@@ -55,8 +55,8 @@ def is_utf8(content: bytes) -> bool:
 def code_page_warning(place: str, text: str, encoding: str, source: Source) -> str:
     example = re.search(r"[A-Za-z]{0,15}[^\x00-\x7f]\w{0,15}", text)
     return (
-        f"{place}: the text is not valid UTF-8, and is read as {encoding}, as in {example and example[0]!r}. "
-        f"Set {source.section}.encoding to confirm or correct that."
+        f"{place}: the encoding is in doubt. The text is read as {encoding}, as in "
+        f"{example and example[0]!r}. Set {source.section}.encoding to confirm or correct that."
     )
 
 

@@ -21,8 +21,8 @@ VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dat", ".txt")
 
 # GDAL is given only these formats. Some of its others, such as VRT, refer to files and servers elsewhere.
-JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
-_VECTOR_START = re.compile(rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03|" + JSON_START.pattern)
+_VECTOR_START = re.compile(rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03")
+_JSON_START = re.compile(rb'[\xef\xbb\xbf\xfe\xff\x00\s]*\{[\x00\s]*"')
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -30,6 +30,7 @@ class Format(Enum):
     TEXT = auto()
     WORKBOOK = auto()
     VECTOR = auto()
+    GEOJSON = auto()
     ZIP = auto()
     GZIP = auto()
 
@@ -48,6 +49,8 @@ def file_format(path: Path) -> Format:
         return Format.GZIP
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return Format.WORKBOOK
+    if _JSON_START.match(start):
+        return Format.GEOJSON
     return Format.VECTOR if _VECTOR_START.match(start) else Format.TEXT
 
 

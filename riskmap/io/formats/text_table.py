@@ -53,7 +53,8 @@ def _geoeas_names(lines: list[str]) -> Row | None:
     count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", lines[1]) if len(lines) > 1 else None
     if not count:
         return None
-    names = [line.strip() for line in lines[2 : 2 + int(count[1])]]
+    # A unit may follow a name, after a gap.
+    names = [re.split(r"\s{2,}|\t", line.strip())[0] for line in lines[2 : 2 + int(count[1])]]
     first = next((line.split() for line in lines[2 + len(names) :] if line.strip()), [])
     are_names = all(name and not looks_like_data(name.split()[:2]) for name in names)
     return names if are_names and len(first) == len(names) and looks_like_data(first) else None

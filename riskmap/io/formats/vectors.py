@@ -23,13 +23,14 @@ from riskmap.io.columns import fold, listing
 from riskmap.io.crs import horizontal
 from riskmap.io.formats.encoding import code_page_warning, guess_code_page, is_utf8
 from riskmap.io.formats.files import (
-    JSON_START,
+    Format,
     chunks,
     companion,
     dataset_files,
     is_shapefile,
     require_row_limit,
 )
+from riskmap.io.formats.geojson import checked_geojson
 from riskmap.io.numbers import StoredNumber
 from riskmap.io.sources import DataSource, PointSource, Source
 from riskmap.io.table import Records
@@ -42,15 +43,19 @@ DBF_LANGUAGE_BYTE = 29
 DBF_VAGUE_LANGUAGES = (b"\x00", b"\x57")
 
 
-def read_vector(path: Path, source: Source) -> Records:
+def read_vector(path: Path, kind: Format, source: Source) -> Records:
     try:
-        with _openable(path) as openable, warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            records = (_read_shapefile if is_shapefile(path) else _read_layer)(openable, source)
+            if kind is Format.GEOJSON:
+                records = _read_geojson(path, source)
+            else:
+                with _openable(path) as file:
+                    records = (_read_shapefile if is_shapefile(path) else _read_layer)(file, source)
     except (DataSourceError, DataLayerError, CRSError, UnicodeError, shapely.GEOSException) as error:
         raise InputError(
-            f"{source.path.name} cannot be read: {str(error).split(';')[0].rstrip('.')}. Get a whole copy or "
-            f"export it again, and check {source.section}.encoding."
+            f"{source.path.name} cannot be read: {str(error).split(';')[0].rstrip('.')}. "
+            "Get a whole copy, or export it again."
         ) from None
     from_gdal = dict.fromkeys(str(item.message) for item in caught if item.category is RuntimeWarning)
     records = records.warn(*(f"{records.file}: {message}" for message in list(from_gdal)[:3]))
@@ -78,6 +83,15 @@ def _openable(path: Path) -> Iterator[Path]:
             pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
 
 
+def _read_geojson(path: Path, source: Source) -> Records:
+    text, doubts = checked_geojson(path, source)
+    with TemporaryDirectory(prefix="riskmap-") as folder:
+        copy = Path(folder, path.name)
+        copy.write_text(text, encoding="utf-8")
+        # The prefix keeps GDAL from its other JSON formats, some of which name servers.
+        return _read_layer(f"GeoJSON:{copy}", source).warn(*doubts)
+
+
 def _read_shapefile(path: Path, source: Source) -> Records:
     _require_whole(path, source)
     if not source.encoding and _declares_encoding(path):
@@ -86,13 +100,14 @@ def _read_shapefile(path: Path, source: Source) -> Records:
     records = _read_layer(path, source, LATIN_1)
     content = "\n".join(map(" ".join, [records.columns, *records.cells])).encode(LATIN_1)
     encoding = source.encoding or ("utf-8" if is_utf8(content) else guess_code_page(content))
-    if not source.encoding and not is_utf8(content):
-        text = content.decode(encoding, errors="replace")
+    text = content.decode(encoding, errors="replace")
+    if "\ufffd" in text or not (source.encoding or is_utf8(content)):
         records = records.warn(code_page_warning(records.file, text, encoding, source))
 
     def decoded(texts: Sequence[str]) -> list[str]:
-        errors = "strict" if source.encoding else "replace"
-        return [text if text.isascii() else text.encode(LATIN_1).decode(encoding, errors) for text in texts]
+        return [
+            text if text.isascii() else text.encode(LATIN_1).decode(encoding, "replace") for text in texts
+        ]
 
     return replace(records, columns=decoded(records.columns), cells=list(map(decoded, records.cells)))
 
@@ -115,9 +130,8 @@ def _declares_encoding(shapefile: Path) -> bool:
         return file.read(1) not in DBF_VAGUE_LANGUAGES
 
 
-def _read_layer(path: Path, source: Source, encoding: str | None = None) -> Records:
+def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None) -> Records:
     file = source.path.name
-    dataset = _dataset_name(path, source)
     layer, notes = _choose_layer(dataset, source)
     count = pyogrio.read_info(dataset, layer=layer, encoding=encoding, force_feature_count=True)["features"]
     require_row_limit(count, file)
@@ -132,24 +146,12 @@ def _read_layer(path: Path, source: Source, encoding: str | None = None) -> Reco
         line_word="feature",
         geometries=None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix"),
         crs=_declared_crs(meta["crs"]),
-        is_shapefile=is_shapefile(path),
+        is_shapefile=isinstance(dataset, Path) and is_shapefile(dataset),
         notes=notes,
     )
 
 
-def _dataset_name(path: Path, source: Source) -> str:
-    """Hold GDAL to plain GeoJSON: its other JSON formats, and a linked CRS, can send it to a server."""
-    if path.is_dir() or not JSON_START.match(next(chunks(path))):
-        return str(path)
-    if re.search(rb'"crs"\s*:\s*\{[^}]*"(href|url)"', path.read_bytes()):
-        raise InputError(
-            f"{source.path.name} gives its CRS as a link, which is not followed. Remove its crs member and "
-            f"set {source.section}.crs."
-        )
-    return f"GeoJSON:{path}"
-
-
-def _choose_layer(dataset: str, source: Source) -> tuple[str, tuple[str, ...]]:
+def _choose_layer(dataset: Path | str, source: Source) -> tuple[str, tuple[str, ...]]:
     """The layer that the source names, or else the only one with the right kind of geometry."""
     kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(dataset)}
     if source.layer:
