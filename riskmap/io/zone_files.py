@@ -1,5 +1,6 @@
 """zones.csv and zones.gpkg."""
 
+import io
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -38,24 +39,20 @@ def write_zone_files(directory: Path, table: ZoneTable) -> list[Path]:
 
 def _write_rows(path: Path, zones: Polygons, table: ZoneTable) -> None:
     weights = table.weights
-    exposure = {} if weights.exposure is None else {"exposure": weights.exposure}
+    columns = {"area": weights.area[:, None], **{name: table.statistics[name] for name in STATISTICS}}
+    if weights.exposure is not None:
+        columns["exposure"] = weights.exposure[:, None]
+    numbers = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
     rows: Iterator[list[str | float]] = (
-        [
-            name,
-            threshold,
-            weights.area[zone],
-            *(table.statistics[statistic][zone, index] for statistic in STATISTICS),
-            *(totals[zone] for totals in exposure.values()),
-        ]
+        [name, threshold, *(float(f"{number:.7g}") for number in numbers[zone, index])]
         for zone, name in enumerate(zones.names)
         for index, threshold in enumerate(table.thresholds)
     )
-    write_csv(path, ["zone", "threshold", "area", *STATISTICS, *exposure], rows)
+    write_csv(path, ["zone", "threshold", *columns], rows)
 
 
 def _write_features(path: Path, zones: Polygons, table: ZoneTable) -> None:
     import pyogrio.raw
-    from pyogrio.errors import DataLayerError, DataSourceError
 
     weights = table.weights
     numbers = {"area": weights.area, "mapped_share": weights.mapped_share}
@@ -63,25 +60,21 @@ def _write_features(path: Path, zones: Polygons, table: ZoneTable) -> None:
         numbers["exposure"] = weights.exposure
     for index, threshold in enumerate(table.thresholds):
         numbers |= {f"{name}_{threshold:.12g}": table.statistics[name][:, index] for name in STATISTICS}
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")  # true of local coordinates
-            pyogrio.raw.write(
-                path,
-                shapely.to_wkb(zones.geometries),
-                [np.array(zones.names, dtype=object), *(column[:-1] for column in numbers.values())],
-                ["zone", *numbers],
-                driver="GPKG",
-                layer="zones",
-                geometry_type="MultiPolygon",
-                promote_to_multi=True,
-                crs=zones.crs.to_wkt() if zones.crs else None,
-                # Older GDAL, and so older QGIS, warns of later versions.
-                dataset_options={"VERSION": "1.2"},
-            )
-        # The last commit can fail unreported.
-        complete = len(pyogrio.raw.read(path)[2]) == len(zones.names)
-    except (DataLayerError, DataSourceError) as error:
-        raise OSError(f"{path.name} could not be written. Is the disk full? ({error})") from error
-    if not complete:
-        raise OSError(f"{path.name} could not be written in full. Is the disk full?")
+    # Made in memory, because GDAL does not report every failure to write a GeoPackage.
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # true of local coordinates
+        pyogrio.raw.write(
+            content,
+            shapely.to_wkb(zones.geometries),
+            [np.array(zones.names, dtype=object), *(column[:-1] for column in numbers.values())],
+            ["zone", *numbers],
+            driver="GPKG",
+            layer="zones",
+            geometry_type="MultiPolygon",
+            promote_to_multi=True,
+            crs=zones.crs.to_wkt() if zones.crs else None,
+            # Older GDAL, and so older QGIS, warns of later versions.
+            dataset_options={"VERSION": "1.2"},
+        )
+    path.write_bytes(content.getvalue())

@@ -65,13 +65,15 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
     state = f"below {limit}" if report.subject.below else f"{limit} or more"
     area = maps.expected_area[index] if maps and maps.expected_area is not None else None
     if maps and area is not None:
-        yield f"{variable} is expected to be {state} over {share(area / maps.area)} of the mapped area."
+        yield f"{variable} is expected to be {state} across {share(area / maps.area)} of the mapped area."
         if area:
             yield f"That is about {number(area, 2)} {area_unit(maps.preview.grid.crs)}."
     if table:
         risk = table.whole_map(index)
         weighted = table.weights.exposure is not None
-        if weighted or area is None:
+        if weighted and area is not None:
+            yield f"It holds {share(risk['fraction_mean'])} of the exposure."
+        elif area is None:
             whole = "exposure" if weighted else "mapped area"
             yield f"{variable} is expected to be {state} for {share(risk['fraction_mean'])} of the {whole}."
         yield f"The 90% interval is {interval(risk)}."
@@ -89,10 +91,11 @@ def _skill(validation: Validation, source: str) -> Iterator[Finding]:
     judged = {threshold: skill for threshold, skill in skills.items() if skill is not None}
     weak = [threshold for threshold, skill in judged.items() if skill < LITTLE_SKILL]
     if good := [skill for skill in judged.values() if skill >= LITTLE_SKILL]:
+        quality = " to ".join(dict.fromkeys(map(skill_in_words, (min(good), max(good)))))
         gain = span(min(good), max(good))
         where = f" at {_listed([threshold for threshold in judged if threshold not in weak])}" if weak else ""
         yield Finding(
-            f"The model has skill{where}.",
+            f"The model has {quality} skill{where}.",
             f"{source} finds {gain} less error than with one probability for all places.",
         )
     if weak:

@@ -5,12 +5,15 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import rasterio
+import shapely
 
 from riskmap.io.grid import Grid
 from riskmap.io.rasters import Layer, RasterWriter, write_bands
 from riskmap.io.style import RiskClasses
+from riskmap.io.zone_files import STATISTICS, ZoneTable, write_zone_files
+from riskmap.io.zone_weights import weigh_zones
 from riskmap.threads import use_threads
-from tests.maps.builders import full_grid
+from tests.maps.builders import full_grid, polygons
 
 
 def noisy_map(code=5070, rows=600, columns=700):
@@ -104,3 +107,15 @@ def test_a_full_disk_raises_and_leaves_no_geotiff(tmp_path, kind, part):
     with pytest.raises(OSError, match=r"disk full|too large"), files_no_larger_than(int(part * size)):
         finish()
     assert not path.exists()
+
+
+@pytest.mark.parametrize("part", [0.01, 0.5, 0.97])
+def test_a_full_disk_is_noticed_in_the_zone_files(tmp_path, part):
+    zones = polygons(shapely.buffer(shapely.points(np.full((100, 2), 5.0)), 3))
+    weights = weigh_zones(full_grid(None, 0, 10, 1, 10, 10), zones)
+    table = ZoneTable(weights, [1], dict.fromkeys(STATISTICS, np.zeros((101, 1))))
+    _, path = write_zone_files(tmp_path, table)
+    size = path.stat().st_size
+    path.unlink()
+    with pytest.raises(OSError, match=r"disk full|too large"), files_no_larger_than(int(part * size)):
+        write_zone_files(tmp_path, table)

@@ -53,8 +53,9 @@ def test_the_report_opens_with_findings_and_needs_no_network(render):
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:href|src)="([^"]*)', page))
     for expected in [
         "1 warning to read",
-        "lead is expected to be 20 or more over 50% of the mapped area. That is about 30 km².",
+        "lead is expected to be 20 or more across 50% of the mapped area. That is about 30 km².",
         "The 90% interval is 40% to 60%. The zone most affected is East, with 75% of its area.",
+        "The model has useful skill.",
         "The map extrapolates over 20%",
         "depends on the cell size",
         "scale of log(value + 0.5)",
@@ -77,7 +78,7 @@ def test_weak_skill_and_thresholds_beyond_the_data_are_said_plainly(render):
 def test_direction_below(render):
     report = example_report()
     text = words(render(replace(report, subject=replace(report.subject, below=True))))
-    assert "lead is expected to be below 20 over" in text
+    assert "lead is expected to be below 20 across" in text
     assert "< 20 19 " in text  # the sample that equals 20 is not below it
     assert "≥" not in text and "above" not in text
 
