@@ -23,8 +23,8 @@ class Coverage:
         self._gap, self._margin = max(GAP_SPACINGS * spacing, least), max(MARGIN_SPACINGS * spacing, least)
 
     def extrapolated(self, sites: Floats) -> Flags:
-        """Outside the samples' convex hull, or deep in a gap between them."""
-        flags = self._beyond_hull(sites) > 1e-6 * self._gap
+        """Clearly outside the samples' convex hull, or deep in a gap between them."""
+        flags = self._beyond_hull(sites) > self._margin / 2
         flags[~flags] = self._in_a_gap(sites[~flags], self._gap)
         return flags
 

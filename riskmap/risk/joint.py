@@ -31,9 +31,9 @@ def replicates(fit: Fit, sites: Floats, B: int, seed: int, conditional: bool = T
     correlation = fit.residual_correlation if conditional else fit.correlation
     factorise = DenseField if len(points) <= MOST_DENSE[fit.preset] else SparseField
     field: Field = factorise(correlation, correlation.isotropic(points - points[0]))
-    kriging = kriging_for(correlation, fit.coordinates) if conditional else None
+    kriging = kriging_for(correlation, fit.coordinates, fit.standardised_residuals()) if conditional else None
+    kriged = kriging.predict(points[count:])[0][:, None] if kriging else 0
     pool = (fit.pool * (fit.residual_spread if conditional else 1)).astype(np.float32)
-    residuals = fit.standardised_residuals().astype(np.float32)[:, None]
     trend, spread = fit.trend.at(sites)[:, None], fit.spread(sites)[:, None]
     generator = np.random.default_rng(seed)
 
@@ -43,8 +43,8 @@ def replicates(fit: Fit, sites: Floats, B: int, seed: int, conditional: bool = T
     def batch(width: int) -> Floats:
         errors = field.simulate(partial(draw, width))
         if kriging:
-            # Kriged residuals + (replicate - kriged replicate), with one kriging as it is linear.
-            errors[count:] += kriging.predict(points[count:], residuals - errors[:count])[0]
+            errors[count:] -= kriging.interpolate(points[count:], errors[:count])
+            errors[count:] += kriged
         values = np.empty((len(sites), width))
         for start in range(0, len(sites), SITES_AT_ONCE):
             rows = slice(start, start + SITES_AT_ONCE)

@@ -1,47 +1,113 @@
-"""Simple kriging of unit-variance errors: the interface, the exact solver, and the choice by size."""
+"""Simple kriging of unit-variance residuals: the interface, the exact solver, and the choice by size."""
 
 from typing import Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.sparse.linalg import LinearOperator, cg
 
 from riskmap.arrays import Floats
 from riskmap.model.correlation import Correlation, distances
 from riskmap.model.neighbours import SAME_PLACE
-from riskmap.risk.tiled_kriging import TiledKriging
+from riskmap.risk.multipole import Multipole
+from riskmap.risk.tiles import MOST_IN_ONE_PATCH, Tiles
+from riskmap.risk.vecchia import VecchiaFactor
+from riskmap.threads import parallel_map
 
-MOST_DENSE_SAMPLES = 100
-SITES_AT_ONCE = 512
+MOST_DENSE_SAMPLES = 40
+DENSE_SITES_AT_ONCE = 512
+SUMMED_SITES_AT_ONCE = 16384
 
 
 class Kriging(Protocol):
-    def predict(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        """The predictions (sites, k) from the samples' `columns` (samples, k), and the kriging variances."""
+    def predict(self, sites: Floats) -> tuple[Floats, Floats]:
+        """The kriged residual and the kriging variance at each site."""
+
+    def interpolate(self, sites: Floats, columns: Floats) -> Floats:
+        """Krige other values (samples, k), such as replicates, to (sites, k)."""
 
 
-def kriging_for(correlation: Correlation, coordinates: Floats) -> Kriging:
-    solver = DenseKriging if len(coordinates) <= MOST_DENSE_SAMPLES else TiledKriging
-    return solver(correlation, coordinates)
+def kriging_for(correlation: Correlation, coordinates: Floats, residuals: Floats) -> Kriging:
+    if len(coordinates) <= MOST_DENSE_SAMPLES:
+        return DenseKriging(correlation, coordinates, residuals)
+    solver = TiledKriging if len(coordinates) <= MOST_IN_ONE_PATCH else IterativeKriging
+    return solver(correlation, coordinates, residuals)
 
 
 class DenseKriging:
-    """The reference: every sample counts at every site, at a cost of n^2 for each."""
+    """The reference, at a cost of n^2 for each site."""
 
-    def __init__(self, correlation: Correlation, coordinates: Floats) -> None:
-        self._correlation = correlation
+    def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
+        self._correlation, self._residuals = correlation, residuals
         self._points = correlation.isotropic(coordinates)
         self._same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
         matrix = correlation.exactly_at(distances(self._points, self._points))
         np.fill_diagonal(matrix, 1)
         self._factor = np.linalg.cholesky(matrix)
 
-    def predict(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    def predict(self, sites: Floats) -> tuple[Floats, Floats]:
+        means, variances = self._krige(sites, self._residuals[:, None])
+        return means[:, 0], variances
+
+    def interpolate(self, sites: Floats, columns: Floats) -> Floats:
+        return self._krige(sites, columns)[0]
+
+    def _krige(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
         whitened = solve_triangular(self._factor, columns, lower=True)
         means, variances = np.empty((len(sites), columns.shape[1]), columns.dtype), np.empty(len(sites))
-        for start in range(0, len(sites), SITES_AT_ONCE):
-            rows = slice(start, start + SITES_AT_ONCE)
+        for start in range(0, len(sites), DENSE_SITES_AT_ONCE):
+            rows = slice(start, start + DENSE_SITES_AT_ONCE)
             lags = distances(self._points, self._correlation.isotropic(sites[rows]))
             across = np.where(lags < self._same_place, 1, self._correlation.exactly_at(lags))
             weights = solve_triangular(self._factor, across, lower=True)
             means[rows], variances[rows] = weights.T @ whitened, 1 - (weights**2).sum(axis=0)
         return means, variances.clip(0)
+
+
+class TiledKriging:
+    """One factorisation, and a cost per site that does not grow with n."""
+
+    def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
+        self._tiles, self._residuals = Tiles(correlation, coordinates), residuals
+
+    def predict(self, sites: Floats) -> tuple[Floats, Floats]:
+        means, variances = self._tiles.krige(sites, self._residuals[:, None])
+        return means[:, 0], variances
+
+    def interpolate(self, sites: Floats, columns: Floats) -> Floats:
+        return self._tiles.krige(sites, columns, with_variance=False)[0]
+
+
+class IterativeKriging(TiledKriging):
+    """For surveys too large to factorise. The kriged residual still comes from every sample.
+
+    Leaving out distant samples hardly changes a variance, but in a gap it visibly moves the prediction. So
+    the whole system is solved, by conjugate gradients with multipole products and a Vecchia preconditioner.
+    """
+
+    def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
+        super().__init__(correlation, coordinates, residuals)
+        self._correlation, tiles = correlation, self._tiles
+        points, shape = correlation.isotropic(coordinates), (len(residuals), len(residuals))
+        self._multipole = Multipole(correlation, points, tiles.centre, tiles.half_width, tiles.same_place)
+        at_samples = self._multipole.summation(points)
+        system = LinearOperator(
+            shape, lambda charges: at_samples(*self._multipole.expand(charges)), dtype=float
+        )
+        preconditioner = LinearOperator(shape, VecchiaFactor(correlation, points).solve, dtype=float)
+        tolerance = 1e-3 * correlation.nugget**0.5
+        charges, failed = cg(system, residuals, rtol=tolerance, maxiter=1000, M=preconditioner)
+        if failed:
+            raise RuntimeError("The kriging equations did not converge.")
+        self._expansion = self._multipole.expand(charges)
+
+    def predict(self, sites: Floats) -> tuple[Floats, Floats]:
+        places, means = self._correlation.isotropic(sites), np.zeros(len(sites))
+        inside = self._tiles.within_reach(places)
+
+        def fill(start: int) -> None:
+            rows = inside[start : start + SUMMED_SITES_AT_ONCE]
+            means[rows] = self._multipole.summation(places[rows])(*self._expansion)
+
+        list(parallel_map(fill, range(0, len(inside), SUMMED_SITES_AT_ONCE)))
+        return means, super().predict(sites)[1]

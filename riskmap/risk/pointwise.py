@@ -44,8 +44,7 @@ class Pointwise:
         self._arguments = (fit, B, seed)
         self.fit = fit
         self.draws = balanced_draws(fit.pool, B, seed)
-        self.kriging = kriging_for(fit.residual_correlation, fit.coordinates)
-        self.residuals = fit.standardised_residuals()
+        self.kriging = kriging_for(fit.residual_correlation, fit.coordinates, fit.standardised_residuals())
 
     def __reduce__(self) -> tuple[Callable[..., "Pointwise"], tuple[Any, ...]]:
         """A factorisation is quicker to redo than to send."""
@@ -90,12 +89,12 @@ class Forecast:
         # Not a cached_property: before Python 3.12, that takes one lock for all threads and instances.
         if self._kriged is None:
             fit = self._fit
-            kriged, variances = self._model.kriging.predict(self._sites, self._model.residuals[:, None])
+            kriged, variances = self._model.kriging.predict(self._sites)
             # Away from a sample the variance is at least the nugget, so few sites need looking up.
             nugget = fit.residual_correlation.nugget
             suspects = np.flatnonzero(variances < 0.9 * nugget)
             sampled, samples = coinciding(self._sites[suspects], fit.coordinates)
             spread = self._spread * fit.residual_spread * np.sqrt(np.maximum(variances, nugget))
-            distribution = self._distribution(self.trend + self._spread * kriged[:, 0], spread)
+            distribution = self._distribution(self.trend + self._spread * kriged, spread)
             self._kriged = distribution, suspects[sampled], fit.values[samples]
         return self._kriged

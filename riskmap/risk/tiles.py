@@ -14,17 +14,16 @@ from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers
 from riskmap.model.correlation import Correlation, distances
-from riskmap.model.neighbours import SAME_PLACE, shuffled, without_ties
+from riskmap.model.neighbours import SAME_PLACE, without_ties
+from riskmap.risk.chebyshev import ChebyshevGrid
+from riskmap.risk.ordering import coarse_to_fine
 from riskmap.threads import parallel_map
 
 MOST_IN_ONE_PATCH = 1600
-PATCH_REACH, PATCH_SAMPLES = 1.6, 400
-THINNING, THINNED_SAMPLES = 4, 100
+PATCH_REACH, PATCH_SAMPLES = 1.6, 240
+THINNING, THINNED_SAMPLES = 4, 60
 TILE_REACH, TILE_SAMPLES = 2.0, 80
 SITES_AT_ONCE = 512
-NODES = np.polynomial.chebyshev.chebpts1(7)
-NODE_GRID = np.array([(x, y) for x in NODES for y in NODES])
-POWERS_TO_LAGRANGE = np.linalg.inv(np.vander(NODES))
 
 
 class _Square(NamedTuple):
@@ -38,17 +37,18 @@ class _Patch(NamedTuple):
     inverse_factor: Floats
 
 
-class TiledKriging:
+class Tiles:
     def __init__(self, correlation: Correlation, coordinates: Floats) -> None:
-        self._correlation = correlation
+        self._correlation, self._grid = correlation, ChebyshevGrid(correlation)
         self._points = correlation.isotropic(coordinates)
-        self._same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
+        self.same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
         # Beyond the root square nothing is correlated with any sample. Its odd place and size keep
         # the edges of tiles off regular grids.
         extent = np.ptp(self._points, axis=0).max()
-        self._centre = self._points.mean(axis=0) + extent * np.array([0.01234567, 0.02345678])
-        self._half_width = 1.0345678 * extent + 4 * correlation.terms.ranges.max(initial=0)
-        searched, order = without_ties(self._points), shuffled(len(coordinates))
+        self.centre = self._points.mean(axis=0) + extent * np.array([0.01234567, 0.02345678])
+        self.half_width = 1.0345678 * extent + 4 * correlation.terms.ranges.max(initial=0)
+        searched = without_ties(self._points)
+        order = np.concatenate(list(coarse_to_fine(searched)))
         self._levels = [(order, KDTree(searched[order]))]
         while len(order) > THINNED_SAMPLES:
             order = order[: len(order) // THINNING]
@@ -56,7 +56,12 @@ class TiledKriging:
         whole = len(coordinates) <= MOST_IN_ONE_PATCH
         self._only_patch = self._factorise(np.arange(len(coordinates))) if whole else None
 
-    def predict(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    def within_reach(self, places: Floats) -> Integers:
+        """Which of the isotropic `places` lie in the root square."""
+        return np.flatnonzero(np.abs(places - self.centre).max(axis=1) < self.half_width)
+
+    def krige(self, sites: Floats, columns: Floats, with_variance: bool = True) -> tuple[Floats, Floats]:
+        """The predictions (sites, k) from the samples' `columns` (samples, k), and the kriging variances."""
         places = self._correlation.isotropic(sites)
         means, variances = np.zeros((len(sites), columns.shape[1]), columns.dtype), np.ones(len(sites))
 
@@ -65,13 +70,19 @@ class TiledKriging:
             whitened = patch.inverse_factor @ columns[patch.members]
 
             def fill_tile(tile: _Square) -> None:
-                for rows, mean, variance in self._krige_tile(tile, patch, whitened, places):
-                    means[rows], variances[rows] = mean, variance
+                near, basis = self._basis(tile, patch)
+                coefficients = (basis.T @ whitened).astype(columns.dtype)
+                explained = basis.T @ basis if with_variance else None
+                for start in range(0, len(tile.sites), SITES_AT_ONCE):
+                    rows = tile.sites[start : start + SITES_AT_ONCE]
+                    features = self._features(tile, near, places[rows])
+                    means[rows] = features.T.astype(columns.dtype, copy=False) @ coefficients
+                    if explained is not None:
+                        variances[rows] = 1 - np.einsum("fs,fs->s", explained @ features, features)
 
             list(parallel_map(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES))))
 
-        inside = np.flatnonzero(np.abs(places - self._centre).max(axis=1) < self._half_width)
-        root = _Square(self._centre, self._half_width, inside)
+        root = _Square(self.centre, self.half_width, self.within_reach(places))
         patches = (
             [root] if self._only_patch else _split(root, places, self._crowded(PATCH_REACH, PATCH_SAMPLES))
         )
@@ -94,24 +105,20 @@ class TiledKriging:
     def _factorise(self, members: Integers) -> _Patch:
         return _Patch(members, _inverse_factor(self._correlation.matrix(self._points[members])))
 
-    def _krige_tile(
-        self, tile: _Square, patch: _Patch, whitened: Floats, places: Floats
-    ) -> Iterator[tuple[Integers, Floats, Floats]]:
+    def _basis(self, tile: _Square, patch: _Patch) -> tuple[Floats, Floats]:
+        """The samples near the tile, and the map from a site's features to its whitened correlations."""
         points = self._points[patch.members]
         near = np.abs(points - tile.centre).max(axis=1) < TILE_REACH * tile.half_width
-        to_nodes = self._correlation.at(distances(points, tile.centre + tile.half_width * NODE_GRID))
+        to_nodes = self._correlation.at(distances(points, tile.centre + tile.half_width * self._grid.nodes))
         to_nodes[near] = 0
-        # A site's correlations with the patch are a linear map of its features; this is that map, whitened.
-        basis = np.hstack([patch.inverse_factor[:, near], patch.inverse_factor @ to_nodes])
-        coefficients, explained = basis.T @ whitened, basis.T @ basis
-        for start in range(0, len(tile.sites), SITES_AT_ONCE):
-            rows = tile.sites[start : start + SITES_AT_ONCE]
-            here = places[rows]
-            lags = distances(points[near], here)
-            to_near = self._correlation.at(lags)
-            to_near[lags < self._same_place] = 1
-            features = np.vstack([to_near, _node_weights((here - tile.centre) / tile.half_width)])
-            yield rows, features.T @ coefficients, 1 - np.einsum("fs,fs->s", explained @ features, features)
+        return points[near], np.hstack([patch.inverse_factor[:, near], patch.inverse_factor @ to_nodes])
+
+    def _features(self, tile: _Square, near: Floats, places: Floats) -> Floats:
+        """For each place, its correlations with the near samples and its weights on the nodes."""
+        lags = distances(near, places)
+        to_near = self._correlation.at(lags)
+        to_near[lags < self.same_place] = 1
+        return np.vstack([to_near, self._grid.weights((places - tile.centre) / tile.half_width)])
 
 
 def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) -> Iterator[_Square]:
@@ -127,12 +134,6 @@ def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) 
         for along, y in ((north, half), (~north, -half)):
             quarter = _Square(square.centre + np.array([x, y]), half, square.sites[across & along])
             yield from _split(quarter, places, crowded)
-
-
-def _node_weights(places: Floats) -> Floats:
-    """Lagrange weights (nodes, places) for places in the square from -1 to 1."""
-    east, north = (POWERS_TO_LAGRANGE.T @ np.vander(axis, len(NODES)).T for axis in places.T)
-    return (east[:, None] * north).reshape(-1, len(places))
 
 
 def _inverse_factor(matrix: Floats) -> Floats:

@@ -1,0 +1,20 @@
+"""Polynomial interpolation on the square from -1 to 1, for fields that are smooth across it."""
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.model.correlation import Correlation
+
+
+class ChebyshevGrid:
+    def __init__(self, correlation: Correlation) -> None:
+        # Kriging magnifies an error in the correlations by up to one over the nugget.
+        across = 7 if correlation.nugget > 0.01 else 11
+        line = np.polynomial.chebyshev.chebpts1(across)
+        self.nodes = np.array([(x, y) for x in line for y in line])
+        self._from_powers = np.linalg.inv(np.vander(line)).T
+
+    def weights(self, places: Floats) -> Floats:
+        """Lagrange weights, as (nodes, places)."""
+        east, north = (self._from_powers @ np.vander(axis, len(self._from_powers)).T for axis in places.T)
+        return (east[:, None] * north).reshape(len(self.nodes), len(places))
