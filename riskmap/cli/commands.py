@@ -1,5 +1,6 @@
-"""The commands. Each imports its work only when called, so that `--help` and refusals are quick."""
+"""The commands. Each imports its work only when called, so that `--help` is quick."""
 
+import gc
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -133,6 +134,9 @@ def _carry_out(
     from riskmap.config.loading import load_config
     from riskmap.pipeline.delivery import Request, deliver
 
+    if not gc.isenabled():  # see `main`
+        gc.freeze()
+        gc.enable()
     with Terminal(options.quiet) as terminal, exit_codes():
         inputs = [Path(path) for path in (options.config, options.data, model) if path]
         try:

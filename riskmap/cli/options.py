@@ -62,7 +62,7 @@ class Options:
             ("--threshold", ("thresholds",), self.threshold),
             ("--out", ("output", "directory"), self.out),
         ]
-        named = [Override(keys, value, flag) for flag, keys, value in flags if value]
+        named = [Override(keys, value, flag) for flag, keys, value in flags if value not in (None, [])]
         return [*map(Override.parse, self.assignments or []), *named]
 
 

@@ -102,7 +102,7 @@ def _check_depth(text: str, origin: str) -> None:
     depth = 0
     for event in yaml.parse(text, Loader=_Loader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_CONFIG_DEPTH:
+        if depth > MAX_CONFIG_DEPTH and event.start_mark:
             raise _too_deep(origin, event.start_mark.line + 1)
 
 

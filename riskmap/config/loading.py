@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
-from riskmap.config.document import NULLS, Document, KeyPath, parse_document, read_document
+from riskmap.config.document import NULLS, Document, KeyPath, dotted, parse_document, read_document
 from riskmap.config.keys import FIELDS, holds_path
 from riskmap.config.messages import explain
 from riskmap.config.schema import Config
@@ -67,6 +67,8 @@ def _normalise(value: Any, keys: KeyPath, folder: Path) -> Any:
     if isinstance(value, dict):
         return {key: _normalise(inner, (*keys, key), folder) for key, inner in value.items()}
     if isinstance(value, str) and keys in FIELDS and holds_path(FIELDS[keys]):
+        if not value:  # such as an unset shell variable, which must not mean "this folder"
+            raise InputError(f"{dotted(keys)} is empty. Give a path, or leave the setting out.")
         return _absolute(folder, value)
     return value
 

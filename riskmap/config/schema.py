@@ -62,19 +62,25 @@ class Section(BaseModel):
 
 
 class Bootstrap(Section):
-    B: Whole = Field(1000, ge=1, le=MAX_REPLICATES, description="The number of replicates.")
-    seed: Whole = Field(0, ge=0, lt=2**63, description="The same seed gives the same maps.")
+    B: Whole = Field(default=1000, ge=1, le=MAX_REPLICATES, description="The number of replicates.")
+    seed: Whole = Field(default=0, ge=0, lt=2**63, description="The same seed gives the same maps.")
     scheme: Literal["pointwise", "joint"] = Field(
-        "pointwise", description="`pointwise` treats each site on its own; `joint` simulates all together."
+        default="pointwise",
+        description="`pointwise` treats each site on its own; `joint` simulates all together.",
     )
 
 
 class Bandwidths(Section):
     trend: Bandwidth = Field(
-        "cgcv", description="`cgcv`, h, [hx, hy] or a symmetric 2 x 2 matrix, in the units of model.crs."
+        default="cgcv",
+        description="`cgcv`, h, [hx, hy] or a symmetric 2 x 2 matrix, in the units of model.crs.",
     )
-    variance: Bandwidth = Field("cgcv", description="`cgcv`, h, [hx, hy] or a matrix, as for the trend.")
-    variogram: Literal["cv"] | float = Field("cv", description="`cv`, or h in the units of model.crs.")
+    variance: Bandwidth = Field(
+        default="cgcv", description="`cgcv`, h, [hx, hy] or a matrix, as for the trend."
+    )
+    variogram: Literal["cv"] | float = Field(
+        default="cv", description="`cv`, or h in the units of model.crs."
+    )
 
     @model_validator(mode="after")
     def _require_usable(self) -> Self:
@@ -83,28 +89,35 @@ class Bandwidths(Section):
 
 
 class Model(Section):
-    preset: Preset = Field("default", description="`default`, or `paper` for the method as published.")
+    preset: Preset = Field(
+        default="default", description="`default`, or `paper` for the method as published."
+    )
     transform: TransformName = Field(
-        "auto", description="`auto`, `none`, `log`, `sqrt` or `normal_score`. Under `paper`, auto is none."
+        default="auto",
+        description="`auto`, `none`, `log`, `sqrt` or `normal_score`. Under `paper`, auto is none.",
     )
     crs: str = Field(
-        "auto",
+        default="auto",
         description="Where distances are measured. `auto` projects longitude and latitude to metres; "
         "a geographic CRS takes degrees as planar.",
     )
 
 
 class Grid(Section):
-    crs: str | None = Field(None, description="The CRS of the maps. Default: the data's.")
+    crs: str | None = Field(default=None, description="The CRS of the maps. Default: the data's.")
     resolution: Positive | None = Field(
-        None, description="The side of a cell, in the units of grid.crs. Default: about 250,000 cells."
+        default=None,
+        description="The side of a cell, in the units of grid.crs. Default: about 250,000 cells.",
     )
-    shape: tuple[Count, Count] | None = Field(None, description="[rows, columns], in place of a resolution.")
-    like: Path | None = Field(None, description="A raster whose CRS, extent and cells the maps copy.")
+    shape: tuple[Count, Count] | None = Field(
+        default=None, description="[rows, columns], in place of a resolution."
+    )
+    like: Path | None = Field(default=None, description="A raster whose CRS, extent and cells the maps copy.")
     bounds: tuple[float, float, float, float] | None = Field(
-        None, description="[xmin, ymin, xmax, ymax] in grid.crs. Default: the mask's, or around the samples."
+        default=None,
+        description="[xmin, ymin, xmax, ymax] in grid.crs. Default: the mask's, or around the samples.",
     )
-    mask: PolygonSource | None = Field(None, description="Polygons outside which nothing is mapped.")
+    mask: PolygonSource | None = Field(default=None, description="Polygons outside which nothing is mapped.")
 
     @model_validator(mode="after")
     def _require_one_layout(self) -> Self:
@@ -123,32 +136,39 @@ class Grid(Section):
 
 class Zones(ZoneSource):
     weights: Path | None = Field(
-        None, description="A raster of amounts per cell, such as people, that turns area into exposure."
+        default=None,
+        description="A raster of amounts per cell, such as people, that turns area into exposure.",
     )
 
 
 class Validation(Section):
     method: Literal["kfold", "blocks"] = Field(
-        "kfold", description="`kfold` leaves out random points; `blocks` leaves out whole areas."
+        default="kfold", description="`kfold` leaves out random points; `blocks` leaves out whole areas."
     )
-    folds: Whole = Field(5, ge=2, le=MAX_FOLDS, description="The number of folds, each with its own fit.")
+    folds: Whole = Field(
+        default=5, ge=2, le=MAX_FOLDS, description="The number of folds, each with its own fit."
+    )
     test: Path | None = Field(
-        None, description="A file of other measurements, laid out like the data, to score in place of folds."
+        default=None,
+        description="A file of other measurements, laid out like the data, to score in place of folds.",
     )
 
 
 class Output(Section):
-    directory: Path = Field(Path("out"), description="The folder for the results.")
+    directory: Path = Field(default=Path("out"), description="The folder for the results.")
     layers: Annotated[list[LayerName], BeforeValidator(_listed)] = Field(
-        ["conditional", "unconditional", "trend", "variance"],
+        default=["conditional", "unconditional", "trend", "variance"],
         description="Any of `conditional`, `unconditional`, `trend`, `variance`, `median`, `quantiles` and "
         "`classes`. [] writes no maps.",
     )
-    quantiles: Quantiles = Field([0.05, 0.95], description="The probabilities of the `quantiles` layer.")
-    class_limits: tuple[Probability, Probability] = Field(
-        (0.1, 0.9), description="The two probabilities between which the `classes` layer says uncertain."
+    quantiles: Quantiles = Field(
+        default=[0.05, 0.95], description="The probabilities of the `quantiles` layer."
     )
-    report: bool = Field(True, description="Whether to write the HTML report.")
+    class_limits: tuple[Probability, Probability] = Field(
+        default=(0.1, 0.9),
+        description="The two probabilities between which the `classes` layer says uncertain.",
+    )
+    report: bool = Field(default=True, description="Whether to write the HTML report.")
 
     @model_validator(mode="after")
     def _require_ordered_limits(self) -> Self:
@@ -158,23 +178,24 @@ class Output(Section):
 
 
 class Config(Section):
-    data: DataSource | None = Field(None, description="The measurements.")
+    data: DataSource | None = Field(default=None, description="The measurements.")
     thresholds: Thresholds | dict[str, Thresholds] | None = Field(
-        None,
+        default=None,
         description="The limits in the data's units, such as [50, 100]; or a list for each value column or "
         "group, such as {lead: [200], zinc: [150]}.",
     )
     direction: Literal["above", "below"] = Field(
-        "above", description="`above` gives P[value >= threshold]; `below` gives P[value < threshold]."
+        default="above",
+        description="`above` gives P[value >= threshold]; `below` gives P[value < threshold].",
     )
-    bootstrap: Bootstrap = Field(Bootstrap(), description="How probabilities are simulated.")
-    bandwidth: Bandwidths = Field(Bandwidths(), description="How far the smoothers reach.")
-    model: Model = Field(Model(), description="How the model is fitted.")
-    grid: Grid = Field(Grid(), description="The cells of the maps.")
-    targets: TargetSource | None = Field(None, description="Sites at which to give probabilities.")
-    zones: Zones | None = Field(None, description="Polygons that each get their own results.")
-    validation: Validation = Field(Validation(), description="What `riskmap validate` does.")
-    output: Output = Field(Output(), description="What is written, and where.")
+    bootstrap: Bootstrap = Field(default=Bootstrap(), description="How probabilities are simulated.")
+    bandwidth: Bandwidths = Field(default=Bandwidths(), description="How far the smoothers reach.")
+    model: Model = Field(default=Model(), description="How the model is fitted.")
+    grid: Grid = Field(default=Grid(), description="The cells of the maps.")
+    targets: TargetSource | None = Field(default=None, description="Sites at which to give probabilities.")
+    zones: Zones | None = Field(default=None, description="Polygons that each get their own results.")
+    validation: Validation = Field(default=Validation(), description="What `riskmap validate` does.")
+    output: Output = Field(default=Output(), description="What is written, and where.")
 
     @property
     def below(self) -> bool:

@@ -72,7 +72,7 @@ def read_model(path: Path) -> SavedModel:
         ) from None
     try:
         with file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            if sum(member.file_size for member in archive.zip.infolist()) > MAX_FILE_BYTES:  # type: ignore[union-attr]
+            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_FILE_BYTES:
                 raise ValueError("it unpacks to more than any model")
             version = int(archive["format_version"])
             if version <= FORMAT_VERSION:

@@ -104,9 +104,14 @@ class OutputFolder:
     def has_staged_models(self) -> bool:
         """Whether the folder's models are, byte for byte, the ones just staged."""
         staged = {name for name in files_under(self.staging) if _is_model(name)}
-        return staged == set(filter(_is_model, self._manifest)) and all(
-            (self.path / name).is_file() and checksum(self.path / name) == checksum(self.staging / name)
-            for name in staged
+        is_whole = (self.path / self.files.marker).is_file()
+        return (
+            is_whole
+            and staged == set(filter(_is_model, self._manifest))
+            and all(
+                (self.path / name).is_file() and checksum(self.path / name) == checksum(self.staging / name)
+                for name in staged
+            )
         )
 
     def publish(self) -> tuple[list[str], list[str]]:

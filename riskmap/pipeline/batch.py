@@ -51,7 +51,7 @@ class Batch:
             )
         pairs = [(variable, part) for variable in variables for part in parts]
         names_variable = isinstance(data.value, list)
-        titles = [tuple(filter(None, (names_variable and name, part.group))) for name, part in pairs]
+        titles = [list(filter(None, (name if names_variable else None, part.group))) for name, part in pairs]
         self.members = [
             Member(variable, part, folder, Journal(journal.listener, ", ".join(title)))
             for (variable, part), title, folder in zip(pairs, titles, folder_names(titles), strict=True)

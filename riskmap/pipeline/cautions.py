@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from riskmap.config.schema import label
+from riskmap.config.schema import Output, label
 from riskmap.io.values import detection_limit_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.risk.scores import Validation
 
 LITTLE_SKILL = 0.05
-MUCH_EXTRAPOLATED = 0.1
+MUCH_EXTRAPOLATED = 0.25
 FEW_REPLICATES = 100
 
 
@@ -34,6 +34,14 @@ def review_thresholds(job: Job, journal: Journal) -> list[float]:
     if (replicates := job.config.bootstrap.B) < FEW_REPLICATES:
         journal.warn(f"bootstrap.B is only {replicates}, so the probabilities are coarse. 1000 is usual.")
     return thresholds
+
+
+def idle_setting_warnings(output: Output) -> list[str]:
+    return [
+        f"output.{key} has no effect until `{layer}` is added to output.layers."
+        for key, layer in (("quantiles", "quantiles"), ("class_limits", "classes"))
+        if key in output.model_fields_set and layer not in output.layers
+    ]
 
 
 def skill_warnings(validation: Validation) -> list[str]:

@@ -31,7 +31,7 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
 
     def far_outside(points: Floats, crs: CRS | None) -> Flags:
         planar = frame.project(points, crs)
-        far = ~np.isfinite(planar).all(axis=1)
+        far = np.asarray(~np.isfinite(planar).all(axis=1))
         far[~far] = coverage.far_outside(planar[~far])
         return far
 

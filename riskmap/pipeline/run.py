@@ -14,9 +14,14 @@ from riskmap.io.polygons import read_polygons
 from riskmap.io.targets import Targets, read_targets, write_targets
 from riskmap.io.zone_files import ZoneTable, write_zone_files
 from riskmap.io.zone_weights import ZoneWeights, weigh_zones
-from riskmap.limits import MAX_JOINT_PROBABILITIES
+from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.model.fit import Fit
-from riskmap.pipeline.cautions import extrapolation_warnings, review_thresholds, skill_warnings
+from riskmap.pipeline.cautions import (
+    extrapolation_warnings,
+    idle_setting_warnings,
+    review_thresholds,
+    skill_warnings,
+)
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import plan_rasters
@@ -44,6 +49,7 @@ class RunTask(Task):
     def prepare(self, job: Job, journal: Journal) -> None:
         self.job, config, frame = job, job.config, job.survey.frame
         self.thresholds = review_thresholds(job, journal)
+        journal.warn(*idle_setting_warnings(config.output))
         self.quantities = frozenset(raster.quantity for raster in plan_rasters(job))
         self.is_joint = config.bootstrap.scheme == "joint"
         with journal.timing("read"):
@@ -52,14 +58,17 @@ class RunTask(Task):
                 journal.note(*self.targets.notes)
                 journal.warn(*self.targets.warnings)
             zones = read_polygons(config.zones, frame.data_crs) if config.zones else None
-        if not (self.quantities or zones):
+        if zones:
+            _check_zone_count(len(zones.names), len(self.thresholds), config.bootstrap.B)
+        elif not self.quantities:
             return
         with journal.timing("grid"):
             self.layout = lay_out(job, journal, joint=self.is_joint or bool(zones))
             if self.is_joint:
                 _check_joint_size(self.layout.grid.mapped_count, len(self.thresholds))
             if self.is_joint or zones:
-                self.weights = weigh_zones(self.layout.grid, zones, config.zones and config.zones.weights)
+                exposure = config.zones.weights if config.zones else None
+                self.weights = weigh_zones(self.layout.grid, zones, exposure)
                 journal.warn(*(zones.warnings if zones else ()), *self.weights.warnings)
 
     def file_names(self) -> list[str]:
@@ -163,6 +172,14 @@ def _check_joint_size(cells: int, thresholds: int) -> None:
         raise InputError(
             f"{cells:,} cells times {thresholds} thresholds are over the joint scheme's limit of "
             f"{MAX_JOINT_PROBABILITIES:,}. Use fewer of either, or bootstrap.scheme: pointwise."
+        )
+
+
+def _check_zone_count(zones: int, thresholds: int, replicates: int) -> None:
+    if zones * thresholds * replicates > MAX_ZONE_SHARES:
+        raise InputError(
+            f"{zones:,} zones times {thresholds} thresholds times {replicates:,} replicates are over "
+            f"the limit of {MAX_ZONE_SHARES:,}. Lower bootstrap.B, or use fewer zones or thresholds."
         )
 
 

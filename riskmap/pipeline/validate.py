@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class ValidateTask(Task):
     def _score(self, journal: Journal) -> Validation:
         config, survey = self.job.config, self.job.survey
         samples, question = (survey.planar, survey.values), (self.thresholds, config.settings)
-        options = {
+        options: dict[str, Any] = {
             "B": config.bootstrap.B,
             "seed": config.bootstrap.seed,
             "below": config.below,
