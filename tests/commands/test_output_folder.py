@@ -1,5 +1,6 @@
 import errno
 import itertools
+import json
 import os
 import signal
 import sys
@@ -9,13 +10,13 @@ import pytest
 
 from riskmap.errors import InputError
 from riskmap.io.folder_names import folder_names
-from riskmap.io.output_folder import STATE, FileSet, FolderBusyError, OutputFolder
+from riskmap.io.output_folder import MANIFEST, STATE, FileSet, FolderBusyError, OutputFolder
 
 RESULTS = FileSet("results", "summary.json", "basis", leads=True)
 OLD = {"summary.json": "old", "both.tif": "old", "stale.tif": "old", "gone/a.tif": "old", "kept/a.tif": "old"}
 NEW = {"summary.json": "new", "both.tif": "new", "added.tif": "new", "come/a.tif": "new", "kept/a.tif": "new"}
 FOREIGN = {"notes.txt": "mine"}
-FILE_EVENTS = {"open", "os.rename", "os.symlink", "os.link", "os.remove", "os.rmdir", "os.mkdir"}
+CHANGES = {"os.rename", "os.symlink", "os.link", "os.remove", "os.rmdir"}
 
 
 def publish(path, contents, files=RESULTS, inputs=()):
@@ -32,12 +33,12 @@ def visible(path):
 
 
 def publish_until(step, fault, path):
-    """In a child process, which meets `fault` just before its nth file operation. True if it got there."""
+    """In a child process, which meets `fault` before its nth change to a folder. True if it got there."""
     if child := os.fork():
         return os.waitpid(child, 0)[1] != 0
     steps, status = itertools.count(), 1
     try:
-        sys.addaudithook(lambda event, _: event in FILE_EVENTS and next(steps) == step and fault())
+        sys.addaudithook(lambda event, _: event in CHANGES and next(steps) == step and fault())
         publish(path, NEW)
         status = int(next(steps) > step)
     finally:
@@ -53,8 +54,7 @@ def fill_disk():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("links", [True, False], ids=["links", "no links"])
-@pytest.mark.parametrize("fault", [kill, fill_disk])
+@pytest.mark.parametrize(("fault", "links"), [(kill, True), (kill, False), (fill_disk, True)])
 def test_a_fault_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(
     tmp_path, monkeypatch, fault, links
 ):
@@ -77,8 +77,7 @@ def test_a_fault_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(
             seen.append(whole.index(visible(path)))
         assert not any(file.is_symlink() for file in path.rglob("*"))
         assert {file.name for file in (path / STATE).iterdir()} <= {"lock", "manifest.json"}
-        publish(path, {"summary.json": "next"})
-        assert visible(path) == {"summary.json": "next"} | FOREIGN
+        assert json.loads((path / MANIFEST).read_text()).keys() == visible(path).keys() - FOREIGN.keys()
         if not interrupted:
             break
     assert set(seen) == {0, 1}

@@ -1,0 +1,53 @@
+from pathlib import Path
+
+from tests.commands.outputs import checksums, read_summary
+
+BY_LAB = "run job.yaml --set data.group_by=lab"
+
+
+def test_each_column_gets_the_results_of_a_single_run(riskmap):
+    riskmap("run job.yaml --value lead --value zinc --set", "thresholds={lead: [30], zinc: [150]}")
+    riskmap("run job.yaml --value zinc -t 150 --out single")
+    assert checksums()["zinc/conditional_150.tif"] == checksums("single")["conditional_150.tif"]
+    assert "lead/conditional_30.tif" in read_summary()["files"]
+    assert "zinc/summary.json" in Path("out/index.html").read_text()
+
+
+def test_a_group_equals_a_row_filter_and_groups_that_are_gone_go(riskmap):
+    riskmap(BY_LAB)
+    riskmap("run job.yaml --set data.where.lab=B --out single")
+    assert read_summary("out/B/summary.json")["model"] == read_summary("single/summary.json")["model"]
+    riskmap(f"{BY_LAB} --set data.where.lab=B")
+    assert not Path("out/A").exists()
+
+
+def test_a_failed_group_stops_no_other_and_keeps_its_earlier_results(riskmap):
+    riskmap(BY_LAB)
+    before, survey = checksums("out/A"), Path("survey.csv")
+    survey.write_text(survey.read_text().replace(",A\n", ",../<b>\n", 25))
+    result = riskmap(f"{BY_LAB} -t 35", code=2)
+    entries = {entry["group"]: entry for entry in read_summary()["batch"]}
+    assert {group: entry["status"] for group, entry in entries.items()} == {
+        "../<b>": "ok",
+        "A": "refused",
+        "B": "ok",
+    }
+    assert "A: Too few points" in result.stderr
+    assert checksums("out/A") == before and entries["A"]["holds_earlier_results"]
+    assert (
+        Path("out", entries["../<b>"]["folder"], "conditional_35.tif").resolve().parents[1]
+        == Path("out").resolve()
+    )
+    assert "../<b>" not in Path("out/index.html").read_text()
+
+
+def test_a_batch_that_fails_throughout_writes_nothing(riskmap):
+    assert "Every part" in riskmap(f"{BY_LAB} --set targets=missing.csv", code=2).stderr
+    assert not Path("out").exists()
+
+
+def test_fit_and_validate_take_batches_but_simulate_does_not(riskmap):
+    riskmap("fit job.yaml --set data.group_by=lab")
+    riskmap("validate job.yaml --set data.group_by=lab --set validation.folds=3")
+    assert {"A/model.npz", "B/validation.json", "index.html", "validation.html"} < set(checksums())
+    assert "one variable at a time" in riskmap("simulate job.yaml --set data.group_by=lab", code=2).stderr

@@ -1,0 +1,55 @@
+"""A real scheduler and two worker processes on loopback."""
+
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.commands.outputs import checksums, read_summary, wait_for_line
+
+distributed = pytest.importorskip("distributed", reason="needs the `cluster` extra")
+
+TILES = "run job.yaml --set grid.resolution=null --set grid.shape=[4,10000] --set bootstrap.B=1000"
+GROUPS = "run job.yaml --set data.group_by=lab --set targets=wells.csv"
+
+
+def results(folder):
+    return {
+        name: digest for name, digest in checksums(folder).items() if not name.endswith((".json", ".html"))
+    }
+
+
+def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskmap, start):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        address, workers = cluster.scheduler_address, {}
+        for name in ("first", "second"):
+            (project / name).mkdir()
+            flags = (
+                f"--name {name} --host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard --no-nanny"
+            )
+            line = f"{address} {flags} --nthreads 1 --local-directory ."
+            workers[name] = start(line, "distributed.cli.dask_worker", cwd=name, stderr=subprocess.DEVNULL)
+        client.wait_for_workers(2, timeout=120)
+
+        riskmap(f"{GROUPS} --out groups_here")
+        riskmap(f"{GROUPS} --out groups_there --scheduler {address}")
+        assert results("groups_there") == results("groups_here")
+        assert read_summary("groups_there/summary.json")["batch"][0]["status"] == "ok"
+
+        process = start(f"{TILES} --out there --scheduler {address}")
+        wait_for_line(process, "Mapping")
+        victim = next(w for w in cluster.scheduler.workers.values() if w.name == "first")
+        while not victim.processing:
+            assert process.poll() is None, "the run ended without giving the worker a tile"
+            time.sleep(0.002)
+        workers["first"].kill()
+        assert not Path("there/summary.json").exists()
+        assert process.wait(timeout=300) == 0, process.stderr.read()
+
+    riskmap(f"{TILES} --out here")
+    assert results("there") == results("here")
