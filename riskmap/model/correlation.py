@@ -55,17 +55,12 @@ class Terms:
     def __getitem__(self, chosen: np.ndarray) -> "Terms":
         return Terms(self.powers[chosen], self.scales[chosen])
 
-    def exponents(self, lags: Floats) -> Floats:
-        """(lag / scale) ** power, one term along the first axis."""
-        result = np.empty((len(self), *lags.shape), lags.dtype)
-        squares = lags * lags
-        for row, power, scale in zip(result, self.powers.tolist(), self.scales.tolist(), strict=True):
-            np.multiply(lags if power == EXPONENTIAL else squares, scale**-power, out=row)
-        # Beyond this a term is zero in effect, and subnormal numbers would slow every later product.
-        return np.minimum(result, 36, out=result)
-
     def at(self, lags: Floats) -> Floats:
-        return np.exp(-self.exponents(lags))
+        """Every term at every lag, as (terms, *lags.shape)."""
+        result = np.empty((len(self), *lags.shape))
+        for row, power, scale in zip(result, self.powers, self.scales, strict=True):
+            row[...] = _term(lags, power, scale)
+        return result
 
 
 @dataclass(frozen=True)
@@ -86,6 +81,11 @@ class Correlation:
     def nugget(self) -> float:
         return float(1 - self.weights.sum())
 
+    @property
+    def nearly_singular(self) -> bool:
+        """Kriging magnifies errors by up to one over the nugget, so approximations must then be finer."""
+        return self.nugget < 0.01
+
     def plus_smooth_term(self, share: float, scale: float) -> "Correlation":
         """With a Gaussian term added that has `share` times the present variance."""
         if not share:
@@ -100,7 +100,7 @@ class Correlation:
     def exactly_at(self, lags: Floats) -> Floats:
         result = np.zeros(lags.shape)
         for power, scale, weight in zip(self.terms.powers, self.terms.scales, self.weights, strict=True):
-            result += weight * np.exp(-np.minimum((lags / scale) ** power, 36))
+            result += weight * _term(lags, power, scale)
         return result
 
     def at(self, lags: Floats) -> Floats:
@@ -153,3 +153,9 @@ class Correlation:
         values = self.exactly_at(positions * (reach / TABLE_STEPS**2))
         slopes = np.diff(values) / np.diff(positions)
         return reach, values[:-1] - slopes * positions[:-1], slopes
+
+
+def _term(lags: Floats, power: int, scale: float) -> Floats:
+    exponent = lags * (-1 / scale) if power == EXPONENTIAL else np.square(lags) * (-1 / scale**2)
+    # Below this a term is zero in effect, and subnormal numbers would slow every later product.
+    return np.exp(exponent.clip(-36, 0, out=exponent), out=exponent)

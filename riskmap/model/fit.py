@@ -61,3 +61,17 @@ class Fit:
 
     def variogram_curves(self) -> dict[str, Floats]:
         return dict(self.curves)
+
+
+def notes_on(
+    trend: Floats, variance: Floats | None, variogram: float, rounds: int, factor: float
+) -> dict[str, Any]:
+    """The three bandwidths and the bias correction. A constant variance has no bandwidth."""
+    return {
+        "bandwidths": {
+            "trend": trend.tolist(),
+            "variance": None if variance is None else variance.tolist(),
+            "variogram": variogram,
+        },
+        "bias_correction": {"rounds": rounds, "variance_factor": float(factor)},
+    }

@@ -1,31 +1,30 @@
-"""The errors' covariance by Gaussian likelihood, in Vecchia's approximation.
+"""The errors' covariance by Gaussian likelihood.
 
-Small groups of samples are each conditioned on their nearest predecessors in a coarse-to-fine order.
-A step of Fisher scoring is then a least-squares fit of the whitened terms to the products of the
-whitened data: Shapiro and Botha's fit, with the weights that short lags deserve. The trend is not
-removed first, which would bias the result, but stands in the covariance as a few very smooth terms.
+A step of Fisher scoring is a least-squares fit of the whitened terms to the products of the whitened
+data: Shapiro and Botha's fit, with the weights that short lags deserve. The trend is not removed first,
+which would bias the result, but stands in the covariance as a plane and two very smooth terms.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
-from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
-from riskmap.model.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms, anisotropy_matrix, distances
-from riskmap.model.neighbours import compact_groups, shuffled, thinned, without_ties
+from riskmap.arrays import Floats
+from riskmap.model.correlation import EXPONENTIAL, Correlation, Terms
+from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
+from riskmap.model.neighbours import typical_spacing
+from riskmap.threads import parallel_map
 
-GROUP = 20
-NEIGHBOURS = 40
-MOST_GROUPS = 200
 MOST_STEPS = 20
-SETTLED = 0.05
+# A step that gains less log likelihood than this is the last.
+SETTLED = 0.2
+# A weak prior, the product of the variances to this power, keeps every term alive. The fit then averages
+# over look-alike terms instead of picking one.
 BARRIER = 0.1
 STRETCH_PRIOR = 0.3
-FREE_MEAN = 10.0
-TREND_RANGES = (0.8, 1.6)
+# Practical ranges in units of the survey's extent. What is both smooth and long is trend, not error.
+LONGEST_EXPONENTIAL, LONGEST_GAUSSIAN = 0.85, 0.5
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,7 @@ class Mixture:
     """The nugget's, then each term's."""
     trend_variances: Floats
     stretch: Floats
-    log_likelihood: float = -np.inf
-
-    @classmethod
-    def even(cls, terms: Terms, variance: float) -> "Mixture":
-        share = variance / (len(terms) + 1)
-        return cls(terms, np.full(len(terms) + 1, share), np.full(len(TREND_RANGES) + 1, share), np.zeros(2))
+    log_likelihood: float
 
     @property
     def sill(self) -> float:
@@ -51,131 +45,75 @@ class Mixture:
         return Correlation.from_variances(self.terms, self.variances, self.stretch)
 
 
-class _Whitened(NamedTuple):
-    inverse_factors: Floats
-    innovations: Floats
-    log_likelihood: float
-
-
 class Likelihood:
-    def __init__(self, coordinates: Floats, extent: float) -> None:
-        self._members = _conditioning_sets(without_ties(coordinates))
-        self._present = self._members >= 0
-        self._points = (coordinates - coordinates.mean(axis=0))[self._members]
-        self._pairs = (self._present[:, :, None] & self._present[:, None, :]).astype(np.float64)
-        lags = distances(self._points, self._points) / extent
-        plane = self._points @ self._points.transpose(0, 2, 1) * (6 / extent**2)
-        self._trend_basis = np.array([plane, *(np.exp(-3 * (lags / reach) ** 2) for reach in TREND_RANGES)])
-        size = self._members.shape[1]
-        row, column = np.arange(size - GROUP, size)[:, None], np.arange(size)
-        # Each product of two innovations counts once, and each square by half.
-        self._counted = np.sqrt((column < row) + 0.5 * (column == row)) * self._pairs[:, -GROUP:]
+    def __init__(self, coordinates: Floats) -> None:
+        # The length of an evenly sampled rectangle with the same spread; one far point hardly moves it.
+        self.extent = float(np.sqrt(12 * np.linalg.eigvalsh(np.cov(coordinates.T))[1]))
+        self._terms = _error_terms(typical_spacing(coordinates), self.extent)
+        self._groups = group_samples(coordinates, self._terms, self.extent)
 
     def maximise(
         self,
         values: Floats,
-        start: Mixture,
+        start: Mixture | None = None,
         spread: Floats | None = None,
         anisotropic: bool = False,
         sill: float | None = None,
     ) -> Mixture:
-        """The most probable mixture, for errors in proportion to `spread` and, if given, of variance `sill`."""
-        data = (values - values.mean())[self._members] * self._present
-        spreads = (np.ones(len(values)) if spread is None else spread)[self._members]
-        errors, count = len(start.variances), len(start.variances) + len(start.trend_variances)
-        mean_variance = FREE_MEAN * values.var()
-        theta = np.concatenate([start.variances, start.trend_variances, start.stretch[: 2 * anisotropic]])
-        prior = _Prior.of(len(theta), count, errors, sill)
-        basis = self._basis(start.terms, start.stretch, spreads)
-        state = self._whiten(data, basis, theta[:count], mean_variance)
+        """The most probable mixture for errors in proportion to `spread`, with this `sill` if one is given."""
+        unit, errors = float(values.var()), len(self._terms) + 1
+        data, count = (values - values.mean()) / unit**0.5, errors + TREND_TERMS
+        spreads = np.ones(len(values)) if spread is None else spread
+        stretch = start.stretch if start else np.zeros(2)
+        theta = (
+            np.append(start.variances, start.trend_variances) / unit if start else np.full(count, 1 / errors)
+        )
+        theta = np.append(theta, stretch) if anisotropic else theta
+        prior = _Prior.of(len(theta), count, errors, None if sill is None else sill / unit)
+
+        def whiten(theta: Floats, last: list[Whitened] | None) -> list[Whitened]:
+            arguments = data, spreads, theta[:count], theta[count:] if anisotropic else stretch
+            pairs = zip(self._groups, last or [None] * len(self._groups), strict=True)
+            return list(parallel_map(lambda pair: pair[0].whiten(*arguments, pair[1]), pairs))
+
+        def step_from(theta: Floats, states: list[Whitened]) -> Floats:
+            pairs = zip(self._groups, states, strict=True)
+            scores = parallel_map(lambda pair: pair[0].score(pair[1], theta[:count], anisotropic), pairs)
+            gradient, information = (np.sum(parts, axis=0) for parts in zip(*scores, strict=True))
+            return prior.step(theta, gradient, information)
+
+        states = whiten(theta, None)
         for _ in range(MOST_STEPS):
-            parts = basis
-            if anisotropic:
-                slopes = self._stretch_slopes(start.terms, theta[1:errors], theta[count:], basis[1:errors])
-                parts = np.concatenate([basis, slopes])
-            step = prior.step(theta, *self._score(state, parts))
-            for _ in range(6):
-                trial = theta + step
-                trial_basis = self._basis(start.terms, trial[count:], spreads) if anisotropic else basis
-                trial_state = self._whiten(data, trial_basis, trial[:count], mean_variance)
-                gain = trial_state.log_likelihood - state.log_likelihood + prior.at(trial) - prior.at(theta)
+            step = step_from(theta, states)
+            for length in 0.5 ** np.arange(6):
+                trial = theta + length * step
+                trial_states = whiten(trial, states)
+                gain = _total(trial_states) + prior.at(trial) - _total(states) - prior.at(theta)
                 if gain > 0:
-                    theta, basis, state = trial, trial_basis, trial_state
-                if gain > -SETTLED:
+                    theta, states = trial, trial_states
                     break
-                step /= 2
             if gain < SETTLED:
                 break
-        stretch = theta[count:] if anisotropic else start.stretch
-        return Mixture(start.terms, theta[:errors], theta[errors:count], stretch, state.log_likelihood)
-
-    def _basis(self, terms: Terms, stretch: Floats, spreads: Floats) -> Floats:
-        """Each group's covariance matrix under the nugget, each term and each trend term."""
-        points = self._points @ anisotropy_matrix(stretch)
-        nugget = np.broadcast_to(np.eye(points.shape[1]), (1, *self._pairs.shape))
-        basis = np.concatenate([nugget, terms.at(distances(points, points)), self._trend_basis])
-        basis[: len(terms) + 1] *= spreads[:, :, None] * spreads[:, None]
-        return basis
-
-    def _stretch_slopes(self, terms: Terms, variances: Floats, stretch: Floats, basis: Floats) -> Floats:
-        """The derivatives of the covariance with respect to the two stretch parameters."""
-        nudge = 1e-5
-        moved = [self._points @ anisotropy_matrix(stretch + nudge * axis) for axis in np.eye(3, 2, -1)]
-        lags, *nudged = (distances(points, points) for points in moved)
-        slope = np.zeros(lags.shape)
-        for power in (EXPONENTIAL, GAUSSIAN):
-            rates = (terms.powers == power) * variances * power / terms.scales**power
-            slope -= np.tensordot(rates, basis, 1) * lags ** (power - 1)
-        return slope * (np.array(nudged) - lags) / nudge
-
-    def _whiten(self, data: Floats, basis: Floats, variances: Floats, mean_variance: float) -> _Whitened:
-        covariance = np.tensordot(variances, basis, 1)
-        covariance += mean_variance
-        covariance *= self._pairs
-        # An empty place in a group holds an independent zero of unit variance, which changes nothing.
-        diagonal = np.einsum("gii->gi", covariance)
-        diagonal += np.where(self._present, 1e-7 * mean_variance, 1)
-        inverses = np.array([dtrtri(factor.T)[0].T for factor in np.linalg.cholesky(covariance)])
-        innovations = (inverses @ data[..., None])[..., 0]
-        precisions = np.einsum("gii->gi", inverses)[:, -GROUP:]
-        fit = np.log(precisions).sum() - 0.5 * (innovations[:, -GROUP:] ** 2).sum()
-        return _Whitened(inverses, innovations, float(fit))
-
-    def _score(self, state: _Whitened, parts: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the Fisher information for the weights of `parts`."""
-        inverses, innovations, _ = state
-        whitened = inverses[:, -GROUP:] @ parts @ np.ascontiguousarray(inverses.transpose(0, 2, 1))
-        whitened *= self._counted
-        surprise = innovations[:, -GROUP:, None] * innovations[:, None] - np.eye(inverses.shape[1])[-GROUP:]
-        design = whitened.reshape(len(whitened), -1)
-        return design @ (surprise * self._counted).ravel(), design @ design.T
+        variances, stretch = unit * theta[:count], theta[count:] if anisotropic else stretch
+        return Mixture(self._terms, variances[:errors], variances[errors:], stretch, _total(states))
 
 
-def _conditioning_sets(points: Floats) -> Integers:
-    """One row per group: its neighbours, then its members, with -1 in empty places."""
-    order = shuffled(len(points))
-    groups: list[Integers] = []
-    start = 0
-    while start < len(points):
-        end = max(2 * start, GROUP)
-        groups += compact_groups(points, order[start:end], GROUP)
-        start = end
-    order = np.concatenate(groups)
-    starts = np.cumsum([0, *map(len, groups)])
-    # The likelihood of a large survey is sampled; its coarse groups, which are few, tell the long ranges.
-    coarse = min(len(groups), MOST_GROUPS // 2)
-    chosen = np.concatenate([np.arange(coarse), coarse + thinned(len(groups) - coarse, MOST_GROUPS // 2)])
-    sets = np.full((len(chosen), NEIGHBOURS + GROUP), -1)
-    for row, number in zip(sets, chosen, strict=True):
-        group, earlier = groups[number], order[: starts[number]]
-        gaps = KDTree(points[group]).query(points[earlier])[0]
-        nearest = earlier[np.argsort(gaps)[:NEIGHBOURS]]
-        row[: len(nearest)] = nearest
-        row[-len(group) :] = group
-    return sets
+def _total(states: list[Whitened]) -> float:
+    return sum(state.log_likelihood for state in states)
+
+
+def _error_terms(spacing: float, extent: float) -> Terms:
+    """Ranges from twice the samples' spacing upwards, each about twice the last."""
+    shortest, longest = min(2 * spacing, extent / 8), LONGEST_EXPONENTIAL * extent
+    terms = Terms.spanning(
+        shortest, longest, int(np.clip(np.log(longest / shortest) / np.log(2.5) + 1.9, 3, 7))
+    )
+    return terms[(terms.powers == EXPONENTIAL) | (terms.ranges < LONGEST_GAUSSIAN * extent)]
 
 
 class _Prior(NamedTuple):
+    """A barrier on the first `count` parameters, and a Gaussian on the stretch and the sill."""
+
     count: int
     precision: Floats
     centre: Floats

@@ -10,7 +10,7 @@ from riskmap.errors import InputError
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.correlation import Correlation
-from riskmap.model.fit import Fit
+from riskmap.model.fit import Fit, notes_on
 from riskmap.model.neighbours import thinned
 from riskmap.model.pool import standardised
 from riskmap.model.settings import Settings
@@ -38,7 +38,8 @@ class _Errors:
     residual_covariance: Floats
     decorrelated: Floats
     variogram_bandwidth: float
-    correction: dict[str, float]
+    rounds: int
+    variance_factor: float
     curves: dict[str, Floats]
 
 
@@ -66,11 +67,6 @@ def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, pr
         errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())
         progress("Choosing bandwidths", done + 1, alternations)
 
-    bandwidths = {
-        "trend": trend.tolist(),
-        "variance": variance.tolist(),
-        "variogram": errors.variogram_bandwidth,
-    }
     return Fit(
         coordinates,
         values,
@@ -81,7 +77,7 @@ def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, pr
         trend_error=np.zeros(2),
         pool=standardised(errors.decorrelated),
         preset="paper",
-        notes={"bandwidths": bandwidths, "bias_correction": errors.correction},
+        notes=notes_on(trend, variance, errors.variogram_bandwidth, errors.rounds, errors.variance_factor),
         curves=errors.curves,
     )
 
@@ -120,6 +116,7 @@ def _estimate_errors(
         bias.residual_covariance,
         solve_triangular(factor, residuals / raw_spread, lower=True),
         variogram,
-        {"rounds": rounds, "variance_factor": float(np.mean(spread**2) / np.mean(raw_spread**2))},
+        rounds,
+        np.mean(spread**2) / np.mean(raw_spread**2),
         variogram_curves(raw_pilot, raw_correlation, pilot, correlation),
     )

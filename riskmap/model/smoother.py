@@ -40,21 +40,21 @@ class Smoother:
         self.lattice, self._per_bandwidth = _lattice_for(coordinates, bandwidth)
         self._bins = self.lattice.interpolator(coordinates).T
         self._monomials = _monomials(self.lattice.indices(coordinates) / self._per_bandwidth)
-        self._moments = self._binned(self._monomials)
 
-    def kernel_sums(self, values: Floats) -> Surface:
+    def kernel_sums(self, values: Floats, widening: float = 1.0) -> Surface:
         """The sum of the values, each weighted by the kernel, whose peak is one."""
-        return Surface(self.lattice, self._window_sums(self._binned(values[:, None]), 1)[0].clip(0))
+        return Surface(self.lattice, self._window_sums(self._binned(values[:, None]), widening)[0].clip(0))
 
     def local_linear(self, values: Floats) -> Surface:
         """Where a window holds less information than SUPPORT samples, wider ones gradually take over."""
+        moments = self._binned(self._monomials)
         data = self._binned(values[:, None] * self._monomials[:, :3])
         nodes = np.indices(self.lattice.shape) / self._per_bandwidth[:, None, None]
         estimate, unsettled = np.zeros(self.lattice.shape), np.ones(self.lattice.shape)
         widening = 1.0
         while unsettled.any():
             plane, information = _local_plane(
-                self._window_sums(self._moments, widening), nodes, RIDGE * widening**2
+                self._window_sums(moments, widening), nodes, RIDGE * widening**2
             )
             trust = np.clip((information / SUPPORT - 0.1) / 0.9, 0, 1)
             trust *= trust * (3 - 2 * trust)

@@ -7,8 +7,8 @@ from riskmap.model.bandwidth import candidate_widths
 from riskmap.model.smoother import Smoother
 from riskmap.model.surface import Surface
 
-# The overall mean counts as this many samples in every window.
-PRIOR_SAMPLES = 4.0
+# The estimate from the next wider window counts as this many samples.
+PRIOR_SAMPLES = 8.0
 # One wild value should not make its whole neighbourhood uncertain.
 LARGEST_SQUARE = 9.0
 # The cross-validated deviance that a varying variance must save to be preferred to a constant one.
@@ -18,7 +18,8 @@ FLOOR_SHARE = 0.4
 
 def floored_local_linear(smoother: Smoother, squares: Floats) -> Surface:
     """The paper's estimator. It can turn negative, so a share of the local mean is its floor."""
-    floor = FLOOR_SHARE * _local_mean(smoother, squares, prior_samples=0.1)
+    total, weight = (smoother.kernel_sums(column).values for column in (squares, np.ones(len(squares))))
+    floor = FLOOR_SHARE * (total + 0.1 * squares.mean()) / (weight + 0.1)
     return Surface(smoother.lattice, np.log(np.maximum(smoother.local_linear(squares).values, floor)))
 
 
@@ -27,29 +28,38 @@ def relative_variance(
 ) -> tuple[Surface, Floats | None]:
     """How the variance of nearly independent `errors` varies about its mean, and the bandwidth used.
 
-    A local mean that shrinks to the overall one, and is constant where nothing else predicts better.
+    A local mean, shrunk towards that of a window twice as wide, and so on up to the overall mean. The
+    windows narrow for as long as that predicts better, so the result is constant where the data show no more.
     """
     squares = np.minimum(errors**2 / np.mean(errors**2), LARGEST_SQUARE)
     squares /= squares.mean()
+    widths = candidate_widths(coordinates)
     if bandwidth is None:
-        candidates = [width * np.eye(2) for width in candidate_widths(coordinates)[1:]]
-        deviances = [_left_out_deviance(coordinates, squares, candidate) for candidate in candidates]
-        if min(deviances) > len(squares) - LEAST_SAVING:
-            return Surface.constant(0.0), None
-        bandwidth = candidates[int(np.argmin(deviances))]
+        halvings = np.arange(1, np.log2(widths[0] / widths[-1]) + 0.01)
+        bandwidth = _cross_validated(coordinates, squares, widths[0] / 2**halvings)
+    if bandwidth is None:
+        return Surface.constant(0.0), None
     smoother = Smoother(coordinates, bandwidth)
-    return Surface(smoother.lattice, np.log(_local_mean(smoother, squares, PRIOR_SAMPLES))), bandwidth
+    doublings = max(round(np.log2(widths[0] / np.sqrt(np.linalg.det(bandwidth)))), 1)
+    estimate = np.ones(smoother.lattice.shape)
+    for widening in 2.0 ** np.arange(doublings)[::-1]:
+        total, weight = (
+            smoother.kernel_sums(column, widening).values for column in (squares, np.ones(len(squares)))
+        )
+        estimate = (total + PRIOR_SAMPLES * estimate) / (weight + PRIOR_SAMPLES)
+    return Surface(smoother.lattice, np.log(estimate)), bandwidth
 
 
-def _local_mean(smoother: Smoother, squares: Floats, prior_samples: float) -> Floats:
-    total, weight = (smoother.kernel_sums(column).values for column in (squares, np.ones(len(squares))))
-    return (total + prior_samples * squares.mean()) / (weight + prior_samples)
-
-
-def _left_out_deviance(coordinates: Floats, squares: Floats, bandwidth: Floats) -> float:
-    smoother = Smoother(coordinates, bandwidth)
-    total, weight = (
-        (smoother.kernel_sums(column).at(coordinates) - column).clip(0) + PRIOR_SAMPLES
-        for column in (squares, np.ones(len(squares)))
-    )
-    return float(np.sum(np.log(total / weight) + squares * weight / total))
+def _cross_validated(coordinates: Floats, squares: Floats, widths: Floats) -> Floats | None:
+    estimate, best, least = np.ones(len(squares)), None, len(squares) - LEAST_SAVING
+    for width in widths:
+        smoother = Smoother(coordinates, width * np.eye(2))
+        total, weight = (
+            (smoother.kernel_sums(column).at(coordinates) - column).clip(0)
+            for column in (squares, np.ones(len(squares)))
+        )
+        estimate = (total + PRIOR_SAMPLES * estimate) / (weight + PRIOR_SAMPLES)
+        deviance = np.sum(np.log(estimate) + squares / estimate)
+        if deviance < least:
+            best, least = width * np.eye(2), deviance
+    return best

@@ -8,9 +8,7 @@ from riskmap.model.correlation import Correlation
 
 class ChebyshevGrid:
     def __init__(self, correlation: Correlation) -> None:
-        # Kriging magnifies an error in the correlations by up to one over the nugget.
-        across = 7 if correlation.nugget > 0.01 else 11
-        line = np.polynomial.chebyshev.chebpts1(across)
+        line = np.polynomial.chebyshev.chebpts1(11 if correlation.nearly_singular else 7)
         self.nodes = np.array([(x, y) for x in line for y in line])
         self._from_powers = np.linalg.inv(np.vander(line)).T
 

@@ -34,7 +34,7 @@ class _Square(NamedTuple):
 
 class _Patch(NamedTuple):
     members: Integers
-    inverse_factor: Floats
+    precision: Floats
 
 
 class Tiles:
@@ -67,15 +67,16 @@ class Tiles:
 
         def fill_patch(square: _Square) -> None:
             patch = self._only_patch or self._factorise(self._members_around(square))
-            whitened = patch.inverse_factor @ columns[patch.members]
+            points = self._points[patch.members]
+            charges = patch.precision @ columns[patch.members]
 
             def fill_tile(tile: _Square) -> None:
-                near, basis = self._basis(tile, patch)
-                coefficients = (basis.T @ whitened).astype(columns.dtype)
-                explained = basis.T @ basis if with_variance else None
+                near, to_nodes = self._near_and_far(tile, points)
+                coefficients = np.vstack([charges[near], to_nodes.T @ charges]).astype(columns.dtype)
+                explained = _explained(patch.precision, near, to_nodes) if with_variance else None
                 for start in range(0, len(tile.sites), SITES_AT_ONCE):
                     rows = tile.sites[start : start + SITES_AT_ONCE]
-                    features = self._features(tile, near, places[rows])
+                    features = self._features(tile, points[near], places[rows])
                     means[rows] = features.T.astype(columns.dtype, copy=False) @ coefficients
                     if explained is not None:
                         variances[rows] = 1 - np.einsum("fs,fs->s", explained @ features, features)
@@ -98,20 +99,22 @@ class Tiles:
     def _members_around(self, square: _Square) -> Integers:
         found = []
         for level, (order, tree) in enumerate(self._levels):
-            count = min(THINNED_SAMPLES if level else PATCH_SAMPLES, len(order))
-            found.append(order[tree.query(square.centre, count, p=np.inf)[1]])
+            count = (THINNED_SAMPLES if level else PATCH_SAMPLES) * (
+                2 if self._correlation.nearly_singular else 1
+            )
+            found.append(order[tree.query(square.centre, min(count, len(order)), p=np.inf)[1]])
         return np.unique(np.concatenate(found))
 
     def _factorise(self, members: Integers) -> _Patch:
-        return _Patch(members, _inverse_factor(self._correlation.matrix(self._points[members])))
+        inverse = _inverse_factor(self._correlation.matrix(self._points[members]))
+        return _Patch(members, inverse.T @ inverse)
 
-    def _basis(self, tile: _Square, patch: _Patch) -> tuple[Floats, Floats]:
-        """The samples near the tile, and the map from a site's features to its whitened correlations."""
-        points = self._points[patch.members]
-        near = np.abs(points - tile.centre).max(axis=1) < TILE_REACH * tile.half_width
+    def _near_and_far(self, tile: _Square, points: Floats) -> tuple[Integers, Floats]:
+        """Which points are near the tile, and the correlations of the others with its nodes."""
+        near = np.flatnonzero(np.abs(points - tile.centre).max(axis=1) < TILE_REACH * tile.half_width)
         to_nodes = self._correlation.at(distances(points, tile.centre + tile.half_width * self._grid.nodes))
         to_nodes[near] = 0
-        return points[near], np.hstack([patch.inverse_factor[:, near], patch.inverse_factor @ to_nodes])
+        return near, to_nodes
 
     def _features(self, tile: _Square, near: Floats, places: Floats) -> Floats:
         """For each place, its correlations with the near samples and its weights on the nodes."""
@@ -119,6 +122,12 @@ class Tiles:
         to_near = self._correlation.at(lags)
         to_near[lags < self.same_place] = 1
         return np.vstack([to_near, self._grid.weights((places - tile.centre) / tile.half_width)])
+
+
+def _explained(precision: Floats, near: Integers, to_nodes: Floats) -> Floats:
+    """The variance that kriging explains, as a quadratic form in a site's features."""
+    far = precision @ to_nodes
+    return np.block([[precision[near][:, near], far[near]], [far[near].T, to_nodes.T @ far]])
 
 
 def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) -> Iterator[_Square]:

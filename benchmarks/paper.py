@@ -1,0 +1,143 @@
+"""The paper's simulation study: its four tables, with `preset: paper` and MASE bandwidths.
+
+Exits with 1 if a mean lies above the published one by more than two standard errors and rounding.
+"""
+
+import argparse
+import sys
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import riskmap
+from benchmarks.scenarios import THRESHOLDS, Design, Scenario, mean_and_error, on_every_core
+from riskmap.arrays import Floats
+from riskmap.model.bandwidth import best_bandwidth
+from riskmap.model.smoother import hat_matrix
+from riskmap.risk.baselines import ClassicalKriging
+
+ROUNDING = 0.005
+SMOOTHNESSES = (0.25, 0.5, 1.0)
+# Published mean squared errors (x 0.01), for c = 2, 3 and 4 unless a table has c = 3 alone.
+BY_SIDE = {15: (0.35, 0.66, 0.11), 20: (0.29, 0.46, 0.08), 30: (0.21, 0.28, 0.05)}
+BY_NUGGET = {0: (0.57, 0.51, 0.40), 0.2: (0.48, 0.46, 0.41), 0.4: (0.43, 0.43, 0.42), 0.8: (0.44, 0.43, 0.44)}
+STATIONARY = {0.25: (0.22, 0.12, 0.02), 0.5: (0.23, 0.13, 0.03), 1.0: (0.17, 0.10, 0.03)}
+INDICATOR_KRIGING = {0.25: (0.88, 0.60, 0.13), 0.5: (1.07, 0.73, 0.16), 1.0: (0.85, 0.56, 0.12)}
+IRREGULAR = {
+    1: ((0.50, 0.46, 0.39), (0.21, 0.18, 0.14), (0.23, 0.20, 0.16)),
+    2: ((0.16, 0.14, 0.10), (0.09, 0.09, 0.09), (0.07, 0.07, 0.08)),
+    3: ((0.12, 0.13, 0.11), (0.13, 0.15, 0.16), (0.12, 0.13, 0.15)),
+}
+
+
+class Row(NamedTuple):
+    table: int
+    label: str
+    scenario: Scenario
+    threshold: float
+    published: float
+    method: str = "riskmap"
+
+
+def published_rows() -> list[Row]:
+    rows = []
+    for side, means in BY_SIDE.items():
+        rows += [
+            Row(1, f"{side} x {side}", Scenario(side), *pair) for pair in zip(THRESHOLDS, means, strict=True)
+        ]
+    for nugget, means in BY_NUGGET.items():
+        for scale, mean in zip((0.3, 0.6, 0.9), means, strict=True):
+            rows.append(Row(2, f"c0 {nugget}, a {scale}", Scenario(nugget=nugget, scale=scale), 3, mean))
+    for nu in SMOOTHNESSES:
+        flat = Scenario(trend=3, variance=3, smoothness=nu)
+        for method, means in (("riskmap", STATIONARY[nu]), ("indicator", INDICATOR_KRIGING[nu])):
+            rows += [
+                Row(3, f"nu {nu}, {method}", flat, *pair, method)
+                for pair in zip(THRESHOLDS, means, strict=True)
+            ]
+    for trend, by_variance in IRREGULAR.items():
+        for variance, means in enumerate(by_variance, 1):
+            for nu, mean in zip(SMOOTHNESSES, means, strict=True):
+                scenario = Scenario(trend=trend, variance=variance, smoothness=nu, irregular=True)
+                rows.append(Row(4, f"trend {trend}, variance {variance}, nu {nu}", scenario, 3, mean))
+    return rows
+
+
+def mase_bandwidths(design: Design) -> tuple[Floats, Floats]:
+    """The trend's and the variance's, from the true mean and covariance."""
+    points, count = design.samples, len(design.samples)
+
+    def best(mean: Floats, covariance: Floats) -> Floats:
+        def mase(bandwidth: Floats) -> float:
+            hat = hat_matrix(points, bandwidth)
+            return float(np.sum((hat @ mean - mean) ** 2) + np.vdot(hat @ covariance, hat))
+
+        return best_bandwidth(mase, points)
+
+    covariance = design.covariance[:count, :count]
+    trend = best(design.mean[:count], covariance)
+    leftover = np.eye(count) - hat_matrix(points, trend)
+    of_residuals = leftover @ covariance @ leftover.T
+    return trend, best(np.diag(of_residuals), 2 * of_residuals**2)
+
+
+def squared_errors(scenario: Scenario, samples: int) -> dict[str, Floats]:
+    """For each method, 100 times the squared errors as (samples, sites, THRESHOLDS)."""
+    generator = np.random.default_rng(0)
+    design = scenario.design(generator)
+    trend, variance = mase_bandwidths(design)
+    errors: dict[str, list[Floats]] = {"riskmap": [], "indicator": []}
+    for seed in range(samples):
+        if scenario.irregular:  # new places every time, with the bandwidths of the first
+            design = scenario.design(generator)
+        values, truth = design.draw(generator)
+        model = riskmap.fit(
+            design.samples,
+            values,
+            preset="paper",
+            trend_bandwidth=trend,
+            variance_bandwidth=variance,
+            threads=1,
+        )
+        errors["riskmap"].append(
+            model.exceedance(design.sites, THRESHOLDS, seed=seed, scheme="joint") - truth
+        )
+        if scenario.trend == scenario.variance == 3 and not scenario.irregular:
+            peer = ClassicalKriging(design.samples, design.sites)
+            errors["indicator"].append(
+                np.column_stack([peer.indicator_at(values, c) for c in THRESHOLDS]) - truth
+            )
+    return {method: 100 * np.array(found) ** 2 for method, found in errors.items()}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--tables", type=int, nargs="+", default=[1, 2, 3, 4])
+    options = parser.parse_args()
+    rows = [row for row in published_rows() if row.table in options.tables]
+    scenarios = list(dict.fromkeys(row.scenario for row in rows))
+    results = dict(
+        zip(
+            scenarios, on_every_core(partial(squared_errors, samples=options.samples), scenarios), strict=True
+        )
+    )
+    print(f"Squared errors x 0.01, {options.samples} samples a scenario")
+    print(f"{'table':6}{'scenario':32}{'c':>2}{'published':>11}{'mean':>8}{'s.e.':>8}{'median':>8}{'sd':>8}")
+    misses = 0
+    for row in rows:
+        errors = results[row.scenario][row.method][..., THRESHOLDS.tolist().index(row.threshold)]
+        mean, error = mean_and_error(errors.mean(axis=1))
+        missed = row.method == "riskmap" and mean > row.published + 2 * error + ROUNDING
+        misses += bool(missed)
+        print(
+            f"{row.table:<6}{row.label:32}{row.threshold:2.0f}{row.published:11.2f}{mean:8.3f}{error:8.3f}"
+            f"{np.median(errors):8.2f}{errors.std():8.2f}{'  ABOVE' if missed else ''}"
+        )
+    print(f"{misses} of {sum(row.method == 'riskmap' for row in rows)} means are above the published ones.")
+    return int(misses > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
