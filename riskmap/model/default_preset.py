@@ -26,6 +26,8 @@ STRETCH_SAVING = 0.05
 TREND_ERROR_FACTOR = 3.0
 # Averages under the triweight kernel are correlated like a Gaussian term of this scale, in bandwidths.
 TREND_ERROR_SCALE = 2 / 3
+# The corrected variance over the likelihood's. Beyond the upper limit, the residuals hold missed trend.
+CORRECTION_LIMITS = (0.5, 1.15)
 STAGES = 4
 
 
@@ -55,12 +57,17 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
     hat, pairs = hat_matrix(points, bandwidth), Pairs(isotropic)
     residuals = (scores[kept] - hat @ scores[kept]) / spread[kept]
     bias = Bias.of(hat, spread[kept], correlations, pairs)
-    factor = 1 / bias.variance_kept.mean()
-    mixture = likelihood.maximise(scores, mixture, spread, sill=factor * np.mean(residuals**2))
-    trend_variance = np.vdot(hat @ correlations, hat) / len(hat)
+    raw_variance = np.mean(residuals**2)
+    from_residuals = raw_variance / bias.variance_kept.mean()
+    sill = float(np.clip(from_residuals, *np.multiply(CORRECTION_LIMITS, mixture.sill)))
+    mixture = likelihood.maximise(scores, mixture, spread, sill=sill)
+    factor = sill / raw_variance
+    trend_error = TREND_ERROR_FACTOR * np.vdot(hat @ correlations, hat) / len(hat) + max(
+        from_residuals / sill - 1, 0
+    )
     window = min(np.sqrt(np.linalg.det(bandwidth)), likelihood.extent)
 
-    residuals /= np.sqrt(np.mean(residuals**2))
+    residuals /= np.sqrt(raw_variance)
     lag_bandwidth = settings.fixed_variogram() or pairs.cross_validated_bandwidth(residuals)
     raw = pairs.pilot(residuals, lag_bandwidth)
     corrected = pairs.pilot(residuals / np.sqrt(factor), lag_bandwidth, bias.semivariances)
@@ -71,7 +78,7 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
         trend,
         log_variance=replace(shape, values=shape.values + np.log(mixture.sill)),
         correlation=mixture.correlation,
-        trend_error=np.array([TREND_ERROR_FACTOR * trend_variance, TREND_ERROR_SCALE * window]),
+        trend_error=np.array([trend_error, TREND_ERROR_SCALE * window]),
         pool=np.empty(0),
         notes=notes_on(bandwidth, variance_bandwidth, lag_bandwidth, rounds=1, factor=factor),
         curves=variogram_curves(raw, shapiro_botha(raw), corrected, mixture.correlation),

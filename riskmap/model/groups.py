@@ -18,7 +18,7 @@ GROUPS_AT_ONCE = 4
 # The variance of the unknown mean, in units of the data's.
 FREE_MEAN = 10.0
 # The practical ranges of the Gaussian terms that stand in for the trend, in units of the survey's extent.
-TREND_RANGES = (0.8, 1.6)
+TREND_RANGES = (0.7, 1.4)
 TREND_TERMS = 1 + len(TREND_RANGES)
 
 _SIZE = NEIGHBOURS + GROUP

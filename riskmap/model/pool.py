@@ -6,7 +6,6 @@ from scipy.special import ndtr
 from riskmap.arrays import Floats
 
 SMOOTHED_SIZE = 4096
-SMOOTHING = 1.0
 
 
 def standardised(errors: Floats) -> Floats:
@@ -16,7 +15,8 @@ def standardised(errors: Floats) -> Floats:
 def smoothed(errors: Floats) -> Floats:
     """Even quantiles of a kernel estimate, whose tails go on past the largest error seen."""
     centres = standardised(errors)
-    width = SMOOTHING * len(errors) ** -0.2
+    # Wider than is usual for a small sample, whose shape is mostly noise: the pool then leans to the normal.
+    width = 4 * len(errors) ** -0.4
     grid = np.linspace(centres[0] - 5 * width, centres[-1] + 5 * width, 400)
     shares = np.histogram(centres, grid)[0] / len(errors)
     below = ndtr((grid[:, None] - (grid[1:] + grid[:-1]) / 2) / width) @ shares

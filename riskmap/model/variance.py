@@ -8,9 +8,9 @@ from riskmap.model.smoother import Smoother
 from riskmap.model.surface import Surface
 
 # The estimate from the next wider window counts as this many samples.
-PRIOR_SAMPLES = 8.0
+PRIOR_SAMPLES = 12.0
 # One wild value should not make its whole neighbourhood uncertain.
-LARGEST_SQUARE = 9.0
+LARGEST_SQUARE = 20.0
 # The cross-validated deviance that a varying variance must save to be preferred to a constant one.
 LEAST_SAVING = 2.0
 FLOOR_SHARE = 0.4
