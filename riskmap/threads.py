@@ -55,3 +55,8 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def parallel_each(function: Callable[[Item], None], items: Iterable[Item]) -> None:
+    """For work that writes its own part of a shared array."""
+    deque(parallel_map(function, items), maxlen=0)

@@ -47,7 +47,7 @@ def best_bandwidth(criterion: Criterion, coordinates: Floats, least_gain: float 
     scores: dict[tuple[int, ...], float] = {}
 
     def matrix(place: tuple[int, ...]) -> Floats:
-        steps = units * place
+        steps = units * np.array(place)
         return np.exp(widths[0] + steps[0]) * anisotropy_matrix(steps[1:])
 
     def best(places: list[tuple[int, ...]]) -> tuple[int, ...]:

@@ -81,11 +81,6 @@ class Correlation:
     def nugget(self) -> float:
         return float(1 - self.weights.sum())
 
-    @property
-    def nearly_singular(self) -> bool:
-        """Kriging magnifies errors by up to one over the nugget, so approximations must then be finer."""
-        return self.nugget < 0.01
-
     def plus_smooth_term(self, share: float, scale: float) -> "Correlation":
         """With a Gaussian term added that has `share` times the present variance."""
         if not share:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, slices
 from riskmap.model.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
 from riskmap.model.neighbours import compact_groups, shuffled, thinned, without_ties
 from riskmap.threads import parallel_map
@@ -51,7 +51,7 @@ class Groups:
     def whiten(
         self, values: Floats, spread: Floats, variances: Floats, stretch: Floats, last: Whitened | None
     ) -> Whitened:
-        """For standardised `values`, and the `variances` of the nugget, each error term and each trend term."""
+        """For standardised `values`, and the `variances` of the nugget, the error terms and the trend's."""
         if last is not None and np.array_equal(stretch, last.stretch):
             basis = last.basis
         else:
@@ -108,9 +108,10 @@ class Groups:
 
 def group_samples(coordinates: Floats, terms: Terms, extent: float) -> list[Groups]:
     sets, points = _conditioning_sets(without_ties(coordinates)), coordinates - coordinates.mean(axis=0)
-    starts = range(0, len(sets), GROUPS_AT_ONCE)
     return list(
-        parallel_map(lambda at: Groups(points, sets[at : at + GROUPS_AT_ONCE], terms, extent), starts)
+        parallel_map(
+            lambda rows: Groups(points, sets[rows], terms, extent), slices(len(sets), GROUPS_AT_ONCE)
+        )
     )
 
 

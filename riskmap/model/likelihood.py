@@ -5,6 +5,7 @@ data: Shapiro and Botha's fit, with the weights that short lags deserve. The tre
 which would bias the result, but stands in the covariance as a plane and two very smooth terms.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,7 +61,7 @@ class Likelihood:
         anisotropic: bool = False,
         sill: float | None = None,
     ) -> Mixture:
-        """The most probable mixture for errors in proportion to `spread`, with this `sill` if one is given."""
+        """The most probable mixture for errors in proportion to `spread`, with this `sill` if given."""
         unit, errors = float(values.var()), len(self._terms) + 1
         data, count = (values - values.mean()) / unit**0.5, errors + TREND_TERMS
         spreads = np.ones(len(values)) if spread is None else spread
@@ -71,9 +72,9 @@ class Likelihood:
         theta = np.append(theta, stretch) if anisotropic else theta
         prior = _Prior.of(len(theta), count, errors, None if sill is None else sill / unit)
 
-        def whiten(theta: Floats, last: list[Whitened] | None) -> list[Whitened]:
+        def whiten(theta: Floats, last: Sequence[Whitened | None]) -> list[Whitened]:
             arguments = data, spreads, theta[:count], theta[count:] if anisotropic else stretch
-            pairs = zip(self._groups, last or [None] * len(self._groups), strict=True)
+            pairs = zip(self._groups, last, strict=True)
             return list(parallel_map(lambda pair: pair[0].whiten(*arguments, pair[1]), pairs))
 
         def step_from(theta: Floats, states: list[Whitened]) -> Floats:
@@ -82,7 +83,7 @@ class Likelihood:
             gradient, information = (np.sum(parts, axis=0) for parts in zip(*scores, strict=True))
             return prior.step(theta, gradient, information)
 
-        states = whiten(theta, None)
+        states = whiten(theta, [None] * len(self._groups))
         for _ in range(MOST_STEPS):
             step = step_from(theta, states)
             for length in 0.5 ** np.arange(6):
@@ -112,9 +113,9 @@ def _error_terms(spacing: float, extent: float) -> Terms:
 
 
 class _Prior(NamedTuple):
-    """A barrier on the first `count` parameters, and a Gaussian on the stretch and the sill."""
+    """A barrier on the first `positive` parameters, and a Gaussian on the stretch and the sill."""
 
-    count: int
+    positive: int
     precision: Floats
     centre: Floats
 
@@ -127,11 +128,11 @@ class _Prior(NamedTuple):
 
     def at(self, theta: Floats) -> float:
         away = theta - self.centre
-        return float(BARRIER * np.log(theta[: self.count]).sum() - 0.5 * away @ self.precision @ away)
+        return float(BARRIER * np.log(theta[: self.positive]).sum() - 0.5 * away @ self.precision @ away)
 
     def step(self, theta: Floats, gradient: Floats, information: Floats) -> Floats:
         """Maximise the prior plus the likelihood's quadratic model, by damped Newton steps."""
-        point, count = theta.copy(), self.count
+        point, count = theta.copy(), self.positive
         for _ in range(50):
             inverse = np.pad(1 / point[:count], (0, len(theta) - count))
             slope = gradient - information @ (point - theta) - self.precision @ (point - self.centre)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, slices
 from riskmap.model.correlation import Correlation, distances
 from riskmap.threads import parallel_map
 
@@ -70,14 +70,13 @@ def neighbour_kriging(
 ) -> tuple[Floats, Floats]:
     """Simple kriging weights and variances of `sites`, each from its own row of `neighbours`."""
 
-    def solve(start: int) -> tuple[Floats, Floats]:
-        rows = slice(start, start + SITES_AT_ONCE)
+    def solve(rows: slice) -> tuple[Floats, Floats]:
         around = points[neighbours[rows]]
         to_site = correlation.at(distances(around, sites[rows, None]))
         weights = np.linalg.solve(correlation.matrix(around), to_site)
         return weights[..., 0], 1 - (weights * to_site).sum(axis=(1, 2))
 
-    weights, variances = zip(*parallel_map(solve, range(0, len(sites), SITES_AT_ONCE)), strict=True)
+    weights, variances = zip(*parallel_map(solve, slices(len(sites), SITES_AT_ONCE)), strict=True)
     return np.concatenate(weights), np.maximum(np.concatenate(variances), correlation.nugget)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, slices
 from riskmap.errors import InputError
 from riskmap.model.surface import Lattice, Surface
 
@@ -24,8 +24,7 @@ def hat_matrix(coordinates: Floats, bandwidth: Floats) -> Floats:
     scaled = (coordinates - coordinates.mean(axis=0)) @ np.linalg.inv(bandwidth)
     east, north = np.ascontiguousarray(scaled.T)
     hat = np.empty((len(scaled), len(scaled)))
-    for start in range(0, len(scaled), ROWS_AT_ONCE):  # few enough to stay in the cache
-        rows = slice(start, start + ROWS_AT_ONCE)
+    for rows in slices(len(scaled), ROWS_AT_ONCE):
         np.multiply(triweight(east[rows, None] - east), triweight(north[rows, None] - north), out=hat[rows])
     monomials = _monomials(scaled)
     plane, _ = _local_plane((hat @ monomials).T, scaled.T, RIDGE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, slices
 
 SITES_AT_ONCE = 8192
 
@@ -47,7 +47,6 @@ class Surface:
 
     def at(self, sites: Floats) -> Floats:
         result = np.empty(len(sites))
-        for start in range(0, len(sites), SITES_AT_ONCE):
-            rows = slice(start, start + SITES_AT_ONCE)
+        for rows in slices(len(sites), SITES_AT_ONCE):
             result[rows] = self.lattice.interpolator(sites[rows]) @ self.values.ravel()
         return result

@@ -1,6 +1,7 @@
 """Increasing maps from the data's units to the scale on which the model is fitted, and back."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,6 +11,8 @@ from riskmap.errors import InputError
 
 # A value that this share of the samples repeat (zero rain, a detection limit) keeps a probability of its own.
 TIED_SHARE = 0.02
+# The outermost knots lie about this many standard deviations past the data.
+FAR_SCORE = 50.0
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Transform:
     floor: float = -np.inf
     """No value lies below it."""
     knots: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    """(value, normal score), linear between and beyond. A tied value has a knot at each end of its scores."""
+    """(value, normal score), linear between. A tied value has a knot at each end of its scores."""
 
     @property
     def scale(self) -> str:
@@ -30,7 +33,7 @@ class Transform:
 
     def forward(self, values: Floats) -> Floats:
         if self.name == "normal_score":
-            return (_along(*self.knots.T, values, "left") + _along(*self.knots.T, values, "right")) / 2
+            return (_along(self.knots, values, "left") + _along(self.knots, values, "right")) / 2
         if self.name == "log":
             return np.log(values + self.offset)
         return np.sqrt(values) if self.name == "sqrt" else values
@@ -39,12 +42,13 @@ class Transform:
         """A value is at or above a threshold exactly where its score is at or above the cut."""
         cuts, possible = np.full(len(thresholds), -np.inf), thresholds > self.floor
         above = thresholds[possible]
-        cuts[possible] = _along(*self.knots.T, above, "left") if len(self.knots) else self.forward(above)
+        cuts[possible] = _along(self.knots, above, "left") if len(self.knots) else self.forward(above)
         return cuts
 
     def inverse(self, scores: Floats) -> Floats:
+        values: Floats
         if self.name == "normal_score":
-            values = _along(self.knots[:, 1], self.knots[:, 0], scores, "right")
+            values = np.interp(scores, self.knots[:, 1], self.knots[:, 0])
         elif self.name == "log":
             values = np.exp(np.minimum(scores, 80)) - self.offset  # still finite in single precision
         else:
@@ -95,12 +99,17 @@ def _normal_score_knots(values: Floats) -> Floats:
     # Past the data, go on at the slope of the outermost rise.
     rise = np.diff(knots[:, 0]) > 0
     first, last = knots[np.argmax(rise) + 1], knots[len(rise) - 1 - np.argmax(rise[::-1])]
-    return np.vstack([2 * knots[0] - first, knots, 2 * knots[-1] - last])
+    return np.vstack([_far_beyond(knots[0], first), knots, _far_beyond(knots[-1], last)])
 
 
-def _along(x: Floats, y: Floats, at: Floats, side: str) -> Floats:
-    """Linear between the knots and beyond them. At a repeated x, `side` says which of its knots counts."""
-    right = np.searchsorted(x, at, "left" if side == "left" else "right").clip(1, len(x) - 1)
+def _far_beyond(end: Floats, inner: Floats) -> Floats:
+    return end + (end - inner) * (FAR_SCORE / max(abs(end[1] - inner[1]), 0.1))
+
+
+def _along(knots: Floats, at: Floats, side: Literal["left", "right"]) -> Floats:
+    """Linear between the knots and beyond them. At a tied value, `side` says which of its knots counts."""
+    x, y = knots.T
+    right = np.searchsorted(x, at, side).clip(1, len(x) - 1)
     run = np.diff(x)
     slopes = np.diff(y) / np.where(run > 0, run, np.inf)
     anchor = right if side == "left" else right - 1  # exact at a knot

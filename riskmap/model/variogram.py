@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, Integers
 from riskmap.model.correlation import Correlation, Terms, distances
 from riskmap.model.smoother import triweight
 
@@ -19,7 +19,7 @@ TERMS_PER_SHAPE = 10
 @dataclass(frozen=True)
 class Pilot:
     lags: Floats
-    counts: Floats
+    counts: Integers
     semivariances: Floats
 
 
@@ -79,7 +79,7 @@ class Pairs:
 
 def shapiro_botha(pilot: Pilot) -> Correlation:
     """The valid variogram with a sill of one that is nearest to `pilot`, with short lags weighted up."""
-    shortest = pilot.lags[min(np.searchsorted(np.cumsum(pilot.counts), FEWEST_PAIRS), len(pilot.lags) - 1)]
+    shortest = pilot.lags[np.argmax(np.cumsum(pilot.counts) >= FEWEST_PAIRS)]
     terms = Terms.spanning(2 * shortest, 2 * pilot.lags[-1], TERMS_PER_SHAPE)
     weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags, max(shortest, pilot.lags[-1] / 50))
     weights /= np.linalg.norm(weights)

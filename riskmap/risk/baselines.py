@@ -5,7 +5,7 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, slices
 from riskmap.model.correlation import EXPONENTIAL, Correlation, Terms, distances
 from riskmap.model.neighbours import thinned
 from riskmap.model.variogram import Pairs
@@ -55,8 +55,7 @@ class ClassicalKriging:
     def _krige(self, values: Floats) -> tuple[Floats, Floats]:
         correlation, sill = self._variogram(values)
         means, variances = np.empty(len(self._sites)), np.empty(len(self._sites))
-        for start in range(0, len(self._sites), SITES_AT_ONCE):
-            rows = slice(start, start + SITES_AT_ONCE)
+        for rows in slices(len(self._sites), SITES_AT_ONCE):
             around = self._coordinates[self._neighbours[rows]]
             to_site = correlation.at(distances(around, self._sites[rows, None]))[..., 0]
             both = np.linalg.solve(correlation.matrix(around), np.stack([to_site, np.ones_like(to_site)], -1))

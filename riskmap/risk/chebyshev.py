@@ -3,12 +3,11 @@
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import Correlation
 
 
 class ChebyshevGrid:
-    def __init__(self, correlation: Correlation) -> None:
-        line = np.polynomial.chebyshev.chebpts1(11 if correlation.nearly_singular else 7)
+    def __init__(self, across: int) -> None:
+        line = np.polynomial.chebyshev.chebpts1(across)
         self.nodes = np.array([(x, y) for x in line for y in line])
         self._from_powers = np.linalg.inv(np.vander(line)).T
 

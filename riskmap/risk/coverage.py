@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from riskmap.arrays import Flags, Floats
+from riskmap.arrays import Flags, Floats, slices
 
 # In units of the spacing that the samples would have if they were spread evenly over their hull.
 GAP_SPACINGS = 3.0
@@ -36,8 +36,7 @@ class Coverage:
 
     def _beyond_hull(self, sites: Floats) -> Floats:
         beyond = np.empty(len(sites))
-        for start in range(0, len(sites), SITES_AT_ONCE):
-            rows = slice(start, start + SITES_AT_ONCE)
+        for rows in slices(len(sites), SITES_AT_ONCE):
             beyond[rows] = (self._faces[:, :2] @ (sites[rows] - self._origin).T + self._faces[:, 2:]).max(
                 axis=0
             )

@@ -6,12 +6,13 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import cholesky
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, slices
 from riskmap.model.correlation import Correlation, distances
 from riskmap.risk.vecchia import Draw, VecchiaFactor
+from riskmap.threads import parallel_each
 
 ROWS_AT_ONCE = 64
-POINTS_AT_ONCE = 2048
+POINTS_AT_ONCE = 1024
 # The share of the nugget that stays in the sparse factor, to keep it well conditioned.
 NUGGET_KEPT = 0.05
 
@@ -26,14 +27,13 @@ class DenseField:
 
     def __init__(self, correlation: Correlation, points: Floats) -> None:
         matrix = np.zeros((len(points), len(points)))
-        for start in range(0, len(points), ROWS_AT_ONCE):
-            end = start + ROWS_AT_ONCE
-            matrix[start:end, :end] = correlation.at(distances(points[start:end], points[:end]))
+        for rows in slices(len(points), ROWS_AT_ONCE):
+            matrix[rows, : rows.stop] = correlation.at(distances(points[rows], points[: rows.stop]))
         np.fill_diagonal(matrix, 1)
         self._factor = cholesky(matrix.T, overwrite_a=True, check_finite=False).T
 
     def simulate(self, draw: Draw) -> Floats:
-        draws = draw(len(self._factor))
+        draws = draw(0, len(self._factor))
         return (self._factor @ draws).astype(draws.dtype)
 
 
@@ -48,8 +48,10 @@ class SparseField:
 
     def simulate(self, draw: Draw) -> Floats:
         field = self._factor.correlate(draw)
-        for start in range(0, len(field), POINTS_AT_ONCE):
-            part = field[start : start + POINTS_AT_ONCE]
-            part *= (1 - self._noise) ** 0.5
-            part += self._noise**0.5 * draw(len(part))
+
+        def add_nugget(rows: slice) -> None:
+            field[rows] *= (1 - self._noise) ** 0.5
+            field[rows] += self._noise**0.5 * draw(len(field) + rows.start, rows.stop - rows.start)
+
+        parallel_each(add_nugget, slices(len(field), POINTS_AT_ONCE))
         return field

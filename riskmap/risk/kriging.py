@@ -6,13 +6,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, cg
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, slices
 from riskmap.model.correlation import Correlation, distances
 from riskmap.model.neighbours import SAME_PLACE
 from riskmap.risk.multipole import Multipole
 from riskmap.risk.tiles import MOST_IN_ONE_PATCH, Tiles
 from riskmap.risk.vecchia import VecchiaFactor
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_each
 
 MOST_DENSE_SAMPLES = 40
 DENSE_SITES_AT_ONCE = 512
@@ -55,8 +55,7 @@ class DenseKriging:
     def _krige(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
         whitened = solve_triangular(self._factor, columns, lower=True)
         means, variances = np.empty((len(sites), columns.shape[1]), columns.dtype), np.empty(len(sites))
-        for start in range(0, len(sites), DENSE_SITES_AT_ONCE):
-            rows = slice(start, start + DENSE_SITES_AT_ONCE)
+        for rows in slices(len(sites), DENSE_SITES_AT_ONCE):
             lags = distances(self._points, self._correlation.isotropic(sites[rows]))
             across = np.where(lags < self._same_place, 1, self._correlation.exactly_at(lags))
             weights = solve_triangular(self._factor, across, lower=True)
@@ -87,9 +86,9 @@ class IterativeKriging(TiledKriging):
 
     def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
         super().__init__(correlation, coordinates, residuals)
-        self._correlation, tiles = correlation, self._tiles
+        self._correlation = correlation
         points, shape = correlation.isotropic(coordinates), (len(residuals), len(residuals))
-        self._multipole = Multipole(correlation, points, tiles.centre, tiles.half_width, tiles.same_place)
+        self._multipole = Multipole(correlation, points, self._tiles)
         at_samples = self._multipole.summation(points)
         system = LinearOperator(
             shape, lambda charges: at_samples(*self._multipole.expand(charges)), dtype=float
@@ -105,9 +104,8 @@ class IterativeKriging(TiledKriging):
         places, means = self._correlation.isotropic(sites), np.zeros(len(sites))
         inside = self._tiles.within_reach(places)
 
-        def fill(start: int) -> None:
-            rows = inside[start : start + SUMMED_SITES_AT_ONCE]
-            means[rows] = self._multipole.summation(places[rows])(*self._expansion)
+        def fill(part: slice) -> None:
+            means[inside[part]] = self._multipole.summation(places[inside[part]])(*self._expansion)
 
-        list(parallel_map(fill, range(0, len(inside), SUMMED_SITES_AT_ONCE)))
+        parallel_each(fill, slices(len(inside), SUMMED_SITES_AT_ONCE))
         return means, super().predict(sites)[1]

@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, slices
 from riskmap.model.correlation import Correlation, distances
 from riskmap.risk.chebyshev import ChebyshevGrid
+from riskmap.risk.tiles import Tiles
 
 DEPTH = 30
 LEAF = 20
+PAIRS_AT_ONCE = 32768
 QUARTERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
 
 
@@ -54,14 +56,12 @@ class _Tree:
 
 
 class Multipole:
-    """Points and sites are isotropic, and inside the square of this `centre` and `half_width`."""
+    """Points and sites are isotropic, and inside the root square of `tiles`."""
 
-    def __init__(
-        self, correlation: Correlation, points: Floats, centre: Floats, half_width: float, same_place: float
-    ) -> None:
-        self._correlation, self._same_place = correlation, same_place
-        self._corner, self._width = centre - half_width, 2 * half_width
-        self._grid = ChebyshevGrid(correlation)
+    def __init__(self, correlation: Correlation, points: Floats, tiles: Tiles) -> None:
+        self._correlation, self._same_place = correlation, tiles.same_place
+        self._corner, self._width = tiles.centre - tiles.half_width, 2 * tiles.half_width
+        self._grid = ChebyshevGrid(11 if tiles.delicate else 7)
         self._sources = _Tree((points - self._corner) / self._width)
         self._points = points[self._sources.order]
         self._source_weights = self._grid.weights(self._sources.within_leaves).T.copy()
@@ -104,7 +104,7 @@ class Multipole:
         self, tree: _Tree, sites: Floats
     ) -> tuple[list[coo_array], list[list[tuple[Integers, Integers, Floats]]]]:
         """Walk both trees. Only the samples decide where to stop, so a site's sum ignores other sites."""
-        targets = origins = np.zeros(1, np.int64)
+        targets = origins = tree.levels[0].parents
         direct, distant = [], []
         for depth, (here, there) in enumerate(zip(tree.levels, self._sources.levels, strict=True)):
             small = (np.diff(there.starts)[origins] <= LEAF) | (depth == tree.depth)
@@ -128,8 +128,7 @@ class Multipole:
 
     def _direct(self, sites: Floats, rows: Integers, columns: Integers) -> coo_array:
         values = np.empty(len(rows))
-        for start in range(0, len(rows), 32768):
-            part = slice(start, start + 32768)
+        for part in slices(len(rows), PAIRS_AT_ONCE):
             gaps = sites.take(rows[part], axis=0) - self._points.take(columns[part], axis=0)
             lags = np.sqrt(np.einsum("pk,pk->p", gaps, gaps))
             values[part] = np.where(lags < self._same_place, 1, self._correlation.at(lags))

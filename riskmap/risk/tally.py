@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, sparray
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, Integers, slices
+from riskmap.threads import parallel_each, parallel_map
 
-SITES_AT_ONCE = 4096
+SITES_AT_ONCE = 1024
 
 
 class ExceedanceTally:
@@ -20,10 +21,11 @@ class ExceedanceTally:
         self._replicates = 0
 
     def add(self, batch: Floats) -> None:
-        for start in range(0, len(batch), SITES_AT_ONCE):
-            rows = slice(start, start + SITES_AT_ONCE)
+        def count(rows: slice) -> None:
             for column, threshold in enumerate(self._thresholds):
                 self._counts[rows, column] += (batch[rows] >= threshold).sum(axis=1, dtype=np.int32)
+
+        parallel_each(count, slices(len(batch), SITES_AT_ONCE))
         self._replicates += batch.shape[1]
 
     def probabilities(self) -> Floats:
@@ -47,8 +49,7 @@ class ZoneTally:
     def __init__(self, weights: sparray, thresholds: Sequence[float] | Floats, below: bool = False) -> None:
         matrix = csc_array(weights, dtype=float)
         self._parts = [
-            (slice(start, start + SITES_AT_ONCE), *_touched_zones(matrix[:, start : start + SITES_AT_ONCE]))
-            for start in range(0, matrix.shape[1], SITES_AT_ONCE)
+            (rows, *_touched_zones(matrix[:, rows])) for rows in slices(matrix.shape[1], SITES_AT_ONCE)
         ]
         totals = matrix.sum(axis=1)
         self._totals = np.where(totals > 0, totals, np.nan)[:, None]
@@ -58,12 +59,15 @@ class ZoneTally:
         self._mean_beyond = np.zeros((len(self._thresholds), len(totals)))
 
     def add(self, batch: Floats) -> None:
-        sums = np.zeros((len(self._totals), batch.shape[1]))
-        beyond = np.zeros((len(self._thresholds), *sums.shape))
-        for rows, zones, weights in self._parts:
-            sums[zones] += weights @ batch[rows]
-            for layer, threshold in zip(beyond, self._thresholds, strict=True):
-                layer[zones] += weights @ self._beyond(batch[rows], threshold)
+        def weigh(part: tuple[slice, Integers, csc_array]) -> tuple[Integers, Floats]:
+            rows, zones, weights = part
+            layers = [batch[rows], *(self._beyond(batch[rows], c) for c in self._thresholds)]
+            return zones, np.array([weights @ layer for layer in layers])
+
+        weighed = np.zeros((1 + len(self._thresholds), len(self._totals), batch.shape[1]))
+        for zones, part in parallel_map(weigh, self._parts):
+            weighed[:, zones] += part
+        sums, beyond = weighed[0], weighed[1:]
         self._fractions.append((beyond / self._totals).clip(0, 1).astype(np.float32))
         # The margin keeps a zone whose cells all equal the threshold from falling short of it by rounding.
         limits = self._thresholds - 1e-12 * np.abs(self._thresholds)
@@ -77,6 +81,6 @@ class ZoneTally:
         return ZoneRisk(*(np.where(np.isnan(self._totals), np.nan, statistic.T) for statistic in statistics))
 
 
-def _touched_zones(weights: csc_array) -> tuple[np.ndarray, csc_array]:
+def _touched_zones(weights: csc_array) -> tuple[Integers, csc_array]:
     zones = np.unique(weights.indices)
     return zones, weights[zones]

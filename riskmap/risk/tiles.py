@@ -12,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, slices
 from riskmap.model.correlation import Correlation, distances
-from riskmap.model.neighbours import SAME_PLACE, without_ties
+from riskmap.model.neighbours import SAME_PLACE, leave_one_out_kriging, thinned, without_ties
 from riskmap.risk.chebyshev import ChebyshevGrid
 from riskmap.risk.ordering import coarse_to_fine
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_each
 
 MOST_IN_ONE_PATCH = 1600
-PATCH_REACH, PATCH_SAMPLES = 1.6, 240
-THINNING, THINNED_SAMPLES = 4, 60
+PATCH_REACH, PATCH_SAMPLES = 1.4, 260
+THINNING, THINNED_SAMPLES = 4, 48
 TILE_REACH, TILE_SAMPLES = 2.0, 80
+DELICATE_VARIANCE = 0.004
 SITES_AT_ONCE = 512
 
 
@@ -35,11 +36,15 @@ class _Square(NamedTuple):
 class _Patch(NamedTuple):
     members: Integers
     precision: Floats
+    explained: dict[tuple[float, ...], Floats]
+    """By tile, as a tile comes up again in each block of a map that it overlaps."""
 
 
 class Tiles:
     def __init__(self, correlation: Correlation, coordinates: Floats) -> None:
-        self._correlation, self._grid = correlation, ChebyshevGrid(correlation)
+        self._correlation = correlation
+        self.delicate = _is_delicate(correlation, coordinates)
+        self._grid = ChebyshevGrid(11 if self.delicate else 6)
         self._points = correlation.isotropic(coordinates)
         self.same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
         # Beyond the root square nothing is correlated with any sample. Its odd place and size keep
@@ -73,21 +78,23 @@ class Tiles:
             def fill_tile(tile: _Square) -> None:
                 near, to_nodes = self._near_and_far(tile, points)
                 coefficients = np.vstack([charges[near], to_nodes.T @ charges]).astype(columns.dtype)
-                explained = _explained(patch.precision, near, to_nodes) if with_variance else None
-                for start in range(0, len(tile.sites), SITES_AT_ONCE):
-                    rows = tile.sites[start : start + SITES_AT_ONCE]
+                key = (*tile.centre, tile.half_width)
+                if with_variance and key not in patch.explained:
+                    patch.explained[key] = _explained(patch.precision, near, to_nodes)
+                for part in slices(len(tile.sites), SITES_AT_ONCE):
+                    rows = tile.sites[part]
                     features = self._features(tile, points[near], places[rows])
                     means[rows] = features.T.astype(columns.dtype, copy=False) @ coefficients
-                    if explained is not None:
-                        variances[rows] = 1 - np.einsum("fs,fs->s", explained @ features, features)
+                    if with_variance:
+                        variances[rows] = 1 - np.einsum("fs,fs->s", patch.explained[key] @ features, features)
 
-            list(parallel_map(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES))))
+            parallel_each(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES)))
 
         root = _Square(self.centre, self.half_width, self.within_reach(places))
         patches = (
             [root] if self._only_patch else _split(root, places, self._crowded(PATCH_REACH, PATCH_SAMPLES))
         )
-        list(parallel_map(fill_patch, patches))
+        parallel_each(fill_patch, patches)
         return means, variances.clip(0)
 
     def _crowded(self, reach: float, most: int) -> Callable[[_Square], bool]:
@@ -99,15 +106,13 @@ class Tiles:
     def _members_around(self, square: _Square) -> Integers:
         found = []
         for level, (order, tree) in enumerate(self._levels):
-            count = (THINNED_SAMPLES if level else PATCH_SAMPLES) * (
-                2 if self._correlation.nearly_singular else 1
-            )
+            count = (THINNED_SAMPLES if level else PATCH_SAMPLES) * (2 if self.delicate else 1)
             found.append(order[tree.query(square.centre, min(count, len(order)), p=np.inf)[1]])
         return np.unique(np.concatenate(found))
 
     def _factorise(self, members: Integers) -> _Patch:
         inverse = _inverse_factor(self._correlation.matrix(self._points[members]))
-        return _Patch(members, inverse.T @ inverse)
+        return _Patch(members, inverse.T @ inverse, {})
 
     def _near_and_far(self, tile: _Square, points: Floats) -> tuple[Integers, Floats]:
         """Which points are near the tile, and the correlations of the others with its nodes."""
@@ -122,6 +127,13 @@ class Tiles:
         to_near = self._correlation.at(lags)
         to_near[lags < self.same_place] = 1
         return np.vstack([to_near, self._grid.weights((places - tile.centre) / tile.half_width)])
+
+
+def _is_delicate(correlation: Correlation, coordinates: Floats) -> bool:
+    """Where samples all but determine each other, kriging magnifies small errors, so all must be finer."""
+    chosen = thinned(len(coordinates), 128)
+    variances = leave_one_out_kriging(correlation, coordinates, np.zeros(len(coordinates)), chosen)[1]
+    return bool(np.quantile(variances, 0.1) < DELICATE_VARIANCE)
 
 
 def _explained(precision: Floats, near: Integers, to_nodes: Floats) -> Floats:
@@ -146,7 +158,7 @@ def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) 
 
 
 def _inverse_factor(matrix: Floats) -> Floats:
-    """The inverse of the Cholesky factor, by halves: matrix products, unlike LAPACK's wrappers, free the GIL."""
+    """The inverse of the Cholesky factor, by halves: unlike LAPACK's wrappers, products free the GIL."""
     if len(matrix) <= 48:
         return np.linalg.inv(np.linalg.cholesky(matrix))
     half = len(matrix) // 2

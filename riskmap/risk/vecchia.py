@@ -1,7 +1,7 @@
 """Vecchia's sparse factor of a correlation matrix: each point is conditioned on its nearest predecessors."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +13,17 @@ from riskmap.arrays import Floats
 from riskmap.model.correlation import Correlation
 from riskmap.model.neighbours import neighbour_kriging, without_ties
 from riskmap.risk.ordering import coarse_to_fine
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_each, parallel_map
 
-Draw = Callable[[int], Floats]
-"""Gives that many rows of independent draws, with a column for each replicate."""
+Draw = Callable[[int, int], Floats]
+"""Given a label and a number of rows, independent draws with a column for each replicate.
+
+The label, not the order of the calls, decides the draws, so threads cannot change a result.
+"""
 
 NEIGHBOURS = 24
 COARSE_POINTS = 800
-POINTS_AT_ONCE = 4096
+POINTS_AT_ONCE = 2048
 
 
 class _Step(NamedTuple):
@@ -45,15 +48,22 @@ class VecchiaFactor:
         def wave_steps(wave: tuple[int, int]) -> list[_Step]:
             return list(_steps(correlation, points, searched, *wave))
 
-        self._steps = [step for steps in parallel_map(wave_steps, pairwise(ends)) for step in steps]
+        self._waves = list(parallel_map(wave_steps, pairwise(ends)))
 
     def correlate(self, draw: Draw) -> Floats:
         """L e, as (points, replicates)."""
-        draws = draw(len(self._coarse))
+        draws = draw(0, len(self._coarse))
         field = np.empty((len(self._rank), draws.shape[1]), draws.dtype)
         field[: len(draws)] = self._coarse @ draws
-        for rows, weights, spread in self._steps:
-            field[rows] = weights @ field[: weights.shape[1]] + spread[:, None] * draw(len(spread))
+
+        def fill(step: _Step) -> None:
+            rows, weights, spread = step
+            field[rows] = weights @ field[: weights.shape[1]] + spread[:, None] * draw(
+                rows.start, len(spread)
+            )
+
+        for wave in self._waves:
+            parallel_each(fill, wave)
         return field[self._rank]
 
     def solve(self, values: Floats) -> Floats:
@@ -61,7 +71,7 @@ class VecchiaFactor:
         ordered, count = values[self._order], len(self._coarse)
         result = np.zeros(len(values))
         result[:count] = cho_solve((self._coarse, True), ordered[:count], check_finite=False)
-        for rows, weights, spread in self._steps:
+        for rows, weights, spread in chain.from_iterable(self._waves):
             scaled = (ordered[rows] - weights @ ordered[: weights.shape[1]]) / spread**2
             result[rows] += scaled
             result[: weights.shape[1]] -= scaled @ weights
