@@ -51,7 +51,7 @@ def best_bandwidth(criterion: Criterion, coordinates: Floats, least_gain: float 
         return np.exp(widths[0] + steps[0]) * anisotropy_matrix(steps[1:])
 
     def best(places: list[tuple[int, ...]]) -> tuple[int, ...]:
-        places = [p for p in places if 0 <= p[0] <= smallest and np.hypot(*p[1:]) <= 4]
+        places = [p for p in places if 0 <= p[0] <= smallest and np.hypot(p[1], p[2]) <= 4]
         fresh = [place for place in places if place not in scores]
         scores.update(zip(fresh, parallel_map(lambda place: criterion(matrix(place)), fresh), strict=True))
         return min(places, key=scores.__getitem__)

@@ -28,6 +28,8 @@ TREND_ERROR_FACTOR = 3.0
 TREND_ERROR_SCALE = 2 / 3
 # The corrected variance over the likelihood's. Beyond the upper limit, the residuals hold missed trend.
 CORRECTION_LIMITS = (0.5, 1.15)
+# About as many numbers go into the transform, the variogram and the variance function.
+FITTED_PARAMETERS = 15
 STAGES = 4
 
 
@@ -80,6 +82,8 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
         correlation=mixture.correlation,
         trend_error=np.array([trend_error, TREND_ERROR_SCALE * window]),
         pool=np.empty(0),
+        optimism=FITTED_PARAMETERS / len(values),
+        pool_error=len(values) ** -0.5,
         notes=notes_on(bandwidth, variance_bandwidth, lag_bandwidth, rounds=1, factor=factor),
         curves=variogram_curves(raw, shapiro_botha(raw), corrected, mixture.correlation),
     )

@@ -25,6 +25,10 @@ class Fit:
     """The variance of the trend's own error, as a share of the errors', and the scale of its correlation."""
     pool: Floats
     """What the bootstrap resamples: sorted, with mean zero and variance one."""
+    optimism: float = 0.0
+    """The share by which a variance fitted to the samples falls short at new sites."""
+    pool_error: float = 0.0
+    """The standard error of the pool's mean."""
     preset: str = "default"
     notes: dict[str, Any] = field(default_factory=dict)
     """How the fit came about. Predictions never read it."""
@@ -46,7 +50,7 @@ class Fit:
     @property
     def residual_spread(self) -> float:
         """The standard deviation that goes with `residual_correlation`, in units of `spread`."""
-        return float(np.sqrt(1 + self.trend_error[0]))
+        return float(np.sqrt((1 + self.trend_error[0]) * (1 + self.optimism)))
 
     def describe(self) -> dict[str, Any]:
         return {

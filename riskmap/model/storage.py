@@ -34,6 +34,8 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "stretch": fit.correlation.stretch,
         "trend_error": fit.trend_error,
         "pool": fit.pool,
+        "optimism": np.array(fit.optimism),
+        "pool_error": np.array(fit.pool_error),
         "curves": np.array([fit.curves[name] for name in CURVES]),
     }
     for name, surface in (("trend", fit.trend), ("log_variance", fit.log_variance)):
@@ -79,6 +81,8 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
         Correlation(Terms(powers, scales), weights, numbers("stretch", 2)),
         numbers("trend_error", 2),
         numbers("pool", None, least=2),
+        float(numbers("optimism")),
+        float(numbers("pool_error")),
         words["preset"],
         words["notes"],
         dict(zip(CURVES, numbers("curves", len(CURVES), None), strict=True)),
