@@ -39,3 +39,11 @@ def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
     if sites.ndim != 2 or sites.shape[1] != 2 or not np.isfinite(sites).all():
         raise InputError(f"The {name} must be finite planar x and y, in an array of shape (n, 2).")
     return sites
+
+
+def require_residuals(hat: Floats) -> None:
+    if np.trace(hat) > 0.9 * len(hat):
+        raise InputError(
+            "The trend bandwidth is so small that the trend passes through the samples and leaves no "
+            "residuals. Give a wider one, in the units of model.crs, or use 'cgcv'."
+        )

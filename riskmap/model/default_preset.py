@@ -7,6 +7,7 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
+from riskmap.model.checks import require_residuals
 from riskmap.model.fit import Fit, notes_on
 from riskmap.model.likelihood import Likelihood
 from riskmap.model.neighbours import leave_one_out_kriging, thinned
@@ -57,6 +58,7 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
     # The likelihood's correlation is free of the residuals' bias, so one round of correction is the whole.
     progress("Fitting", 3, STAGES)
     hat, pairs = hat_matrix(points, bandwidth), Pairs(isotropic)
+    require_residuals(hat)
     residuals = (scores[kept] - hat @ scores[kept]) / spread[kept]
     bias = Bias.of(hat, spread[kept], correlations, pairs)
     raw_variance = np.mean(residuals**2)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from riskmap.arrays import Floats
-from riskmap.errors import InputError
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
+from riskmap.model.checks import require_residuals
 from riskmap.model.correlation import Correlation
 from riskmap.model.fit import Fit, notes_on
 from riskmap.model.neighbours import thinned
@@ -86,11 +86,7 @@ def _estimate_errors(
     points: Floats, scores: Floats, pairs: Pairs, trend: Floats, variance: Floats, variogram: float | None
 ) -> _Errors:
     hat = hat_matrix(points, trend)
-    if np.trace(hat) > 0.9 * len(points):
-        raise InputError(
-            "The trend bandwidth is so small that the trend passes through the samples and leaves no "
-            "residuals. Give a wider one, in the units of model.crs, or use 'cgcv'."
-        )
+    require_residuals(hat)
     residuals = scores - hat @ scores
     smoother = Smoother(points, variance)
     spread = raw_spread = np.exp(floored_local_linear(smoother, residuals**2).at(points) / 2)

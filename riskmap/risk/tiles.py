@@ -106,7 +106,7 @@ class Tiles:
     def _members_around(self, square: _Square) -> Integers:
         found = []
         for level, (order, tree) in enumerate(self._levels):
-            count = (THINNED_SAMPLES if level else PATCH_SAMPLES) * (2 if self.delicate else 1)
+            count = (THINNED_SAMPLES if level else PATCH_SAMPLES) * (3 if self.delicate else 1)
             found.append(order[tree.query(square.centre, min(count, len(order)), p=np.inf)[1]])
         return np.unique(np.concatenate(found))
 

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from riskmap.risk.kriging import DenseKriging, IterativeKriging, TiledKriging, kriging_for
+from riskmap.threads import use_threads
+from tests.surveys import (
+    conditional_moments,
+    gaussian_survey,
+    mixture,
+    needs_shared,
+    normal_exceedance,
+    shared_table,
+    square_grid,
+)
+
+MODELS = {
+    "rough": mixture((1, 0.1, 0.95)),
+    "noisy": mixture((1, 0.25, 0.3)),
+    "nested": mixture((1, 0.01, 0.1), (1, 0.1, 0.3), (2, 0.03, 0.1), (2, 0.3, 0.45)),
+    "smooth": mixture((2, 0.05, 0.5), (2, 0.3, 0.4999)),
+}
+
+
+def hard_survey(count, correlation):
+    """Half in two clusters, the rest around a wide gap."""
+    generator = np.random.default_rng(count)
+    scattered = generator.random((count, 2))
+    scattered = scattered[cdist(scattered, [[0.6, 0.6]])[:, 0] > 0.25][: count // 2]
+    clusters = np.tile([[0.2, 0.2], [0.3, 0.8]], (count // 4, 1)) + 0.04 * generator.normal(
+        size=(count // 2, 2)
+    )
+    places = np.vstack([scattered, clusters])
+    return places, np.linalg.cholesky(correlation.matrix(places)) @ generator.normal(size=count)
+
+
+@needs_shared
+def test_kriging_agrees_with_gstat():
+    soil = shared_table("data/meuse.csv", "x", "y", "zinc")
+    reference = shared_table("reference/kriging_gstat.csv", "x", "y", "prediction", "variance")
+    kriging = DenseKriging(mixture((1, 300, 0.6 / 0.65)), soil[:, :2], np.log(soil[:, 2]) - 5.9)
+    means, variances = kriging.predict(reference[:, :2])
+    assert 5.9 + means == pytest.approx(reference[:, 2], abs=1e-8)
+    assert 0.65 * variances == pytest.approx(reference[:, 3], abs=1e-8)
+
+
+def test_dense_kriging_is_the_closed_form():
+    (places, values), sites = gaussian_survey(100, 0), square_grid(8)
+    mean, covariance = conditional_moments(places, values, sites)
+    means, variances = DenseKriging(mixture((1, 0.2, 0.9)), places, values).predict(sites)
+    assert means == pytest.approx(mean, abs=1e-10)
+    assert variances == pytest.approx(np.diag(covariance), abs=1e-10)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("count", "solver"), [(600, TiledKriging), (2400, IterativeKriging)])
+def test_scalable_kriging_stays_near_the_exact_probabilities(name, count, solver):
+    (places, residuals), sites = hard_survey(count, MODELS[name]), 1.2 * square_grid(36) - 0.1
+    scalable = kriging_for(MODELS[name], places, residuals)
+    assert type(scalable) is solver
+    means, variances = scalable.predict(sites)
+    exact_means, exact_variances = DenseKriging(MODELS[name], places, residuals).predict(sites)
+    # Each cell is tried at the thresholds that are worst for it.
+    thresholds = exact_means[:, None] + np.sqrt(exact_variances)[:, None] * np.linspace(-2, 2, 9)
+    exact = normal_exceedance(exact_means, exact_variances, thresholds)
+    errors = np.abs(normal_exceedance(means, variances, thresholds) - exact).max(axis=1)
+    assert np.quantile(errors, 0.99) < 0.01
+    assert errors.max() < 0.03
+
+
+def test_a_large_survey_is_kriged_alike_however_the_sites_are_split():
+    (places, residuals), sites = hard_survey(2000, MODELS["nested"]), square_grid(20)
+    kriging = kriging_for(MODELS["nested"], places, residuals)
+    with use_threads(3):
+        whole = np.array(kriging.predict(sites))
+    parts = np.hstack([kriging.predict(part) for part in np.array_split(sites, 3)])
+    assert parts == pytest.approx(whole, abs=1e-10)
+    means, variances = kriging.predict(np.vstack([places[:20], [[1e6, 1e6]]]))
+    assert means == pytest.approx([*residuals[:20], 0], abs=5e-3)
+    assert variances == pytest.approx([0] * 20 + [1], abs=1e-3)

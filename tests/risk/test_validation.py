@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr, ndtri
+
+from riskmap.model.settings import Settings
+from riskmap.risk.baselines import ClassicalKriging
+from riskmap.risk.coverage import Coverage
+from riskmap.risk.scores import LEVELS, Prediction, compare
+from riskmap.risk.validation import assign_folds, cross_validate, leave_one_out
+from tests.surveys import conditional_moments, gaussian_survey, known_model, normal_exceedance, square_grid
+
+
+def test_scores_of_an_ideal_forecast_match_theory():
+    generator = np.random.default_rng(0)
+    centres = generator.normal(size=(20_000, 1))
+    values = centres[:, 0] + generator.normal(size=20_000)
+    ideal = Prediction(ndtr(centres), centres + ndtri(LEVELS))
+    climate = Prediction(np.full((20_000, 1), 0.5), np.tile(2**0.5 * ndtri(LEVELS), (20_000, 1)))
+    for below in (False, True):
+        result = compare("test", {"riskmap": ideal, "base_rate": climate}, values, np.zeros(1), below)
+        scores = result.forecasters["riskmap"]
+        assert scores.brier == pytest.approx([1 / 6], abs=0.004)
+        assert scores.skill == pytest.approx([1 / 3], abs=0.016)
+        assert scores.crps == pytest.approx(np.pi**-0.5, abs=0.01)
+        assert scores.coverage == pytest.approx({"50": 0.5, "80": 0.8, "90": 0.9}, abs=0.01)
+        assert all(abs(row["forecast"] - row["observed"]) < 0.04 for row in scores.reliability)
+
+
+def test_leave_one_out_is_the_literal_thing():
+    places, values = gaussian_survey(30, 1)
+    chances = []
+    for row in range(30):
+        mean, covariance = conditional_moments(
+            np.delete(places, row, 0), np.delete(values, row), places[[row]]
+        )
+        chances.append(normal_exceedance(mean, covariance[0], [0.2])[0, 0])
+    found = leave_one_out(known_model(places, values), [0.2], 4000, 0).forecasters["riskmap"]
+    assert found.brier[0] == pytest.approx(np.mean((np.array(chances) - (values >= 0.2)) ** 2), abs=3e-4)
+
+
+def test_the_baselines_come_near_the_true_probabilities():
+    (places, values), sites = gaussian_survey(400, 2), square_grid(15)
+    mean, covariance = conditional_moments(places, values, sites)
+    truth, classical = normal_exceedance(mean, np.diag(covariance), [0.0]), ClassicalKriging(places, sites)
+    assert np.abs(classical.ordinary(values, np.zeros(1)).exceedance - truth).mean() < 0.03
+    assert np.abs(classical.indicator(values, np.zeros(1)).exceedance - truth).mean() < 0.1
+
+
+def test_blocks_keep_test_points_farther_from_training_points_than_folds_do():
+    places, gaps = gaussian_survey(300, 3)[0], {}
+    for method in ("kfold", "blocks"):
+        folds = assign_folds(places, method, 5, 0)
+        assert sorted(np.concatenate(folds)) == list(range(300))
+        gaps[method] = np.mean([cdist(places[f], np.delete(places, f, 0)).min(axis=1).mean() for f in folds])
+    assert gaps["blocks"] > 1.8 * gaps["kfold"]
+
+
+def test_cross_validation_finds_skill_in_a_field_and_none_in_noise():
+    places, field = gaussian_survey(150, 4)
+    noise = np.random.default_rng(5).normal(size=150)
+    skill = [
+        cross_validate(places, values, [np.median(values)], Settings()).forecasters["riskmap"].skill[0]
+        for values in (field, noise)
+    ]
+    assert skill[0] > 0.2
+    assert abs(skill[1]) < 0.08
+
+
+def test_gaps_and_the_outside_count_as_extrapolated():
+    places = square_grid(40)
+    coverage = Coverage(places[cdist(places, [[0.5, 0.5]])[:, 0] > 0.2])
+    sites = np.array([[0.1, 0.1], [0.5, 0.5], [1.0, 0.5], [1.2, 0.5]])
+    assert coverage.extrapolated(sites).tolist() == [False, True, False, True]
+    assert coverage.far_outside(sites).tolist() == [False, False, False, True]

@@ -1,0 +1,60 @@
+"""Simulated surveys and hand-built models with a known truth."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr, ndtri
+
+from riskmap.model.correlation import Correlation, Terms
+from riskmap.model.fit import Fit
+from riskmap.model.pool import standardised
+from riskmap.model.surface import Surface
+from riskmap.model.transform import Transform
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared are absent")
+NORMAL_POOL = standardised(ndtri((np.arange(4096) + 0.5) / 4096))
+
+
+def shared_table(name, *columns):
+    table = np.genfromtxt(SHARED / name, delimiter=",", names=True)
+    return np.column_stack([table[column] for column in columns])
+
+
+def mixture(*terms):
+    """From (power, scale, weight) triples."""
+    powers, scales, weights = map(np.array, zip(*terms, strict=True))
+    return Correlation(Terms(powers, scales), weights)
+
+
+def exponential(a, b, scale=0.2, nugget=0.1):
+    lags = cdist(a, b)
+    return np.where(lags == 0, 1, (1 - nugget) * np.exp(-lags / scale))
+
+
+def gaussian_survey(count, seed, **shape):
+    generator = np.random.default_rng(seed)
+    places = generator.random((count, 2))
+    return places, np.linalg.cholesky(exponential(places, places, **shape)) @ generator.normal(size=count)
+
+
+def known_model(places, values, pool=NORMAL_POOL, mean=0.0, variance=1.0):
+    """The model of `gaussian_survey`, as if it had been fitted without error."""
+    trend, log_variance = Surface.constant(mean), Surface.constant(np.log(variance))
+    return Fit(places, values, Transform(), trend, log_variance, mixture((1, 0.2, 0.9)), np.zeros(2), pool)
+
+
+def conditional_moments(places, values, sites):
+    """The closed form for `gaussian_survey`: the mean and the covariance at the sites."""
+    weights = np.linalg.solve(exponential(places, places), exponential(places, sites))
+    return values @ weights, exponential(sites, sites) - exponential(sites, places) @ weights
+
+
+def normal_exceedance(mean, variance, thresholds):
+    return ndtr((mean[:, None] - np.asarray(thresholds)) / np.sqrt(variance)[:, None])
+
+
+def square_grid(side):
+    return (np.indices((side, side)).reshape(2, -1).T + 0.5) / side
