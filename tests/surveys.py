@@ -43,7 +43,9 @@ def gaussian_survey(count, seed, **shape):
 def known_model(places, values, pool=NORMAL_POOL, mean=0.0, variance=1.0):
     """The model of `gaussian_survey`, as if it had been fitted without error."""
     trend, log_variance = Surface.constant(mean), Surface.constant(np.log(variance))
-    return Fit(places, values, Transform(), trend, log_variance, mixture((1, 0.2, 0.9)), np.zeros(2), pool)
+    return Fit(
+        places, values, Transform(), values, trend, log_variance, mixture((1, 0.2, 0.9)), np.zeros(2), pool
+    )
 
 
 def conditional_moments(places, values, sites):

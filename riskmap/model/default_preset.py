@@ -10,10 +10,11 @@ from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
 from riskmap.model.fit import Fit, notes_on
 from riskmap.model.likelihood import Likelihood
-from riskmap.model.neighbours import leave_one_out_kriging, thinned
+from riskmap.model.neighbours import effective_count, leave_one_out_kriging, thinned
 from riskmap.model.pool import smoothed
 from riskmap.model.settings import Settings
 from riskmap.model.smoother import Smoother, hat_matrix
+from riskmap.model.ties import Ties
 from riskmap.model.transform_choice import MOST_LEFT_OUT, best_trial
 from riskmap.model.variogram import Pairs, shapiro_botha
 from riskmap.progress import Progress
@@ -31,14 +32,17 @@ TREND_ERROR_SCALE = 2 / 3
 CORRECTION_LIMITS = (0.5, 1.15)
 # About as many numbers go into the transform, the variogram and the variance function.
 FITTED_PARAMETERS = 15
+FINAL_SWEEPS = 100
 STAGES = 4
 
 
 def fit_default(coordinates: Floats, values: Floats, settings: Settings, progress: Progress) -> Fit:
     progress("Fitting", 0, STAGES)
     likelihood = Likelihood(coordinates)
-    transform, mixture, shape, variance_bandwidth, _ = best_trial(coordinates, values, likelihood, settings)
-    scores, spread = transform.forward(values), np.exp(shape.at(coordinates) / 2)
+    transform, scores, mixture, shape, variance_bandwidth, _ = best_trial(
+        coordinates, values, likelihood, settings
+    )
+    spread = np.exp(shape.at(coordinates) / 2)
 
     progress("Fitting", 1, STAGES)
     mixture = likelihood.maximise(scores, mixture, spread)
@@ -79,17 +83,18 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
         coordinates,
         values,
         transform,
+        scores,
         trend,
         log_variance=replace(shape, values=shape.values + np.log(mixture.sill)),
         correlation=mixture.correlation,
         trend_error=np.array([trend_error, TREND_ERROR_SCALE * window]),
         pool=np.empty(0),
         optimism=FITTED_PARAMETERS / len(values),
-        pool_error=len(values) ** -0.5,
+        pool_error=effective_count(coordinates) ** -0.5,
         notes=notes_on(bandwidth, variance_bandwidth, lag_bandwidth, rounds=1, factor=factor),
         curves=variogram_curves(raw, shapiro_botha(raw), corrected, mixture.correlation),
     )
-    fit = replace(fit, pool=_left_out_errors(fit))
+    fit = replace(fit, pool=_left_out_errors(fit), scores=_expected_scores(fit))
     progress("Fitting", STAGES, STAGES)
     return fit
 
@@ -99,3 +104,12 @@ def _left_out_errors(fit: Fit) -> Floats:
     residuals, chosen = fit.standardised_residuals(), thinned(len(fit.values), MOST_LEFT_OUT)
     kriged, variances = leave_one_out_kriging(fit.residual_correlation, fit.coordinates, residuals, chosen)
     return smoothed((residuals[chosen] - kriged) / np.sqrt(variances))
+
+
+def _expected_scores(fit: Fit) -> Floats:
+    """The model was fitted to one draw of the tied scores; kriging does better with their mean."""
+    ties = Ties(fit.coordinates, fit.values, fit.transform)
+    if not ties:
+        return fit.scores
+    centre, spread = fit.trend.at(fit.coordinates), fit.residual_spread * fit.spread(fit.coordinates)
+    return ties.impute(fit.scores, centre, spread, fit.residual_correlation, FINAL_SWEEPS).mean

@@ -17,6 +17,8 @@ class Fit:
     coordinates: Floats
     values: Floats
     transform: Transform
+    scores: Floats
+    """The values on the transform's scale. In a large tie, each sample has its own."""
     trend: Surface
     log_variance: Surface
     correlation: Correlation
@@ -39,7 +41,7 @@ class Fit:
         return np.exp(self.log_variance.at(sites) / 2)
 
     def standardised_residuals(self) -> Floats:
-        residuals = self.transform.forward(self.values) - self.trend.at(self.coordinates)
+        residuals = self.scores - self.trend.at(self.coordinates)
         return residuals / self.spread(self.coordinates)
 
     @property

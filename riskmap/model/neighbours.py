@@ -55,6 +55,13 @@ def typical_spacing(points: Floats) -> float:
     return float(np.median(KDTree(points).query(points[thinned(len(points), 5000)], 2)[0][:, 1]))
 
 
+def effective_count(points: Floats) -> float:
+    """How many evenly spread samples these are worth, when each is weighted by the area it stands for."""
+    areas = KDTree(points).query(points[thinned(len(points), 5000)], [6])[0][:, 0] ** 2
+    areas = np.minimum(areas, np.quantile(areas, 0.95))  # a far outpost stands for no more than the rim
+    return float(len(points) * areas.mean() ** 2 / np.mean(areas**2))
+
+
 def compact_groups(points: Floats, members: Integers, size: int) -> list[Integers]:
     """Split `members` into spatially compact groups of at most `size`."""
     count = -(-len(members) // size)
@@ -80,13 +87,19 @@ def neighbour_kriging(
     return np.concatenate(weights), np.maximum(np.concatenate(variances), correlation.nugget)
 
 
+def leave_one_out_weights(
+    correlation: Correlation, coordinates: Floats, chosen: Integers
+) -> tuple[Integers, Floats, Floats]:
+    """For each chosen sample: the nearest of the others, their kriging weights, and the kriging variance."""
+    points = correlation.isotropic(coordinates)
+    searched = without_ties(points)
+    found = KDTree(searched).query(searched[chosen], min(LEFT_OUT_NEIGHBOURS + 1, len(points)))[1]
+    return found[:, 1:], *neighbour_kriging(correlation, points, points[chosen], found[:, 1:])
+
+
 def leave_one_out_kriging(
     correlation: Correlation, coordinates: Floats, residuals: Floats, chosen: Integers
 ) -> tuple[Floats, Floats]:
-    """The kriging prediction and variance of each chosen residual from the nearest of the others."""
-    points = correlation.isotropic(coordinates)
-    searched = without_ties(points)
-    count = min(LEFT_OUT_NEIGHBOURS + 1, len(points))
-    neighbours = KDTree(searched).query(searched[chosen], count)[1][:, 1:]
-    weights, variances = neighbour_kriging(correlation, points, points[chosen], neighbours)
+    """The prediction of each chosen residual from the others, and its variance."""
+    neighbours, weights, variances = leave_one_out_weights(correlation, coordinates, chosen)
     return (weights * residuals[neighbours]).sum(axis=1), variances

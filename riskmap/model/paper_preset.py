@@ -71,6 +71,7 @@ def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, pr
         coordinates,
         values,
         transform,
+        scores,
         trend=Smoother(coordinates, trend).local_linear(scores),
         log_variance=errors.log_variance,
         correlation=errors.correlation,

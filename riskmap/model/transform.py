@@ -33,10 +33,14 @@ class Transform:
 
     def forward(self, values: Floats) -> Floats:
         if self.name == "normal_score":
-            return (_along(self.knots, values, "left") + _along(self.knots, values, "right")) / 2
+            return np.mean(self.score_interval(values), axis=0)
         if self.name == "log":
             return np.log(values + self.offset)
         return np.sqrt(values) if self.name == "sqrt" else values
+
+    def score_interval(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest normal score of each value. They differ for a tied one."""
+        return _along(self.knots, values, "left"), _along(self.knots, values, "right")
 
     def cuts(self, thresholds: Floats) -> Floats:
         """A value is at or above a threshold exactly where its score is at or above the cut."""

@@ -6,9 +6,8 @@ from riskmap.config.schema import Output, label
 from riskmap.io.values import detection_limit_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
-from riskmap.risk.scores import Validation
+from riskmap.risk.scores import LITTLE_SKILL, Validation
 
-LITTLE_SKILL = 0.05
 MUCH_EXTRAPOLATED = 0.25
 FEW_REPLICATES = 100
 

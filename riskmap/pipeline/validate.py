@@ -80,7 +80,7 @@ def _read_test(path: Path, job: Job, journal: Journal) -> tuple[Floats, Floats]:
             if job.origin.group not in groups:
                 raise InputError(f"{records.file} has no rows of the group {job.origin.group!r}.")
             records = groups[job.origin.group]
-        test = read_survey(records, source, value=job.origin.variable)
+        test = read_survey(records, source, value=job.origin.variable, to_fit=False)
     except InputError as error:
         raise InputError(f"validation.test, which is read with the settings under `data`: {error}") from None
     journal.warn(*(f"{records.file}: {sentence}." for sentence in test.counts.sentences()), *test.warnings)

@@ -10,12 +10,11 @@ from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport
 from riskmap.report.ranking import RankedZone
 from riskmap.report.wording import count, exact, interval, number, share, span
-from riskmap.risk.scores import Validation
+from riskmap.risk.scores import LITTLE_SKILL, Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
-LITTLE_SKILL = 0.05
 SKILL_WORDS = ((0.5, "strong"), (0.25, "useful"), (LITTLE_SKILL, "weak"), (-np.inf, "little or none"))
-MUCH_EXTRAPOLATED = 0.1
+EXTRAPOLATION_WORTH_SAYING = 0.1
 
 
 @dataclass(frozen=True)
@@ -121,7 +120,10 @@ def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
 
 
 def _extrapolation(report: RunReport) -> Iterator[Finding]:
-    if report.maps and (part := report.maps.extrapolated_area / report.maps.area) >= MUCH_EXTRAPOLATED:
+    if (
+        report.maps
+        and (part := report.maps.extrapolated_area / report.maps.area) >= EXTRAPOLATION_WORTH_SAYING
+    ):
         yield Finding(
             f"The map extrapolates over {share(part)} of its area.",
             "These parts lie outside the samples or deep in a gap between them, and are less reliable.",

@@ -10,6 +10,8 @@ from riskmap.arrays import Floats
 LEVELS = np.arange(1, 100) / 100
 INTERVALS = (50, 80, 90)
 RELIABILITY_BINS = 10
+# With less Brier skill than this, a map is hardly better than one probability for the whole area.
+LITTLE_SKILL = 0.05
 
 
 @dataclass(frozen=True)

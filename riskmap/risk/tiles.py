@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.model.correlation import Correlation, distances
-from riskmap.model.neighbours import SAME_PLACE, leave_one_out_kriging, thinned, without_ties
+from riskmap.model.neighbours import SAME_PLACE, leave_one_out_weights, thinned, without_ties
+from riskmap.model.ordering import coarse_to_fine
 from riskmap.risk.chebyshev import ChebyshevGrid
-from riskmap.risk.ordering import coarse_to_fine
 from riskmap.threads import parallel_each
 
 MOST_IN_ONE_PATCH = 1600
@@ -132,7 +132,7 @@ class Tiles:
 def _is_delicate(correlation: Correlation, coordinates: Floats) -> bool:
     """Where samples all but determine each other, kriging magnifies small errors, so all must be finer."""
     chosen = thinned(len(coordinates), 128)
-    variances = leave_one_out_kriging(correlation, coordinates, np.zeros(len(coordinates)), chosen)[1]
+    variances = leave_one_out_weights(correlation, coordinates, chosen)[2]
     return bool(np.quantile(variances, 0.1) < DELICATE_VARIANCE)
 
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from riskmap.arrays import Floats
 from riskmap.model.correlation import Correlation
 from riskmap.model.neighbours import neighbour_kriging, without_ties
-from riskmap.risk.ordering import coarse_to_fine
+from riskmap.model.ordering import coarse_to_fine
 from riskmap.threads import parallel_each, parallel_map
 
 Draw = Callable[[int, int], Floats]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import riskmap
 from riskmap.model.transform import fit_transform, possible_transforms
-from tests.surveys import gaussian_survey, square_grid
+from tests.surveys import conditional_moments, gaussian_survey, normal_exceedance, square_grid
 
 PLACES, FIELD = gaussian_survey(150, 0)
 AWKWARD = {
@@ -55,6 +55,25 @@ def test_rain_is_never_negative_and_any_rain_is_as_likely_as_it_was_seen():
     assert model.exceedance(sites, [0]).min() == 1
     assert model.exceedance(sites, [1e-9]).mean() == pytest.approx(0.3, abs=0.08)
     assert model.quantiles(sites, [0.01]).min() == 0
+
+
+def test_a_large_tie_costs_little_against_the_true_probabilities():
+    sites, errors = square_grid(15), []
+    for seed in range(4):
+        places, field = gaussian_survey(200, seed)
+        limit = np.quantile(field, 0.6)
+        mean, covariance = conditional_moments(places, field, sites)
+        truth = normal_exceedance(mean, np.diag(covariance), [limit, limit + 0.5])
+        model = riskmap.fit(places, np.maximum(field - limit, 0))
+        errors.append(np.mean((model.exceedance(sites, [1e-9, 0.5]) - truth) ** 2))
+    assert np.mean(errors) < 0.01
+
+
+def test_a_large_tie_does_not_make_the_fit_depend_on_units():
+    values, sites = AWKWARD["many zeros"], square_grid(10)
+    plain = riskmap.fit(PLACES, values).exceedance(sites, [0.1])
+    moved = riskmap.fit(1e3 * PLACES[::-1] + 1e6, 7 * values[::-1]).exceedance(1e3 * sites + 1e6, [0.7])
+    assert moved == pytest.approx(plain, abs=0.0011)
 
 
 def test_a_threshold_just_beyond_the_data_keeps_some_probability():
