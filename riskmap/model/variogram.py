@@ -12,6 +12,9 @@ from riskmap.model.smoother import triweight
 BINS = 100
 # Beyond this share of the longest lag, pairs are few and come from the survey's rim alone.
 LAG_SHARE = 0.5
+# The relative criterion rewards an estimate that is too high, so it would smooth the rise at short lags
+# away if it were offered wider windows than these shares of the longest lag.
+BANDWIDTH_SHARES = np.geomspace(0.025, 0.125, 6)
 FEWEST_PAIRS = 10
 TERMS_PER_SHAPE = 10
 
@@ -68,7 +71,7 @@ class Pairs:
             without -= (leverage / (1 - leverage))[self._bin] * squares
             return float(((squares / np.maximum(without, least) - 1) ** 2).sum())
 
-        return float(min(self.longest * np.geomspace(0.04, 0.5, 8), key=error))
+        return float(min(self.longest * BANDWIDTH_SHARES, key=error))
 
     def _halved_squares(self, errors: Floats) -> Floats:
         return (errors[self._first] - errors[self._second]) ** 2 / 2

@@ -64,8 +64,8 @@ def test_a_site_does_not_depend_on_the_others():
 
 def test_quantiles_invert_the_probabilities():
     model = riskmap.fit(PLACES, VALUES)
-    quantiles = model.quantiles(SITES[:1], [0.1, 0.5, 0.95])[0]
-    assert model.exceedance(SITES[:1], quantiles)[0] == pytest.approx([0.9, 0.5, 0.05], abs=0.002)
+    quantiles = model.quantiles([[0.5, 0.5]], [0.1, 0.5, 0.95])[0]
+    assert model.exceedance([[0.5, 0.5]], quantiles)[0] == pytest.approx([0.9, 0.5, 0.05], abs=0.002)
 
 
 @presets

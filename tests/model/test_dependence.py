@@ -11,7 +11,7 @@ from riskmap.model.bias import Bias
 from riskmap.model.correlation import Terms
 from riskmap.model.groups import FREE_MEAN, TREND_RANGES, group_samples
 from riskmap.model.smoother import hat_matrix
-from riskmap.model.variogram import Pairs, Pilot, shapiro_botha
+from riskmap.model.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha
 from tests.surveys import exponential, gaussian_survey, mixture, square_grid
 
 
@@ -31,7 +31,7 @@ def test_pilot_variogram_follows_the_formula():
 
 
 def test_the_variogram_bandwidth_minimises_the_literal_criterion():
-    places, errors = gaussian_survey(36, 1)
+    places, errors = gaussian_survey(50, 1)
     pairs, lags, halves = Pairs(places), pdist(places), pdist(errors[:, None]) ** 2 / 2
     lags, halves = lags[lags < pairs.longest], halves[lags < pairs.longest]
 
@@ -43,7 +43,7 @@ def test_the_variogram_bandwidth_minimises_the_literal_criterion():
         return np.sum((halves / np.array(without) - 1) ** 2)
 
     chosen = pairs.cross_validated_bandwidth(errors)
-    assert criterion(chosen) <= 1.02 * min(criterion(share * pairs.longest) for share in (0.12, 0.25, 0.5))
+    assert criterion(chosen) <= 1.02 * min(criterion(share * pairs.longest) for share in BANDWIDTH_SHARES[2:])
 
 
 def test_shapiro_botha_recovers_a_valid_variogram_and_mends_an_invalid_one():
