@@ -14,6 +14,11 @@ def degrees_per_unit(geographic: CRS) -> float:
     return round(math.degrees(geographic.axis_info[0].unit_conversion_factor), 12)
 
 
+def full_turn(geographic: CRS) -> float:
+    """360 for a CRS in degrees, 400 for one in grads."""
+    return 360 / degrees_per_unit(geographic)
+
+
 def to_degrees(xy: Floats, crs: CRS) -> Floats:
     """Longitude and latitude on the CRS's own datum."""
     datum = crs.geodetic_crs or crs

@@ -12,8 +12,9 @@ from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 from riskmap.io.crs import crs_name
 from riskmap.io.extent import around_samples, over_polygons
+from riskmap.io.globe import full_turn
 from riskmap.io.grid import Block, Bounds, Grid, Lattice
-from riskmap.io.placement import convert, full_turn, place_points, place_polygons
+from riskmap.io.placement import convert, place_points, place_polygons
 from riskmap.io.polygons import Polygons
 from riskmap.threads import parallel_map
 

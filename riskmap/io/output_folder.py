@@ -1,6 +1,5 @@
 """The output folder: one writer at a time, whole sets only, and no file touched that is not riskmap's."""
 
-import hashlib
 import json
 import shutil
 from collections.abc import Collection, Iterator
@@ -11,6 +10,7 @@ from pathlib import Path
 import filelock
 
 from riskmap.errors import InputError
+from riskmap.io.formats.files import checksum
 from riskmap.io.switchover import Switchover, files_under
 
 STATE = ".riskmap"
@@ -179,11 +179,6 @@ class OutputFolder:
             f"{path} is in the way of a result, and no riskmap run into {self.path} wrote it. "
             "Move it, or choose another folder with --out."
         )
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _is_model(name: str) -> bool:

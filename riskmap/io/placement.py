@@ -11,6 +11,7 @@ from pyproj import CRS, Transformer
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.io.crs import same_crs, transform
+from riskmap.io.globe import full_turn
 from riskmap.io.grid import Bounds, Lattice
 
 Shapes = NDArray[Any]
@@ -19,11 +20,6 @@ WGS84 = CRS.from_epsg(4326)
 # Edges are cut this short before they change CRS, where they then stray by less than a metre.
 EDGE_DEGREES = 0.05
 EDGE_METRES = 5000.0
-
-
-def full_turn(crs: CRS) -> float:
-    """360 for a geographic CRS in degrees, 400 for one in grads."""
-    return round(2 * math.pi / crs.axis_info[0].unit_conversion_factor, 6)
 
 
 def convert(points: Floats, source: CRS | None, target: CRS | None) -> Floats:

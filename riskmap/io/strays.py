@@ -5,7 +5,7 @@ from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
-from riskmap.io.globe import degrees_per_unit, to_degrees, unit_vectors, unwrapped
+from riskmap.io.globe import full_turn, to_degrees, unit_vectors, unwrapped
 from riskmap.io.table import Records
 
 # A stray is this many times as far from the middle as every point that is not one.
@@ -22,7 +22,7 @@ def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float
     west, south, east, north = bounds
     offset, width = xy[:, 0] - west, east - west
     if crs is not None and crs.is_geographic:
-        turn = 360 / degrees_per_unit(crs)
+        turn = full_turn(crs)
         offset = np.where(np.abs(xy[:, 0]) <= turn, offset % turn, np.nan)
         width += turn if width < 0 else 0
     return (offset >= 0) & (offset <= width) & (xy[:, 1] >= south) & (xy[:, 1] <= north)

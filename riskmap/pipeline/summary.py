@@ -14,8 +14,8 @@ import pyproj
 
 from riskmap.config.schema import Config
 from riskmap.io.crs import crs_name
+from riskmap.io.formats.files import checksum
 from riskmap.io.model_file import SavedModel
-from riskmap.io.output_folder import checksum
 from riskmap.io.switchover import files_under
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.journal import Journal
