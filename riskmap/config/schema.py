@@ -4,7 +4,16 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from riskmap.errors import InputError
 from riskmap.io.sources import DataSource, PolygonSource, TargetSource, ZoneSource
@@ -82,10 +91,11 @@ class Bandwidths(Section):
         default="cv", description="`cv`, or h in the units of model.crs."
     )
 
-    @model_validator(mode="after")
-    def _require_usable(self) -> Self:
-        Settings("default", "auto", self.trend, self.variance, self.variogram)
-        return self
+    @field_validator("trend", "variance", "variogram")
+    @classmethod
+    def _require_usable(cls, width: Any, info: ValidationInfo) -> Any:
+        Settings(**{f"{info.field_name}_bandwidth": width})
+        return width
 
 
 class Model(Section):
@@ -170,11 +180,12 @@ class Output(Section):
     )
     report: bool = Field(default=True, description="Whether to write the HTML report.")
 
-    @model_validator(mode="after")
-    def _require_ordered_limits(self) -> Self:
-        if self.class_limits[0] >= self.class_limits[1]:
-            raise ValueError("class_limits must rise, as in [0.1, 0.9]")
-        return self
+    @field_validator("class_limits")
+    @classmethod
+    def _require_ordered_limits(cls, limits: Pair) -> Pair:
+        if limits[0] >= limits[1]:
+            raise ValueError("the limits must rise, as in [0.1, 0.9]")
+        return limits
 
 
 class Config(Section):
