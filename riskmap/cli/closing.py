@@ -40,7 +40,7 @@ def _risk(summary: Summary) -> Table:
     check, areas = summary["leave_one_out"], summary["area_at_risk"]
     columns = {
         "Threshold": [f"{threshold:.12g}" for threshold in summary["thresholds"]],
-        "Samples": [f"{rate:.1%}" for rate in check["observed_rate"]],
+        "Of samples": [f"{rate:.1%}" for rate in check["observed_rate"]],
     }
     if areas and "expected_area" in areas[0]:
         name = f"Expected area, {summary['grid']['area_unit']}"
@@ -48,6 +48,10 @@ def _risk(summary: Summary) -> Table:
             f"{_amount(area['expected_area'])} ({area['expected_fraction']:.1%})" for area in areas
         ]
     if areas and areas[0].get("fraction_q05") is not None:
+        is_weighted = bool((summary["config"]["zones"] or {}).get("weights"))
+        if is_weighted or "expected_area" not in areas[0]:
+            name = "Of exposure" if is_weighted else "Of area"
+            columns[name] = [f"{area['fraction_mean']:.1%}" for area in areas]
         columns["90% interval"] = [
             f"{area['fraction_q05']:.1%} to {area['fraction_q95']:.1%}" for area in areas
         ]

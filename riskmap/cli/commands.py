@@ -149,8 +149,9 @@ def _carry_out(
         summary = deliver(task, request, terminal.progress)
         for table in closing_tables(summary):
             terminal.show(table)
-        pages = [name for name in summary["files"] if name.endswith(".html") and "/" not in name]
-        terminal.say(f"Results: {config.output.directory / (pages or [task.summary_name])[0]}")
+        suffix = ".tif" if task.command == "simulate" else ".html"
+        to_open = [name for name in summary["files"] if name.endswith(suffix) and "/" not in name]
+        terminal.say(f"Results: {config.output.directory / (to_open or [task.summary_name])[0]}")
         if options.json:
             print(json.dumps(summary, indent=2))
     statuses = {entry["status"] for entry in summary.get("batch", [])}

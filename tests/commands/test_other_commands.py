@@ -40,7 +40,8 @@ def test_validate_on_a_test_file(riskmap):
 
 def test_simulated_bands_are_the_replicates_behind_the_joint_maps(riskmap):
     riskmap("run job.yaml --set bootstrap.scheme=joint")
-    riskmap("simulate job.yaml --model out/model.npz")
+    said = riskmap("simulate job.yaml --model out/model.npz").stderr
+    assert said.endswith("replicates_conditional.tif\n")
     bands = read_map("out/replicates_conditional.tif")
     assert bands.shape == (200, 20, 20)
     assert (bands >= 50).mean(axis=0) == pytest.approx(read_map("out/conditional_50.tif"), abs=0.0051)

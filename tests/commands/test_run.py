@@ -98,8 +98,21 @@ def test_zones_follow_the_map(riskmap, scheme):
 
 def test_no_layers_means_no_maps_but_zones_still_work(riskmap):
     write_boxes("zones.geojson", east=(500, 0, 1000, 1000))
-    riskmap("run job.yaml --set output.layers=[] --set zones=zones.geojson --set output.report=true")
+    result = riskmap("run job.yaml --set output.layers=[] --set zones=zones.geojson --set output.report=true")
+    assert "Of area" in result.stderr
     assert set(checksums()) == {"model.npz", "summary.json", "report.html", "zones.csv", "zones.gpkg"}
+
+
+def test_the_closing_table_puts_the_share_of_exposure_beside_its_interval(riskmap):
+    write_boxes("zones.geojson", east=(500, 0, 1000, 1000))
+    riskmap("run job.yaml -t 50 --out people")
+    result = riskmap(
+        "run job.yaml -t 50 --set zones=zones.geojson --set zones.weights=people/conditional_50.tif"
+    )
+    area = read_summary()["area_at_risk"][0]
+    assert area["fraction_q05"] > area["expected_fraction"]
+    assert "Of exposure 90% interval" in (said := " ".join(result.stderr.split()))
+    assert f"{area['fraction_mean']:.1%} {area['fraction_q05']:.1%} to" in said
 
 
 def test_a_mask_in_another_crs_leaves_no_data_outside(riskmap):
