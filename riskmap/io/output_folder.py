@@ -87,8 +87,9 @@ class OutputFolder:
         for name in [*names, *(self._obsolete(names) if in_full else ())]:
             path = self.path / name
             if path.exists() and any(given.exists() and path.samefile(given) for given in self._inputs):
+                fate = "replace it" if name in names else "replace the earlier set that it is part of"
                 raise InputError(
-                    f"{path} is an input of this run, and the results would replace it. "
+                    f"{path} is an input of this run, and the results would {fate}. "
                     "Move it, or choose another folder with --out."
                 )
             if path.parent != self.path and (path.parent.is_symlink() or path.parent.is_file()):

@@ -41,6 +41,15 @@ def test_a_failed_group_stops_no_other_and_keeps_its_earlier_results(riskmap):
     assert "../<b>" not in Path("out/index.html").read_text()
 
 
+def test_the_model_of_one_group_is_mapped_elsewhere_and_leaves_the_batch_whole(riskmap):
+    riskmap(BY_LAB)
+    before, line = checksums(), f"{BY_LAB} --model out/A/model.npz -t 35"
+    assert "the earlier set that it is part of" in riskmap(line, code=2).stderr
+    riskmap(f"{line} --out out/A", code=2)
+    riskmap(f"{line} --out again")
+    assert checksums() == before and "conditional_35.tif" in checksums("again")
+
+
 def test_a_batch_that_fails_throughout_writes_nothing(riskmap):
     assert "Every part" in riskmap(f"{BY_LAB} --set targets=missing.csv", code=2).stderr
     assert not Path("out").exists()
