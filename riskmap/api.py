@@ -46,10 +46,14 @@ def fit(
 
 
 class Model:
-    """A fitted model, made by `fit`. Sites are (m, 2), in the coordinates of the samples."""
+    """A fitted model, made by `fit`. Sites are (m, 2), in the coordinates of the samples.
+
+    Well outside the samples, its probabilities are guesses that can look sure.
+    """
 
     def __init__(self, fitted: Fit, threads: int | None = None) -> None:
         self._fit, self._threads = fitted, threads
+        self._last: dict[tuple[int, int], Pointwise] = {}
 
     def exceedance(
         self,
@@ -66,7 +70,7 @@ class Model:
         _require_bootstrap(B, seed)
         with use_threads(self._threads):
             if scheme == "pointwise":
-                return Pointwise(self._fit, B, seed).at(places).exceedance(limits, conditional)
+                return self._pointwise(B, seed).at(places).exceedance(limits, conditional)
             if scheme != "joint":
                 raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
             tally = ExceedanceTally(len(places), limits)
@@ -81,7 +85,7 @@ class Model:
             raise InputError("Probabilities must lie between 0 and 1: 0.95, not 95.")
         _require_bootstrap(B, seed)
         with use_threads(self._threads):
-            return Pointwise(self._fit, B, seed).at(as_sites(sites)).quantiles(levels)
+            return self._pointwise(B, seed).at(as_sites(sites)).quantiles(levels)
 
     def simulate(self, sites: ArrayLike, B: int = 100, seed: int = 0, *, conditional: bool = True) -> Floats:
         """Joint replicates in the data's units, as (sites, B)."""
@@ -100,6 +104,12 @@ class Model:
     def describe(self) -> dict[str, Any]:
         """The transform, bandwidths, variogram and warnings, as plain values."""
         return {**self._fit.describe(), "warnings": list(self._fit.warnings)}
+
+    def _pointwise(self, B: int, seed: int) -> Pointwise:
+        """Kept for the next call, as it holds the solved kriging system."""
+        pointwise = self._last.get((B, seed)) or Pointwise(self._fit, B, seed)
+        self._last = {(B, seed): pointwise}
+        return pointwise
 
 
 def _numbers(given: ArrayLike, name: str) -> Floats:

@@ -1,6 +1,7 @@
 """The default fit: the paper's model, estimated in the ways that predict best. See docs/method.md."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from riskmap.arrays import Floats
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
+from riskmap.model.correlation import Correlation
 from riskmap.model.fit import Fit, notes_on
 from riskmap.model.likelihood import Likelihood
 from riskmap.model.neighbours import effective_count, leave_one_out_kriging, thinned
@@ -42,9 +44,9 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
     transform, scores, mixture, shape, variance_bandwidth, _ = best_trial(
         coordinates, values, likelihood, settings
     )
-    spread = np.exp(shape.at(coordinates) / 2)
 
     progress("Fitting", 1, STAGES)
+    spread = np.exp(shape.at(coordinates) / 2)
     mixture = likelihood.maximise(scores, mixture, spread)
     stretched = likelihood.maximise(scores, mixture, spread, anisotropic=True)
     if stretched.log_likelihood > mixture.log_likelihood + ANISOTROPY_GAIN:
@@ -52,58 +54,93 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
 
     progress("Fitting", 2, STAGES)
     kept = thinned(len(values), MOST_DENSE)
-    points, isotropic = coordinates[kept], mixture.correlation.isotropic(coordinates[kept])
-    correlations = mixture.correlation.matrix(isotropic)
-    bandwidth = settings.fixed_trend()
-    if bandwidth is None:
-        bandwidth = best_bandwidth(cgcv(points, scores[kept], correlations), points, STRETCH_SAVING)
-    trend = Smoother(coordinates, bandwidth).local_linear(scores)
+    detrended = _detrend(
+        coordinates[kept], scores[kept], spread[kept], mixture.correlation, settings.fixed_trend()
+    )
+    scale = TREND_ERROR_SCALE * min(np.linalg.det(detrended.bandwidth) ** 0.5, likelihood.extent)
 
     # The likelihood's correlation is free of the residuals' bias, so one round of correction is the whole.
     progress("Fitting", 3, STAGES)
-    hat, pairs = hat_matrix(points, bandwidth), Pairs(isotropic)
-    require_residuals(hat)
-    residuals = (scores[kept] - hat @ scores[kept]) / spread[kept]
-    bias = Bias.of(hat, spread[kept], correlations, pairs)
-    raw_variance = np.mean(residuals**2)
-    from_residuals = raw_variance / bias.variance_kept.mean()
-    sill = float(np.clip(from_residuals, *np.multiply(CORRECTION_LIMITS, mixture.sill)))
+    raw = float(np.mean(detrended.residuals**2))
+    unbiased = raw / float(detrended.bias.variance_kept.mean())
+    sill = float(np.clip(unbiased, *np.multiply(CORRECTION_LIMITS, mixture.sill)))
     mixture = likelihood.maximise(scores, mixture, spread, sill=sill)
-    factor = sill / raw_variance
-    trend_error = TREND_ERROR_FACTOR * np.vdot(hat @ correlations, hat) / len(hat) + max(
-        from_residuals / sill - 1, 0
-    )
-    window = min(np.sqrt(np.linalg.det(bandwidth)), likelihood.extent)
+    # Trend that the smoother misses is left in the residuals. Up to their variance, it counts as error.
+    variance = max(mixture.sill, raw)
+    correlation = mixture.correlation.plus_smooth_term(variance / mixture.sill - 1, scale)
+    trend_error = TREND_ERROR_FACTOR * detrended.trend_variance + max(unbiased / variance - 1, 0)
 
-    residuals /= np.sqrt(raw_variance)
-    lag_bandwidth = settings.fixed_variogram() or pairs.cross_validated_bandwidth(residuals)
-    raw = pairs.pilot(residuals, lag_bandwidth)
-    corrected = pairs.pilot(residuals / np.sqrt(factor), lag_bandwidth, bias.semivariances)
+    lag_bandwidth, curves = _pilots(detrended, variance, correlation, settings.fixed_variogram())
     fit = Fit(
         coordinates,
         values,
         transform,
         scores,
-        trend,
-        log_variance=replace(shape, values=shape.values + np.log(mixture.sill)),
-        correlation=mixture.correlation,
-        trend_error=np.array([trend_error, TREND_ERROR_SCALE * window]),
+        trend=Smoother(coordinates, detrended.bandwidth).local_linear(scores),
+        log_variance=replace(shape, values=shape.values + np.log(variance)),
+        correlation=correlation,
+        trend_error=np.array([trend_error, scale]),
         pool=np.empty(0),
-        optimism=FITTED_PARAMETERS / len(values),
         pool_error=effective_count(coordinates) ** -0.5,
-        notes=notes_on(bandwidth, variance_bandwidth, lag_bandwidth, rounds=1, factor=factor),
-        curves=variogram_curves(raw, shapiro_botha(raw), corrected, mixture.correlation),
+        notes=notes_on(
+            detrended.bandwidth, variance_bandwidth, lag_bandwidth, rounds=1, factor=variance / raw
+        ),
+        curves=curves,
     )
-    fit = replace(fit, pool=_left_out_errors(fit), scores=_expected_scores(fit))
+    errors = _left_out_errors(fit)
+    optimism = max(float(errors.var()), 1) * (1 + FITTED_PARAMETERS / len(values)) - 1
+    fit = replace(fit, pool=smoothed(errors), optimism=optimism)
+    fit = replace(fit, scores=_expected_scores(fit))
     progress("Fitting", STAGES, STAGES)
     return fit
+
+
+class _Detrended(NamedTuple):
+    bandwidth: Floats
+    residuals: Floats
+    """Divided by the spread."""
+    pairs: Pairs
+    bias: Bias
+    trend_variance: float
+    """That of the estimated trend, as a share of the errors'."""
+
+
+def _detrend(
+    points: Floats, scores: Floats, spread: Floats, correlation: Correlation, bandwidth: Floats | None
+) -> _Detrended:
+    isotropic = correlation.isotropic(points)
+    matrix, pairs = correlation.matrix(isotropic), Pairs(isotropic)
+    if bandwidth is None:
+        bandwidth = best_bandwidth(cgcv(points, scores, matrix), points, STRETCH_SAVING)
+    hat = hat_matrix(points, bandwidth)
+    require_residuals(hat)
+    trend_variance = float(np.vdot(hat @ matrix, hat)) / len(hat)
+    return _Detrended(
+        bandwidth,
+        (scores - hat @ scores) / spread,
+        pairs,
+        Bias.of(hat, spread, matrix, pairs),
+        trend_variance,
+    )
+
+
+def _pilots(
+    detrended: _Detrended, variance: float, correlation: Correlation, bandwidth: float | None
+) -> tuple[float, dict[str, Floats]]:
+    """The paper's pilot variograms and their bandwidth, for a reader to hold the fitted one against."""
+    _, residuals, pairs, bias, _ = detrended
+    standardised = residuals / np.sqrt(np.mean(residuals**2))
+    bandwidth = bandwidth or pairs.cross_validated_bandwidth(standardised)
+    raw = pairs.pilot(standardised, bandwidth)
+    corrected = pairs.pilot(residuals / np.sqrt(variance), bandwidth, bias.semivariances)
+    return bandwidth, variogram_curves(raw, shapiro_botha(raw), corrected, correlation)
 
 
 def _left_out_errors(fit: Fit) -> Floats:
     """They have the very distribution that a conditional map needs: that of a kriging error."""
     residuals, chosen = fit.standardised_residuals(), thinned(len(fit.values), MOST_LEFT_OUT)
     kriged, variances = leave_one_out_kriging(fit.residual_correlation, fit.coordinates, residuals, chosen)
-    return smoothed((residuals[chosen] - kriged) / np.sqrt(variances))
+    return (residuals[chosen] - kriged) / (fit.residual_spread * np.sqrt(variances))
 
 
 def _expected_scores(fit: Fit) -> Floats:

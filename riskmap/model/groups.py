@@ -63,7 +63,7 @@ class Groups:
         covariance += np.tensordot(variances[-TREND_TERMS:], self._trend, 1) + FREE_MEAN
         covariance *= self._pairs
         # An empty place holds an independent zero of unit variance, which changes nothing.
-        np.einsum("gii->gi", covariance)[...] += np.where(self._present, 1e-6, 1)
+        np.einsum("gii->gi", covariance)[...] += np.where(self._present, 1e-11, 1)
         inverses = np.array([dtrtri(factor.T)[0].T for factor in np.linalg.cholesky(covariance)])
         innovations = np.einsum("gij,gj->gi", inverses, values[self._members] * self._present)
         precisions = np.einsum("gii->gi", inverses)[:, -GROUP:]

@@ -38,7 +38,7 @@ def coinciding(sites: Floats, coordinates: Floats) -> tuple[Integers, Integers]:
 def without_ties(points: Floats) -> Floats:
     """A negligible fixed jitter, so that on a regular grid rounding does not pick the neighbours."""
     jitter = np.random.default_rng(0).uniform(-1, 1, points.shape)
-    return points + 1e-6 * np.ptp(points, axis=0).max() * jitter
+    return points + 1e-6 * np.ptp(np.quantile(points, [0.1, 0.9], axis=0), axis=0).max() * jitter
 
 
 def shuffled(count: int) -> Integers:

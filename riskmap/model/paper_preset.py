@@ -61,7 +61,7 @@ def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, pr
         if fixed_trend is None:
             trend = best_bandwidth(cgcv(points, scores[kept], errors.correlation.matrix(points)), points)
         if fixed_variance is None:
-            spread = np.sqrt(np.diag(errors.residual_covariance))
+            spread = np.sqrt(np.maximum(np.diag(errors.residual_covariance), LEAST_VARIANCE_KEPT))
             of_squares = (errors.residual_covariance / np.outer(spread, spread)) ** 2
             variance = best_bandwidth(cgcv(points, errors.residuals**2, of_squares), points)
         errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())

@@ -13,6 +13,8 @@ from riskmap.errors import InputError
 TIED_SHARE = 0.02
 # The outermost knots lie about this many standard deviations past the data.
 FAR_SCORE = 50.0
+# A gap with at least this many samples above it is widened by this much score.
+FEWEST_ABOVE_GAP, GAP_SCORE = 5, 1.5
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,28 @@ def fit_transform(name: str, values: Floats) -> Transform:
     if name == "log" and zeros:
         return Transform(name, offset=float(np.quantile(values[values > 0], 0.1)), floor=floor)
     if name == "normal_score":
-        return Transform(name, floor=floor, knots=_normal_score_knots(values))
+        return Transform(name, floor=floor, knots=_with_gap_kept(_normal_score_knots(values), values))
     return Transform(name, floor=floor)
+
+
+def _with_gap_kept(knots: Floats, values: Floats) -> Floats:
+    """Ranks close the gap between a background and a hot spot, where a limit often lies. Reopen it."""
+    ordered = np.sort(values)
+    below = np.arange(len(values) // 4, len(values) - FEWEST_ABOVE_GAP + 1)
+    gaps, upper_halves = ordered[below] - ordered[below - 1], ordered[below - 1] - ordered[below // 2]
+    # Twice as wide as the upper half of all the values below it, and so far wider than chance makes a gap.
+    gaps[(gaps <= 2 * upper_halves) | (upper_halves == 0)] = 0
+    if not gaps.any():
+        return knots
+    widest = gaps.argmax()
+    edges = ordered[below[widest] - 1 : below[widest] + 1]
+    start, end = _along(knots, edges, "right")[0], _along(knots, edges, "left")[1]
+    # The background dies out within its own spread, so nearly all of the gap counts as its middle.
+    middle = [edges[0] + upper_halves[widest], (start + end + GAP_SCORE) / 2]
+    bridge = [[edges[0], start], middle, [edges[1], end + GAP_SCORE]]
+    return np.vstack(
+        [knots[knots[:, 0] <= edges[0]], bridge, knots[knots[:, 0] >= edges[1]] + [0, GAP_SCORE]]
+    )
 
 
 def _normal_score_knots(values: Floats) -> Floats:

@@ -17,11 +17,9 @@ from riskmap.model.variance import relative_variance
 from riskmap.threads import parallel_map
 
 MOST_LEFT_OUT = 10000
-CLASSES = 20
-# Normal scores are never far wrong, so another transform must beat them by this much log score.
-NORMAL_SCORE_LEAD = 2.0
-# One wild value must not settle the choice.
-LEAST_PROBABILITY = 1e-3
+THRESHOLDS = 20
+# Normal scores are never far wrong, so another transform must beat them by this much.
+NORMAL_SCORE_LEAD = 0.07
 IMPUTATION_ROUNDS, SWEEPS = 8, 10
 
 
@@ -31,19 +29,19 @@ class Trial(NamedTuple):
     mixture: Mixture
     log_relative_variance: Surface
     variance_bandwidth: Floats | None
-    log_score: float
+    brier_score: float
 
 
 def best_trial(coordinates: Floats, values: Floats, likelihood: Likelihood, settings: Settings) -> Trial:
-    def trial(name: str) -> Trial:
-        return _trial(coordinates, values, fit_transform(name, values), likelihood, settings.fixed_variance())
+    def trial(transform: Transform) -> Trial:
+        return _trial(coordinates, values, transform, likelihood, settings.fixed_variance())
 
     names: list[str] = [settings.transform]
     if settings.transform == "auto":
         # Only normal scores give a large tie its own probability.
         names = ["normal_score"] if in_large_tie(values).any() else possible_transforms(values)
-    trials = parallel_map(trial, names)
-    return max(trials, key=lambda t: t.log_score + NORMAL_SCORE_LEAD * (t.transform.name == "normal_score"))
+    trials = parallel_map(trial, (fit_transform(name, values) for name in names))
+    return min(trials, key=lambda t: t.brier_score - NORMAL_SCORE_LEAD * (t.transform.name == "normal_score"))
 
 
 def _trial(
@@ -66,8 +64,8 @@ def _trial(
     misses, places = residuals[chosen] - kriged, coordinates[chosen]
     log_variance, bandwidth = relative_variance(places, misses / np.sqrt(variances), bandwidth)
     spread = np.sqrt(variances * np.exp(log_variance.at(places)))
-    log_score = _log_score(transform, values[chosen], scores[chosen] - misses, spread, misses / spread)
-    return Trial(transform, scores, mixture, log_variance, bandwidth, log_score)
+    brier_score = _brier_score(transform, values[chosen], scores[chosen] - misses, spread, misses / spread)
+    return Trial(transform, scores, mixture, log_variance, bandwidth, brier_score)
 
 
 def _stand_in(
@@ -80,14 +78,19 @@ def _stand_in(
     return plane, mixture.sill * (1 + share), mixture.correlation.plus_smooth_term(share, extent / 2)
 
 
-def _log_score(transform: Transform, values: Floats, centre: Floats, spread: Floats, errors: Floats) -> float:
-    """Of the class that each value fell in. The classes are in the data's units, so transforms compare."""
-    levels = np.unique(values)
-    quantiles = np.quantile(values, np.arange(1, CLASSES) / CLASSES, method="lower")
-    edges = np.append(levels, np.inf)[np.searchsorted(levels, quantiles, "right")]  # a tie ends its class
-    edges = edges[np.isfinite(edges)]
-    cuts = np.concatenate([[-np.inf], transform.cuts(edges), [np.inf]])
-    found = np.searchsorted(edges, values, "right")
-    ends, pool = (cuts[[found, found + 1]] - centre) / (spread * errors.std()), smoothed(errors)
-    lower, upper = np.interp(ends, pool, np.linspace(0, 1, len(pool)))
-    return float(np.log(upper - lower + LEAST_PROBABILITY).sum())
+def _brier_score(
+    transform: Transform, values: Floats, centre: Floats, spread: Floats, errors: Floats
+) -> float:
+    """Summed over the samples, at thresholds that are in the data's units, so that transforms compare.
+
+    Half are spread evenly over the samples and half over their range: a limit may be set either way.
+    """
+    shares = (np.arange(THRESHOLDS) + 0.5) / THRESHOLDS
+    low, high = np.quantile(values, [0.02, 0.98])
+    # The nudge keeps rounding from deciding on which side of a threshold a value lies.
+    levels, even = np.unique(values), np.linspace(low, high, THRESHOLDS) + 1e-9 * (high - low)
+    after_quantiles = np.searchsorted(levels, np.quantile(values, shares, method="lower"), "right")
+    thresholds = np.concatenate([levels[np.minimum(after_quantiles, len(levels) - 1)], even])
+    pool, cuts = smoothed(errors), (transform.cuts(thresholds)[:, None] - centre) / (spread * errors.std())
+    below = np.searchsorted(pool, cuts) / len(pool)
+    return float(((below - (values < thresholds[:, None])) ** 2).mean(axis=0).sum())

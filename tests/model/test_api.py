@@ -12,6 +12,8 @@ from riskmap.model.settings import Settings
 from riskmap.model.storage import from_arrays, to_arrays
 from tests.surveys import gaussian_survey, square_grid
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 PLACES, FIELD = gaussian_survey(120, 0)
 VALUES = np.round(20 * np.exp(FIELD + PLACES[:, 0]), 1)
 THRESHOLDS = np.array([10, VALUES[0], 30, 80])
@@ -75,6 +77,24 @@ def test_repeated_and_nearly_repeated_places_do_no_harm(preset):
     assert "5 samples" in model.describe()["warnings"][0]
     assert model.quantiles(PLACES[:5], [0.5])[:, 0] == pytest.approx(1.5 * VALUES[:5])
     assert np.isfinite(model.simulate(SITES, 5)).all()
+
+
+def test_a_steep_trend_does_not_hide_the_errors():
+    places, errors = gaussian_survey(500, 1)
+    values = errors + 3000 * places[:, 0]
+    low, high = riskmap.fit(places[:150], values[:150]).quantiles(places[150:], [0.05, 0.95]).T
+    assert 0.8 < np.mean((low <= values[150:]) & (values[150:] <= high)) < 0.97
+
+
+def test_the_variance_of_a_smooth_surface_covers_what_the_trend_misses():
+    values = np.sin(4 * PLACES[:, 0]) + np.cos(3 * PLACES[:, 1])
+    model = riskmap.fit(PLACES, values, transform="none")
+    assert np.mean((values - model.trend(PLACES)) ** 2 / model.variance(PLACES)) < 1.2
+
+
+def test_a_far_outpost_does_not_upset_the_published_method():
+    model = riskmap.fit(np.vstack([[10, 6], PLACES[1:]]), VALUES, preset="paper")
+    assert np.isfinite(model.describe()["bandwidths"]["variance"]).all()
 
 
 @presets

@@ -76,6 +76,17 @@ def test_a_large_tie_does_not_make_the_fit_depend_on_units():
     assert moved == pytest.approx(plain, abs=0.0011)
 
 
+def test_a_hot_spot_stands_out_from_a_clean_background():
+    generator = np.random.default_rng(1)
+    places = generator.random((200, 2))
+    hot = np.hypot(*(places - 0.3).T) < 0.25
+    model = riskmap.fit(places, 10 + generator.normal(size=200) + hot * generator.lognormal(7, 0.3, 200))
+    sites = square_grid(30)
+    chances, distances = model.exceedance(sites, [50])[:, 0], np.hypot(*(sites - 0.3).T)
+    assert chances[distances > 0.45].mean() < 0.04
+    assert chances[distances < 0.15].mean() > 0.85
+
+
 def test_a_threshold_just_beyond_the_data_keeps_some_probability():
     values = np.exp(FIELD)
     model = riskmap.fit(PLACES, values, transform="normal_score")
