@@ -13,8 +13,8 @@ from riskmap.errors import InputError
 TIED_SHARE = 0.02
 # The outermost knots lie about this many standard deviations past the data.
 FAR_SCORE = 50.0
-# A gap with at least this many samples above it is widened by this much score.
-FEWEST_ABOVE_GAP, GAP_SCORE = 5, 1.5
+# A gap with at least this many distinct values on either side is widened by this much score.
+FEWEST_BELOW_GAP, FEWEST_ABOVE_GAP, GAP_SCORE = 14, 5, 1.5
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,11 @@ def fit_transform(name: str, values: Floats) -> Transform:
 
 def _with_gap_kept(knots: Floats, values: Floats) -> Floats:
     """Ranks close the gap between a background and a hot spot, where a limit often lies. Reopen it."""
-    ordered = np.sort(values)
-    below = np.arange(len(values) // 4, len(values) - FEWEST_ABOVE_GAP + 1)
+    ordered = np.unique(values)
+    below = np.arange(max(len(ordered) // 4, FEWEST_BELOW_GAP), len(ordered) - FEWEST_ABOVE_GAP + 1)
     gaps, upper_halves = ordered[below] - ordered[below - 1], ordered[below - 1] - ordered[below // 2]
     # Twice as wide as the upper half of all the values below it, and so far wider than chance makes a gap.
-    gaps[(gaps <= 2 * upper_halves) | (upper_halves == 0)] = 0
+    gaps[gaps <= 2 * upper_halves] = 0
     if not gaps.any():
         return knots
     widest = gaps.argmax()
