@@ -100,9 +100,7 @@ def squared_errors(scenario: Scenario, samples: int) -> dict[str, Floats]:
             variance_bandwidth=variance,
             threads=1,
         )
-        errors["riskmap"].append(
-            model.exceedance(design.sites, THRESHOLDS, seed=seed, scheme="joint") - truth
-        )
+        errors["riskmap"].append(model.exceedance(design.sites, THRESHOLDS, seed=seed) - truth)
         if scenario.trend == scenario.variance == 3 and not scenario.irregular:
             peer = ClassicalKriging(design.samples, design.sites)
             errors["indicator"].append(
@@ -118,11 +116,8 @@ def main() -> int:
     options = parser.parse_args()
     rows = [row for row in published_rows() if row.table in options.tables]
     scenarios = list(dict.fromkeys(row.scenario for row in rows))
-    results = dict(
-        zip(
-            scenarios, on_every_core(partial(squared_errors, samples=options.samples), scenarios), strict=True
-        )
-    )
+    finished = on_every_core(partial(squared_errors, samples=options.samples), scenarios)
+    results = dict(zip(scenarios, finished, strict=True))
     print(f"Squared errors x 0.01, {options.samples} samples a scenario")
     print(f"{'table':6}{'scenario':32}{'c':>2}{'published':>11}{'mean':>8}{'s.e.':>8}{'median':>8}{'sd':>8}")
     misses = 0

@@ -42,11 +42,11 @@ class Scenario:
     irregular: bool = False
 
     def design(self, generator: np.random.Generator) -> "Design":
-        """The sites are the upper half of the grid's diagonal; the samples are the rest, or random."""
+        """The sites are the upper half of the grid's diagonal; the samples are the rest, or side² random places."""
         row, column = np.indices((self.side, self.side)).reshape(2, -1)
         grid = np.column_stack([row, column]) / (self.side - 1)
         is_site = (row == column) & (row >= self.side - SITES_BY_SIDE[self.side])
-        samples = generator.random(grid[~is_site].shape) if self.irregular else grid[~is_site]
+        samples = generator.random(grid.shape) if self.irregular else grid[~is_site]
         places = np.vstack([samples, grid[is_site]])
         return Design(samples, grid[is_site], TRENDS[self.trend](*places.T), self.covariance(places))
 

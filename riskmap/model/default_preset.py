@@ -30,8 +30,9 @@ STRETCH_SAVING = 0.05
 TREND_ERROR_FACTOR = 3.0
 # Averages under the triweight kernel are correlated like a Gaussian term of this scale, in bandwidths.
 TREND_ERROR_SCALE = 2 / 3
-# The corrected variance over the likelihood's. Beyond the upper limit, the residuals hold missed trend.
-CORRECTION_LIMITS = (0.5, 1.15)
+# The corrected variance may fall to this share of the likelihood's, but not rise above it: residuals that
+# ask for more hold trend that the smoother missed.
+LEAST_SHARE_OF_SILL = 0.5
 # About as many numbers go into the transform, the variogram and the variance function.
 FITTED_PARAMETERS = 15
 FINAL_SWEEPS = 100
@@ -63,7 +64,7 @@ def fit_default(coordinates: Floats, values: Floats, settings: Settings, progres
     progress("Fitting", 3, STAGES)
     raw = float(np.mean(detrended.residuals**2))
     unbiased = raw / float(detrended.bias.variance_kept.mean())
-    sill = float(np.clip(unbiased, *np.multiply(CORRECTION_LIMITS, mixture.sill)))
+    sill = float(np.clip(unbiased, LEAST_SHARE_OF_SILL * mixture.sill, mixture.sill))
     mixture = likelihood.maximise(scores, mixture, spread, sill=sill)
     # Trend that the smoother misses is left in the residuals. Up to their variance, it counts as error.
     variance = max(mixture.sill, raw)

@@ -25,8 +25,8 @@ from riskmap.progress import Progress
 MOST_SAMPLES = 2000
 ALTERNATIONS = 2
 # Left to run, the correction creeps upwards for ever, as it takes the trend's own bias for variance.
-SETTLED = 0.1
-MOST_ROUNDS = 4
+SETTLED = 0.05
+MOST_ROUNDS = 6
 LEAST_VARIANCE_KEPT = 0.05
 
 
