@@ -42,7 +42,7 @@ class Scenario:
     irregular: bool = False
 
     def design(self, generator: np.random.Generator) -> "Design":
-        """The sites are the upper half of the grid's diagonal; the samples are the rest, or side² random places."""
+        """The sites are the upper half of the grid's diagonal. The samples are the rest, or random."""
         row, column = np.indices((self.side, self.side)).reshape(2, -1)
         grid = np.column_stack([row, column]) / (self.side - 1)
         is_site = (row == column) & (row >= self.side - SITES_BY_SIDE[self.side])
