@@ -16,7 +16,8 @@ def main() -> None:
     kilometres = 111.2 * np.array([np.cos(np.radians(centre[1])), 1])
     here, there = ((table[:, :2] - centre) * kilometres for table in (training, sites))
     model = gpboost.GPModel(gp_coords=here, cov_function="exponential", gp_approx="vecchia", num_neighbors=20)
-    model.fit(y=training[:, 2], X=np.column_stack([np.ones(len(here)), here]))
+    # The copy matters: GPBoost misreads a strided column.
+    model.fit(y=training[:, 2].copy(), X=np.column_stack([np.ones(len(here)), here]))
     plane = np.column_stack([np.ones(len(there)), there])
     forecast = model.predict(gp_coords_pred=there, X_pred=plane, predict_var=True)
     thresholds = np.array(sys.argv[4:], dtype=float)

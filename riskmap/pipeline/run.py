@@ -90,8 +90,10 @@ class RunTask(Task):
         journal.warn(*skill_warnings(check))
 
         joint = self._simulate(fit, journal)
+        with journal.timing("kriging"):
+            pointwise = Pointwise(fit, bootstrap.B, bootstrap.seed)
         forecaster = Forecaster(
-            Pointwise(fit, bootstrap.B, bootstrap.seed),
+            pointwise,
             Coverage(fit.coordinates),
             self.job.survey.frame,
             self.thresholds,
