@@ -13,6 +13,7 @@ from riskmap.model.fit import Fit
 from riskmap.model.neighbours import distinct_places
 from riskmap.model.paper_preset import fit_as_published
 from riskmap.model.settings import Settings
+from riskmap.model.ties import in_large_tie
 from riskmap.progress import Progress, silent
 
 FEW_POINTS = 50
@@ -39,6 +40,13 @@ def fit_model(
         )
     if len(merged) < FEW_POINTS:
         warnings.append(f"{len(merged)} points are few for this method, so the probabilities are rough.")
+    imputes_ties = settings.preset == "default" and settings.transform in ("auto", "normal_score")
+    if not imputes_ties and (tied := in_large_tie(merged)).any():
+        warnings.append(
+            f"{tied.mean():.0%} of the samples repeat a common value, such as {merged[tied][0]:g}. "
+            "These settings do not allow for that, and probabilities may be far off. The default preset and "
+            "transform do."
+        )
     fit = (fit_as_published if settings.preset == "paper" else fit_default)(
         points, merged, settings, progress
     )

@@ -19,6 +19,7 @@ AWKWARD = {
     "tiny": 1e-12 * np.exp(FIELD),
     "six decades": 10 ** (2 * FIELD),
 }
+TIED = ("many zeros", "three values not zero", "presence", "classes", "detection limit")
 
 
 @settings(derandomize=True, deadline=None)
@@ -47,6 +48,11 @@ def test_awkward_values_give_sensible_probabilities(name, preset):
     assert (np.diff(chances, axis=1) <= 0).all()
     assert chances[:, 0].min() == 1
     assert chances[:, -1].max() < 0.01
+    # The published method has no answer to a large tie, and must say so.
+    warned = any("repeat a common value" in warning for warning in model.describe()["warnings"])
+    assert warned == (preset == "paper" and name in TIED)
+    if warned:
+        return
     assert chances[:, 1:-1].mean(axis=0) == pytest.approx((values[:, None] >= inside).mean(axis=0), abs=0.12)
 
 
