@@ -50,7 +50,7 @@ def fit_model(
     fit = (fit_as_published if settings.preset == "paper" else fit_default)(
         points, merged, settings, progress
     )
-    return replace(fit, warnings=(*warnings, *fit.warnings))
+    return replace(fit, warnings=tuple(warnings))
 
 
 def _one_value_a_place(points: Floats, values: Floats) -> tuple[Floats, Floats]:
