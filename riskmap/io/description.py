@@ -7,8 +7,8 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
+from riskmap.geo.crs import crs_name
 from riskmap.io.columns import is_coordinate_name
-from riskmap.io.crs import crs_name
 from riskmap.io.locations import coordinate_columns, read_locations
 from riskmap.io.numbers import read_numbers
 from riskmap.io.plausibility import check_coordinates

@@ -15,10 +15,10 @@ import rasterio
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
-from riskmap.io.extent import around_samples
-from riskmap.io.globe import full_turn
-from riskmap.io.grid import Grid, Lattice
-from riskmap.io.placement import convert, place_points
+from riskmap.geo.extent import around_samples
+from riskmap.geo.globe import full_turn
+from riskmap.geo.grid import Grid, Lattice
+from riskmap.geo.placement import convert, place_points
 from riskmap.io.raster_input import lattice_of, open_raster
 
 SETTING = "zones.weights"

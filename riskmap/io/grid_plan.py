@@ -10,11 +10,11 @@ from pyproj import CRS
 from riskmap import limits
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
-from riskmap.io.crs import crs_name
-from riskmap.io.extent import around_samples, over_polygons
-from riskmap.io.globe import full_turn
-from riskmap.io.grid import Block, Bounds, Grid, Lattice
-from riskmap.io.placement import convert, place_points, place_polygons
+from riskmap.geo.crs import crs_name
+from riskmap.geo.extent import around_samples, over_polygons
+from riskmap.geo.globe import full_turn
+from riskmap.geo.grid import Block, Bounds, Grid, Lattice
+from riskmap.geo.placement import convert, place_points, place_polygons
 from riskmap.io.polygons import Polygons
 from riskmap.threads import parallel_map
 

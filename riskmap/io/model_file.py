@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from riskmap.errors import InputError
-from riskmap.io.crs import Frame
+from riskmap.geo.crs import Frame
 from riskmap.io.survey import RowCounts, Survey
 from riskmap.limits import MAX_FILE_BYTES
 from riskmap.model.fit import Fit

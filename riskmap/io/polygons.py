@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from riskmap.errors import InputError
+from riskmap.geo.crs import Frame
 from riskmap.io.columns import fold
-from riskmap.io.crs import Frame
 from riskmap.io.locations import locate
 from riskmap.io.plausibility import check_coordinates
 from riskmap.io.records import read_records

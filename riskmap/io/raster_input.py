@@ -10,8 +10,8 @@ from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from riskmap.errors import InputError
-from riskmap.io.crs import horizontal
-from riskmap.io.grid import Lattice
+from riskmap.geo.crs import horizontal
+from riskmap.geo.grid import Lattice
 
 
 @contextmanager

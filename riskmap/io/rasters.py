@@ -17,7 +17,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from riskmap.arrays import Floats
-from riskmap.io.grid import Block, Grid, Lattice
+from riskmap.geo.grid import Block, Grid, Lattice
 from riskmap.io.style import RiskClasses, class_style, probability_style
 from riskmap.threads import parallel_map
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
-from riskmap.io.crs import Frame
-from riskmap.io.globe import unwrapped
+from riskmap.geo.crs import Frame
+from riskmap.geo.globe import unwrapped
+from riskmap.geo.projection import choose_frame, distortion_warnings
 from riskmap.io.locations import read_locations
 from riskmap.io.plausibility import check_coordinates
-from riskmap.io.projection import choose_frame, distortion_warnings
 from riskmap.io.repeats import merge_repeats
 from riskmap.io.sources import DataSource
 from riskmap.io.strays import check_strays, within_bounds

@@ -8,8 +8,8 @@ import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
+from riskmap.geo.crs import Frame, crs_name
 from riskmap.io.columns import fold
-from riskmap.io.crs import Frame, crs_name
 from riskmap.io.csv_output import write_csv
 from riskmap.io.locations import Locations, read_locations
 from riskmap.io.plausibility import check_coordinates, possible

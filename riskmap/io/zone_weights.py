@@ -9,10 +9,10 @@ from scipy import sparse
 
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
-from riskmap.io.areas import CellAreas, area_unit, polygon_areas
-from riskmap.io.cell_shares import cell_shares
-from riskmap.io.grid import Grid
-from riskmap.io.placement import place_polygons
+from riskmap.geo.areas import CellAreas, area_unit, polygon_areas
+from riskmap.geo.cell_shares import cell_shares
+from riskmap.geo.grid import Grid
+from riskmap.geo.placement import place_polygons
 from riskmap.io.polygons import Polygons
 
 # A zone that follows the mask loses a little along its edge, to cells whose centre is outside.

@@ -7,8 +7,8 @@ from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
-from riskmap.io.crs import Frame, parse_crs
-from riskmap.io.grid import Grid
+from riskmap.geo.crs import Frame, parse_crs
+from riskmap.geo.grid import Grid
 from riskmap.io.grid_plan import plan_grid
 from riskmap.io.polygons import Polygons, read_polygons
 from riskmap.limits import MAX_JOINT_SITES

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.io.areas import CellAreas
-from riskmap.io.crs import Frame
-from riskmap.io.grid import Block, Grid
+from riskmap.geo.areas import CellAreas
+from riskmap.geo.crs import Frame
+from riskmap.geo.grid import Block, Grid
 from riskmap.io.rasters import RasterWriter
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import Raster

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
-from riskmap.io.crs import Frame
+from riskmap.geo.crs import Frame
 from riskmap.io.model_file import Origin, SavedModel
 from riskmap.io.survey import Survey
 from riskmap.io.targets import Targets

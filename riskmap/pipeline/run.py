@@ -8,7 +8,7 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.config.schema import label
 from riskmap.errors import InputError
-from riskmap.io.areas import area_unit
+from riskmap.geo.areas import area_unit
 from riskmap.io.model_file import write_model
 from riskmap.io.polygons import read_polygons
 from riskmap.io.targets import Targets, read_targets, write_targets

@@ -8,10 +8,10 @@ import shapely
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats
-from riskmap.io.areas import cell_sides
-from riskmap.io.extent import around_samples
-from riskmap.io.grid import Lattice
-from riskmap.io.placement import place_points, place_polygons
+from riskmap.geo.areas import cell_sides
+from riskmap.geo.extent import around_samples
+from riskmap.geo.grid import Lattice
+from riskmap.geo.placement import place_points, place_polygons
 from riskmap.io.polygons import Polygons
 from riskmap.report.wording import number, round_step
 

@@ -40,7 +40,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Maps:
-    """Areas are in `riskmap.io.areas.area_unit(grid.crs)`."""
+    """Areas are in `riskmap.geo.areas.area_unit(grid.crs)`."""
 
     preview: Preview
     area: float  # of all mapped cells

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmap.io.placement import convert
+from riskmap.geo.placement import convert
 from riskmap.io.style import PROBABILITY_COLOURS
 from riskmap.report.canvas import Canvas, dots
 from riskmap.report.content import RunReport

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmap.io.areas import area_unit
+from riskmap.geo.areas import area_unit
 from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport
 from riskmap.report.ranking import RankedZone

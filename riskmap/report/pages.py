@@ -9,8 +9,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from riskmap.io.areas import area_unit
-from riskmap.io.crs import crs_name
+from riskmap.geo.areas import area_unit
+from riskmap.geo.crs import crs_name
 from riskmap.report import wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport

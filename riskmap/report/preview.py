@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from riskmap.arrays import Flags, Floats
-from riskmap.io.grid import Block, Grid
+from riskmap.geo.grid import Block, Grid
 
 MAX_PIXELS_PER_MAP = 400_000
 MAX_PIXELS_IN_ALL = 5_000_000

@@ -7,7 +7,7 @@ from pyproj import Geod, network
 from scipy.spatial.distance import pdist
 
 from riskmap.errors import InputError
-from riskmap.io.crs import Frame, crs_name, parse_crs, transform
+from riskmap.geo.crs import Frame, crs_name, parse_crs, transform
 from riskmap.io.repeats import merge_repeats
 
 WGS84 = parse_crs("EPSG:4326")

@@ -13,7 +13,7 @@ from riskmap.io.records import read_records
 from riskmap.io.sources import DataSource
 from riskmap.io.survey import read_survey
 
-SAME = sorted(path.name for path in (Path(__file__).parent / "files").glob("same_*"))
+SAME = sorted(path.name for path in (Path(__file__).parents[1] / "files").glob("same_*"))
 
 
 @pytest.mark.parametrize("name", SAME)

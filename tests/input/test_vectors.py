@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from riskmap.errors import InputError
-from riskmap.io.crs import crs_name, parse_crs, transform
+from riskmap.geo.crs import crs_name, parse_crs, transform
 from riskmap.io.polygons import read_polygons
 from riskmap.io.sources import PolygonSource, ZoneSource
 

@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 from shapely import box
 
 from riskmap.errors import InputError
-from riskmap.io.crs import transform
-from riskmap.io.grid import Grid
+from riskmap.geo.crs import transform
+from riskmap.geo.grid import Grid
 from riskmap.io.grid_plan import plan_grid
-from tests.maps.builders import crs, full_grid, polygons, save_raster
+from tests.builders import crs, full_grid, polygons, save_raster
 
 WGS84 = crs(4326)
 

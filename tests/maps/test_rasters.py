@@ -7,13 +7,13 @@ import pytest
 import rasterio
 import shapely
 
-from riskmap.io.grid import Grid
+from riskmap.geo.grid import Grid
 from riskmap.io.rasters import Layer, RasterWriter, write_bands
 from riskmap.io.style import RiskClasses
 from riskmap.io.zone_files import STATISTICS, ZoneTable, write_zone_files
 from riskmap.io.zone_weights import weigh_zones
 from riskmap.threads import use_threads
-from tests.maps.builders import full_grid, polygons
+from tests.builders import full_grid, polygons
 
 
 def noisy_map(code=5070, rows=600, columns=700):

@@ -3,13 +3,13 @@
 import numpy as np
 from shapely import box
 
-from riskmap.io.areas import CellAreas
+from riskmap.geo.areas import CellAreas
 from riskmap.io.zone_files import ZoneTable
 from riskmap.io.zone_weights import weigh_zones
 from riskmap.report.content import Maps, Model, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
 from riskmap.risk.scores import Scores, Validation
-from tests.maps.builders import full_grid, polygons
+from tests.builders import full_grid, polygons
 
 LAYERS = ("conditional", "unconditional", "trend", "variance", "extrapolated")
 

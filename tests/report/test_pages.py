@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from riskmap.io.grid import Grid
+from riskmap.geo.grid import Grid
 from riskmap.io.zone_files import STATISTICS, ZoneTable
 from riskmap.io.zone_weights import weigh_zones
 from riskmap.report.canvas import Canvas
@@ -15,7 +15,7 @@ from riskmap.report.images import VALUE_COLOURS, VARIANCE_COLOURS, probability_r
 from riskmap.report.pages import write_index, write_report, write_validation
 from riskmap.report.preview import Preview
 from riskmap.report.wording import chance, number, share
-from tests.maps.builders import full_grid, polygons
+from tests.builders import full_grid, polygons
 from tests.report.examples import (
     example_grid,
     example_maps,

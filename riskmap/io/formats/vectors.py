@@ -19,8 +19,8 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from riskmap.errors import InputError
+from riskmap.geo.crs import horizontal
 from riskmap.io.columns import fold, listing
-from riskmap.io.crs import horizontal
 from riskmap.io.formats.encoding import code_page_warning, guess_code_page, is_utf8
 from riskmap.io.formats.files import (
     Format,

@@ -5,7 +5,7 @@ import pytest
 
 from riskmap.config.keys import input_paths
 from riskmap.config.loading import load_config
-from tests.commands.outputs import checksums, read_map, read_summary
+from tests.results import checksums, read_map, read_summary
 
 CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.yaml"))
 

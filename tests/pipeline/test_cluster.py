@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.commands.outputs import checksums, read_summary, wait_for_line
+from tests.results import checksums, read_summary, wait_for_line
 
 distributed = pytest.importorskip("distributed", reason="needs the `cluster` extra")
 

@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Floats
-from riskmap.io.crs import transform
+from riskmap.geo.crs import transform
 
 
 def degrees_per_unit(geographic: CRS) -> float:

@@ -10,9 +10,9 @@ from pyproj import CRS, Transformer
 
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
-from riskmap.io.crs import same_crs, transform
-from riskmap.io.globe import full_turn
-from riskmap.io.grid import Bounds, Lattice
+from riskmap.geo.crs import same_crs, transform
+from riskmap.geo.globe import full_turn
+from riskmap.geo.grid import Bounds, Lattice
 
 Shapes = NDArray[Any]
 

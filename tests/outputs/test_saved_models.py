@@ -6,7 +6,7 @@ import pytest
 
 from riskmap.errors import InputError
 from riskmap.io.model_file import FORMAT_VERSION, read_model
-from tests.commands.outputs import checksums, read_rows, read_summary
+from tests.results import checksums, read_rows, read_summary
 
 MODELS = Path(__file__).parent / "models"
 

@@ -3,9 +3,9 @@ import pytest
 import shapely
 from pyproj import Geod
 
-from riskmap.io.areas import CellAreas
-from riskmap.io.crs import transform
-from tests.maps.builders import crs, full_grid
+from riskmap.geo.areas import CellAreas
+from riskmap.geo.crs import transform
+from tests.builders import crs, full_grid
 
 
 def total_area(grid):

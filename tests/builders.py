@@ -5,7 +5,7 @@ import rasterio
 import shapely
 from pyproj import CRS, Geod
 
-from riskmap.io.grid import Grid, Lattice
+from riskmap.geo.grid import Grid, Lattice
 from riskmap.io.polygons import Polygons
 
 

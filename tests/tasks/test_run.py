@@ -6,7 +6,7 @@ import pytest
 import rasterio
 from pyproj import Transformer
 
-from tests.commands.outputs import checksums, read_map, read_rows, read_summary
+from tests.results import checksums, read_map, read_rows, read_summary
 
 ALL_LAYERS = "--set output.layers=[conditional,unconditional,trend,variance,median,quantiles,classes]"
 

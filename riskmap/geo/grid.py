@@ -12,7 +12,7 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
-from riskmap.io.crs import crs_name
+from riskmap.geo.crs import crs_name
 
 BLOCK_SIZE = 256
 

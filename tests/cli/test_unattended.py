@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.commands.outputs import checksums, read_summary, wait_for_line
+from tests.results import checksums, read_summary, wait_for_line
 
 LONG_RUN = "run job.yaml -t 45 --set grid.resolution=0.25"
 

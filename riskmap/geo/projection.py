@@ -7,8 +7,8 @@ from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
-from riskmap.io.crs import Frame, crs_name, parse_crs
-from riskmap.io.globe import centre, to_degrees, unwrapped
+from riskmap.geo.crs import Frame, crs_name, parse_crs
+from riskmap.geo.globe import centre, to_degrees, unwrapped
 
 # The error of scale that is put up with. National grids stay far below it; Web Mercator does not.
 MAX_DISTORTION = 0.1

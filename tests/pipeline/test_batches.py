@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from tests.commands.outputs import checksums, read_summary
+from tests.results import checksums, read_summary
 
 BY_LAB = "run job.yaml --set data.group_by=lab"
 

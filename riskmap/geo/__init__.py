@@ -1,0 +1,1 @@
+"""CRSs, lattices and true areas."""
