@@ -8,8 +8,8 @@ import pyogrio
 import pytest
 import shapely
 
-from riskmap.io.records import read_records
-from riskmap.io.sources import DataSource
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import DataSource
 from riskmap.io.survey import read_survey
 
 FILES = Path(__file__).parent / "files"

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from riskmap.errors import InputError
-from riskmap.io.sources import DataSource, PolygonSource, TargetSource, ZoneSource
+from riskmap.formats.sources import DataSource, PolygonSource, TargetSource, ZoneSource
 from riskmap.limits import MAX_FOLDS, MAX_REPLICATES, MAX_THRESHOLDS
 from riskmap.model.settings import Preset, Settings, TransformName
 

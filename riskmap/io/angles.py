@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from riskmap.io.numbers import PLAIN_SIGNS
+from riskmap.formats.numbers import PLAIN_SIGNS
 
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(

@@ -7,14 +7,14 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
+from riskmap.formats.columns import is_coordinate_name
+from riskmap.formats.numbers import read_numbers
+from riskmap.formats.reading import read_records
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import crs_name
-from riskmap.io.columns import is_coordinate_name
 from riskmap.io.locations import coordinate_columns, read_locations
-from riskmap.io.numbers import read_numbers
 from riskmap.io.plausibility import check_coordinates
-from riskmap.io.records import read_records
-from riskmap.io.sources import DataSource
-from riskmap.io.table import Records
 from riskmap.io.values import is_non_detect
 
 

@@ -8,13 +8,13 @@ from pyproj import CRS
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
+from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
+from riskmap.formats.numbers import read_numbers
+from riskmap.formats.records import Records
+from riskmap.formats.sources import PointSource, Source, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
 from riskmap.io.angles import parse_angle
-from riskmap.io.columns import is_latitude, is_longitude, listing, usual_pairs
-from riskmap.io.numbers import read_numbers
 from riskmap.io.plausibility import mostly_degrees
-from riskmap.io.sources import PointSource, Source, TargetSource
-from riskmap.io.table import Records
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import filelock
 
 from riskmap.errors import InputError
-from riskmap.io.formats.files import checksum
+from riskmap.formats.files import checksum
 from riskmap.io.switchover import Switchover, files_under
 
 STATE = ".riskmap"

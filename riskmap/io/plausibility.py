@@ -5,9 +5,9 @@ from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
+from riskmap.formats.records import Records
 from riskmap.geo.crs import crs_name
 from riskmap.geo.globe import degrees_per_unit, to_degrees
-from riskmap.io.table import Records
 
 # Longitudes may run from 0 to 360, and outlines of the world overshoot by a rounding error.
 DEGREE_RANGE = np.array([360, 90]) + 1e-6

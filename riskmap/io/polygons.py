@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from riskmap.errors import InputError
+from riskmap.formats.columns import fold
+from riskmap.formats.reading import read_records
+from riskmap.formats.records import Records
+from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import Frame
-from riskmap.io.columns import fold
 from riskmap.io.locations import locate
 from riskmap.io.plausibility import check_coordinates
-from riskmap.io.records import read_records
-from riskmap.io.sources import PolygonSource, ZoneSource
-from riskmap.io.table import Records
 
 
 @dataclass(frozen=True)

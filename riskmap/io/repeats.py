@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers
-from riskmap.io.sources import RepeatRule
+from riskmap.formats.sources import RepeatRule
 
 # Points are one site within this share of the survey's radius: 10 cm in a survey 20 km across or so.
 TOLERANCE = 1e-5

@@ -5,8 +5,8 @@ from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
+from riskmap.formats.records import Records
 from riskmap.geo.globe import full_turn, to_degrees, unit_vectors, unwrapped
-from riskmap.io.table import Records
 
 # A stray is this many times as far from the middle as every point that is not one.
 STRAY_JUMP = 5.0

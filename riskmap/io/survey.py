@@ -7,15 +7,15 @@ import numpy as np
 
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import choose_frame, distortion_warnings
 from riskmap.io.locations import read_locations
 from riskmap.io.plausibility import check_coordinates
 from riskmap.io.repeats import merge_repeats
-from riskmap.io.sources import DataSource
 from riskmap.io.strays import check_strays, within_bounds
-from riskmap.io.table import Records
 from riskmap.io.values import matches_nodata, read_values, sentinel_warnings
 from riskmap.limits import MIN_POINTS
 from riskmap.model.checks import require_mappable

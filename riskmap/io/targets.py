@@ -8,14 +8,14 @@ import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
+from riskmap.formats.columns import fold
+from riskmap.formats.reading import read_records
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name
-from riskmap.io.columns import fold
 from riskmap.io.csv_output import write_csv
 from riskmap.io.locations import Locations, read_locations
 from riskmap.io.plausibility import check_coordinates, possible
-from riskmap.io.records import read_records
-from riskmap.io.sources import DataSource, TargetSource
-from riskmap.io.table import Records
 
 
 @dataclass(frozen=True)

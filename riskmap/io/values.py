@@ -9,10 +9,10 @@ import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
-from riskmap.io.columns import fold
-from riskmap.io.numbers import parse_number, read_numbers
-from riskmap.io.sources import DataSource
-from riskmap.io.table import Records
+from riskmap.formats.columns import fold
+from riskmap.formats.numbers import parse_number, read_numbers
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
 
 _WORD = r"(?:n[./]?d\.?|n\.?n\.?|b\.?d\.?l\.?|bql|lo[dqr]|m?dl|rl|bg|ng|non?t?[ -]?detect(?:ed)?)"
 _BARE_NON_DETECT = re.compile(rf"<|(?:<|below)?\s*{_WORD}", re.IGNORECASE)

@@ -11,10 +11,10 @@ from pathlib import Path
 from riskmap.config.keys import input_paths
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
-from riskmap.io.formats.files import checksum
+from riskmap.formats.files import checksum
+from riskmap.formats.reading import read_records
 from riskmap.io.model_file import read_model
 from riskmap.io.output_folder import FileSet, OutputFolder
-from riskmap.io.records import read_records
 from riskmap.pipeline.batch import Batch
 from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
 from riskmap.pipeline.journal import Journal, log

@@ -6,9 +6,9 @@ from importlib.metadata import version
 from typing import Any
 
 from riskmap.config.schema import Config
-from riskmap.io.formats.files import checksum
+from riskmap.formats.files import checksum
+from riskmap.formats.records import Records
 from riskmap.io.model_file import Origin, SavedModel
-from riskmap.io.records import Records
 from riskmap.io.survey import Survey, read_survey
 from riskmap.model.fit import Fit
 from riskmap.pipeline.journal import Journal

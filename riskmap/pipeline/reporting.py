@@ -87,7 +87,7 @@ def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> cont
 
 def _identifiers(targets: Targets) -> Sequence[str] | None:
     """The first column that is no coordinate and tells all rows apart."""
-    from riskmap.io.columns import is_coordinate_name
+    from riskmap.formats.columns import is_coordinate_name
 
     for name, cells in zip(targets.columns, targets.cells, strict=True):
         if not is_coordinate_name(name) and len(set(cells)) == len(cells):

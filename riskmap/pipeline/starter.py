@@ -11,7 +11,7 @@ from riskmap.arrays import Floats
 from riskmap.config.document import NULLS
 from riskmap.config.schema import Config, label
 from riskmap.errors import InputError
-from riskmap.io.columns import fold
+from riskmap.formats.columns import fold
 from riskmap.io.description import Description, describe_file
 from riskmap.pipeline.journal import log
 

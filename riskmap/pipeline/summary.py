@@ -13,8 +13,8 @@ import numpy as np
 import pyproj
 
 from riskmap.config.schema import Config
+from riskmap.formats.files import checksum
 from riskmap.geo.crs import crs_name
-from riskmap.io.formats.files import checksum
 from riskmap.io.model_file import SavedModel
 from riskmap.io.switchover import files_under
 from riskmap.pipeline.job import own_version

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import DataSource
 from riskmap.io.description import describe_file
-from riskmap.io.records import read_records
-from riskmap.io.sources import DataSource
 from riskmap.io.survey import read_survey
 
 SAME = sorted(path.name for path in (Path(__file__).parents[1] / "files").glob("same_*"))
@@ -97,9 +97,10 @@ def test_a_description_says_what_would_stop_a_run(files):
 
 def test_plain_csv_needs_no_heavy_package(files):
     script = (
-        "import sys; from riskmap.io import records, sources, survey, targets;"
+        "import sys; from riskmap.formats import reading, sources;"
+        "from riskmap.io import survey, targets;"
         "source = sources.DataSource(path=sys.argv[1], value='lead');"
-        "survey.read_survey(records.read_records(source), source);"
+        "survey.read_survey(reading.read_records(source), source);"
         "print({'pandas', 'pyogrio', 'python_calamine'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, files / "clean.csv"]).strip() == b"set()"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from riskmap.errors import InputError
+from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, parse_crs
 from riskmap.io.csv_output import write_csv
-from riskmap.io.sources import DataSource, TargetSource
 from riskmap.io.targets import read_targets, write_targets
 
 

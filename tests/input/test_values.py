@@ -1,9 +1,9 @@
 import pytest
 
 from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import DataSource
 from riskmap.io.angles import parse_angle
-from riskmap.io.records import read_records
-from riskmap.io.sources import DataSource
 from riskmap.io.values import detection_limit_warnings, read_values
 
 

@@ -5,14 +5,12 @@ from itertools import chain
 from pathlib import Path
 
 from riskmap.errors import InputError
-from riskmap.io.formats.files import Format, checksum, unpacked
-from riskmap.io.formats.text_table import read_text_table
-from riskmap.io.numbers import decimal_marks
-from riskmap.io.row_filter import filter_rows
-from riskmap.io.sources import DataSource, PointSource, Source
-from riskmap.io.table import Records
-
-__all__ = ["Records", "read_records"]
+from riskmap.formats.files import Format, checksum, unpacked
+from riskmap.formats.numbers import decimal_marks
+from riskmap.formats.records import Records
+from riskmap.formats.row_filter import filter_rows
+from riskmap.formats.sources import DataSource, PointSource, Source
+from riskmap.formats.text_table import read_text_table
 
 ROWS_SEARCHED_FOR_MARKS = 500
 
@@ -37,7 +35,7 @@ def read_records(source: Source) -> Records:
 
 def _read(path: Path, kind: Format, source: Source) -> Records:
     if kind in (Format.VECTOR, Format.GEOJSON):
-        from riskmap.io.formats.vectors import read_vector
+        from riskmap.formats.vectors import read_vector
 
         return read_vector(path, kind, source)
     if not isinstance(source, PointSource):
@@ -46,7 +44,7 @@ def _read(path: Path, kind: Format, source: Source) -> Records:
             "GeoPackage, shapefile or GeoJSON file."
         )
     if kind is Format.WORKBOOK:
-        from riskmap.io.formats.workbooks import read_workbook
+        from riskmap.formats.workbooks import read_workbook
 
         return read_workbook(path, source)
     return read_text_table(path, source)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from riskmap.errors import InputError
-from riskmap.io.columns import fold, listing
-from riskmap.io.numbers import parse_number
-from riskmap.io.table import Records
+from riskmap.formats.columns import fold, listing
+from riskmap.formats.numbers import parse_number
+from riskmap.formats.records import Records
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from riskmap.arrays import Integers
 from riskmap.errors import InputError
-from riskmap.io.columns import find_column
+from riskmap.formats.columns import find_column
 
 BLANK_GROUP = "(blank)"
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from riskmap.errors import InputError
-from riskmap.io.formats.encoding import decode
-from riskmap.io.formats.files import chunks, require_row_limit
-from riskmap.io.formats.layout import ROWS_SEARCHED_FOR_HEADER, Row, find_header, looks_like_data, tabulate
-from riskmap.io.sources import PointSource
-from riskmap.io.table import Records
+from riskmap.formats.encoding import decode
+from riskmap.formats.files import chunks, require_row_limit
+from riskmap.formats.records import Records
+from riskmap.formats.sources import PointSource
+from riskmap.formats.tabulation import ROWS_SEARCHED_FOR_HEADER, Row, find_header, looks_like_data, tabulate
 
 if TYPE_CHECKING:
     from _csv import Reader

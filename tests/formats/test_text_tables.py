@@ -5,8 +5,8 @@ import pytest
 
 from riskmap import limits
 from riskmap.errors import InputError
-from riskmap.io.records import read_records
-from riskmap.io.sources import DataSource, TargetSource
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import DataSource, TargetSource
 
 
 @pytest.mark.parametrize(

@@ -19,10 +19,9 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from riskmap.errors import InputError
-from riskmap.geo.crs import horizontal
-from riskmap.io.columns import fold, listing
-from riskmap.io.formats.encoding import code_page_warning, guess_code_page, is_utf8
-from riskmap.io.formats.files import (
+from riskmap.formats.columns import fold, listing
+from riskmap.formats.encoding import code_page_warning, guess_code_page, is_utf8
+from riskmap.formats.files import (
     Format,
     chunks,
     companion,
@@ -30,10 +29,11 @@ from riskmap.io.formats.files import (
     is_shapefile,
     require_row_limit,
 )
-from riskmap.io.formats.geojson import checked_geojson
-from riskmap.io.numbers import StoredNumber
-from riskmap.io.sources import DataSource, PointSource, Source
-from riskmap.io.table import Records
+from riskmap.formats.geojson import checked_geojson
+from riskmap.formats.numbers import StoredNumber
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource, PointSource, Source
+from riskmap.geo.crs import horizontal
 
 LATIN_1 = "ISO-8859-1"
 URI_SYNTAX = re.compile(r"[!;?]")

@@ -10,8 +10,8 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
-from riskmap.io.sources import PointSource
-from riskmap.io.table import Records
+from riskmap.formats.records import Records
+from riskmap.formats.sources import PointSource
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "<null>", "(null)", "none", "\\n", "k.a."}

@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 
 from riskmap import limits
 from riskmap.errors import InputError
-from riskmap.io.columns import listing
-from riskmap.io.sources import Source
+from riskmap.formats.columns import listing
+from riskmap.formats.sources import Source
 
 CHUNK_BYTES = 1 << 20
 VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb")

@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from riskmap.errors import InputError
-from riskmap.io.records import read_records
-from riskmap.io.sources import TargetSource
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import TargetSource
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.errors import InputError
-from riskmap.io.columns import fold, usual_pairs
-from riskmap.io.numbers import MISSING
-from riskmap.io.sources import PointSource
-from riskmap.io.table import Records
+from riskmap.formats.columns import fold, usual_pairs
+from riskmap.formats.numbers import MISSING
+from riskmap.formats.records import Records
+from riskmap.formats.sources import PointSource
 
 Row = Sequence[str]
 

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from riskmap.errors import InputError
-from riskmap.io.sources import Source
+from riskmap.formats.sources import Source
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {

@@ -7,12 +7,12 @@ from pathlib import Path
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from riskmap.errors import InputError
-from riskmap.io.columns import fold, listing
-from riskmap.io.formats.files import require_row_limit
-from riskmap.io.formats.layout import Row, find_header, tabulate
-from riskmap.io.numbers import StoredNumber
-from riskmap.io.sources import PointSource
-from riskmap.io.table import Records
+from riskmap.formats.columns import fold, listing
+from riskmap.formats.files import require_row_limit
+from riskmap.formats.numbers import StoredNumber
+from riskmap.formats.records import Records
+from riskmap.formats.sources import PointSource
+from riskmap.formats.tabulation import Row, find_header, tabulate
 
 
 def read_workbook(path: Path, source: PointSource) -> Records:

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 from riskmap.errors import InputError
-from riskmap.io.formats.encoding import decode
-from riskmap.io.sources import Source
+from riskmap.formats.encoding import decode
+from riskmap.formats.sources import Source
 
 
 def checked_geojson(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
