@@ -11,9 +11,9 @@ from pathlib import Path
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
-from riskmap.io.folder_names import folder_names
-from riskmap.io.output_folder import OutputFolder
 from riskmap.limits import MAX_GROUPS
+from riskmap.outputs.folder_names import folder_names
+from riskmap.outputs.output_folder import OutputFolder
 from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal, log
 from riskmap.pipeline.summary import complete, heading, write_summary

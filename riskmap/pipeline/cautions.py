@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from riskmap.config.schema import Output, label
-from riskmap.io.values import detection_limit_warnings
+from riskmap.inputs.values import detection_limit_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.risk.scores import LITTLE_SKILL, Validation

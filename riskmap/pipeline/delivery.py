@@ -13,8 +13,8 @@ from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.files import checksum
 from riskmap.formats.reading import read_records
-from riskmap.io.model_file import read_model
-from riskmap.io.output_folder import FileSet, OutputFolder
+from riskmap.outputs.model_file import read_model
+from riskmap.outputs.output_folder import FileSet, OutputFolder
 from riskmap.pipeline.batch import Batch
 from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
 from riskmap.pipeline.journal import Journal, log

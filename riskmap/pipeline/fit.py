@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from riskmap.io.model_file import write_model
+from riskmap.outputs.model_file import write_model
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import describe_model
 from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task

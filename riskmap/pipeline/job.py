@@ -8,9 +8,9 @@ from typing import Any
 from riskmap.config.schema import Config
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records
-from riskmap.io.model_file import Origin, SavedModel
-from riskmap.io.survey import Survey, read_survey
+from riskmap.inputs.survey import Survey, read_survey
 from riskmap.model.fit import Fit
+from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 
 

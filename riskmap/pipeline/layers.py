@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass
 
 from riskmap.config.schema import label
-from riskmap.io.rasters import Layer
-from riskmap.io.style import RiskClasses
 from riskmap.model.fit import Fit
+from riskmap.outputs.rasters import Layer
+from riskmap.outputs.style import RiskClasses
 from riskmap.pipeline.job import Job, own_version
 
 

@@ -9,8 +9,8 @@ from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, parse_crs
 from riskmap.geo.grid import Grid
-from riskmap.io.grid_plan import plan_grid
-from riskmap.io.polygons import Polygons, read_polygons
+from riskmap.inputs.grid_plan import plan_grid
+from riskmap.inputs.polygons import Polygons, read_polygons
 from riskmap.limits import MAX_JOINT_SITES
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal

@@ -10,7 +10,7 @@ from riskmap.arrays import Floats
 from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block, Grid
-from riskmap.io.rasters import RasterWriter
+from riskmap.outputs.rasters import RasterWriter
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import Raster
 from riskmap.pipeline.layout import locate_cells

@@ -9,10 +9,10 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
 from riskmap.geo.crs import Frame
-from riskmap.io.model_file import Origin, SavedModel
-from riskmap.io.survey import Survey
-from riskmap.io.targets import Targets
-from riskmap.io.zone_files import ZoneTable
+from riskmap.inputs.survey import Survey
+from riskmap.inputs.targets import Targets
+from riskmap.outputs.model_file import Origin, SavedModel
+from riskmap.outputs.zone_files import ZoneTable
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout
 from riskmap.pipeline.mapping import Areas

@@ -9,13 +9,14 @@ from riskmap.arrays import Floats
 from riskmap.config.schema import label
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
-from riskmap.io.model_file import write_model
-from riskmap.io.polygons import read_polygons
-from riskmap.io.targets import Targets, read_targets, write_targets
-from riskmap.io.zone_files import ZoneTable, write_zone_files
-from riskmap.io.zone_weights import ZoneWeights, weigh_zones
+from riskmap.inputs.polygons import read_polygons
+from riskmap.inputs.targets import Targets, read_targets
+from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.model.fit import Fit
+from riskmap.outputs.model_file import write_model
+from riskmap.outputs.target_file import write_targets
+from riskmap.outputs.zone_files import ZoneTable, write_zone_files
 from riskmap.pipeline.cautions import (
     extrapolation_warnings,
     idle_setting_warnings,

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from riskmap.errors import InputError
-from riskmap.io.rasters import write_bands
 from riskmap.limits import MAX_BANDS
+from riskmap.outputs.rasters import write_bands
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import common_tags

@@ -12,7 +12,7 @@ from riskmap.config.document import NULLS
 from riskmap.config.schema import Config, label
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold
-from riskmap.io.description import Description, describe_file
+from riskmap.inputs.description import Description, describe_file
 from riskmap.pipeline.journal import log
 
 COMMENT_COLUMN = 34

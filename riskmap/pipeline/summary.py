@@ -15,8 +15,8 @@ import pyproj
 from riskmap.config.schema import Config
 from riskmap.formats.files import checksum
 from riskmap.geo.crs import crs_name
-from riskmap.io.model_file import SavedModel
-from riskmap.io.switchover import files_under
+from riskmap.outputs.model_file import SavedModel
+from riskmap.outputs.switchover import files_under
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Spread, Summary, Task

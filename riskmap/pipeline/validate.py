@@ -9,7 +9,7 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
-from riskmap.io.survey import read_survey
+from riskmap.inputs.survey import read_survey
 from riskmap.pipeline.cautions import review_thresholds, skill_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal

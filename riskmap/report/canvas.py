@@ -12,7 +12,7 @@ from riskmap.geo.areas import cell_sides
 from riskmap.geo.extent import around_samples
 from riskmap.geo.grid import Lattice
 from riskmap.geo.placement import place_points, place_polygons
-from riskmap.io.polygons import Polygons
+from riskmap.inputs.polygons import Polygons
 from riskmap.report.wording import number, round_step
 
 LONGER_SIDE = 2000  # drawing units, fine enough for whole numbers

@@ -14,8 +14,8 @@ from typing import Any
 from pyproj import CRS
 
 from riskmap.arrays import Floats
-from riskmap.io.polygons import Polygons
-from riskmap.io.zone_files import ZoneTable
+from riskmap.inputs.polygons import Polygons
+from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview
 from riskmap.risk.scores import Validation
 

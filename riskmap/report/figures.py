@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.geo.placement import convert
-from riskmap.io.style import PROBABILITY_COLOURS
+from riskmap.outputs.style import PROBABILITY_COLOURS
 from riskmap.report.canvas import Canvas, dots
 from riskmap.report.content import RunReport
 from riskmap.report.images import (

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from riskmap.arrays import Floats, Integers
-from riskmap.io.style import PROBABILITY_COLOURS
+from riskmap.outputs.style import PROBABILITY_COLOURS
 from riskmap.report.wording import chance, number
 
 LEVELS = 101

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
-from riskmap.io.zone_files import STATISTICS, ZoneTable
-from riskmap.io.zone_weights import MOSTLY_MAPPED
+from riskmap.inputs.zone_weights import MOSTLY_MAPPED
+from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.content import TargetRisk
 
 MAX_ROWS = 100

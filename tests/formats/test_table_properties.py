@@ -12,7 +12,7 @@ from riskmap.errors import InputError
 from riskmap.formats.numbers import read_numbers
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import TargetSource
-from riskmap.io.angles import parse_angle
+from riskmap.inputs.angles import parse_angle
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 names = st.text("abcXYZ019 ,;|\t'\"üß°-=\n", max_size=12).map(lambda name: "s" + name)

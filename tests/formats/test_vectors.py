@@ -8,7 +8,7 @@ import shapely
 from riskmap.errors import InputError
 from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import crs_name, parse_crs, transform
-from riskmap.io.polygons import read_polygons
+from riskmap.inputs.polygons import read_polygons
 
 WGS84, UTM = parse_crs("EPSG:4326"), parse_crs("EPSG:32632")
 BOX = shapely.box(8, 49, 9, 51)

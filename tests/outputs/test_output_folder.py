@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from riskmap.errors import InputError
-from riskmap.io.folder_names import folder_names
-from riskmap.io.output_folder import MANIFEST, STATE, FileSet, FolderBusyError, OutputFolder
+from riskmap.outputs.folder_names import folder_names
+from riskmap.outputs.output_folder import MANIFEST, STATE, FileSet, FolderBusyError, OutputFolder
 
 RESULTS = FileSet("results", "summary.json", "basis", leads=True)
 OLD = {"summary.json": "old", "both.tif": "old", "stale.tif": "old", "gone/a.tif": "old", "kept/a.tif": "old"}

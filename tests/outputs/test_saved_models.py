@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from riskmap.errors import InputError
-from riskmap.io.model_file import FORMAT_VERSION, read_model
+from riskmap.outputs.model_file import FORMAT_VERSION, read_model
 from tests.results import checksums, read_rows, read_summary
 
 MODELS = Path(__file__).parent / "models"

@@ -4,8 +4,8 @@ import numpy as np
 from shapely import box
 
 from riskmap.geo.areas import CellAreas
-from riskmap.io.zone_files import ZoneTable
-from riskmap.io.zone_weights import weigh_zones
+from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, Model, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
 from riskmap.risk.scores import Scores, Validation

@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from riskmap.geo.grid import Grid
-from riskmap.io.zone_files import STATISTICS, ZoneTable
-from riskmap.io.zone_weights import weigh_zones
+from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import IndexEntry, Subject, ValidationReport
 from riskmap.report.images import VALUE_COLOURS, VARIANCE_COLOURS, probability_ramp, value_ramp

@@ -13,7 +13,7 @@ from riskmap.geo.areas import CellAreas, area_unit, polygon_areas
 from riskmap.geo.cell_shares import cell_shares
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import place_polygons
-from riskmap.io.polygons import Polygons
+from riskmap.inputs.polygons import Polygons
 
 # A zone that follows the mask loses a little along its edge, to cells whose centre is outside.
 MOSTLY_MAPPED = 0.9
@@ -44,7 +44,7 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
     weights: Floats = areas
     exposure = None
     if weight_raster:
-        from riskmap.io.exposure import read_exposure
+        from riskmap.inputs.exposure import read_exposure
 
         weights = read_exposure(weight_raster, grid)
         exposure = shares @ weights

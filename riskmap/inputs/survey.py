@@ -12,11 +12,11 @@ from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import choose_frame, distortion_warnings
-from riskmap.io.locations import read_locations
-from riskmap.io.plausibility import check_coordinates
-from riskmap.io.repeats import merge_repeats
-from riskmap.io.strays import check_strays, within_bounds
-from riskmap.io.values import matches_nodata, read_values, sentinel_warnings
+from riskmap.inputs.locations import read_locations
+from riskmap.inputs.plausibility import check_coordinates
+from riskmap.inputs.repeats import merge_repeats
+from riskmap.inputs.strays import check_strays, within_bounds
+from riskmap.inputs.values import matches_nodata, read_values, sentinel_warnings
 from riskmap.limits import MIN_POINTS
 from riskmap.model.checks import require_mappable
 
@@ -53,7 +53,7 @@ class Survey:
     frame: Frame
     counts: RowCounts
     detection_limits: tuple[float, ...]
-    """For `riskmap.io.values.detection_limit_warnings`."""
+    """For `riskmap.inputs.values.detection_limit_warnings`."""
     checksum: str
     """The SHA-256 of the file."""
     notes: tuple[str, ...]

@@ -11,7 +11,7 @@ import filelock
 
 from riskmap.errors import InputError
 from riskmap.formats.files import checksum
-from riskmap.io.switchover import Switchover, files_under
+from riskmap.outputs.switchover import Switchover, files_under
 
 STATE = ".riskmap"
 MANIFEST = f"{STATE}/manifest.json"

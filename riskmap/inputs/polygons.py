@@ -13,8 +13,8 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import Frame
-from riskmap.io.locations import locate
-from riskmap.io.plausibility import check_coordinates
+from riskmap.inputs.locations import locate
+from riskmap.inputs.plausibility import check_coordinates
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from riskmap.formats.numbers import read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import PointSource, Source, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
-from riskmap.io.angles import parse_angle
-from riskmap.io.plausibility import mostly_degrees
+from riskmap.inputs.angles import parse_angle
+from riskmap.inputs.plausibility import mostly_degrees
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 

@@ -9,7 +9,7 @@ from shapely import box
 from riskmap.errors import InputError
 from riskmap.geo.crs import transform
 from riskmap.geo.grid import Grid
-from riskmap.io.grid_plan import plan_grid
+from riskmap.inputs.grid_plan import plan_grid
 from tests.builders import crs, full_grid, polygons, save_raster
 
 WGS84 = crs(4326)

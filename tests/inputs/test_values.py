@@ -3,8 +3,8 @@ import pytest
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
-from riskmap.io.angles import parse_angle
-from riskmap.io.values import detection_limit_warnings, read_values
+from riskmap.inputs.angles import parse_angle
+from riskmap.inputs.values import detection_limit_warnings, read_values
 
 
 @pytest.fixture

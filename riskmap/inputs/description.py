@@ -13,9 +13,9 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import crs_name
-from riskmap.io.locations import coordinate_columns, read_locations
-from riskmap.io.plausibility import check_coordinates
-from riskmap.io.values import is_non_detect
+from riskmap.inputs.locations import coordinate_columns, read_locations
+from riskmap.inputs.plausibility import check_coordinates
+from riskmap.inputs.values import is_non_detect
 
 
 @dataclass(frozen=True)

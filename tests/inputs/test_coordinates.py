@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, crs_name, parse_crs, transform
-from riskmap.io.repeats import merge_repeats
+from riskmap.inputs.repeats import merge_repeats
 
 WGS84 = parse_crs("EPSG:4326")
 GEOD = Geod(ellps="WGS84")

@@ -8,10 +8,10 @@ import rasterio
 import shapely
 
 from riskmap.geo.grid import Grid
-from riskmap.io.rasters import Layer, RasterWriter, write_bands
-from riskmap.io.style import RiskClasses
-from riskmap.io.zone_files import STATISTICS, ZoneTable, write_zone_files
-from riskmap.io.zone_weights import weigh_zones
+from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.outputs.rasters import Layer, RasterWriter, write_bands
+from riskmap.outputs.style import RiskClasses
+from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
 from riskmap.threads import use_threads
 from tests.builders import full_grid, polygons
 

@@ -19,7 +19,7 @@ from riskmap.geo.extent import around_samples
 from riskmap.geo.globe import full_turn
 from riskmap.geo.grid import Grid, Lattice
 from riskmap.geo.placement import convert, place_points
-from riskmap.io.raster_input import lattice_of, open_raster
+from riskmap.inputs.raster_input import lattice_of, open_raster
 
 SETTING = "zones.weights"
 TILE_PIXELS = 1024

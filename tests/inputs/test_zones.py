@@ -8,9 +8,9 @@ from shapely import box
 
 from riskmap.errors import InputError
 from riskmap.geo.grid import Grid
-from riskmap.io.exposure import read_exposure
-from riskmap.io.zone_files import STATISTICS, ZoneTable, write_zone_files
-from riskmap.io.zone_weights import weigh_zones
+from riskmap.inputs.exposure import read_exposure
+from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
 from tests.builders import full_grid, geodesic_km2, polygons, save_raster
 
 TEN_BY_TEN = full_grid(None, 0, 10, 1, 10, 10)

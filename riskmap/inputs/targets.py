@@ -1,8 +1,7 @@
-"""Sites that the user wants probabilities for, and the table that gives them back."""
+"""Sites that the user wants probabilities for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -13,9 +12,8 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name
-from riskmap.io.csv_output import write_csv
-from riskmap.io.locations import Locations, read_locations
-from riskmap.io.plausibility import check_coordinates, possible
+from riskmap.inputs.locations import Locations, read_locations
+from riskmap.inputs.plausibility import check_coordinates, possible
 
 
 @dataclass(frozen=True)
@@ -59,20 +57,11 @@ def read_targets(
     columns, cells = list(records.columns), list(records.cells)
     if records.geometries is not None:
         for name, axis in zip("xy", located.xy.T, strict=True):
-            columns.append(_unused(name, columns, "_geometry"))
+            columns.append(unused_name(name, columns, "_geometry"))
             cells.append(["" if np.isnan(number) else repr(number) for number in axis.tolist()])
     skipped = [f"{records.file}: {count:,} left out: {reason}." for reason, count in records.skipped.items()]
     notes = (*records.notes, *located.notes, *skipped)
     return Targets(columns, cells, usable, planar[usable], notes, tuple(warnings))
-
-
-def write_targets(path: Path, targets: Targets, columns: Mapping[str, Floats]) -> None:
-    """The input rows in order, plus `columns`, which each hold a number for every row of `targets.planar`."""
-    added = np.full((len(columns), len(targets.usable)), np.nan)
-    for full, numbers in zip(added, columns.values(), strict=True):
-        full[targets.usable] = numbers
-    header = [_unused(name, list(columns), "_input") for name in targets.columns]
-    write_csv(path, [*header, *columns], zip(*targets.cells, *added.tolist(), strict=True))
 
 
 def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, TargetSource]:
@@ -82,7 +71,7 @@ def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, Tar
     return records, named if {fold(x), fold(y)} <= set(map(fold, records.columns)) else source
 
 
-def _unused(name: str, taken: Sequence[str], suffix: str) -> str:
+def unused_name(name: str, taken: Sequence[str], suffix: str) -> str:
     while name.casefold() in map(str.casefold, taken):
         name += suffix
     return name

@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 
 from riskmap.arrays import Floats
-from riskmap.io.csv_output import write_csv
-from riskmap.io.polygons import Polygons
-from riskmap.io.zone_weights import ZoneWeights
+from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.zone_weights import ZoneWeights
+from riskmap.outputs.csv_output import write_csv
 
 STATISTICS = ("fraction_mean", "fraction_q05", "fraction_q95", "p_any", "p_mean")
 

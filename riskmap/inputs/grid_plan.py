@@ -15,7 +15,7 @@ from riskmap.geo.extent import around_samples, over_polygons
 from riskmap.geo.globe import full_turn
 from riskmap.geo.grid import Block, Bounds, Grid, Lattice
 from riskmap.geo.placement import convert, place_points, place_polygons
-from riskmap.io.polygons import Polygons
+from riskmap.inputs.polygons import Polygons
 from riskmap.threads import parallel_map
 
 DEFAULT_CELLS = 250_000
@@ -44,7 +44,7 @@ def plan_grid(
     """
     crs = crs or samples_crs
     if like:
-        from riskmap.io.raster_input import lattice_of, open_raster
+        from riskmap.inputs.raster_input import lattice_of, open_raster
 
         with open_raster(like, "grid.like") as raster:
             lattice = lattice_of(raster, crs, "grid.like")

@@ -18,7 +18,7 @@ from rasterio.errors import RasterioError
 
 from riskmap.arrays import Floats
 from riskmap.geo.grid import Block, Grid, Lattice
-from riskmap.io.style import RiskClasses, class_style, probability_style
+from riskmap.outputs.style import RiskClasses, class_style, probability_style
 from riskmap.threads import parallel_map
 
 # DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
