@@ -15,7 +15,7 @@ from benchmarks.scenarios import THRESHOLDS, Design, Scenario, mean_and_error, o
 from riskmap.arrays import Floats
 from riskmap.model.bandwidth import best_bandwidth
 from riskmap.model.smoother import hat_matrix
-from riskmap.risk.baselines import ClassicalKriging
+from riskmap.validation.baselines import ClassicalKriging
 
 ROUNDING = 0.005
 SMOOTHNESSES = (0.25, 0.5, 1.0)

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from riskmap.model.correlation import Correlation, Terms
+from riskmap.kriging.correlation import Correlation, Terms
 from riskmap.model.fit import Fit
 from riskmap.model.pool import standardised
 from riskmap.model.surface import Surface

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import anisotropy_matrix
+from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.model.smoother import hat_matrix
 from riskmap.threads import parallel_map
 

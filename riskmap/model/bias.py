@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import Correlation
+from riskmap.kriging.correlation import Correlation
 from riskmap.model.variogram import Pairs, Pilot
 
 

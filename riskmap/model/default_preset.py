@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.neighbours import effective_count, leave_one_out_kriging, thinned
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
-from riskmap.model.correlation import Correlation
 from riskmap.model.fit import Fit, notes_on
 from riskmap.model.likelihood import Likelihood
-from riskmap.model.neighbours import effective_count, leave_one_out_kriging, thinned
 from riskmap.model.pool import smoothed
 from riskmap.model.settings import Settings
 from riskmap.model.smoother import Smoother, hat_matrix

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import Correlation
+from riskmap.kriging.correlation import Correlation
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
 

@@ -7,8 +7,8 @@ from scipy.linalg.lapack import dtrtri
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.model.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
-from riskmap.model.neighbours import compact_groups, shuffled, thinned, without_ties
+from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
+from riskmap.kriging.neighbours import compact_groups, shuffled, thinned, without_ties
 from riskmap.threads import parallel_map
 
 GROUP = 20

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import EXPONENTIAL, Correlation, Terms
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
+from riskmap.kriging.neighbours import typical_spacing
 from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
-from riskmap.model.neighbours import typical_spacing
 from riskmap.threads import parallel_map
 
 MOST_STEPS = 20

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from riskmap.arrays import Floats
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.neighbours import thinned
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
-from riskmap.model.correlation import Correlation
 from riskmap.model.fit import Fit, notes_on
-from riskmap.model.neighbours import thinned
 from riskmap.model.pool import standardised
 from riskmap.model.settings import Settings
 from riskmap.model.smoother import Smoother, hat_matrix

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from riskmap.model.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
+from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
 from riskmap.model.fit import Fit
 from riskmap.model.surface import Lattice, Surface
 from riskmap.model.transform import Transform

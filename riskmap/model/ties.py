@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import Correlation
-from riskmap.model.neighbours import leave_one_out_weights, without_ties
-from riskmap.model.ordering import coarse_to_fine
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.neighbours import leave_one_out_weights, without_ties
+from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.model.transform import Transform
 
 # Smaller ties have intervals so narrow that their middle serves.

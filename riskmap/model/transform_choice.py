@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import Correlation
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.neighbours import leave_one_out_kriging, thinned
 from riskmap.model.likelihood import Likelihood, Mixture
-from riskmap.model.neighbours import leave_one_out_kriging, thinned
 from riskmap.model.pool import smoothed
 from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface

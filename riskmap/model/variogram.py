@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from riskmap.arrays import Floats, Integers
-from riskmap.model.correlation import Correlation, Terms, distances
+from riskmap.kriging.correlation import Correlation, Terms, distances
 from riskmap.model.smoother import triweight
 
 BINS = 100

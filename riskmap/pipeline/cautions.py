@@ -6,7 +6,7 @@ from riskmap.config.schema import Output, label
 from riskmap.inputs.values import detection_limit_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
-from riskmap.risk.scores import LITTLE_SKILL, Validation
+from riskmap.validation.scores import LITTLE_SKILL, Validation
 
 MUCH_EXTRAPOLATED = 0.25
 FEW_REPLICATES = 100

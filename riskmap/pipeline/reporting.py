@@ -18,7 +18,7 @@ from riskmap.pipeline.layout import Layout
 from riskmap.pipeline.mapping import Areas
 from riskmap.report import content
 from riskmap.report.preview import Preview
-from riskmap.risk.scores import Validation
+from riskmap.validation.scores import Validation
 
 
 @dataclass

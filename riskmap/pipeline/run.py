@@ -35,7 +35,7 @@ from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
 from riskmap.report.preview import Preview
 from riskmap.risk.coverage import Coverage
 from riskmap.risk.pointwise import Pointwise
-from riskmap.risk.validation import leave_one_out
+from riskmap.validation.holdout import leave_one_out
 
 PROBABILITIES = frozenset({"conditional", "unconditional"})
 

@@ -15,8 +15,8 @@ from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import provenance, subject
 from riskmap.pipeline.task import Spread, Summary, Task
-from riskmap.risk.scores import Validation
-from riskmap.risk.validation import cross_validate, validate_on
+from riskmap.validation.holdout import cross_validate, validate_on
+from riskmap.validation.scores import Validation
 
 PAGE = "validation.html"
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from riskmap.report.content import Model
 from riskmap.report.wording import number, round_step
-from riskmap.risk.scores import Validation
+from riskmap.validation.scores import Validation
 
 FORECASTERS = {
     "riskmap": "riskmap",

@@ -17,7 +17,7 @@ from riskmap.arrays import Floats
 from riskmap.inputs.polygons import Polygons
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview
-from riskmap.risk.scores import Validation
+from riskmap.validation.scores import Validation
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport
 from riskmap.report.ranking import RankedZone
 from riskmap.report.wording import count, exact, interval, number, share, span
-from riskmap.risk.scores import LITTLE_SKILL, Validation
+from riskmap.validation.scores import LITTLE_SKILL, Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
 SKILL_WORDS = ((0.5, "strong"), (0.25, "useful"), (LITTLE_SKILL, "weak"), (-np.inf, "little or none"))

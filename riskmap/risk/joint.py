@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.model.correlation import Correlation
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.fields import DenseField, Field, SparseField
+from riskmap.kriging.neighbours import coinciding, distinct_places
+from riskmap.kriging.solvers import kriging_for
 from riskmap.model.fit import Fit
-from riskmap.model.neighbours import coinciding, distinct_places
-from riskmap.risk.fields import DenseField, Field, SparseField
-from riskmap.risk.kriging import kriging_for
 from riskmap.threads import parallel_each
 
 # Samples and sites together, up to which the dense factor is used.

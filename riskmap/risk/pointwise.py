@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmap.arrays import Floats, Integers
+from riskmap.kriging.neighbours import coinciding
+from riskmap.kriging.solvers import kriging_for
 from riskmap.model.fit import Fit
-from riskmap.model.neighbours import coinciding
 from riskmap.model.transform import Transform
-from riskmap.risk.kriging import kriging_for
 
 
 def balanced_draws(pool: Floats, count: int, seed: int) -> Floats:

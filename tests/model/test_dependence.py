@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import multivariate_normal
 
 import riskmap
+from riskmap.kriging.correlation import Terms
 from riskmap.model.bias import Bias
-from riskmap.model.correlation import Terms
 from riskmap.model.groups import FREE_MEAN, TREND_RANGES, group_samples
 from riskmap.model.smoother import hat_matrix
 from riskmap.model.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha

@@ -8,7 +8,7 @@ from riskmap.inputs.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, Model, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
-from riskmap.risk.scores import Scores, Validation
+from riskmap.validation.scores import Scores, Validation
 from tests.builders import full_grid, polygons
 
 LAYERS = ("conditional", "unconditional", "trend", "variance", "extrapolated")

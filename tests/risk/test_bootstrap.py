@@ -29,7 +29,7 @@ SKEWED_POOL = standardised(-np.log((np.arange(4000) + 0.5) / 4000))
 def factor(request, monkeypatch):
     if request.param == "sparse":
         monkeypatch.setitem(joint.MOST_DENSE, "default", 0)
-        monkeypatch.setattr("riskmap.risk.vecchia.COARSE_POINTS", 50)
+        monkeypatch.setattr("riskmap.kriging.vecchia.COARSE_POINTS", 50)
 
 
 @pytest.mark.parametrize(("scheme", "tolerance"), [("pointwise", 0.001), ("joint", 0.015)])

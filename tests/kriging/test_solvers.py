@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from riskmap.risk.kriging import DenseKriging, IterativeKriging, TiledKriging, kriging_for
+from riskmap.kriging.solvers import DenseKriging, IterativeKriging, TiledKriging, kriging_for
 from riskmap.threads import use_threads
 from tests.surveys import (
     conditional_moments,

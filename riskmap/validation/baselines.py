@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from riskmap.arrays import Floats, slices
-from riskmap.model.correlation import EXPONENTIAL, Correlation, Terms, distances
-from riskmap.model.neighbours import thinned
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
+from riskmap.kriging.neighbours import thinned
 from riskmap.model.variogram import Pairs
-from riskmap.risk.scores import LEVELS, Prediction
+from riskmap.validation.scores import LEVELS, Prediction
 
 NEIGHBOURS = 40
 MOST_FOR_VARIOGRAM = 1500

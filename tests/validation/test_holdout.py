@@ -4,10 +4,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from riskmap.model.settings import Settings
-from riskmap.risk.baselines import ClassicalKriging
 from riskmap.risk.coverage import Coverage
-from riskmap.risk.scores import LEVELS, Prediction, compare
-from riskmap.risk.validation import assign_folds, cross_validate, leave_one_out
+from riskmap.validation.baselines import ClassicalKriging
+from riskmap.validation.holdout import assign_folds, cross_validate, leave_one_out
+from riskmap.validation.scores import LEVELS, Prediction, compare
 from tests.surveys import conditional_moments, gaussian_survey, known_model, normal_exceedance, square_grid
 
 

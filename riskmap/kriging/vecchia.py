@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats
-from riskmap.model.correlation import Correlation
-from riskmap.model.neighbours import neighbour_kriging, without_ties
-from riskmap.model.ordering import coarse_to_fine
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.neighbours import neighbour_kriging, without_ties
+from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.threads import parallel_each, parallel_map
 
 Draw = Callable[[int, int], Floats]

@@ -6,15 +6,15 @@ import numpy as np
 
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
+from riskmap.kriging.neighbours import compact_groups, leave_one_out_kriging, thinned, without_ties
 from riskmap.limits import MIN_POINTS
 from riskmap.model.fit import Fit
 from riskmap.model.fitting import fit_model
-from riskmap.model.neighbours import compact_groups, leave_one_out_kriging, thinned, without_ties
 from riskmap.model.settings import Settings
 from riskmap.progress import Progress, silent
-from riskmap.risk.baselines import ClassicalKriging, base_rate
 from riskmap.risk.pointwise import Distribution, Pointwise, balanced_draws
-from riskmap.risk.scores import LEVELS, Prediction, Validation, compare
+from riskmap.validation.baselines import ClassicalKriging, base_rate
+from riskmap.validation.scores import LEVELS, Prediction, Validation, compare
 
 Thresholds = Sequence[float] | Floats
 

@@ -7,11 +7,11 @@ from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, cg
 
 from riskmap.arrays import Floats, slices
-from riskmap.model.correlation import Correlation, distances
-from riskmap.model.neighbours import SAME_PLACE
-from riskmap.risk.multipole import Multipole
-from riskmap.risk.tiles import MOST_IN_ONE_PATCH, Tiles
-from riskmap.risk.vecchia import VecchiaFactor
+from riskmap.kriging.correlation import Correlation, distances
+from riskmap.kriging.multipole import Multipole
+from riskmap.kriging.neighbours import SAME_PLACE
+from riskmap.kriging.tiles import MOST_IN_ONE_PATCH, Tiles
+from riskmap.kriging.vecchia import VecchiaFactor
 from riskmap.threads import parallel_each
 
 MOST_DENSE_SAMPLES = 40

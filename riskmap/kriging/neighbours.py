@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.model.correlation import Correlation, distances
+from riskmap.kriging.correlation import Correlation, distances
 from riskmap.threads import parallel_map
 
 # Places nearer than this share of the survey's extent are one place.

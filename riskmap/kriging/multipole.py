@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.model.correlation import Correlation, distances
-from riskmap.risk.chebyshev import ChebyshevGrid
-from riskmap.risk.tiles import Tiles
+from riskmap.kriging.chebyshev import ChebyshevGrid
+from riskmap.kriging.correlation import Correlation, distances
+from riskmap.kriging.tiles import Tiles
 
 DEPTH = 30
 LEAF = 20

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.model.correlation import Correlation, distances
-from riskmap.model.neighbours import SAME_PLACE, leave_one_out_weights, thinned, without_ties
-from riskmap.model.ordering import coarse_to_fine
-from riskmap.risk.chebyshev import ChebyshevGrid
+from riskmap.kriging.chebyshev import ChebyshevGrid
+from riskmap.kriging.correlation import Correlation, distances
+from riskmap.kriging.neighbours import SAME_PLACE, leave_one_out_weights, thinned, without_ties
+from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.threads import parallel_each
 
 MOST_IN_ONE_PATCH = 1600

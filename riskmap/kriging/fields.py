@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from riskmap.arrays import Floats, slices
-from riskmap.model.correlation import Correlation, distances
-from riskmap.risk.vecchia import Draw, VecchiaFactor
+from riskmap.kriging.correlation import Correlation, distances
+from riskmap.kriging.vecchia import Draw, VecchiaFactor
 from riskmap.threads import parallel_each
 
 ROWS_AT_ONCE = 64

@@ -1,0 +1,1 @@
+"""Correlations and their solvers. Knows nothing of files, CRSs or terminals."""

@@ -1,0 +1,1 @@
+"""Scores, folds and baselines. Knows nothing of files, CRSs or terminals."""
