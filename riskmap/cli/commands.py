@@ -57,7 +57,7 @@ def riskmap(
 @with_options
 def run(options: Options, model: ModelFile = None, scheduler: Scheduler = None) -> None:
     """Fit, map and report."""
-    from riskmap.pipeline.run import RunTask
+    from riskmap.tasks.run import RunTask
 
     _carry_out(RunTask(), options, model, scheduler)
 
@@ -66,7 +66,7 @@ def run(options: Options, model: ModelFile = None, scheduler: Scheduler = None) 
 @with_options
 def fit(options: Options, scheduler: Scheduler = None) -> None:
     """Fit only, and save the model for `run --model`."""
-    from riskmap.pipeline.fit import FitTask
+    from riskmap.tasks.fit import FitTask
 
     _carry_out(FitTask(), options, scheduler=scheduler)
 
@@ -75,7 +75,7 @@ def fit(options: Options, scheduler: Scheduler = None) -> None:
 @with_options
 def validate(options: Options, scheduler: Scheduler = None) -> None:
     """Score the model on left-out measurements, beside kriging and the base rate."""
-    from riskmap.pipeline.validate import ValidateTask
+    from riskmap.tasks.validate import ValidateTask
 
     _carry_out(ValidateTask(), options, scheduler=scheduler)
 
@@ -91,7 +91,7 @@ def simulate(
     replicates: Annotated[int | None, typer.Option(min=1, help="How many. Default: bootstrap.B.")] = None,
 ) -> None:
     """Write joint replicates as the bands of a GeoTIFF."""
-    from riskmap.pipeline.simulate import SimulateTask
+    from riskmap.tasks.simulate import SimulateTask
 
     if replicates:
         options = replace(options, assignments=[*(options.assignments or []), f"bootstrap.B={replicates}"])
@@ -112,7 +112,7 @@ def init(
 ) -> None:
     """Describe a data file, and write a commented config for it."""
     from riskmap.config.loading import Override, load_config
-    from riskmap.pipeline.starter import write_starter
+    from riskmap.tasks.init import write_starter
 
     with Terminal(quiet) as terminal, exit_codes():
         options = Options(data=data, value=value, crs=crs, threshold=threshold, assignments=assignments)

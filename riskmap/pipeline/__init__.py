@@ -1,1 +1,1 @@
-"""A config to results on disk. `delivery.deliver` is the way in; each command has a `Task`."""
+"""What the commands share: jobs, batches, blocks and the cluster. `delivery.deliver` is the way in."""
