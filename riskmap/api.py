@@ -9,7 +9,7 @@ from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.limits import MAX_JOINT_SITES, MAX_REPLICATES
 from riskmap.model.checks import as_sites
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.model.fitting import fit_model
 from riskmap.model.settings import Bandwidth, Preset, Settings, TransformName
 from riskmap.risk.joint import replicates

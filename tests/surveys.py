@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from riskmap.kriging.correlation import Correlation, Terms
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.model.pool import standardised
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform

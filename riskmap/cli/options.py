@@ -71,10 +71,10 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
     shared = list(inspect.signature(Options).parameters.values())
     own = list(inspect.signature(command).parameters.values())[1:]
 
-    def spread_out(**given: Any) -> None:
+    def with_flags(**given: Any) -> None:
         command(Options(**{field.name: given.pop(field.name) for field in fields(Options)}), **given)
 
-    spread_out.__name__, spread_out.__doc__ = command.__name__, command.__doc__
-    spread_out.__annotations__ = {parameter.name: parameter.annotation for parameter in shared + own}
-    spread_out.__signature__ = inspect.Signature(shared + own)  # type: ignore[attr-defined]
-    return spread_out
+    with_flags.__name__, with_flags.__doc__ = command.__name__, command.__doc__
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in shared + own}
+    with_flags.__signature__ = inspect.Signature(shared + own)  # type: ignore[attr-defined]
+    return with_flags

@@ -98,7 +98,7 @@ class Bandwidths(Section):
         return width
 
 
-class Model(Section):
+class ModelSection(Section):
     preset: Preset = Field(
         default="default", description="`default`, or `paper` for the method as published."
     )
@@ -113,7 +113,7 @@ class Model(Section):
     )
 
 
-class Grid(Section):
+class GridSection(Section):
     crs: str | None = Field(default=None, description="The CRS of the maps. Default: the data's.")
     resolution: Positive | None = Field(
         default=None,
@@ -130,7 +130,7 @@ class Grid(Section):
     mask: PolygonSource | None = Field(default=None, description="Polygons outside which nothing is mapped.")
 
     @model_validator(mode="after")
-    def _require_one_layout(self) -> Self:
+    def _require_no_clash(self) -> Self:
         clashes = [
             ("resolution", "shape"),
             *(("like", key) for key in ("crs", "resolution", "shape", "bounds")),
@@ -151,7 +151,7 @@ class Zones(ZoneSource):
     )
 
 
-class Validation(Section):
+class ValidationSection(Section):
     method: Literal["kfold", "blocks"] = Field(
         default="kfold", description="`kfold` leaves out random points; `blocks` leaves out whole areas."
     )
@@ -201,11 +201,13 @@ class Config(Section):
     )
     bootstrap: Bootstrap = Field(default=Bootstrap(), description="How probabilities are simulated.")
     bandwidth: Bandwidths = Field(default=Bandwidths(), description="How far the smoothers reach.")
-    model: Model = Field(default=Model(), description="How the model is fitted.")
-    grid: Grid = Field(default=Grid(), description="The cells of the maps.")
+    model: ModelSection = Field(default=ModelSection(), description="How the model is fitted.")
+    grid: GridSection = Field(default=GridSection(), description="The cells of the maps.")
     targets: TargetSource | None = Field(default=None, description="Sites at which to give probabilities.")
     zones: Zones | None = Field(default=None, description="Polygons that each get their own results.")
-    validation: Validation = Field(default=Validation(), description="What `riskmap validate` does.")
+    validation: ValidationSection = Field(
+        default=ValidationSection(), description="What `riskmap validate` does."
+    )
     output: Output = Field(default=Output(), description="What is written, and where.")
 
     @property

@@ -39,7 +39,7 @@ def candidate_widths(coordinates: Floats) -> Floats:
 def best_bandwidth(criterion: Criterion, coordinates: Floats, least_gain: float = 0.0) -> Floats:
     """The full matrix that minimises `criterion`, or the best round one if that gains under `least_gain`.
 
-    A compass search on a fixed lattice of sizes and stretches, which rounding cannot lead astray.
+    A compass search on a fixed ladder of sizes and stretches, which rounding cannot lead astray.
     """
     widths = np.log(candidate_widths(coordinates))
     units = np.array([(widths[1] - widths[0]) / 2, MOST_STRETCH / 4, MOST_STRETCH / 4])

@@ -11,7 +11,7 @@ from riskmap.kriging.neighbours import effective_count, leave_one_out_kriging, t
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
-from riskmap.model.fit import Fit, notes_on
+from riskmap.model.fitted import Fit, notes_on
 from riskmap.model.likelihood import Likelihood
 from riskmap.model.pool import smoothed
 from riskmap.model.settings import Settings

@@ -10,7 +10,7 @@ from riskmap.errors import InputError
 from riskmap.kriging.neighbours import distinct_places
 from riskmap.model.checks import as_sites, require_mappable
 from riskmap.model.default_preset import fit_default
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.model.paper_preset import fit_as_published
 from riskmap.model.settings import Settings
 from riskmap.model.ties import in_large_tie

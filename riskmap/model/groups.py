@@ -67,8 +67,8 @@ class Groups:
         inverses = np.array([dtrtri(factor.T)[0].T for factor in np.linalg.cholesky(covariance)])
         innovations = np.einsum("gij,gj->gi", inverses, values[self._members] * self._present)
         precisions = np.einsum("gii->gi", inverses)[:, -GROUP:]
-        fit = np.log(precisions).sum() - 0.5 * (innovations[:, -GROUP:] ** 2).sum()
-        return Whitened(float(fit), basis, stretch, inverses, innovations, spreads)
+        log_likelihood = np.log(precisions).sum() - 0.5 * (innovations[:, -GROUP:] ** 2).sum()
+        return Whitened(float(log_likelihood), basis, stretch, inverses, innovations, spreads)
 
     def score(self, state: Whitened, variances: Floats, anisotropic: bool) -> tuple[Floats, Floats]:
         """The gradient and the Fisher information of the variances and, if asked, the stretch."""

@@ -11,7 +11,7 @@ from riskmap.kriging.neighbours import thinned
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
-from riskmap.model.fit import Fit, notes_on
+from riskmap.model.fitted import Fit, notes_on
 from riskmap.model.pool import standardised
 from riskmap.model.settings import Settings
 from riskmap.model.smoother import Smoother, hat_matrix

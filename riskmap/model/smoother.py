@@ -4,7 +4,7 @@ import numpy as np
 
 from riskmap.arrays import Floats, slices
 from riskmap.errors import InputError
-from riskmap.model.surface import Lattice, Surface
+from riskmap.model.surface import Mesh, Surface
 
 NODES_PER_BANDWIDTH = 8
 FEWEST_NODES, MOST_NODES = 24, 1500
@@ -36,20 +36,20 @@ class Smoother:
     """The same estimator on binned samples, at a cost that is linear in their number."""
 
     def __init__(self, coordinates: Floats, bandwidth: Floats) -> None:
-        self.lattice, self._per_bandwidth = _lattice_for(coordinates, bandwidth)
-        self._bins = self.lattice.interpolator(coordinates).T
-        self._monomials = _monomials(self.lattice.indices(coordinates) / self._per_bandwidth)
+        self.mesh, self._per_bandwidth = _mesh_for(coordinates, bandwidth)
+        self._bins = self.mesh.interpolator(coordinates).T
+        self._monomials = _monomials(self.mesh.indices(coordinates) / self._per_bandwidth)
 
     def kernel_sums(self, values: Floats, widening: float = 1.0) -> Surface:
         """The sum of the values, each weighted by the kernel, whose peak is one."""
-        return Surface(self.lattice, self._window_sums(self._binned(values[:, None]), widening)[0].clip(0))
+        return Surface(self.mesh, self._window_sums(self._binned(values[:, None]), widening)[0].clip(0))
 
     def local_linear(self, values: Floats) -> Surface:
         """Where a window holds less information than SUPPORT samples, wider ones gradually take over."""
         moments = self._binned(self._monomials)
         data = self._binned(values[:, None] * self._monomials[:, :3])
-        nodes = np.indices(self.lattice.shape) / self._per_bandwidth[:, None, None]
-        estimate, unsettled = np.zeros(self.lattice.shape), np.ones(self.lattice.shape)
+        nodes = np.indices(self.mesh.shape) / self._per_bandwidth[:, None, None]
+        estimate, unsettled = np.zeros(self.mesh.shape), np.ones(self.mesh.shape)
         widening = 1.0
         while unsettled.any():
             plane, information = _local_plane(
@@ -60,15 +60,15 @@ class Smoother:
             estimate += unsettled * trust * (plane * self._window_sums(data, widening)).sum(axis=0)
             unsettled *= 1 - trust
             widening *= 1.5
-        return Surface(self.lattice, estimate)
+        return Surface(self.mesh, estimate)
 
     def _binned(self, columns: Floats) -> Floats:
-        return (self._bins @ columns).T.reshape(-1, *self.lattice.shape)
+        return (self._bins @ columns).T.reshape(-1, *self.mesh.shape)
 
     def _window_sums(self, binned: Floats, widening: float) -> Floats:
         down, across = (
             triweight((np.arange(count)[:, None] - np.arange(count)) / (reach * widening))
-            for count, reach in zip(self.lattice.shape, self._per_bandwidth, strict=True)
+            for count, reach in zip(self.mesh.shape, self._per_bandwidth, strict=True)
         )
         return down @ binned @ across
 
@@ -95,8 +95,8 @@ def _local_plane(moments: Floats, places: Floats, ridge: float) -> tuple[Floats,
     return np.array([1 / total - slope_x * mean_x - slope_y * mean_y, slope_x, slope_y]), proper / leverage
 
 
-def _lattice_for(coordinates: Floats, bandwidth: Floats) -> tuple[Lattice, Floats]:
-    """A lattice along the kernel's own axes, and its nodes per bandwidth on each."""
+def _mesh_for(coordinates: Floats, bandwidth: Floats) -> tuple[Mesh, Floats]:
+    """A mesh along the kernel's own axes, and its nodes per bandwidth on each."""
     inverse = np.linalg.inv(bandwidth)
     scaled = coordinates @ inverse
     span = np.ptp(scaled, axis=0)
@@ -111,4 +111,4 @@ def _lattice_for(coordinates: Floats, bandwidth: Floats) -> tuple[Lattice, Float
         )
     density = counts / width
     offset = (margin - scaled.min(axis=0)) * density
-    return Lattice(inverse * density, offset, (int(counts[0]) + 1, int(counts[1]) + 1)), density
+    return Mesh(inverse * density, offset, (int(counts[0]) + 1, int(counts[1]) + 1)), density

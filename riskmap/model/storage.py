@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
-from riskmap.model.fit import Fit
-from riskmap.model.surface import Lattice, Surface
+from riskmap.model.fitted import Fit
+from riskmap.model.surface import Mesh, Surface
 from riskmap.model.transform import Transform
 
 CURVES = ("lag", "residual_pilot", "corrected_pilot", "residual", "corrected")
@@ -40,8 +40,8 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "curves": np.array([fit.curves[name] for name in CURVES]),
     }
     for name, surface in (("trend", fit.trend), ("log_variance", fit.log_variance)):
-        lattice = surface.lattice
-        arrays |= {name: surface.values, f"{name}_axes": lattice.axes, f"{name}_offset": lattice.offset}
+        mesh = surface.mesh
+        arrays |= {name: surface.values, f"{name}_axes": mesh.axes, f"{name}_offset": mesh.offset}
     return arrays
 
 
@@ -61,7 +61,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
     def surface(name: str) -> Surface:
         values = numbers(name, None, None, least=4)
         axes, offset = numbers(f"{name}_axes", 2, 2), numbers(f"{name}_offset", 2)
-        return Surface(Lattice(axes, offset, (values.shape[0], values.shape[1])), values)
+        return Surface(Mesh(axes, offset, (values.shape[0], values.shape[1])), values)
 
     words = json.loads(str(arrays["description"]))
     knots = numbers("knots", None, 2, least=2 if words["transform"] == "normal_score" else 0)

@@ -1,4 +1,4 @@
-"""Smooth functions of place, stored at the nodes of a lattice and read by cubic interpolation."""
+"""Smooth functions of place, stored at the nodes of a mesh and read by cubic interpolation."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ SITES_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
-class Lattice:
+class Mesh:
     """The node with indices `place @ axes + offset` lies at `place`."""
 
     axes: Floats
@@ -22,7 +22,7 @@ class Lattice:
         return sites @ self.axes + self.offset
 
     def interpolator(self, sites: Floats) -> csr_array:
-        """A (sites, nodes) matrix. A site beyond the lattice reads its edge."""
+        """A (sites, nodes) matrix. A site beyond the mesh reads its edge."""
         last = np.array(self.shape)[:, None] - 1
         position = np.clip(self.indices(sites).T, 0, last)
         first = np.clip(position.astype(np.int32) - 1, 0, last - 3)
@@ -38,15 +38,15 @@ class Lattice:
 
 @dataclass(frozen=True)
 class Surface:
-    lattice: Lattice
+    mesh: Mesh
     values: Floats
 
     @classmethod
     def constant(cls, value: float) -> "Surface":
-        return cls(Lattice(np.zeros((2, 2)), np.zeros(2), (4, 4)), np.full((4, 4), value))
+        return cls(Mesh(np.zeros((2, 2)), np.zeros(2), (4, 4)), np.full((4, 4), value))
 
     def at(self, sites: Floats) -> Floats:
         result = np.empty(len(sites))
         for rows in slices(len(sites), SITES_AT_ONCE):
-            result[rows] = self.lattice.interpolator(sites[rows]) @ self.values.ravel()
+            result[rows] = self.mesh.interpolator(sites[rows]) @ self.values.ravel()
         return result

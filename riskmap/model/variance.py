@@ -20,7 +20,7 @@ def floored_local_linear(smoother: Smoother, squares: Floats) -> Surface:
     """The paper's estimator. It can turn negative, so a share of the local mean is its floor."""
     total, weight = (smoother.kernel_sums(column).values for column in (squares, np.ones(len(squares))))
     floor = FLOOR_SHARE * (total + 0.1 * squares.mean()) / (weight + 0.1)
-    return Surface(smoother.lattice, np.log(np.maximum(smoother.local_linear(squares).values, floor)))
+    return Surface(smoother.mesh, np.log(np.maximum(smoother.local_linear(squares).values, floor)))
 
 
 def relative_variance(
@@ -41,13 +41,13 @@ def relative_variance(
         return Surface.constant(0.0), None
     smoother = Smoother(coordinates, bandwidth)
     doublings = max(round(np.log2(widths[0] / np.sqrt(np.linalg.det(bandwidth)))), 1)
-    estimate = np.ones(smoother.lattice.shape)
+    estimate = np.ones(smoother.mesh.shape)
     for widening in 2.0 ** np.arange(doublings)[::-1]:
         total, weight = (
             smoother.kernel_sums(column, widening).values for column in (squares, np.ones(len(squares)))
         )
         estimate = (total + PRIOR_SAMPLES * estimate) / (weight + PRIOR_SAMPLES)
-    return Surface(smoother.lattice, np.log(estimate)), bandwidth
+    return Surface(smoother.mesh, np.log(estimate)), bandwidth
 
 
 def _cross_validated(coordinates: Floats, squares: Floats, widths: Floats) -> Floats | None:

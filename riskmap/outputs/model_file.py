@@ -13,7 +13,7 @@ from riskmap.errors import InputError
 from riskmap.geo.crs import Frame
 from riskmap.inputs.survey import RowCounts, Survey
 from riskmap.limits import MAX_FILE_BYTES
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.model.storage import from_arrays, to_arrays
 
 FORMAT_VERSION = 1

@@ -133,14 +133,14 @@ def write_bands(
         "crs": lattice.crs.to_wkt() if lattice.crs else None,
         "transform": rasterio.Affine.from_gdal(*lattice.geotransform),
     }
-    layout = {"tiled": True, "interleave": "band", "bigtiff": "IF_SAFER", "sparse_ok": False}
+    tiling = {"tiled": True, "interleave": "band", "bigtiff": "IF_SAFER", "sparse_ok": False}
     compression = {"compress": "DEFLATE", "zlevel": DEFLATE_LEVEL, "predictor": 3}
     cells = np.full(lattice.shape, np.nan, np.float32)
     bands = (band for batch in batches for band in batch.T)
     with (
         rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
         _checked(path),
-        rasterio.open(path, "w", **profile, **layout, **compression) as raster,
+        rasterio.open(path, "w", **profile, **tiling, **compression) as raster,
     ):
         raster.update_tags(**tags)
         raster.descriptions = tuple(descriptions)

@@ -17,7 +17,7 @@ from riskmap.outputs.output_folder import OutputFolder
 from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal, log
 from riskmap.pipeline.summary import complete, heading, write_summary
-from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
 from riskmap.progress import silent
 from riskmap.threads import parallel_map
 
@@ -57,7 +57,7 @@ class Batch:
             for (variable, part), title, folder in zip(pairs, titles, folder_names(titles), strict=True)
         ]
 
-    def produce(self, folder: OutputFolder, cluster: Spread | None) -> Summary:
+    def produce(self, folder: OutputFolder, cluster: Distribute | None) -> Summary:
         """Fill the folder's staging area, and give the summary of the whole."""
         prepared = self._prepared(folder)
         if cluster:
@@ -158,7 +158,7 @@ def _settle(member: Member, outcome: Summary | Exception, directory: Path) -> No
         log.error(f"{member.journal.title}: {outcome}", exc_info=unexpected)
 
 
-def _produce_on_cluster(prepared: Iterator[tuple[Member, Task]], staging: Path, cluster: Spread) -> None:
+def _produce_on_cluster(prepared: Iterator[tuple[Member, Task]], staging: Path, cluster: Distribute) -> None:
     sent: deque[Member] = deque()
 
     def parcels() -> Iterator[tuple[Task, Journal]]:

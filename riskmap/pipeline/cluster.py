@@ -1,4 +1,4 @@
-"""A `Spread` over dask.distributed.
+"""A `Distribute` over dask.distributed.
 
 Every input travels inside a task, never as scattered data, so the scheduler can repeat whatever a lost
 worker held.
@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from riskmap.errors import InputError
 from riskmap.pipeline.job import own_version
-from riskmap.pipeline.task import Spread
+from riskmap.pipeline.task import Distribute
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -26,7 +26,7 @@ WORKERLESS_SECONDS = 120
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Spread]:
+def connect(address: str) -> Iterator[Distribute]:
     try:
         from distributed import Client
     except ImportError:
@@ -44,10 +44,10 @@ def connect(address: str) -> Iterator[Spread]:
         for worker, found in client.run(version, "riskmap", on_error="return").items():
             if found != own_version() and not isinstance(found, OSError):  # a lost worker does no harm
                 raise ConnectionError(f"The worker {worker} needs riskmap {own_version()}, but has: {found}")
-        yield partial(_spread, client)
+        yield partial(_distribute, client)
 
 
-def _spread(client: "Client", function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+def _distribute(client: "Client", function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
     shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
     pending: deque[Future] = deque()
     for item in items:

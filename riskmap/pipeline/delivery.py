@@ -19,7 +19,7 @@ from riskmap.pipeline.batch import Batch
 from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
 from riskmap.pipeline.journal import Journal, log
 from riskmap.pipeline.summary import complete, write_summary
-from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
 from riskmap.progress import Progress, silent
 from riskmap.threads import parallel_map, use_threads
 
@@ -60,15 +60,15 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
                 "group with data.where in place of data.group_by, or one group's model with --model."
             )
         batch = Batch(task, config, records, journal)
-        with _publishing(task, request, recipe(config, records.checksum)) as (folder, spread):
+        with _publishing(task, request, recipe(config, records.checksum)) as (folder, distribute):
             folder.require_free([task.summary_name, task.index_name], in_full=False)
-            return write_summary(folder.staging / task.summary_name, batch.produce(folder, spread))
+            return write_summary(folder.staging / task.summary_name, batch.produce(folder, distribute))
 
 
 def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Summary:
     task.prepare(job, journal)
     origin, model_file = job.origin, request.model_file
-    with _publishing(task, request, [origin.recipe, origin.variable, origin.group]) as (folder, spread):
+    with _publishing(task, request, [origin.recipe, origin.variable, origin.group]) as (folder, distribute):
         names, carried = [task.summary_name, *task.file_names()], {}
         if task.writes_model:
             in_place = folder.path / MODEL_FILE
@@ -84,12 +84,14 @@ def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Su
             journal.warn(
                 f"The model and maps in {folder.path} come from other data or settings than these results."
             )
-        summary = complete(task, folder.staging, journal, spread or parallel_map)
+        summary = complete(task, folder.staging, journal, distribute or parallel_map)
         return write_summary(folder.staging / task.summary_name, summary | {"files": carried})
 
 
 @contextmanager
-def _publishing(task: Task, request: Request, basis: object) -> Iterator[tuple[OutputFolder, Spread | None]]:
+def _publishing(
+    task: Task, request: Request, basis: object
+) -> Iterator[tuple[OutputFolder, Distribute | None]]:
     """The locked folder and the cluster, if any. What is staged is published unless the body fails."""
     fingerprint = hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
     files = FileSet(task.kind, task.summary_name, fingerprint, leads=task.writes_model)
@@ -97,8 +99,8 @@ def _publishing(task: Task, request: Request, basis: object) -> Iterator[tuple[O
         if request.scheduler:
             from riskmap.pipeline.cluster import connect
 
-            with connect(request.scheduler) as spread:
-                yield folder, spread
+            with connect(request.scheduler) as distribute:
+                yield folder, distribute
         else:
             yield folder, None
         if task.command == "fit" and folder.has_staged_models():

@@ -9,7 +9,7 @@ from riskmap.config.schema import Config
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records
 from riskmap.inputs.survey import Survey, read_survey
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 

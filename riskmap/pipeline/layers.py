@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 
 from riskmap.config.schema import label
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.outputs.rasters import Layer
 from riskmap.outputs.style import RiskClasses
 from riskmap.pipeline.job import Job, own_version

@@ -14,7 +14,7 @@ from riskmap.inputs.polygons import Polygons, read_polygons
 from riskmap.limits import MAX_JOINT_SITES
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
-from riskmap.risk.coverage import Coverage
+from riskmap.risk.support import Support
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,12 @@ class Layout:
 
 def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
     settings, frame = job.config.grid, job.survey.frame
-    coverage = Coverage(job.survey.planar)
+    support = Support(job.survey.planar)
 
     def far_outside(points: Floats, crs: CRS | None) -> Flags:
         planar = frame.project(points, crs)
         far = np.asarray(~np.isfinite(planar).all(axis=1))
-        far[~far] = coverage.far_outside(planar[~far])
+        far[~far] = support.far_outside(planar[~far])
         return far
 
     crs = parse_crs(settings.crs, "grid.crs") if settings.crs else frame.data_crs

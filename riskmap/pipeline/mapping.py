@@ -14,10 +14,10 @@ from riskmap.outputs.rasters import RasterWriter
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import Raster
 from riskmap.pipeline.layout import locate_cells
-from riskmap.pipeline.task import Spread
+from riskmap.pipeline.task import Distribute
 from riskmap.report.preview import Preview
-from riskmap.risk.coverage import Coverage
 from riskmap.risk.pointwise import Forecast, Pointwise
+from riskmap.risk.support import Support
 
 LIKELY = 0.5
 
@@ -27,7 +27,7 @@ class Forecaster:
     """The pointwise scheme, asked for named quantities. It pickles, so that a cluster can share it."""
 
     pointwise: Pointwise
-    coverage: Coverage
+    support: Support
     frame: Frame
     thresholds: Sequence[float]
     below: bool
@@ -40,7 +40,7 @@ class Forecaster:
         block = replace(block, mapped=mapped)
         if not len(sites):
             return block, {}
-        arrays = {"extrapolated": self.coverage.extrapolated(sites).astype(np.float32)}
+        arrays = {"extrapolated": self.support.extrapolated(sites).astype(np.float32)}
         if self.quantities:
             forecast = self.pointwise.at(sites)
             for name in self.quantities:
@@ -84,14 +84,14 @@ def map_grid(
     preview: Preview | None,
     directory: Path,
     journal: Journal,
-    spread: Spread,
+    distribute: Distribute,
 ) -> Areas:
     """`joint` holds the quantities that joint replicates have already given for all mapped cells."""
     writer = RasterWriter(directory, grid, [raster.layer for raster in rasters])
     cell_areas, areas, blocks = CellAreas(grid.lattice), Areas(), grid.blocks()
     with journal.timing("maps"):
         journal.progress("Mapping", 0, len(blocks))
-        for done, (block, arrays) in enumerate(spread(forecaster, blocks), 1):
+        for done, (block, arrays) in enumerate(distribute(forecaster, blocks), 1):
             if arrays:
                 arrays |= {name: whole[grid.positions(block)] for name, whole in joint.items()}
                 areas.add(cell_areas.of(block), arrays)

@@ -8,7 +8,7 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
 from riskmap.inputs.zone_weights import ZoneWeights
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.pipeline.journal import Journal
 from riskmap.risk.joint import replicates

@@ -44,7 +44,7 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
     report = content.RunReport(
         subject=subject(config, results.model.origin, results.thresholds),
         samples=content.Samples(survey.coordinates, survey.frame.data_crs, survey.values),
-        model=content.Model(fit.describe(), fit.variogram_curves(), survey.frame.unit),
+        model=content.ModelFacts(fit.describe(), fit.variogram_curves(), survey.frame.unit),
         provenance=provenance(config, survey, journal),
         check=results.check,
         maps=_maps(results),

@@ -19,7 +19,7 @@ from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.switchover import files_under
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.task import Spread, Summary, Task
+from riskmap.pipeline.task import Distribute, Summary, Task
 
 
 def heading(command: str, config: Config) -> Summary:
@@ -38,9 +38,9 @@ def heading(command: str, config: Config) -> Summary:
     }
 
 
-def complete(task: Task, directory: Path, journal: Journal, spread: Spread) -> Summary:
+def complete(task: Task, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
     """Carry out a prepared task, and give its whole summary."""
-    findings = task.produce(directory, journal, spread)
+    findings = task.produce(directory, journal, distribute)
     origin, survey = task.job.origin, task.job.survey
     return {
         **heading(task.command, task.job.config),

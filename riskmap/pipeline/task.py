@@ -12,7 +12,7 @@ MODEL_FILE = "model.npz"
 
 Summary = dict[str, Any]
 
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Distribute = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """A `map` that keeps the order: over this machine's threads, or over a cluster."""
 
 
@@ -42,5 +42,5 @@ class Task(ABC):
         """What `produce` will write. The summary and the model are added by the caller."""
 
     @abstractmethod
-    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         """Write the files, and return the task's own part of the summary."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmap.report.content import Model
+from riskmap.report.content import ModelFacts
 from riskmap.report.wording import number, round_step
 from riskmap.validation.scores import Validation
 
@@ -45,7 +45,7 @@ class Chart:
     series: Sequence[Series]
 
 
-def variogram_chart(model: Model) -> Chart:
+def variogram_chart(model: ModelFacts) -> Chart:
     curves, unit = model.variogram_curves, model.distance_unit
     lags = curves["lag"]
     if unit == "metre" and lags.max() >= 5000:

@@ -59,7 +59,7 @@ class TargetRisk:
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelFacts:
     description: Mapping[str, Any]  # Fit.describe()
     variogram_curves: Mapping[str, Floats]  # Fit.variogram_curves()
     distance_unit: str  # of the model's CRS, such as "metre"
@@ -77,7 +77,7 @@ class Provenance:
 class RunReport:
     subject: Subject
     samples: Samples
-    model: Model
+    model: ModelFacts
     provenance: Provenance
     check: Validation | None = None  # leave-one-out
     maps: Maps | None = None

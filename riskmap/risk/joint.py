@@ -9,7 +9,7 @@ from riskmap.kriging.correlation import Correlation
 from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import coinciding, distinct_places
 from riskmap.kriging.solvers import kriging_for
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.threads import parallel_each
 
 # Samples and sites together, up to which the dense factor is used.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskmap.arrays import Floats, Integers
 from riskmap.kriging.neighbours import coinciding
 from riskmap.kriging.solvers import kriging_for
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.model.transform import Transform
 
 

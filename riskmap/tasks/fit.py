@@ -5,7 +5,7 @@ from pathlib import Path
 from riskmap.outputs.model_file import write_model
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import describe_model
-from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
 
 
 class FitTask(Task):
@@ -15,7 +15,7 @@ class FitTask(Task):
     def file_names(self) -> list[str]:
         return []
 
-    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         model = self.job.model(journal)
         write_model(directory / MODEL_FILE, model)
         return {"model": describe_model(model)}

@@ -13,7 +13,7 @@ from riskmap.inputs.polygons import read_polygons
 from riskmap.inputs.targets import Targets, read_targets
 from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.outputs.model_file import write_model
 from riskmap.outputs.target_file import write_targets
 from riskmap.outputs.zone_files import ZoneTable, write_zone_files
@@ -31,10 +31,10 @@ from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
 from riskmap.pipeline.replication import JointResults, simulate_jointly
 from riskmap.pipeline.reporting import RunResults, write_run_report
 from riskmap.pipeline.summary import describe_model
-from riskmap.pipeline.task import MODEL_FILE, Spread, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
 from riskmap.report.preview import Preview
-from riskmap.risk.coverage import Coverage
 from riskmap.risk.pointwise import Pointwise
+from riskmap.risk.support import Support
 from riskmap.validation.holdout import leave_one_out
 
 PROBABILITIES = frozenset({"conditional", "unconditional"})
@@ -81,7 +81,7 @@ class RunTask(Task):
             *(["report.html"] if config.output.report else []),
         ]
 
-    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         config, model = self.job.config, self.job.model(journal)
         fit, bootstrap = model.fit, config.bootstrap
         if self.job.saved_fit is None:
@@ -95,7 +95,7 @@ class RunTask(Task):
             pointwise = Pointwise(fit, bootstrap.B, bootstrap.seed)
         forecaster = Forecaster(
             pointwise,
-            Coverage(fit.coordinates),
+            Support(fit.coordinates),
             self.job.survey.frame,
             self.thresholds,
             config.below,
@@ -109,7 +109,7 @@ class RunTask(Task):
             results.preview = Preview(grid, len(self.thresholds)) if config.output.report else None
             rasters, known = plan_rasters(self.job, fit), joint.probabilities
             results.areas = map_grid(
-                grid, forecaster, known, rasters, results.preview, directory, journal, spread
+                grid, forecaster, known, rasters, results.preview, directory, journal, distribute
             )
             share = results.areas.extrapolated / results.areas.mapped
             journal.warn(*extrapolation_warnings(share, "the mapped area"))
@@ -156,7 +156,7 @@ class RunTask(Task):
             prefix = "p_lt" if self.job.config.below else "p_ge"
             columns = {f"{prefix}_{label(c)}": risk[:, index] for index, c in enumerate(self.thresholds)}
             write_targets(directory / "targets.csv", targets, columns)
-        share = float(forecaster.coverage.extrapolated(sites).mean())
+        share = float(forecaster.support.extrapolated(sites).mean())
         journal.warn(*extrapolation_warnings(share, "the set of targets"))
         return risk
 

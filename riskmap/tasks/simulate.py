@@ -11,7 +11,7 @@ from riskmap.pipeline.layers import common_tags
 from riskmap.pipeline.layout import lay_out
 from riskmap.pipeline.replication import tracked_replicates
 from riskmap.pipeline.summary import describe_model
-from riskmap.pipeline.task import Spread, Summary, Task
+from riskmap.pipeline.task import Distribute, Summary, Task
 
 
 class SimulateTask(Task):
@@ -35,7 +35,7 @@ class SimulateTask(Task):
     def file_names(self) -> list[str]:
         return [f"{self.kind}.tif"]
 
-    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         job, grid, sites = self.job, self.layout.grid, self.layout.sites
         assert sites is not None
         model, count, seed = job.model(journal), job.config.bootstrap.B, job.config.bootstrap.seed

@@ -14,7 +14,7 @@ from riskmap.pipeline.cautions import review_thresholds, skill_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import provenance, subject
-from riskmap.pipeline.task import Spread, Summary, Task
+from riskmap.pipeline.task import Distribute, Summary, Task
 from riskmap.validation.holdout import cross_validate, validate_on
 from riskmap.validation.scores import Validation
 
@@ -37,7 +37,7 @@ class ValidateTask(Task):
     def file_names(self) -> list[str]:
         return [PAGE] if self.job.config.output.report else []
 
-    def produce(self, directory: Path, journal: Journal, spread: Spread) -> Summary:
+    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         config = self.job.config
         with journal.timing("validation"):
             validation = self._score(journal)

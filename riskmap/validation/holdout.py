@@ -8,7 +8,7 @@ from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.kriging.neighbours import compact_groups, leave_one_out_kriging, thinned, without_ties
 from riskmap.limits import MIN_POINTS
-from riskmap.model.fit import Fit
+from riskmap.model.fitted import Fit
 from riskmap.model.fitting import fit_model
 from riskmap.model.settings import Settings
 from riskmap.progress import Progress, silent

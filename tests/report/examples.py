@@ -6,7 +6,7 @@ from shapely import box
 from riskmap.geo.areas import CellAreas
 from riskmap.inputs.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import ZoneTable
-from riskmap.report.content import Maps, Model, Provenance, RunReport, Samples, Subject, TargetRisk
+from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
 from riskmap.validation.scores import Scores, Validation
 from tests.builders import full_grid, polygons
@@ -79,7 +79,7 @@ def example_report(grid=None, thresholds=(20, 50.5), sample_count=100):
     return RunReport(
         Subject("lead", "soil.csv", thresholds),
         Samples(places, grid.crs, np.linspace(1, 100, sample_count)),
-        Model(description, {"lag": lags, **curves}, "metre"),
+        ModelFacts(description, {"lag": lags, **curves}, "metre"),
         Provenance(rows, {"bootstrap": {"B": 1000}}, ["Row 7 looks like a sentinel."], "0" * 64),
         example_validation(thresholds),
         example_maps(grid, len(thresholds)),

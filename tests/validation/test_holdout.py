@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from riskmap.model.settings import Settings
-from riskmap.risk.coverage import Coverage
+from riskmap.risk.support import Support
 from riskmap.validation.baselines import ClassicalKriging
 from riskmap.validation.holdout import assign_folds, cross_validate, leave_one_out
 from riskmap.validation.scores import LEVELS, Prediction, compare
@@ -69,7 +69,7 @@ def test_cross_validation_finds_skill_in_a_field_and_none_in_noise():
 
 def test_gaps_and_the_outside_count_as_extrapolated():
     places = square_grid(40)
-    coverage = Coverage(places[cdist(places, [[0.5, 0.5]])[:, 0] > 0.2])
+    support = Support(places[cdist(places, [[0.5, 0.5]])[:, 0] > 0.2])
     sites = np.array([[0.1, 0.1], [0.5, 0.5], [1.0, 0.5], [1.2, 0.5]])
-    assert coverage.extrapolated(sites).tolist() == [False, True, False, True]
-    assert coverage.far_outside(sites).tolist() == [False, False, False, True]
+    assert support.extrapolated(sites).tolist() == [False, True, False, True]
+    assert support.far_outside(sites).tolist() == [False, False, False, True]

@@ -13,7 +13,7 @@ LEAST_SHARE = 0.02
 SITES_AT_ONCE = 8192
 
 
-class Coverage:
+class Support:
     def __init__(self, coordinates: Floats) -> None:
         self._origin = coordinates.mean(axis=0)
         hull = ConvexHull(coordinates - self._origin)
