@@ -1,6 +1,5 @@
 """Several value columns or groups: a folder each, under one index. One that fails does not stop the rest."""
 
-import copy
 import shutil
 import tempfile
 from collections import deque
@@ -17,7 +16,7 @@ from riskmap.outputs.output_folder import OutputFolder
 from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal, log
 from riskmap.pipeline.summary import complete, heading, write_summary
-from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.progress import silent
 from riskmap.threads import parallel_map
 
@@ -61,11 +60,11 @@ class Batch:
         """Fill the folder's staging area, and give the summary of the whole."""
         prepared = self._prepared(folder)
         if cluster:
-            _produce_on_cluster(prepared, folder.staging, cluster)
+            _produce_on_cluster(self.task, prepared, folder.staging, cluster)
         else:
-            for member, task in prepared:
+            for member, work in prepared:
                 directory = folder.staging / member.folder
-                _settle(member, _attempt(task, member.journal, directory), directory)
+                _settle(member, _attempt(self.task, work, member.journal, directory), directory)
         failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
         if len(failures) == len(self.members):
             if all(isinstance(failure, InputError) for failure in failures):
@@ -83,20 +82,19 @@ class Batch:
             "warnings": self.journal.warnings,
         }
 
-    def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Task]]:
+    def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Work]]:
         """One at a time, since each holds a grid."""
         for member in self.members:
-            task = copy.copy(self.task)
-            names = [task.summary_name, *([MODEL_FILE] if task.writes_model else [])]
+            names = [self.task.summary_name, *([MODEL_FILE] if self.task.writes_model else [])]
             try:
                 job = job_from_records(self.config, member.records, member.variable, member.journal)
-                task.prepare(job, member.journal)
-                names += task.file_names()
+                work = self.task.prepare(job, member.journal)
+                names += work.file_names()
                 folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
             except Exception as error:
                 _settle(member, error, folder.staging / member.folder)
             else:
-                yield member, task
+                yield member, work
 
     def _entry(self, member: Member, folder: OutputFolder) -> Summary:
         entry = {
@@ -140,10 +138,11 @@ class Batch:
         write_index(directory / self.task.index_name, [line(entry) for entry in entries])
 
 
-def _attempt(task: Task, journal: Journal, directory: Path) -> Summary | Exception:
+def _attempt(task: Task, work: Work, journal: Journal, directory: Path) -> Summary | Exception:
     directory.mkdir()
     try:
-        return write_summary(directory / task.summary_name, complete(task, directory, journal, parallel_map))
+        summary = complete(task.command, work, directory, journal, parallel_map)
+        return write_summary(directory / task.summary_name, summary)
     except OSError:  # a full disk is no fault of this group, and would fail the rest too
         raise
     except Exception as error:
@@ -158,13 +157,15 @@ def _settle(member: Member, outcome: Summary | Exception, directory: Path) -> No
         log.error(f"{member.journal.title}: {outcome}", exc_info=unexpected)
 
 
-def _produce_on_cluster(prepared: Iterator[tuple[Member, Task]], staging: Path, cluster: Distribute) -> None:
+def _produce_on_cluster(
+    task: Task, prepared: Iterator[tuple[Member, Work]], staging: Path, cluster: Distribute
+) -> None:
     sent: deque[Member] = deque()
 
-    def parcels() -> Iterator[tuple[Task, Journal]]:
-        for member, task in prepared:
+    def parcels() -> Iterator[tuple[Task, Work, Journal]]:
+        for member, work in prepared:
             sent.append(member)
-            yield task, replace(member.journal, listener=silent)
+            yield task, work, replace(member.journal, listener=silent)
 
     for outcome, files in cluster(_attempt_elsewhere, parcels()):
         member = sent.popleft()
@@ -177,7 +178,7 @@ def _produce_on_cluster(prepared: Iterator[tuple[Member, Task]], staging: Path, 
         _settle(member, outcome, directory)
 
 
-def _attempt_elsewhere(parcel: tuple[Task, Journal]) -> tuple[Summary | Exception, dict[str, bytes]]:
+def _attempt_elsewhere(parcel: tuple[Task, Work, Journal]) -> tuple[Summary | Exception, dict[str, bytes]]:
     """On a worker, which shares no disk with the client and so sends the files back."""
     with tempfile.TemporaryDirectory() as scratch:
         directory = Path(scratch, "results")

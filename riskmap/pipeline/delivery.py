@@ -66,10 +66,10 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
 
 
 def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Summary:
-    task.prepare(job, journal)
+    work = task.prepare(job, journal)
     origin, model_file = job.origin, request.model_file
     with _publishing(task, request, [origin.recipe, origin.variable, origin.group]) as (folder, distribute):
-        names, carried = [task.summary_name, *task.file_names()], {}
+        names, carried = [task.summary_name, *work.file_names()], {}
         if task.writes_model:
             in_place = folder.path / MODEL_FILE
             if model_file and in_place.exists() and in_place.samefile(model_file):
@@ -84,7 +84,7 @@ def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Su
             journal.warn(
                 f"The model and maps in {folder.path} come from other data or settings than these results."
             )
-        summary = complete(task, folder.staging, journal, distribute or parallel_map)
+        summary = complete(task.command, work, folder.staging, journal, distribute or parallel_map)
         return write_summary(folder.staging / task.summary_name, summary | {"files": carried})
 
 

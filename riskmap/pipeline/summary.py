@@ -19,7 +19,7 @@ from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.switchover import files_under
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.task import Distribute, Summary, Task
+from riskmap.pipeline.task import Distribute, Summary, Work
 
 
 def heading(command: str, config: Config) -> Summary:
@@ -38,12 +38,12 @@ def heading(command: str, config: Config) -> Summary:
     }
 
 
-def complete(task: Task, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-    """Carry out a prepared task, and give its whole summary."""
-    findings = task.produce(directory, journal, distribute)
-    origin, survey = task.job.origin, task.job.survey
+def complete(command: str, work: Work, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
+    """Carry out the work, and give its whole summary."""
+    findings = work.produce(directory, journal, distribute)
+    origin, survey = work.job.origin, work.job.survey
     return {
-        **heading(task.command, task.job.config),
+        **heading(command, work.job.config),
         "input": {
             "file": origin.file,
             "sha256": survey.checksum,

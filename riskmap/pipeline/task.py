@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,24 @@ Distribute = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """A `map` that keeps the order: over this machine's threads, or over a cluster."""
 
 
-class Task(ABC):
-    """The work of one command on one job, in two steps.
+@dataclass(frozen=True)
+class Work(ABC):
+    """All that a command needs for one job. It pickles and needs none of the user's files, so it can
+    be carried out on another machine."""
 
-    `prepare` reads every other input and refuses what is wrong, before any long computation. The task can
-    then be pickled, and `produce` needs none of the user's files, so it can run on another machine.
-    """
+    job: Job
+
+    @abstractmethod
+    def file_names(self) -> list[str]:
+        """What `produce` will write. The summary and the model are added by the caller."""
+
+    @abstractmethod
+    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
+        """Write the files, and return the command's own part of the summary."""
+
+
+class Task(ABC):
+    """A command: how its results are published, and how a job becomes `Work`."""
 
     command: str
     kind = "results"
@@ -32,15 +45,6 @@ class Task(ABC):
     writes_model = True
     needs_thresholds = True
 
-    job: Job
-
-    def prepare(self, job: Job, journal: Journal) -> None:
-        self.job = job
-
     @abstractmethod
-    def file_names(self) -> list[str]:
-        """What `produce` will write. The summary and the model are added by the caller."""
-
-    @abstractmethod
-    def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-        """Write the files, and return the task's own part of the summary."""
+    def prepare(self, job: Job, journal: Journal) -> Work:
+        """Read every other input and refuse what is wrong, before any long computation."""

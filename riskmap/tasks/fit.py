@@ -3,15 +3,21 @@
 from pathlib import Path
 
 from riskmap.outputs.model_file import write_model
+from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import describe_model
-from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 
 
 class FitTask(Task):
     command = "fit"
     needs_thresholds = False
 
+    def prepare(self, job: Job, journal: Journal) -> "FitWork":
+        return FitWork(job)
+
+
+class FitWork(Work):
     def file_names(self) -> list[str]:
         return []
 

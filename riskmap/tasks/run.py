@@ -1,6 +1,6 @@
 """`riskmap run`: maps, targets, zones and the report."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +31,7 @@ from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
 from riskmap.pipeline.replication import JointResults, simulate_jointly
 from riskmap.pipeline.reporting import RunResults, write_run_report
 from riskmap.pipeline.summary import describe_model
-from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.report.preview import Preview
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.support import Support
@@ -43,34 +43,44 @@ PROBABILITIES = frozenset({"conditional", "unconditional"})
 class RunTask(Task):
     command = "run"
 
-    layout: Layout | None = None
-    targets: Targets | None = None
-    weights: ZoneWeights | None = None
-
-    def prepare(self, job: Job, journal: Journal) -> None:
-        self.job, config, frame = job, job.config, job.survey.frame
-        self.thresholds = review_thresholds(job, journal)
+    def prepare(self, job: Job, journal: Journal) -> "RunWork":
+        config, frame = job.config, job.survey.frame
+        thresholds = review_thresholds(job, journal)
         journal.warn(*idle_setting_warnings(config.output))
-        self.quantities = frozenset(raster.quantity for raster in plan_rasters(job))
-        self.is_joint = config.bootstrap.scheme == "joint"
+        quantities = frozenset(raster.quantity for raster in plan_rasters(job))
+        is_joint = config.bootstrap.scheme == "joint"
+        targets = layout = weights = None
         with journal.timing("read"):
             if config.targets:
-                self.targets = read_targets(config.targets, frame, job.survey.planar, config.data)
-                journal.note(*self.targets.notes)
-                journal.warn(*self.targets.warnings)
+                targets = read_targets(config.targets, frame, job.survey.planar, config.data)
+                journal.note(*targets.notes)
+                journal.warn(*targets.warnings)
             zones = read_polygons(config.zones, frame.data_crs) if config.zones else None
         if zones:
-            _check_zone_count(len(zones.names), len(self.thresholds), config.bootstrap.B)
-        elif not self.quantities:
-            return
-        with journal.timing("grid"):
-            self.layout = lay_out(job, journal, joint=self.is_joint or bool(zones))
-            if self.is_joint:
-                _check_joint_size(self.layout.grid.mapped_count, len(self.thresholds))
-            if self.is_joint or zones:
-                exposure = config.zones.weights if config.zones else None
-                self.weights = weigh_zones(self.layout.grid, zones, exposure)
-                journal.warn(*(zones.warnings if zones else ()), *self.weights.warnings)
+            _check_zone_count(len(zones.names), len(thresholds), config.bootstrap.B)
+        if zones or quantities:
+            with journal.timing("grid"):
+                layout = lay_out(job, journal, joint=is_joint or bool(zones))
+                if is_joint:
+                    _check_joint_size(layout.grid.mapped_count, len(thresholds))
+                if is_joint or zones:
+                    weights = weigh_zones(layout.grid, zones, config.zones.weights if config.zones else None)
+                    journal.warn(*(zones.warnings if zones else ()), *weights.warnings)
+        return RunWork(job, thresholds, quantities, layout, targets, weights)
+
+
+@dataclass(frozen=True)
+class RunWork(Work):
+    thresholds: list[float]
+    quantities: frozenset[str]
+    """The arrays that the maps show."""
+    layout: Layout | None
+    targets: Targets | None
+    weights: ZoneWeights | None
+
+    @property
+    def is_joint(self) -> bool:
+        return self.job.config.bootstrap.scheme == "joint"
 
     def file_names(self) -> list[str]:
         config = self.job.config

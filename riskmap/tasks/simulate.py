@@ -1,5 +1,6 @@
 """`riskmap simulate`: joint replicates as the bands of a GeoTIFF."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from riskmap.errors import InputError
@@ -8,10 +9,10 @@ from riskmap.outputs.rasters import write_bands
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import common_tags
-from riskmap.pipeline.layout import lay_out
+from riskmap.pipeline.layout import Layout, lay_out
 from riskmap.pipeline.replication import tracked_replicates
 from riskmap.pipeline.summary import describe_model
-from riskmap.pipeline.task import Distribute, Summary, Task
+from riskmap.pipeline.task import Distribute, Summary, Task, Work
 
 
 class SimulateTask(Task):
@@ -21,25 +22,29 @@ class SimulateTask(Task):
     needs_thresholds = False
 
     def __init__(self, conditional: bool) -> None:
-        self.conditional = conditional
         self.adjective = "conditional" if conditional else "unconditional"
         self.kind = f"replicates_{self.adjective}"
         self.summary_name = f"{self.kind}.json"
 
-    def prepare(self, job: Job, journal: Journal) -> None:
+    def prepare(self, job: Job, journal: Journal) -> "SimulateWork":
         if job.config.bootstrap.B > MAX_BANDS:
             raise InputError(f"A GeoTIFF holds at most {MAX_BANDS:,} bands. Ask for fewer with --replicates.")
-        self.job = job
-        self.layout = lay_out(job, journal, joint=True)
+        return SimulateWork(job, lay_out(job, journal, joint=True), self.adjective)
+
+
+@dataclass(frozen=True)
+class SimulateWork(Work):
+    layout: Layout
+    adjective: str
 
     def file_names(self) -> list[str]:
-        return [f"{self.kind}.tif"]
+        return [f"replicates_{self.adjective}.tif"]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         job, grid, sites = self.job, self.layout.grid, self.layout.sites
         assert sites is not None
         model, count, seed = job.model(journal), job.config.bootstrap.B, job.config.bootstrap.seed
-        batches = tracked_replicates(model.fit, sites, count, seed, self.conditional, journal)
+        batches = tracked_replicates(model.fit, sites, count, seed, self.adjective == "conditional", journal)
         names = [f"{job.origin.variable}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
         tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
         with journal.timing("replicates"):

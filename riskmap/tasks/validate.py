@@ -1,6 +1,6 @@
 """`riskmap validate`: scores on measurements that the fit never saw."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from riskmap.pipeline.cautions import review_thresholds, skill_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import provenance, subject
-from riskmap.pipeline.task import Distribute, Summary, Task
+from riskmap.pipeline.task import Distribute, Summary, Task, Work
 from riskmap.validation.holdout import cross_validate, validate_on
 from riskmap.validation.scores import Validation
 
@@ -28,11 +28,15 @@ class ValidateTask(Task):
     index_name = PAGE
     writes_model = False
 
-    def prepare(self, job: Job, journal: Journal) -> None:
-        self.job = job
-        self.thresholds = review_thresholds(job, journal)
-        path = job.config.validation.test
-        self.test = _read_test(path, job, journal) if path else None
+    def prepare(self, job: Job, journal: Journal) -> "ValidateWork":
+        thresholds, path = review_thresholds(job, journal), job.config.validation.test
+        return ValidateWork(job, thresholds, _read_test(path, job, journal) if path else None)
+
+
+@dataclass(frozen=True)
+class ValidateWork(Work):
+    thresholds: list[float]
+    test: tuple[Floats, Floats] | None
 
     def file_names(self) -> list[str]:
         return [PAGE] if self.job.config.output.report else []

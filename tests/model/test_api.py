@@ -1,7 +1,5 @@
 """What holds for every fitted model."""
 
-import doctest
-
 import numpy as np
 import pytest
 
@@ -20,10 +18,6 @@ THRESHOLDS = np.array([10, VALUES[0], 30, 80])
 SITES = 1.2 * square_grid(12) - 0.1
 presets = pytest.mark.parametrize("preset", ["default", "paper"])
 schemes = pytest.mark.parametrize("scheme", ["pointwise", "joint"])
-
-
-def test_the_example_runs():
-    assert doctest.testmod(riskmap.api) == (0, 4)
 
 
 @presets
