@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from riskmap.errors import InputError
-from riskmap.formats.sources import DataSource, PolygonSource, TargetSource, ZoneSource
+from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
 from riskmap.limits import MAX_FOLDS, MAX_REPLICATES, MAX_THRESHOLDS
 from riskmap.model.settings import Preset, Settings, TransformName
 
@@ -63,7 +63,9 @@ Quantiles = Annotated[
 ]
 Pair = tuple[float, float]
 Bandwidth = Literal["cgcv"] | float | Pair | tuple[Pair, Pair]
-LayerName = Literal["conditional", "unconditional", "trend", "variance", "median", "quantiles", "classes"]
+LayerName = Literal[
+    "conditional", "unconditional", "trend", "variance", "median", "quantiles", "classes", "hotspots"
+]
 
 
 class Section(BaseModel):
@@ -164,12 +166,16 @@ class ValidationSection(Section):
     )
 
 
+class ContextSource(Source):
+    section = "output.context"
+
+
 class Output(Section):
     directory: Path = Field(default=Path("out"), description="The folder for the results.")
     layers: Annotated[list[LayerName], BeforeValidator(_listed)] = Field(
         default=["conditional", "unconditional", "trend", "variance"],
-        description="Any of `conditional`, `unconditional`, `trend`, `variance`, `median`, `quantiles` and "
-        "`classes`. [] writes no maps.",
+        description="Any of `conditional`, `unconditional`, `trend`, `variance`, `median`, `quantiles`, "
+        "`classes` and `hotspots`. [] writes no maps.",
     )
     quantiles: Quantiles = Field(
         default=[0.05, 0.95], description="The probabilities of the `quantiles` layer."
@@ -177,6 +183,13 @@ class Output(Section):
     class_limits: tuple[Probability, Probability] = Field(
         default=(0.1, 0.9),
         description="The two probabilities between which the `classes` layer says uncertain.",
+    )
+    hotspot_level: Probability = Field(
+        default=0.5, description="The probability from which a cell belongs to a hot spot."
+    )
+    title: str | None = Field(default=None, description="The report's heading, such as Arsenic in wells.")
+    context: ContextSource | None = Field(
+        default=None, description="Lines or polygons, such as roads, to draw on the report's maps."
     )
     report: bool = Field(default=True, description="Whether to write the HTML report.")
 

@@ -86,6 +86,15 @@ class DataSource(PointSource):
     where: dict[str, Texts] = Field(
         default_factory=dict, description="Use only rows whose column has this value, or one of this list."
     )
+    where_not: dict[str, Texts] = Field(
+        default_factory=dict, description="Leave out rows whose column has this value, or one of this list."
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        None, description="`dmy` or `mdy`, for a column of dates such as 03/04/2024 that reads both ways."
+    )
+    period: Literal["day", "month", "year"] | None = Field(
+        None, description="How group_by cuts a column of dates: `day`, `month` or `year`."
+    )
     bounds: tuple[float, float, float, float] | None = Field(
         None, description="Use only points within [xmin, ymin, xmax, ymax], in the data's CRS."
     )

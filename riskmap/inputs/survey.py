@@ -59,6 +59,8 @@ class Survey:
     notes: tuple[str, ...]
     """Safe assumptions, to be shown but not as warnings."""
     warnings: tuple[str, ...]
+    unit: str | None = None
+    """Of the values, where the file or the config names one."""
 
 
 def read_survey(
