@@ -10,6 +10,7 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
+from riskmap.formats.cells import StoredNumber
 from riskmap.formats.records import Records
 from riskmap.formats.sources import PointSource
 
@@ -37,16 +38,6 @@ _SHOWS_DECIMAL = {
 }
 
 
-class StoredNumber(str):
-    """The text of a number that the file stored as a number, so that its point is surely decimal."""
-
-    __slots__ = ()
-
-    @classmethod
-    def of(cls, number: float | np.number) -> str:
-        return "" if math.isnan(number) else cls(str(number).removesuffix(".0"))
-
-
 @dataclass(frozen=True)
 class NumberColumn:
     numbers: Floats
@@ -60,18 +51,22 @@ class NumberColumn:
 def read_numbers(records: Records, column: int, source: PointSource, small: bool = False) -> NumberColumn:
     """`small` says that the numbers cannot reach a thousand, as with degrees."""
     cells = records.cells[column]
+    texts = list(cells.texts)
     thousands_mark, warnings = (None, ()) if small else _thousands_mark(records, column, source)
     if thousands_mark:
-        numbers = np.array([float(cell) if isinstance(cell, StoredNumber) else np.nan for cell in cells])
+        numbers = np.array([float(text) if isinstance(text, StoredNumber) else np.nan for text in texts])
     else:
-        numbers = _plain_numbers(cells)
+        numbers = _plain_numbers(texts)
+    is_other = np.zeros(len(texts), dtype=bool)
+    for code in np.flatnonzero(~np.isfinite(numbers)).tolist():
+        text = texts[code] = texts[code].strip()
+        numbers[code] = number = parse_number(text, thousands_mark)
+        is_other[code] = math.isnan(number) and text.casefold() not in MISSING
     others = defaultdict(list)
-    for row in np.flatnonzero(~np.isfinite(numbers)).tolist():
-        text = cells[row].strip()
-        numbers[row] = number = parse_number(text, thousands_mark)
-        if math.isnan(number) and text.casefold() not in MISSING:
-            others[text].append(row)
-    return NumberColumn(numbers, dict(others), thousands_mark, warnings)
+    rows = np.flatnonzero(is_other[cells.codes])
+    for row, code in zip(rows.tolist(), cells.codes[rows].tolist(), strict=True):
+        others[texts[code]].append(row)
+    return NumberColumn(numbers[cells.codes], dict(others), thousands_mark, warnings)
 
 
 def parse_number(text: str, thousands_mark: str | None = None) -> float:
@@ -113,7 +108,7 @@ def _decimal_marks(text: str) -> frozenset[str]:
 
 def _thousands_mark(records: Records, column: int, source: PointSource) -> tuple[str | None, tuple[str, ...]]:
     """Settle 1,234 and 1.234 by the column's other cells, then the setting, then the rest of the file."""
-    text = _typed_text(records.cells[column])
+    text = _typed_text(records.cells[column].texts)
     in_column = _decimal_marks(text)
     doubts = {
         mark: found
@@ -125,7 +120,8 @@ def _thousands_mark(records: Records, column: int, source: PointSource) -> tuple
     if source.decimal:
         return OTHER_MARK[source.decimal], ()
     mark, found = doubts.popitem()
-    place = records.place(text.count("\n", 0, found.start()), column)
+    code = text.count("\n", 0, found.start())
+    place = records.place(int(np.argmax(records.cells[column].codes == code)), column)
     in_file = records.decimal_marks
     if not doubts and not in_column:
         points_are_usual = in_file != {","} if records.separator == "," else not in_file

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from riskmap.arrays import Integers
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column
 from riskmap.formats.columns import find_column
 
 BLANK_GROUP = "(blank)"
@@ -22,8 +23,7 @@ class Records:
 
     file: str
     columns: Sequence[str]
-    cells: Sequence[Sequence[str]]
-    """One sequence for each column."""
+    cells: Sequence[Column]
     lines: Integers
     """Where the user finds each row, counted in `line_word`s."""
     line_word: str = "line"
@@ -65,10 +65,9 @@ class Records:
         return f"{self.line_word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"
 
     def take(self, rows: Integers) -> Self:
-        positions = rows.tolist()
         return replace(
             self,
-            cells=[[column[row] for row in positions] for column in self.cells],
+            cells=[column.take(rows) for column in self.cells],
             lines=self.lines[rows],
             geometries=None if self.geometries is None else self.geometries[rows],
         )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold, usual_pairs
 from riskmap.formats.numbers import MISSING
 from riskmap.formats.records import Records
@@ -92,7 +93,7 @@ def tabulate(
     return replace(
         page,
         columns=[names[column] for column in used],
-        cells=[cells[column] for column in used],
+        cells=[Column.of(cells[column]) for column in used],
         lines=page.lines[kept],
         skipped={reason: len(found) for reason, found in others.items() if found},
         warnings=tuple(

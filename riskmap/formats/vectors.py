@@ -19,6 +19,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column, StoredNumber
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.encoding import code_page_warning, guess_code_page, is_utf8
 from riskmap.formats.files import (
@@ -30,7 +31,6 @@ from riskmap.formats.files import (
     require_row_limit,
 )
 from riskmap.formats.geojson import checked_geojson
-from riskmap.formats.numbers import StoredNumber
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, PointSource, Source
 from riskmap.geo.crs import horizontal
@@ -109,7 +109,8 @@ def _read_shapefile(path: Path, source: Source) -> Records:
             text if text.isascii() else text.encode(LATIN_1).decode(encoding, "replace") for text in texts
         ]
 
-    return replace(records, columns=decoded(records.columns), cells=list(map(decoded, records.cells)))
+    cells = [Column.of(decoded(column)) for column in records.cells]
+    return replace(records, columns=decoded(records.columns), cells=cells)
 
 
 def _require_whole(shapefile: Path, source: Source) -> None:
@@ -141,7 +142,7 @@ def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None
     return Records(
         file,
         columns=[str(name) for name in meta["fields"]],
-        cells=[_texts(field) for field in fields],
+        cells=[Column.of(_texts(field)) for field in fields],
         lines=np.arange(1, len(ids) + 1),
         line_word="feature",
         geometries=None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix"),

@@ -7,9 +7,9 @@ from pathlib import Path
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from riskmap.errors import InputError
+from riskmap.formats.cells import StoredNumber
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.files import require_row_limit
-from riskmap.formats.numbers import StoredNumber
 from riskmap.formats.records import Records
 from riskmap.formats.sources import PointSource
 from riskmap.formats.tabulation import Row, find_header, tabulate

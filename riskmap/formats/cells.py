@@ -1,0 +1,151 @@
+"""A column of cells, held in about the space that it takes in a file."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from riskmap.arrays import Integers
+
+# Goes before a stored number's text. Unicode keeps this code for such private use.
+_STORED = "\uffff"
+_PACKED_FROM = 256
+
+
+class StoredNumber(str):
+    """The text of a number that the file stored as a number, so that its point is surely decimal."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, number: float | np.number) -> str:
+        return "" if math.isnan(number) else cls(str(number).removesuffix(".0"))
+
+
+class Column(Sequence[str]):
+    """Each distinct text once, and a code for each row. Work on `texts`, and spread it with `codes`.
+
+    >>> column = Column.of(["ug/l", "mg/l", "ug/l"])
+    >>> list(column.texts), column.codes.tolist(), column.counts().tolist()
+    (['ug/l', 'mg/l'], [0, 1, 0], [2, 1])
+    >>> column.map(lambda text: text.startswith("m"), bool).tolist()
+    [False, True, False]
+    """
+
+    def __init__(self, texts: Sequence[str], codes: NDArray[np.integer]) -> None:
+        self.texts = texts
+        """Each is in some row. A stored number and the same digits typed as text are two."""
+        self.codes = codes.astype(np.min_scalar_type(len(texts)), copy=False)
+        """Of the narrowest unsigned type, so widen them before any arithmetic."""
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "Column":
+        return cells if isinstance(cells, Column) else cls.of_marked([list(map(marked, cells))])
+
+    @classmethod
+    def of_marked(cls, blocks: Iterable[Sequence[str]]) -> Self:
+        """From cells that went through `marked`, a block at a time."""
+        first_rows: dict[str, int] = {}
+        rows = count()
+        firsts = [np.fromiter(map(first_rows.setdefault, block, rows), np.uint32) for block in blocks]
+        first = np.concatenate([np.empty(0, np.uint32), *firsts])
+        codes = np.cumsum(first == np.arange(len(first)), dtype=np.int32)[first] - 1
+        texts = list(first_rows)
+        del first_rows
+        return cls(_PackedTexts(texts) if len(texts) >= _PACKED_FROM else tuple(map(_unmarked, texts)), codes)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return [self.texts[code] for code in self.codes[row].tolist()]
+        return self.texts[self.codes[row]]
+
+    def __iter__(self) -> Iterator[str]:
+        return map(list(self.texts).__getitem__, self.codes.tolist())
+
+    def __contains__(self, text: object) -> bool:
+        return text in self.texts
+
+    def counts(self) -> Integers:
+        """How many rows hold each of `texts`."""
+        return np.bincount(self.codes, minlength=len(self.texts))
+
+    def map(self, function: Callable[[str], Any], dtype: DTypeLike) -> NDArray[Any]:
+        """The function's result for each row, from one call for each distinct text."""
+        return np.fromiter(map(function, self.texts), dtype, len(self.texts))[self.codes]
+
+    def rewrite(self, function: Callable[[str], str]) -> "Column":
+        """With each text replaced. Those that become alike are merged."""
+        new = Column.of(map(function, self.texts))
+        return Column(new.texts, new.codes[self.codes])
+
+    def take(self, rows: Integers) -> "Column":
+        codes = self.codes[rows]
+        used = np.unique(codes)
+        if len(used) == len(self.texts):
+            return Column(self.texts, codes)
+        if isinstance(self.texts, _PackedTexts | NumberTexts):
+            return Column(self.texts.take(used), np.searchsorted(used, codes))
+        return Column(tuple(self.texts[code] for code in used.tolist()), np.searchsorted(used, codes))
+
+
+class NumberTexts(Sequence[str]):
+    """Stored numbers, spelled out only when they are looked at."""
+
+    def __init__(self, numbers: NDArray[np.number]) -> None:
+        self.numbers = numbers
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, code: Any) -> Any:
+        found = self.numbers[code]
+        return list(map(StoredNumber.of, found)) if isinstance(code, slice) else StoredNumber.of(found)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(StoredNumber.of, self.numbers)
+
+    def take(self, codes: NDArray[np.integer]) -> "NumberTexts":
+        return NumberTexts(self.numbers[codes])
+
+
+class _PackedTexts(Sequence[str]):
+    """Marked texts end to end, since a string of its own costs some fifty bytes more."""
+
+    def __init__(self, texts: Sequence[str]) -> None:
+        self._joined = "".join(texts)
+        ends = np.cumsum(np.fromiter(map(len, texts), np.int64, len(texts)))
+        self._bounds = np.append(0, ends).astype(np.min_scalar_type(len(self._joined)))
+
+    def __len__(self) -> int:
+        return len(self._bounds) - 1
+
+    def __getitem__(self, code: Any) -> Any:
+        if isinstance(code, slice):
+            return list(self.take(np.arange(*code.indices(len(self)))))
+        code = range(len(self))[code]
+        return _unmarked(self._joined[self._bounds[code] : self._bounds[code + 1]])
+
+    def __iter__(self) -> Iterator[str]:
+        texts = self._between(self._bounds[:-1], self._bounds[1:])
+        return map(_unmarked, texts) if _STORED in self._joined else texts
+
+    def take(self, codes: NDArray[np.integer]) -> "_PackedTexts":
+        return _PackedTexts(list(self._between(self._bounds[:-1][codes], self._bounds[1:][codes])))
+
+    def _between(self, starts: NDArray[np.integer], ends: NDArray[np.integer]) -> Iterator[str]:
+        return map(self._joined.__getitem__, map(slice, starts.data, ends.data))
+
+
+def marked(cell: str) -> str:
+    """Plain text that still tells a stored number from a typed one."""
+    return _STORED + cell if isinstance(cell, StoredNumber) else cell
+
+
+def _unmarked(text: str) -> str:
+    return StoredNumber(text[1:]) if text.startswith(_STORED) else text
