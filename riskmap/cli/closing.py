@@ -88,11 +88,13 @@ def _model(model: Summary) -> Table:
 
 
 def _batch(entries: list[Summary]) -> Table:
-    rows = [
-        [entry["title"], entry["folder"], entry["status"], str(len(entry.get("warnings", [])) or "")]
-        for entry in entries
-    ]
-    done = sum(entry["status"] == "ok" for entry in entries)
+    rows = []
+    for entry in entries:
+        folder, status = entry["folder"], entry["status"]
+        if status == "constant":
+            folder, status = "", f"constant: all {entry['value']:.12g} {entry['unit'] or ''}".strip()
+        rows.append([entry["title"], folder, status, str(len(entry.get("warnings", [])) or "")])
+    done = sum("error" not in entry for entry in entries)
     return Table(f"{done} of {len(entries)} done", ["Name", "Folder", "Status", "Warnings"], rows)
 
 

@@ -155,5 +155,5 @@ def _carry_out(
         if options.json:
             print(json.dumps(summary, indent=2))
     statuses = {entry["status"] for entry in summary.get("batch", [])}
-    if statuses - {"ok"}:
+    if statuses - {"ok", "constant"}:
         raise typer.Exit(FAILURE if "failed" in statuses else BAD_INPUT)

@@ -35,6 +35,7 @@ class Layer:
     tags: Mapping[str, object] = field(default_factory=dict)
     is_probability: bool = False
     classes: RiskClasses | None = None  # the layer is given probabilities, and stores their classes
+    unit: str | None = None  # of the cells' values
 
 
 class RasterWriter:
@@ -110,6 +111,7 @@ class _RawMap:
         data_type = "Byte" if layer.classes else "Float32"
         band = SubElement(root, "VRTRasterBand", band="1", dataType=data_type, subClass="VRTRawRasterBand")
         SubElement(band, "Description").text = layer.description
+        SubElement(band, "UnitType").text = layer.unit
         SubElement(band, "NoDataValue").text = str(self.nodata)
         SubElement(band, "SourceFilename", relativeToVRT="1").text = self.path.name
         return root

@@ -4,15 +4,19 @@ import shutil
 import tempfile
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
-from riskmap.limits import MAX_GROUPS
+from riskmap.inputs.survey import Survey, read_survey
+from riskmap.limits import MAX_GROUPS, MIN_POINTS
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import OutputFolder
+from riskmap.pipeline.batch_index import write_batch_index
 from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal, log
 from riskmap.pipeline.summary import complete, heading, write_summary
@@ -27,7 +31,8 @@ class Member:
     records: Records
     folder: str
     journal: Journal
-    outcome: Summary | Exception | None = None
+    outcome: Summary | Survey | Exception | None = None
+    """Its summary, or its survey if all values are equal, or why it failed."""
 
 
 class Batch:
@@ -73,7 +78,8 @@ class Batch:
                 )
             raise next(failure for failure in failures if not isinstance(failure, InputError))
         entries = [self._entry(member, folder) for member in self.members]
-        self._write_index(folder.staging, entries)
+        assert self.task.index_name
+        write_batch_index(folder.staging / self.task.index_name, self.config, entries)
         return {
             **heading(self.task.command, self.config),
             "input": {"file": self.records.file, "sha256": self.records.checksum},
@@ -92,9 +98,23 @@ class Batch:
                 names += work.file_names()
                 folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
             except Exception as error:
-                _settle(member, error, folder.staging / member.folder)
+                _settle(member, self._constant_survey(member) or error, folder.staging / member.folder)
             else:
                 yield member, work
+
+    def _constant_survey(self, member: Member) -> Survey | None:
+        """The member's samples, if they are enough for a map but all equal, as on a dry day."""
+        data, model_crs = self.config.require_data(), self.config.model.crs
+        try:
+            survey = read_survey(member.records, data, model_crs, member.variable, to_fit=False)
+        except Exception:  # the first reading has said why
+            return None
+        values = survey.values
+        if len(values) < MIN_POINTS or not np.allclose(values, values[0], rtol=1e-12, atol=0):
+            return None
+        member.journal.note(f"All {len(values):,} values are {values[0]:.12g}, so there is nothing to map.")
+        member.journal.warn(*(f"{sentence}." for sentence in survey.counts.sentences()), *survey.warnings)
+        return survey
 
     def _entry(self, member: Member, folder: OutputFolder) -> Summary:
         entry = {
@@ -105,37 +125,23 @@ class Batch:
         }
         outcome = member.outcome
         if isinstance(outcome, dict):
-            kept = ("rows", "thresholds", "area_at_risk", "validation", "warnings")
+            kept = ("rows", "unit", "thresholds", "area_at_risk", "validation", "warnings")
             pages = [name for name in outcome["files"] if name.endswith(".html")]
             entry |= {"status": "ok", "page": f"{member.folder}/{(pages or [self.task.summary_name])[0]}"}
             return entry | {key: outcome[key] for key in kept if key in outcome}
+        if isinstance(outcome, Survey):  # nothing is kept, so an earlier run's maps go
+            return entry | {
+                "status": "constant",
+                "value": float(outcome.values[0]),
+                "unit": outcome.unit,
+                "rows": asdict(outcome.counts),
+                "warnings": member.journal.warnings,
+            }
         return entry | {
             "status": "refused" if isinstance(outcome, InputError) else "failed",
             "error": str(outcome) or repr(outcome),
             "holds_earlier_results": folder.keep(member.folder),
         }
-
-    def _write_index(self, directory: Path, entries: list[Summary]) -> None:
-        from riskmap.report.content import IndexEntry
-        from riskmap.report.pages import write_index
-
-        def line(entry: Summary) -> IndexEntry:
-            if entry["status"] != "ok":
-                stale = " Its folder still holds an earlier run's results." * entry["holds_earlier_results"]
-                return IndexEntry(entry["title"], None, entry["error"] + stale)
-            areas = entry.get("area_at_risk") or []
-            return IndexEntry(
-                entry["title"],
-                entry["page"],
-                points=entry["rows"]["used"],
-                thresholds=entry.get("thresholds", ()),
-                shares_at_risk=[area.get("expected_fraction", area.get("fraction_mean")) for area in areas],
-                below=self.config.below,
-                warnings=len(entry["warnings"]),
-            )
-
-        assert self.task.index_name
-        write_index(directory / self.task.index_name, [line(entry) for entry in entries])
 
 
 def _attempt(task: Task, work: Work, journal: Journal, directory: Path) -> Summary | Exception:
@@ -149,7 +155,7 @@ def _attempt(task: Task, work: Work, journal: Journal, directory: Path) -> Summa
         return error
 
 
-def _settle(member: Member, outcome: Summary | Exception, directory: Path) -> None:
+def _settle(member: Member, outcome: Summary | Survey | Exception, directory: Path) -> None:
     member.outcome = outcome
     if isinstance(outcome, Exception):
         shutil.rmtree(directory, ignore_errors=True)

@@ -26,24 +26,27 @@ class Raster:
 def plan_rasters(job: Job, fit: Fit | None = None) -> list[Raster]:
     """Before there is a fit, only the names and quantities are final."""
     config, variable, tags = job.config, job.origin.variable, common_tags(job, fit)
-    scale = fit.transform.scale if fit else ""
+    scale, unit = fit.transform.scale if fit else "", job.survey.unit
+    measured = f"{variable} in {unit}" if unit else variable
     sign, infix = ("<", "_below") if config.below else (">=", "")
     rasters = []
     for name in dict.fromkeys(config.output.layers):
         if name in ("trend", "variance"):
-            layer = Layer(name, f"{name.capitalize()} of {variable}, as {scale}", tags | {"scale": scale})
-            rasters.append(Raster(layer, name))
+            text = f"{name.capitalize()} of {measured}, as {scale}"
+            own_unit = {"trend": unit, "variance": f"({unit})^2"}[name] if unit and scale == "value" else None
+            rasters.append(Raster(Layer(name, text, tags | {"scale": scale}, unit=own_unit), name))
         elif name == "median":
-            rasters.append(Raster(Layer(name, f"Median of {variable}, given the observations", tags), name))
+            text = f"Median of {measured}, given the observations"
+            rasters.append(Raster(Layer(name, text, tags, unit=unit), name))
         elif name == "quantiles":
             for column, level in enumerate(map(label, config.output.quantiles)):
-                text = f"Quantile {level} of {variable}, given the observations"
-                layer = Layer(f"quantile_{level}", text, tags | {"quantile": level})
+                text = f"Quantile {level} of {measured}, given the observations"
+                layer = Layer(f"quantile_{level}", text, tags | {"quantile": level}, unit=unit)
                 rasters.append(Raster(layer, name, column))
         else:
             for column, limit in enumerate(map(label, job.thresholds())):
                 quantity = "conditional" if name == "classes" else name
-                text = f"{quantity} probability of {variable} {sign} {limit}"
+                text = f"{quantity} probability of {variable} {sign} {limit} {unit or ''}".strip()
                 own_tags = tags | {"threshold": limit, "direction": config.direction}
                 if name == "classes":
                     classes = RiskClasses(*config.output.class_limits, config.below)
@@ -64,6 +67,8 @@ def common_tags(job: Job, fit: Fit | None) -> dict[str, object]:
         "data_sha256": job.survey.checksum,
         **job.config.bootstrap.model_dump(),
     }
+    if job.survey.unit:
+        tags["unit"] = job.survey.unit
     if origin.group:
         tags["group"] = origin.group
     if fit:

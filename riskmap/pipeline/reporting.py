@@ -42,7 +42,7 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
     fit, survey = results.model.fit, results.model.survey
     journal.progress("Writing the report", 0, 1)
     report = content.RunReport(
-        subject=subject(config, results.model.origin, results.thresholds),
+        subject=subject(config, results.model.origin, results.thresholds, survey.unit),
         samples=content.Samples(survey.coordinates, survey.frame.data_crs, survey.values),
         model=content.ModelFacts(fit.describe(), fit.variogram_curves(), survey.frame.unit),
         provenance=provenance(config, survey, journal),
@@ -55,8 +55,11 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
     journal.progress("Writing the report", 1, 1)
 
 
-def subject(config: Config, origin: Origin, thresholds: Sequence[float]) -> content.Subject:
-    return content.Subject(origin.variable, origin.file, thresholds, config.below, origin.group)
+def subject(config: Config, origin: Origin, thresholds: Sequence[float], unit: str | None) -> content.Subject:
+    title = config.output.title
+    if title and config.data and len(config.data.value_columns) > 1:
+        title = f"{title}, {origin.variable}"
+    return content.Subject(origin.variable, origin.file, thresholds, config.below, origin.group, unit, title)
 
 
 def provenance(config: Config, survey: Survey, journal: Journal) -> content.Provenance:

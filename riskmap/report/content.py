@@ -13,7 +13,7 @@ from typing import Any
 
 from pyproj import CRS
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, Integers
 from riskmap.inputs.polygons import Polygons
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview
@@ -24,11 +24,21 @@ from riskmap.validation.scores import Validation
 class Subject:
     """What was asked, and of which file."""
 
-    variable: str  # the value column, which also stands for the unit
+    variable: str  # the value column
     source: str  # the data file's name
     thresholds: Sequence[float]
     below: bool = False  # every probability given to a page is already that of falling below
     group: str | None = None
+    unit: str | None = None
+    title: str | None = None  # the user's own words, which take the place of the column's name
+
+    @property
+    def name(self) -> str:
+        return self.title or self.variable
+
+    def says(self, predicate: str) -> str:
+        """A sentence about what was measured. A title can be any words, so no verb has to agree with it."""
+        return f"{self.title}: {predicate}." if self.title else f"{self.variable} is {predicate}."
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,8 @@ class Samples:
     coordinates: Floats
     crs: CRS | None  # of the coordinates; None for local ones
     values: Floats
+    lines: Integers | None = None  # where each is found in the data file
+    line_word: str = "line"  # or "row" or "feature"
 
 
 @dataclass(frozen=True)
@@ -97,10 +109,14 @@ class IndexEntry:
     """One variable or group of a batch."""
 
     title: str
-    page: str | None  # path from the index to its report or summary, with forward slashes; None if it failed
+    page: str | None  # path from the index to its report or summary, with forward slashes, if it has one
     error: str | None = None
     points: int | None = None
     thresholds: Sequence[float] = ()
     shares_at_risk: Sequence[float] = ()  # expected share of the mapped area, if there is a map
     below: bool = False
     warnings: int = 0
+    unit: str | None = None
+    constant: float | None = None  # the value of every sample, where all are equal and so there is no map
+    variable: str = ""
+    group: str | None = None

@@ -9,7 +9,7 @@ from riskmap.geo.areas import area_unit
 from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport
 from riskmap.report.ranking import RankedZone
-from riskmap.report.wording import count, exact, interval, number, share, span
+from riskmap.report.wording import count, exact, interval, number, share, span, with_unit
 from riskmap.validation.scores import LITTLE_SKILL, Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
@@ -59,12 +59,12 @@ def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) ->
 
 def _statements(report: RunReport, index: int) -> Iterator[str]:
     """Sentences on one threshold, of which the first can stand alone."""
-    variable, maps, table = report.subject.variable, report.maps, report.zones
-    limit = exact(report.subject.thresholds[index])
-    state = f"below {limit}" if report.subject.below else f"{limit} or more"
+    subject, maps, table = report.subject, report.maps, report.zones
+    limit = with_unit(exact(subject.thresholds[index]), subject.unit)
+    state = f"below {limit}" if subject.below else f"{limit} or more"
     area = maps.expected_area[index] if maps and maps.expected_area is not None else None
     if maps and area is not None:
-        yield f"{variable} is expected to be {state} across {share(area / maps.area)} of the mapped area."
+        yield subject.says(f"expected to be {state} across {share(area / maps.area)} of the mapped area")
         if area:
             yield f"That is about {number(area, 2)} {area_unit(maps.preview.grid.crs)}."
     if table:
@@ -74,15 +74,15 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
             yield f"It holds {share(risk['fraction_mean'])} of the exposure."
         elif area is None:
             whole = "exposure" if weighted else "mapped area"
-            yield f"{variable} is expected to be {state} for {share(risk['fraction_mean'])} of the {whole}."
+            yield subject.says(f"expected to be {state} for {share(risk['fraction_mean'])} of the {whole}")
         yield f"The 90% interval is {interval(risk)}."
     if report.targets:
         risks = report.targets.probabilities[:, index]
         sites = f"{(risks >= 0.5).sum():,} of {count(int(np.isfinite(risks).sum()), 'target site')}"
-        yield f"At {sites}, {variable} is more likely than not to be {state}."
+        yield subject.says(f"more likely than not to be {state} at {sites}")
     elif area is None:
         samples = count(len(report.samples.values), "sample")
-        yield f"{variable} is {state} in {samples_at_risk(report)[index]:,} of {samples}."
+        yield subject.says(f"{state} in {samples_at_risk(report)[index]:,} of {samples}")
 
 
 def _skill(validation: Validation, source: str) -> Iterator[Finding]:
@@ -113,8 +113,8 @@ def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
     if beyond := [threshold for threshold in report.subject.thresholds if not low <= threshold <= high]:
         yield Finding(
             f"The data do not reach {_listed(beyond)}.",
-            f"The samples run from {number(low, 6)} to {number(high, 6)}. Beyond the data, probabilities "
-            "rest on the model's tail alone and cannot be checked.",
+            f"The samples run from {number(low, 6)} to {with_unit(number(high, 6), report.subject.unit)}. "
+            "Beyond the data, probabilities rest on the model's tail alone and cannot be checked.",
             caution=True,
         )
 

@@ -27,7 +27,7 @@ def write_report(path: Path, report: RunReport) -> None:
         "report.html",
         **vars(report),
         limits=_limits(report.subject),
-        events=[f"{report.subject.variable} {limit}" for limit in _limits(report.subject)],
+        events=[f"{report.subject.name} {limit}" for limit in _limits(report.subject)],
         findings=run_findings(report, ranked_zones),
         figures=figures,
         area_unit=area_unit(figures.canvas.lattice.crs),
@@ -50,12 +50,12 @@ def write_validation(path: Path, report: ValidationReport) -> None:
     )
 
 
-def write_index(path: Path, entries: Sequence[IndexEntry]) -> None:
-    _write(path, "index.html", entries=entries)
+def write_index(path: Path, entries: Sequence[IndexEntry], title: str | None = None) -> None:
+    _write(path, "index.html", entries=entries, heading=title or "Risk maps")
 
 
 def _limits(subject: Subject) -> list[str]:
-    return [f"{'<' if subject.below else '≥'} {wording.exact(threshold)}" for threshold in subject.thresholds]
+    return [wording.limit(threshold, subject.below, subject.unit) for threshold in subject.thresholds]
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -79,6 +79,8 @@ def _environment() -> Environment:
     filters = (
         wording.number,
         wording.exact,
+        wording.with_unit,
+        wording.limit,
         wording.share,
         wording.interval,
         wording.chance,

@@ -19,6 +19,14 @@ def exact(threshold: float) -> str:
     return format(threshold, ".12g")
 
 
+def with_unit(amount: str, unit: str | None) -> str:
+    return f"{amount} {unit}" if unit else amount
+
+
+def limit(threshold: float, below: bool, unit: str | None) -> str:
+    return with_unit(f"{'<' if below else '≥'} {exact(threshold)}", unit)
+
+
 def share(value: float | None) -> str:
     """A part of a whole. Rounding never turns some into none or all."""
     if value is None or math.isnan(value):

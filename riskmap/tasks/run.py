@@ -133,6 +133,7 @@ class RunWork(Work):
                 write_run_report(directory / "report.html", config, results, journal)
         return {
             "model": describe_model(model),
+            "unit": self.job.survey.unit,
             "thresholds": self.thresholds,
             "direction": config.direction,
             "grid": self._describe_grid(results.areas),

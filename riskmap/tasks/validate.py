@@ -50,7 +50,7 @@ class ValidateWork(Work):
             from riskmap.report.content import ValidationReport
             from riskmap.report.pages import write_validation
 
-            topic = subject(config, self.job.origin, self.thresholds)
+            topic = subject(config, self.job.origin, self.thresholds, self.job.survey.unit)
             report = ValidationReport(topic, validation, provenance(config, self.job.survey, journal))
             write_validation(directory / PAGE, report)
         return {

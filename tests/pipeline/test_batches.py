@@ -60,3 +60,31 @@ def test_fit_and_validate_take_batches_but_simulate_does_not(riskmap):
     riskmap("validate job.yaml --set data.group_by=lab --set validation.folds=3")
     assert {"A/model.npz", "B/validation.json", "index.html", "validation.html"} < set(checksums())
     assert "one variable at a time" in riskmap("simulate job.yaml --set data.group_by=lab", code=2).stderr
+
+
+def level_lab_a(value):
+    rows = [line.split(",") for line in Path("survey.csv").read_text().splitlines()]
+    lines = [",".join([*row[:3], value, *row[4:]] if row[-1] == "A" else row) for row in rows]
+    Path("survey.csv").write_text("\n".join(lines))
+
+
+def test_a_constant_group_is_no_failure_and_loses_its_earlier_maps(riskmap):
+    riskmap(BY_LAB)
+    level_lab_a("0")
+    said = " ".join(riskmap(BY_LAB).stderr.split())
+    constant, mapped = read_summary()["batch"]
+    assert (constant["status"], constant["value"], constant["rows"]["used"]) == ("constant", 0, 40)
+    assert mapped["status"] == "ok" and not Path("out/A").exists()
+    assert "2 of 2 done" in said and "constant: all 0" in said
+    index = Path("out/index.html").read_text()
+    assert "All values are 0, so" in index and "./A/" not in index
+    assert "constant" in riskmap("run job.yaml --set data.where.lab=A", code=2).stderr
+
+
+def test_a_constant_group_keeps_its_warnings_and_needs_enough_points(riskmap):
+    level_lab_a("<4")
+    only_a = f"{BY_LAB} --set data.where.lab=A --set data.non_detects=half"
+    riskmap(only_a)
+    (entry,) = read_summary()["batch"]
+    assert entry["value"] == 2 and "40 rows substituted" in entry["warnings"][0]
+    assert "Too few" in riskmap(f"{only_a} --set data.bounds=[500000,5700000,500200,5701000]", code=2).stderr

@@ -89,7 +89,7 @@ def test_targets_without_a_grid(render):
         replace(report, maps=None, zones=None, check=None, targets=example_targets(report.samples, 2))
     )
     assert " ".join(sections(page)) == "findings area targets observations variograms data settings warnings"
-    assert "At 1 of 2 target sites, lead is more likely than not to be 20 or more." in words(page)
+    assert "lead is more likely than not to be 20 or more at 1 of 2 target sites." in words(page)
     assert "well 7 90% 0042 20%" in words(page)
 
 
