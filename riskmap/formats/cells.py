@@ -1,7 +1,9 @@
 """A column of cells, held in about the space that it takes in a file."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from io import BytesIO
 from itertools import count
 from typing import Any, Self
 
@@ -13,6 +15,7 @@ from riskmap.arrays import Integers
 # Goes before a stored number's text. Unicode keeps this code for such private use.
 _STORED = "\uffff"
 _PACKED_FROM = 256
+_BLOCK_ROWS = 200
 
 
 class StoredNumber(str):
@@ -43,18 +46,15 @@ class Column(Sequence[str]):
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> "Column":
-        return cells if isinstance(cells, Column) else cls.of_marked([list(map(marked, cells))])
+        return cells if isinstance(cells, Column) else cls._of_marked([list(map(_marked, cells))])
 
     @classmethod
-    def of_marked(cls, blocks: Iterable[Sequence[str]]) -> Self:
-        """From cells that went through `marked`, a block at a time."""
-        first_rows: dict[str, int] = {}
-        rows = count()
-        firsts = [np.fromiter(map(first_rows.setdefault, block, rows), np.uint32) for block in blocks]
-        first = np.concatenate([np.empty(0, np.uint32), *firsts])
-        codes = np.cumsum(first == np.arange(len(first)), dtype=np.int32)[first] - 1
-        texts = list(first_rows)
-        del first_rows
+    def _of_marked(cls, blocks: Iterable[Sequence[str]]) -> Self:
+        """From cells that went through `_marked`, a block at a time."""
+        code_of: dict[str, int] = defaultdict(count().__next__)
+        parts = [np.fromiter(map(code_of.__getitem__, block), np.uint32, len(block)) for block in blocks]
+        codes, texts = np.concatenate([np.empty(0, np.uint32), *parts]), list(code_of)
+        del code_of
         return cls(_PackedTexts(texts) if len(texts) >= _PACKED_FROM else tuple(map(_unmarked, texts)), codes)
 
     def __len__(self) -> int:
@@ -142,7 +142,42 @@ class _PackedTexts(Sequence[str]):
         return map(self._joined.__getitem__, map(slice, starts.data, ends.data))
 
 
-def marked(cell: str) -> str:
+class ColumnBuilder:
+    """Gathers rows as bare bytes, so that only one column at a time is ever a heap of strings."""
+
+    def __init__(self, width: int, has_stored_numbers: bool) -> None:
+        self._columns = [BytesIO() for _ in range(width)]
+        self._rows: list[Sequence[str]] = []
+        self._has_stored_numbers = has_stored_numbers
+
+    def add(self, row: Sequence[str]) -> None:
+        """A row of the full width, with no NUL in it."""
+        self._rows.append(row)
+        if len(self._rows) == _BLOCK_ROWS:
+            self._flush()
+
+    def finish(self) -> list[Column]:
+        self._flush()
+        columns = []
+        for stream in self._columns:
+            with stream:
+                stream.seek(0)
+                columns.append(Column._of_marked(_blocks(stream)))
+        return columns
+
+    def _flush(self) -> None:
+        for stream, cells in zip(self._columns, zip(*self._rows, strict=True), strict=False):
+            block = "\0".join(map(_marked, cells) if self._has_stored_numbers else cells).encode()
+            stream.write(len(block).to_bytes(8) + block)
+        self._rows = []
+
+
+def _blocks(stream: BytesIO) -> Iterator[list[str]]:
+    while size := stream.read(8):
+        yield stream.read(int.from_bytes(size)).decode().split("\0")
+
+
+def _marked(cell: str) -> str:
     """Plain text that still tells a stored number from a typed one."""
     return _STORED + cell if isinstance(cell, StoredNumber) else cell
 

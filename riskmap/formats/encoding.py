@@ -2,9 +2,15 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from itertools import filterfalse, islice
+from pathlib import Path
 
 from riskmap.errors import InputError
+from riskmap.formats.files import CHUNK_BYTES, chunks, count_line_ends
 from riskmap.formats.sources import Source
+
+LINES_SAMPLED = 10_000
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -15,23 +21,44 @@ _BYTE_ORDER_MARKS = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
 
-def decode(content: bytes, source: Source) -> tuple[str, tuple[str, ...]]:
-    """The text, and a warning if its code page was guessed."""
-    marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if content.startswith(marks)), None)
-    encoding = marked or source.encoding or _unmarked_utf16(content)
-    try:
-        return content.decode(encoding or "utf-8").replace("\ufeff", ""), ()
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-    line = len((content[:start] + b".").splitlines())
+def text_blocks(path: Path, encoding: str) -> Iterator[list[str]]:
+    """The lines with their ends, a block at a time."""
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
+        while lines := file.readlines(CHUNK_BYTES):
+            yield [line.replace("\ufeff", "") for line in lines]
+
+
+def find_encoding(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
+    """The encoding, and a warning if it is a guess at a code page."""
+    start = next(chunks(path), b"")
+    marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if start.startswith(marks)), None)
+    encoding = marked or source.encoding or _unmarked_utf16(start)
+    line = _first_invalid_line(path, encoding or "utf-8")
+    if line is None:
+        return encoding or "utf-8", ()
     if encoding:
         raise InputError(
             f"{source.path.name}, line {line}: the text is not valid {encoding}. Save the file as UTF-8, or "
             f"set {source.section}.encoding to the right one."
         )
-    encoding = guess_code_page(content)
-    text = content.decode(encoding, errors="replace")
-    return text, (code_page_warning(f"{source.path.name}, line {line}", text, encoding, source),)
+    with path.open(encoding="latin-1") as file:
+        sample = "".join(islice(filterfalse(str.isascii, file), LINES_SAMPLED)).encode("latin-1")
+    encoding = guess_code_page(sample)
+    text = sample.decode(encoding, errors="replace")
+    return encoding, (code_page_warning(f"{source.path.name}, line {line}", text, encoding, source),)
+
+
+def _first_invalid_line(path: Path, encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    try:
+        for chunk in chunks(path):
+            decoder.decode(chunk)
+            line += count_line_ends(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        return line + count_line_ends(getattr(error, "object", b"")[: getattr(error, "start", 0)])
+    return None
 
 
 def guess_code_page(content: bytes) -> str:

@@ -108,6 +108,10 @@ def chunks(path: Path) -> Iterator[bytes]:
             yield chunk
 
 
+def count_line_ends(content: bytes) -> int:
+    return content.count(b"\n") or content.count(b"\r")
+
+
 def require_row_limit(count: int, name: str) -> None:
     if count > limits.MAX_POINTS:
         raise InputError(

@@ -4,14 +4,15 @@ import json
 from pathlib import Path
 
 from riskmap.errors import InputError
-from riskmap.formats.encoding import decode
+from riskmap.formats.encoding import find_encoding, text_blocks
 from riskmap.formats.sources import Source
 
 
 def checked_geojson(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
     """The text, and a warning if its code page was guessed."""
     file = source.path.name
-    text, warnings = decode(path.read_bytes(), source)
+    encoding, warnings = find_encoding(path, source)
+    text = "".join(map("".join, text_blocks(path, encoding)))
     try:
         document = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from riskmap.arrays import Integers
@@ -59,10 +59,7 @@ class Records:
         )
 
     def name_rows(self, rows: Integers) -> str:
-        """Such as "lines 4, 9, 12, 30, 31 and 7 more"."""
-        lines = np.unique(self.lines[rows])
-        more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-        return f"{self.line_word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"
+        return name_lines(self.line_word, self.lines[rows])
 
     def take(self, rows: Integers) -> Self:
         return replace(
@@ -84,3 +81,10 @@ class Records:
             name: replace(self.take(np.array(groups[name])), group=name, skipped={})
             for name in sorted(groups)
         }
+
+
+def name_lines(word: str, lines: ArrayLike) -> str:
+    """Such as "lines 4, 9, 12, 30, 31 and 7 more"."""
+    lines = np.unique(lines)
+    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+    return f"{word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"

@@ -1,7 +1,9 @@
 """Excel and OpenDocument workbooks."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time
+from itertools import chain, islice
 from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -10,32 +12,46 @@ from riskmap.errors import InputError
 from riskmap.formats.cells import StoredNumber
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.files import require_row_limit
+from riskmap.formats.header import ROWS_SEARCHED_FOR_HEADER, find_header, names_values
 from riskmap.formats.records import Records
+from riskmap.formats.sheet_gaps import without_gaps
 from riskmap.formats.sources import PointSource
-from riskmap.formats.tabulation import Row, find_header, tabulate
+from riskmap.formats.tabulation import NumberedRow, tabulate
 
 
 def read_workbook(path: Path, source: PointSource) -> Records:
     """The sheet that the source names, or else the only visible one with coordinates."""
     file = source.path.name
     try:
-        with path.open("rb") as content, CalamineWorkbook.from_filelike(content) as workbook:
+        content, row_numbers = without_gaps(path)
+        with CalamineWorkbook.from_filelike(content) as workbook:
             sheets = {name: _rows(workbook, name, file) for name in _sheet_names(workbook, source)}
+            tops = {name: list(islice(rows, ROWS_SEARCHED_FOR_HEADER)) for name, rows in sheets.items()}
     except CalamineError as error:
         raise InputError(
             f"{file} cannot be read as a workbook ({error}). Save it again without a password, or as CSV."
         ) from None
-    headers = {name: header for name, rows in sheets.items() if (header := find_header(rows, source))}
-    candidates = [name for name, header in headers.items() if header.axes] or list(headers)
+    name = _choose_sheet(tops, source)
+    rows: Iterator[NumberedRow] = chain(tops.get(name, ()), sheets.get(name, ()))
+    if numbers := row_numbers.get(name):
+        rows = ((numbers[number - 1], row) for number, row in rows)
+    records = tabulate(f"{file} (sheet {name!r})", rows, source, in_workbook=True)
+    return replace(records, notes=(f"{file}: the sheet {name!r} is read.",) if len(sheets) > 1 else ())
+
+
+def _choose_sheet(tops: dict[str, list[NumberedRow]], source: PointSource) -> str:
+    found = {name: find_header([row for _, row in top], source) for name, top in tops.items()}
+    headers = {name: header for name, header in found.items() if header}
+    located = [name for name, header in headers.items() if header.axes]
+    # The sheet of results goes before that of stations, though only the second has coordinates.
+    valued = [name for name, header in headers.items() if names_values(tops[name][header.row][1], source)]
+    candidates = (located if set(located) & set(valued) else valued or located) or list(headers)
     if len(candidates) > 1:
         raise InputError(
-            f"{file} has several sheets with tables: {listing(candidates)}. "
+            f"{source.path.name} has several sheets with tables: {listing(candidates)}. "
             f"Set {source.section}.sheet to one of them."
         )
-    name = next(iter(candidates or sheets), "")
-    rows = sheets.get(name, [])
-    records = tabulate(f"{file} (sheet {name!r})", rows, range(1, len(rows) + 1), source, "row")
-    return replace(records, notes=(f"{file}: the sheet {name!r} is read.",) if len(sheets) > 1 else ())
+    return next(iter(candidates or tops), "")
 
 
 def _sheet_names(workbook: CalamineWorkbook, source: PointSource) -> list[str]:
@@ -50,10 +66,15 @@ def _sheet_names(workbook: CalamineWorkbook, source: PointSource) -> list[str]:
     )
 
 
-def _rows(workbook: CalamineWorkbook, name: str, file: str) -> list[Row]:
+def _rows(workbook: CalamineWorkbook, name: str, file: str) -> Iterator[NumberedRow]:
     sheet = workbook.get_sheet_by_name(name)
     require_row_limit(sheet.height - 1, file)
-    return [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+    if sheet.start is None:
+        return
+    indent = [""] * sheet.start[1]
+    for number, row in enumerate(sheet.iter_rows(), start=1):
+        if row.count("") < len(row):
+            yield number, [*indent, *map(_text, row)]
 
 
 def _text(cell: object) -> str:
@@ -63,4 +84,4 @@ def _text(cell: object) -> str:
         return StoredNumber.of(cell)
     if isinstance(cell, datetime) and cell.time() == time():
         return str(cell.date())
-    return str(cell)
+    return str(cell).replace("\0", "")
