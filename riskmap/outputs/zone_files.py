@@ -1,7 +1,5 @@
 """zones.csv and zones.gpkg."""
 
-import io
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +11,7 @@ from riskmap.arrays import Floats
 from riskmap.inputs.polygons import Polygons
 from riskmap.inputs.zone_weights import ZoneWeights
 from riskmap.outputs.csv_output import write_csv
+from riskmap.outputs.geopackage import write_geopackage
 
 STATISTICS = ("fraction_mean", "fraction_q05", "fraction_q95", "p_any", "p_mean")
 
@@ -52,29 +51,11 @@ def _write_rows(path: Path, zones: Polygons, table: ZoneTable) -> None:
 
 
 def _write_features(path: Path, zones: Polygons, table: ZoneTable) -> None:
-    import pyogrio.raw
-
     weights = table.weights
     numbers = {"area": weights.area, "mapped_share": weights.mapped_share}
     if weights.exposure is not None:
         numbers["exposure"] = weights.exposure
     for index, threshold in enumerate(table.thresholds):
         numbers |= {f"{name}_{threshold:.12g}": table.statistics[name][:, index] for name in STATISTICS}
-    # Made in memory, because GDAL does not report every failure to write a GeoPackage.
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")  # true of local coordinates
-        pyogrio.raw.write(
-            content,
-            shapely.to_wkb(zones.geometries),
-            [np.array(zones.names, dtype=object), *(column[:-1] for column in numbers.values())],
-            ["zone", *numbers],
-            driver="GPKG",
-            layer="zones",
-            geometry_type="MultiPolygon",
-            promote_to_multi=True,
-            crs=zones.crs.to_wkt() if zones.crs else None,
-            # Older GDAL, and so older QGIS, warns of later versions.
-            dataset_options={"VERSION": "1.2"},
-        )
-    path.write_bytes(content.getvalue())
+    fields = {"zone": np.array(zones.names, dtype=object)} | {name: row[:-1] for name, row in numbers.items()}
+    write_geopackage(path, "MultiPolygon", shapely.to_wkb(zones.geometries), fields, zones.crs)

@@ -43,7 +43,7 @@ def plan_rasters(job: Job, fit: Fit | None = None) -> list[Raster]:
                 text = f"Quantile {level} of {measured}, given the observations"
                 layer = Layer(f"quantile_{level}", text, tags | {"quantile": level}, unit=unit)
                 rasters.append(Raster(layer, name, column))
-        else:
+        elif name != "hotspots":  # those are polygons
             for column, limit in enumerate(map(label, job.thresholds())):
                 quantity = "conditional" if name == "classes" else name
                 text = f"{quantity} probability of {variable} {sign} {limit} {unit or ''}".strip()

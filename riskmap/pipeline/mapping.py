@@ -11,6 +11,7 @@ from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block, Grid
 from riskmap.outputs.rasters import RasterWriter
+from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import Raster
 from riskmap.pipeline.layout import locate_cells
@@ -82,6 +83,7 @@ def map_grid(
     joint: Mapping[str, Floats],
     rasters: Sequence[Raster],
     preview: Preview | None,
+    tracer: HotspotTracer | None,
     directory: Path,
     journal: Journal,
     distribute: Distribute,
@@ -94,7 +96,10 @@ def map_grid(
         for done, (block, arrays) in enumerate(distribute(forecaster, blocks), 1):
             if arrays:
                 arrays |= {name: whole[grid.positions(block)] for name, whole in joint.items()}
-                areas.add(cell_areas.of(block), arrays)
+                sizes = cell_areas.of(block)
+                areas.add(sizes, arrays)
+                if tracer:
+                    tracer.add(block, sizes, arrays["conditional"])
                 for raster in rasters:
                     writer.write(block, raster.layer.name, arrays[raster.quantity][:, raster.column])
                 if preview:

@@ -11,6 +11,7 @@ from riskmap.config.schema import Config
 from riskmap.geo.crs import Frame
 from riskmap.inputs.survey import Survey
 from riskmap.inputs.targets import Targets
+from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.pipeline.journal import Journal
@@ -32,6 +33,7 @@ class RunResults:
     layout: Layout | None = None
     preview: Preview | None = None
     areas: Areas | None = None
+    hotspots: Hotspots | None = None
     targets: Targets | None = None
     target_risk: Floats | None = None
 
@@ -49,6 +51,7 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
         check=results.check,
         maps=_maps(results),
         zones=results.zones,
+        hotspots=results.hotspots,
         targets=_targets(results.targets, results.target_risk, survey.frame),
     )
     write_report(path, report)

@@ -15,6 +15,7 @@ from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
 from riskmap.inputs.polygons import Polygons
+from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview
 from riskmap.validation.scores import Validation
@@ -95,6 +96,7 @@ class RunReport:
     maps: Maps | None = None
     zones: ZoneTable | None = None  # also without zones, where joint replicates describe the whole map
     targets: TargetRisk | None = None
+    hotspots: Hotspots | None = None
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,17 @@ from riskmap.inputs.targets import Targets, read_targets
 from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.model.fitted import Fit
+from riskmap.outputs.hotspot_file import write_hotspots
 from riskmap.outputs.model_file import write_model
 from riskmap.outputs.target_file import write_targets
-from riskmap.outputs.zone_files import ZoneTable, write_zone_files
+from riskmap.outputs.zone_files import write_zone_files
 from riskmap.pipeline.cautions import (
     extrapolation_warnings,
     idle_setting_warnings,
     review_thresholds,
     skill_warnings,
 )
+from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import plan_rasters
@@ -48,6 +50,8 @@ class RunTask(Task):
         thresholds = review_thresholds(job, journal)
         journal.warn(*idle_setting_warnings(config.output))
         quantities = frozenset(raster.quantity for raster in plan_rasters(job))
+        if "hotspots" in config.output.layers:
+            quantities |= {"conditional"}
         is_joint = config.bootstrap.scheme == "joint"
         targets = layout = weights = None
         with journal.timing("read"):
@@ -86,6 +90,7 @@ class RunWork(Work):
         config = self.job.config
         return [
             *(name for raster in plan_rasters(self.job) for name in raster.file_names),
+            *(["hotspots.gpkg"] if "hotspots" in config.output.layers else []),
             *(["targets.csv"] if config.targets else []),
             *(["zones.csv", "zones.gpkg"] if config.zones else []),
             *(["report.html"] if config.output.report else []),
@@ -114,15 +119,7 @@ class RunWork(Work):
         )
         results = RunResults(model, self.thresholds, check, zones=joint.zones)
         if self.layout and self.quantities:
-            grid = self.layout.grid
-            results.layout = self.layout
-            results.preview = Preview(grid, len(self.thresholds)) if config.output.report else None
-            rasters, known = plan_rasters(self.job, fit), joint.probabilities
-            results.areas = map_grid(
-                grid, forecaster, known, rasters, results.preview, directory, journal, distribute
-            )
-            share = results.areas.extrapolated / results.areas.mapped
-            journal.warn(*extrapolation_warnings(share, "the mapped area"))
+            self._map(self.layout, forecaster, joint, results, directory, journal, distribute)
         if self.targets:
             results.targets = self.targets
             results.target_risk = self._assess_targets(self.targets, forecaster, joint, directory, journal)
@@ -137,7 +134,7 @@ class RunWork(Work):
             "thresholds": self.thresholds,
             "direction": config.direction,
             "grid": self._describe_grid(results.areas),
-            "area_at_risk": _area_at_risk(self.thresholds, results.areas, joint.zones),
+            "area_at_risk": _area_at_risk(results),
             "leave_one_out": asdict(check),
         }
 
@@ -154,6 +151,33 @@ class RunWork(Work):
             return simulate_jointly(
                 fit, np.vstack(sites), self.thresholds, quantities, self.weights, self.job.config, journal
             )
+
+    def _map(
+        self,
+        layout: Layout,
+        forecaster: Forecaster,
+        joint: JointResults,
+        results: RunResults,
+        directory: Path,
+        journal: Journal,
+        distribute: Distribute,
+    ) -> None:
+        config, grid, tracer = self.job.config, layout.grid, None
+        if "hotspots" in config.output.layers:
+            level = config.output.hotspot_level
+            tracer = HotspotTracer(grid.lattice, self.job.survey, self.thresholds, config.below, level)
+        results.layout = layout
+        results.preview = Preview(grid, len(self.thresholds)) if config.output.report else None
+        rasters, known = plan_rasters(self.job, results.model.fit), joint.probabilities
+        results.areas = map_grid(
+            grid, forecaster, known, rasters, results.preview, tracer, directory, journal, distribute
+        )
+        share = results.areas.extrapolated / results.areas.mapped
+        journal.warn(*extrapolation_warnings(share, "the mapped area"))
+        if tracer:
+            with journal.timing("hotspots"):
+                results.hotspots = tracer.result()
+                write_hotspots(directory / "hotspots.gpkg", results.hotspots)
 
     def _assess_targets(
         self, targets: Targets, forecaster: Forecaster, joint: JointResults, directory: Path, journal: Journal
@@ -197,9 +221,10 @@ def _check_zone_count(zones: int, thresholds: int, replicates: int) -> None:
         )
 
 
-def _area_at_risk(thresholds: list[float], areas: Areas | None, zones: ZoneTable | None) -> list[Summary]:
+def _area_at_risk(results: RunResults) -> list[Summary]:
+    areas, zones = results.areas, results.zones
     entries: list[Summary] = []
-    for index, threshold in enumerate(thresholds):
+    for index, threshold in enumerate(results.thresholds):
         entry = zones.whole_map(index) if zones else {}
         if areas and areas.expected is not None and areas.likely is not None:
             entry |= {
@@ -208,6 +233,8 @@ def _area_at_risk(thresholds: list[float], areas: Areas | None, zones: ZoneTable
                 "likely_area": areas.likely[index],
                 "likely_fraction": areas.likely[index] / areas.mapped,
             }
+        if results.hotspots:
+            entry["hotspots"] = len(results.hotspots.ranked[index])
         if entry:
             entries.append({"threshold": threshold, **entry})
     return entries

@@ -5,18 +5,24 @@ import time
 from pathlib import Path
 
 import pytest
+from geopandas import read_file
 
 from tests.results import checksums, read_summary, wait_for_line
 
 distributed = pytest.importorskip("distributed", reason="needs the `cluster` extra")
 
 TILES = "run job.yaml --set grid.resolution=null --set grid.shape=[4,10000] --set bootstrap.B=1000"
-GROUPS = "run job.yaml --set data.group_by=lab --set targets=wells.csv"
+GROUPS = (
+    "run job.yaml --set data.group_by=lab --set targets=wells.csv --set output.layers=[conditional,hotspots]"
+)
 
 
 def results(folder):
+    """A GeoPackage holds the time of its making, so it counts by its features."""
     return {
-        name: digest for name, digest in checksums(folder).items() if not name.endswith((".json", ".html"))
+        name: read_file(Path(folder, name)).to_json() if name.endswith(".gpkg") else digest
+        for name, digest in checksums(folder).items()
+        if not name.endswith((".json", ".html"))
     }
 
 
