@@ -5,7 +5,9 @@ number belongs, and `NO`, `0042` and `2024-01-31` keep their spelling where a na
 """
 
 import codecs
+import os
 import re
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,8 +21,12 @@ KeyPath = tuple[str | int, ...]
 
 NULLS = {"", "~", "null", "Null", "NULL"}
 MERGE_KEY = "<<"
-# Spaces that YAML gives a meaning to. Text pasted from a web page or an email has no-break ones there.
-SPACING = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+|\xa0(?=#|\r?$)", re.MULTILINE)
+# Comments, quoted text, brackets, and the spaces that YAML may give a meaning to.
+_TOKENS = re.compile(
+    r"""(?<!\S)#.*|(?<![^\s,\[{])(?:'[^'\n]*'|"[^"\n]*")|[\[\]{}]"""
+    r"|(?P<spaces>^[ \xa0]*(?:-[ \xa0]+)+|(?:^|(?<=[:,]))[ \xa0]+|\xa0(?=#|\r?$))",
+    re.MULTILINE,
+)
 
 
 @dataclass
@@ -43,8 +49,36 @@ def read_document(path: Path) -> Document:
             f"The config {path} is over the limit of {MAX_CONFIG_BYTES:,} bytes. "
             "If it is a data file, give it with --data."
         )
-    text = SPACING.sub(lambda spaces: " " * len(spaces[0]), _decode(raw, path))
-    return parse_document(text, str(path))
+    return parse_document(_plain_spacing(_decode(raw, path)), str(path))
+
+
+def _plain_spacing(text: str) -> str:
+    """Text pasted from a web page or an email has no-break spaces. Those within a name or a path stay."""
+    depth = 0
+
+    def mended(token: re.Match[str]) -> str:
+        nonlocal depth
+        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        is_in_name = depth <= 0 and text[token.start() - 1 : token.start()] == ","
+        return token[0].replace("\xa0", " ") if token["spaces"] and not is_in_name else token[0]
+
+    return _TOKENS.sub(mended, text)
+
+
+def as_written(value: Any, keys: KeyPath = ()) -> Any:
+    """A copy of a config given in Python, made of what a file would give: mappings, lists and text."""
+    if len(keys) > MAX_CONFIG_DEPTH:
+        raise InputError(f"The config is nested deeper than {MAX_CONFIG_DEPTH} levels. Does it hold itself?")
+    if isinstance(value, Mapping):
+        return {str(as_written(key)): as_written(inner, (*keys, str(key))) for key, inner in value.items()}
+    if hasattr(value, "to_string") and hasattr(value, "to_wkt"):  # A CRS of pyproj or rasterio.
+        return value.to_string()
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1):
+        items = sorted(value, key=str) if isinstance(value, Set) else value
+        return [as_written(item, (*keys, index)) for index, item in enumerate(items)]
+    return None if value is None else str(value)
 
 
 def parse_document(text: str, origin: str) -> Document:

@@ -1,14 +1,23 @@
 """A config file, with the command line's overrides on top."""
 
 import os
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError
 
-from riskmap.config.document import NULLS, Document, KeyPath, dotted, parse_document, read_document
+from riskmap.config.document import (
+    NULLS,
+    Document,
+    KeyPath,
+    as_written,
+    dotted,
+    parse_document,
+    read_document,
+)
 from riskmap.config.keys import FIELDS, holds_path
 from riskmap.config.messages import explain
 from riskmap.config.schema import Config
@@ -35,9 +44,10 @@ class Override:
         return cls(keys, None if text in NULLS else text, flag)
 
 
-def load_config(path: Path | None, overrides: Iterable[Override] = ()) -> Config:
-    """Paths in the file are relative to it; those in overrides, to the working directory."""
-    document = read_document(path) if path else Document()
+def load_config(given: Path | Mapping[str, Any] | None, overrides: Iterable[Override] = ()) -> Config:
+    """Paths in a file are relative to it; those in a mapping or in overrides, to the working directory."""
+    path = given if isinstance(given, Path) else None
+    document = read_document(path) if path else Document(as_written(given))
     if not isinstance(document.content, dict | None):
         raise InputError(
             f"{path} is not a config, which has lines such as `thresholds: [100]`. "
@@ -75,7 +85,7 @@ def _normalise(value: Any, keys: KeyPath, folder: Path) -> Any:
 
 def _absolute(folder: Path, text: str) -> Path:
     """A link keeps its own name, which tells the format and finds a shapefile's other parts."""
-    if not text.isprintable():
+    if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in text):
         raise InputError(
             f"The path {text!r} holds a control character. In double quotes a backslash starts an escape: "
             "use single quotes or forward slashes."

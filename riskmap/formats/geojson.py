@@ -1,20 +1,23 @@
-"""Checks on GeoJSON before GDAL sees it, which reads only UTF-8 and skips bad features without a word."""
+"""GeoJSON's properties, as written. GDAL reads only UTF-8, skips bad features without a word, respells
+dates, and gives all of a property's values one type. So it is left only the geometries."""
 
 import json
 from pathlib import Path
+from typing import Any
 
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column
 from riskmap.formats.encoding import find_encoding, text_blocks
 from riskmap.formats.sources import Source
+from riskmap.formats.typed_columns import cell_text
 
 
-def checked_geojson(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
-    """The text, and a warning if its code page was guessed."""
+def split_geojson(path: Path, source: Source) -> tuple[str, dict[str, Column], tuple[str, ...]]:
+    """The document without its properties, those by name, and a warning if the code page was guessed."""
     file = source.path.name
     encoding, warnings = find_encoding(path, source)
-    text = "".join(map("".join, text_blocks(path, encoding)))
     try:
-        document = json.loads(text, strict=False)
+        document = json.loads("".join(map("".join, text_blocks(path, encoding))), strict=False)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{file} is not valid JSON ({error}). Get a whole copy, or export it again."
@@ -25,8 +28,20 @@ def checked_geojson(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
             f"{file} gives its CRS as a link, which is not followed. Remove its crs member and set "
             f"{source.section}.crs."
         )
-    features = document.get("features")
+    features = [document] if document.get("type") == "Feature" else document.get("features")
+    rows = []
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         if not isinstance(feature, dict) or feature.get("type") != "Feature":
             raise InputError(f'{file}, feature {number} lacks "type": "Feature". Add it, or export again.')
-    return text, warnings
+        rows.append(_pop_properties(feature))
+    names = dict.fromkeys(name for row in rows for name in row)
+    fields = {name: Column.of(cell_text(row.get(name)) for row in rows) for name in names}
+    return json.dumps(document), fields, warnings
+
+
+def _pop_properties(feature: dict[str, Any]) -> dict[str, Any]:
+    """An identifier that is text counts among them."""
+    identifier, properties = feature.pop("id", None), feature.get("properties")
+    feature["properties"] = {}
+    named = {"id": identifier} if isinstance(identifier, str) else {}
+    return named | (properties if isinstance(properties, dict) else {})

@@ -3,34 +3,58 @@
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from riskmap.errors import InputError
-from riskmap.formats.files import Format, checksum, unpacked
+from riskmap.formats.archives import unpacked
+from riskmap.formats.date_columns import name_date_groups
+from riskmap.formats.files import Format, checksum
 from riskmap.formats.numbers import decimal_marks
 from riskmap.formats.records import Records
 from riskmap.formats.row_filter import filter_rows
+from riskmap.formats.scratch import ScratchError
 from riskmap.formats.sources import DataSource, PointSource, Source
 from riskmap.formats.text_table import read_text_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 ROWS_SEARCHED_FOR_MARKS = 500
 
 
-def read_records(source: Source) -> Records:
-    """The rows of a table or vector file. For the data, only those that pass `data.where`."""
+def read_records(source: Source, frame: "DataFrame | None" = None) -> Records:
+    """The rows of a file, or of a `frame` in its place. For the data, only those that the config selects."""
+    if frame is None:
+        records = _read_file(source)
+    else:
+        from riskmap.formats.frames import read_frame
+
+        records = read_frame(frame, source.path.name)
+    if not len(records):
+        raise InputError(f"{records.file} has no rows. Check {source.section}.path.")
+    if records.geometries is not None and isinstance(source, PointSource):
+        from riskmap.formats.geometries import single_points
+
+        records = single_points(records)
+    sample = chain.from_iterable(column[:ROWS_SEARCHED_FOR_MARKS] for column in records.cells)
+    records = replace(records, decimal_marks=decimal_marks(list(sample)))
+    if not isinstance(source, DataSource):
+        return records
+    return name_date_groups(filter_rows(records, source), records, source)
+
+
+def _read_file(source: Source) -> Records:
     try:
         with unpacked(source) as (path, kind, member_source):
             records = _read(path, kind, member_source)
-        digest = checksum(source.path)
+        return replace(records, checksum=checksum(source.path))
+    except ScratchError:
+        raise
     except OSError as error:
         raise InputError(
             f"{source.path} cannot be read: {error.strerror or error}. Check {source.section}.path "
             "and the file's permissions."
         ) from None
-    if not len(records):
-        raise InputError(f"{records.file} has no rows. Check {source.section}.path.")
-    sample = chain.from_iterable(column[:ROWS_SEARCHED_FOR_MARKS] for column in records.cells)
-    records = replace(records, checksum=digest, decimal_marks=decimal_marks(list(sample)))
-    return filter_rows(records, source.where) if isinstance(source, DataSource) else records
 
 
 def _read(path: Path, kind: Format, source: Source) -> Records:
@@ -38,10 +62,18 @@ def _read(path: Path, kind: Format, source: Source) -> Records:
         from riskmap.formats.vectors import read_vector
 
         return read_vector(path, kind, source)
+    if kind in (Format.KML, Format.GPX):
+        from riskmap.formats.placemarks import read_gpx, read_kml
+
+        return (read_kml if kind is Format.KML else read_gpx)(path, source)
+    if kind is Format.PARQUET:
+        from riskmap.formats.parquet import read_parquet
+
+        return read_parquet(path, source)
     if not isinstance(source, PointSource):
         raise InputError(
             f"{source.path.name} is not a vector file. Set {source.section}.path to polygons in a "
-            "GeoPackage, shapefile or GeoJSON file."
+            "GeoPackage, shapefile, GeoJSON, GeoParquet or KML file."
         )
     if kind is Format.WORKBOOK:
         from riskmap.formats.workbooks import read_workbook

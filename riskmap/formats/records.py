@@ -1,6 +1,5 @@
 """The rows of an input file as text, whatever its format."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -34,6 +33,8 @@ class Records:
     is_shapefile: bool = False
     decimal_marks: frozenset[str] = frozenset()
     """The marks that the file, taken as a whole, is seen to use."""
+    date_groups: Mapping[str, str] = field(default_factory=dict)
+    """The group of each date in the column `data.group_by`."""
     group: str | None = None
     checksum: str = ""
     skipped: Mapping[str, int] = field(default_factory=dict)
@@ -72,14 +73,19 @@ class Records:
     def warn(self, *warnings: str) -> Self:
         return replace(self, warnings=self.warnings + warnings)
 
+    def groups(self, column: str) -> Column:
+        """The name of each row's group. Rows with no value form the group "(blank)"."""
+        cells = self.cells[self.index(column, "data.group_by")]
+        return cells.rewrite(lambda text: self.date_groups.get(text) or text.strip() or BLANK_GROUP)
+
     def split(self, column: str) -> dict[str, Self]:
-        """The rows of each value of a column, sorted by value. Rows with none form the group "(blank)"."""
-        groups = defaultdict(list)
-        for row, cell in enumerate(self.cells[self.index(column, "data.group_by")]):
-            groups[cell.strip() or BLANK_GROUP].append(row)
+        """The rows of each group, sorted by name."""
+        groups = self.groups(column)
+        rows = np.split(np.argsort(groups.codes, kind="stable"), np.cumsum(groups.counts())[:-1])
+        rows_of = dict(zip(groups.texts, rows, strict=False))
         return {
-            name: replace(self.take(np.array(groups[name])), group=name, skipped={})
-            for name in sorted(groups)
+            name: replace(self.take(rows_of[name]), group=name, skipped={}, date_groups={})
+            for name in sorted(rows_of)
         }
 
 

@@ -1,51 +1,98 @@
-"""`data.where`: keep the rows whose cells have given values."""
+"""`data.where` and `data.where_not`: keep the rows whose cells have given values, or lack them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold, listing
+from riskmap.formats.date_columns import ISO_DAY, DateColumn, Reading
 from riskmap.formats.numbers import parse_number
 from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
-def filter_rows(records: Records, where: Mapping[str, Sequence[str]]) -> Records:
-    if not where:
+def filter_rows(records: Records, source: DataSource) -> Records:
+    if not (source.where or source.where_not):
         return records
-    keep = np.ones(len(records), dtype=bool)
-    for name, wanted in where.items():
-        cells = [cell.strip() for cell in records.cells[records.index(name, "data.where")]]
-        present = sorted(set(cells))
-        accepted: set[str] = set()
-        for value in wanted:
-            matches = [cell for cell in present if _matches(cell, value.strip())]
-            # Case can matter: CO is carbon monoxide and Co is cobalt.
-            alike = [cell for cell in present if fold(cell) == fold(value) and cell not in matches]
-            if not matches and len(alike) == 1:
-                matches, alike = alike, []
-            if alike or not matches:
-                found = f"leaves out the spelling {listing(alike)}" if alike else "matches no row"
-                records = records.warn(f"data.where: {value!r} {found} in the column {name!r}.")
-            accepted.update(matches)
-        keep &= [cell in accepted for cell in cells]
-        if not keep.any():
-            raise InputError(
-                f"No row of {records.file} passes data.where at {name}: {listing(wanted)}. "
-                f"That column holds: {listing(present)}."
+    keep, skipped = np.ones(len(records), dtype=bool), dict(records.skipped)
+    for setting, conditions, keeps_matches, reason in (
+        ("data.where", source.where, True, "not selected by data.where"),
+        ("data.where_not", source.where_not, False, "left out by data.where_not"),
+    ):
+        for name, wanted in conditions.items():
+            column = records.index(name, setting)
+            cells = records.cells[column]
+            present = sorted({text.strip() for text in cells.texts})
+            dates = DateColumn.of(records, column, source.date_order)
+            matches, doubts = _matching(present, wanted, dates)
+            records = records.warn(
+                *(f"{setting}: {doubt} in the column {name!r}." for doubt in doubts),
+                *(dates.warnings if dates else ()),
             )
-    skipped = {**records.skipped, "not selected by data.where": int((~keep).sum())}
+            passes = np.array([text.strip() in matches for text in cells.texts])[cells.codes] == keeps_matches
+            skipped[reason] = skipped.get(reason, 0) + int((keep & ~passes).sum())
+            keep &= passes
+            if not keep.any():
+                raise InputError(
+                    f"No row of {records.file} passes {setting} at {name}: {listing(wanted)}. "
+                    f"That column holds: {listing(present)}."
+                )
     return replace(records.take(np.flatnonzero(keep)), skipped=skipped)
 
 
-def _matches(cell: str, wanted: str) -> bool:
-    """The same text or number, a date within a year, month or day, or a pattern with `*`."""
+def _matching(
+    present: list[str], wanted: Sequence[str], dates: DateColumn | None
+) -> tuple[set[str], list[str]]:
+    """The texts that match any of the wanted values, and what is odd about each value."""
+    accepted: set[str] = set()
+    doubts = []
+    for value in wanted:
+        matches = _same(present, value.strip())
+        if dates:
+            matches |= dates.settle(partial(_within, present, value.strip()))
+        # Case can matter: CO is carbon monoxide and Co is cobalt.
+        folded = fold(value)
+        alike = [cell for cell in present if cell not in matches and fold(cell) == folded]
+        if not matches and len(alike) == 1:
+            matches, alike = set(alike), []
+        if alike or not matches:
+            doubts.append(
+                f"{value!r} " + (f"leaves out the spelling {listing(alike)}" if alike else "matches no row")
+            )
+        accepted |= matches
+    return accepted, doubts
+
+
+def _same(cells: list[str], wanted: str) -> set[str]:
+    """The same text, number or truth, or a pattern with `*`."""
     if "*" in wanted:
-        return bool(re.fullmatch(".*".join(map(re.escape, wanted.split("*"))), cell))
-    if _ISO_DATE.match(cell) and cell.startswith(tuple(wanted + end for end in "-T ")):
-        return True
-    return cell == wanted or parse_number(cell) == parse_number(wanted)
+        return set(filter(_pattern(wanted).fullmatch, cells))
+    number, starts = _as_number(wanted), tuple(wanted + end for end in "-T ")
+    return {
+        cell
+        for cell in cells
+        if cell == wanted or (cell.startswith(starts) and ISO_DAY.match(cell)) or _as_number(cell) == number
+    }
+
+
+def _within(cells: list[str], wanted: str, read: Reading) -> set[str]:
+    """The dates within a year, month or day, or at a time, however either side is spelled."""
+    iso = read(wanted) or wanted
+    if ":" in wanted and "*" not in wanted:
+        return {cell for cell in cells if read(cell) == iso}
+    pattern = re.compile(_pattern(iso).pattern + "([- ].*)?")
+    return {cell for cell in cells if (date := read(cell)) and pattern.fullmatch(date)}
+
+
+def _pattern(wanted: str) -> re.Pattern[str]:
+    return re.compile(".*".join(map(re.escape, wanted.split("*"))), re.DOTALL)
+
+
+def _as_number(text: str) -> float:
+    return _TRUTHS[text.lower()] if text.lower() in _TRUTHS else parse_number(text)

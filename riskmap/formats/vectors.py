@@ -3,23 +3,18 @@
 import re
 import shutil
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 import pyogrio
 import shapely
-from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from riskmap.errors import InputError
-from riskmap.formats.cells import Column, StoredNumber
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.encoding import code_page_warning, guess_code_page, is_utf8
 from riskmap.formats.files import (
@@ -30,10 +25,12 @@ from riskmap.formats.files import (
     is_shapefile,
     require_row_limit,
 )
-from riskmap.formats.geojson import checked_geojson
+from riskmap.formats.geojson import split_geojson
+from riskmap.formats.geometries import declared_crs
 from riskmap.formats.records import Records
+from riskmap.formats.scratch import scratch_folder
 from riskmap.formats.sources import DataSource, PointSource, Source
-from riskmap.geo.crs import horizontal
+from riskmap.formats.typed_columns import arrow_column
 
 LATIN_1 = "ISO-8859-1"
 URI_SYNTAX = re.compile(r"[!;?]")
@@ -58,8 +55,17 @@ def read_vector(path: Path, kind: Format, source: Source) -> Records:
             "Get a whole copy, or export it again."
         ) from None
     from_gdal = dict.fromkeys(str(item.message) for item in caught if item.category is RuntimeWarning)
-    records = records.warn(*(f"{records.file}: {message}" for message in list(from_gdal)[:3]))
-    return _single_points(records) if isinstance(source, PointSource) else records
+    return records.warn(*(f"{records.file}: {message}" for message in list(from_gdal)[:3]))
+
+
+@contextmanager
+def _gdal_option(name: str, value: object) -> Iterator[None]:
+    before = pyogrio.get_gdal_config_option(name)
+    pyogrio.set_gdal_config_options({name: value})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({name: before})
 
 
 @contextmanager
@@ -69,27 +75,25 @@ def _openable(path: Path) -> Iterator[Path]:
     if not lacks_index and not URI_SYNTAX.search(str(path)):
         yield path
         return
-    with TemporaryDirectory(prefix="riskmap-") as folder:
-        copy = Path(folder, URI_SYNTAX.sub("_", path.name))
+    with scratch_folder(path.name) as folder, _gdal_option("SHAPE_RESTORE_SHX", lacks_index):
+        copy = folder / URI_SYNTAX.sub("_", path.name)
         if path.is_dir():
-            shutil.copytree(path, copy)
-        else:
-            for part in dataset_files(path):
-                shutil.copyfile(part, copy.with_suffix(part.suffix))
-        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": lacks_index})
-        try:
-            yield copy
-        finally:
-            pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
+            copy.mkdir()
+        for part in dataset_files(path):
+            shutil.copyfile(part, copy / part.name if path.is_dir() else copy.with_suffix(part.suffix))
+        yield copy
 
 
 def _read_geojson(path: Path, source: Source) -> Records:
-    text, doubts = checked_geojson(path, source)
-    with TemporaryDirectory(prefix="riskmap-") as folder:
-        copy = Path(folder, path.name)
-        copy.write_text(text, encoding="utf-8")
+    geometries, fields, doubts = split_geojson(path, source)
+    with scratch_folder(source.path.name) as folder, _gdal_option("OGR_GEOJSON_MAX_OBJ_SIZE", "0"):
+        copy = folder / path.name
+        copy.write_text(geometries, encoding="utf-8")
         # The prefix keeps GDAL from its other JSON formats, some of which name servers.
-        return _read_layer(f"GeoJSON:{copy}", source).warn(*doubts)
+        records = _read_layer(f"GeoJSON:{copy}", source).warn(*doubts)
+    if any(len(column) != len(records) for column in fields.values()):
+        raise DataLayerError("some of its features are not understood")
+    return replace(records, columns=list(fields), cells=list(fields.values()))
 
 
 def _read_shapefile(path: Path, source: Source) -> Records:
@@ -98,19 +102,18 @@ def _read_shapefile(path: Path, source: Source) -> Records:
         return _read_layer(path, source)
     # Latin-1 hands over the bytes as they are. GDAL would ignore an encoding whose name it does not know.
     records = _read_layer(path, source, LATIN_1)
-    content = "\n".join(map(" ".join, [records.columns, *records.cells])).encode(LATIN_1)
+    texts = [records.columns, *(column.texts for column in records.cells)]
+    content = "\n".join(map(" ".join, texts)).encode(LATIN_1)
     encoding = source.encoding or ("utf-8" if is_utf8(content) else guess_code_page(content))
     text = content.decode(encoding, errors="replace")
     if "\ufffd" in text or not (source.encoding or is_utf8(content)):
         records = records.warn(code_page_warning(records.file, text, encoding, source))
 
-    def decoded(texts: Sequence[str]) -> list[str]:
-        return [
-            text if text.isascii() else text.encode(LATIN_1).decode(encoding, "replace") for text in texts
-        ]
+    def decoded(text: str) -> str:
+        return text if text.isascii() else text.encode(LATIN_1).decode(encoding, "replace")
 
-    cells = [Column.of(decoded(column)) for column in records.cells]
-    return replace(records, columns=decoded(records.columns), cells=cells)
+    cells = [column.rewrite(decoded) for column in records.cells]
+    return replace(records, columns=list(map(decoded, records.columns)), cells=cells)
 
 
 def _require_whole(shapefile: Path, source: Source) -> None:
@@ -134,20 +137,28 @@ def _declares_encoding(shapefile: Path) -> bool:
 def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None) -> Records:
     file = source.path.name
     layer, notes = _choose_layer(dataset, source)
-    count = pyogrio.read_info(dataset, layer=layer, encoding=encoding, force_feature_count=True)["features"]
-    require_row_limit(count, file)
-    meta, ids, shapes, fields = pyogrio.raw.read(
-        dataset, layer=layer, encoding=encoding, force_2d=True, datetime_as_string=True, return_fids=True
-    )
+    is_shp = isinstance(dataset, Path) and is_shapefile(dataset)
+    # Without ADJUST_TYPE, whole numbers in a wide field of a .dbf are taken for floats.
+    options = {"layer": layer, "encoding": encoding} | ({"ADJUST_TYPE": "YES"} if is_shp else {})
+    info = pyogrio.read_info(dataset, force_feature_count=True, **options)
+    require_row_limit(info["features"], file)
+    # Only the plain reader turns curves into lines, and only Arrow keeps the type of a field with nulls.
+    _, ids, shapes, _ = pyogrio.raw.read(dataset, columns=[], force_2d=True, return_fids=True, **options)
+    names, fields = [str(name) for name in info["fields"]], []
+    if names:
+        _, table = pyogrio.read_arrow(dataset, read_geometry=False, datetime_as_string=True, **options)
+        names, fields = table.column_names, table.columns
+        if len(table) != len(ids):
+            raise DataLayerError("its attributes and its geometries differ in number")
     return Records(
         file,
-        columns=[str(name) for name in meta["fields"]],
-        cells=[Column.of(_texts(field)) for field in fields],
+        columns=names,
+        cells=list(map(arrow_column, fields)),
         lines=np.arange(1, len(ids) + 1),
         line_word="feature",
         geometries=None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix"),
-        crs=_declared_crs(meta["crs"]),
-        is_shapefile=isinstance(dataset, Path) and is_shapefile(dataset),
+        crs=declared_crs(info["crs"]),
+        is_shapefile=is_shp,
         notes=notes,
     )
 
@@ -169,37 +180,3 @@ def _choose_layer(dataset: Path | str, source: Source) -> tuple[str, tuple[str, 
         )
     was_guessed = len(kinds) > 1 and not source.layer
     return candidates[0], (f"{source.path.name}: the layer {candidates[0]!r} is read.",) * was_guessed
-
-
-def _declared_crs(text: str | None) -> CRS | None:
-    crs = horizontal(CRS(text)) if text else None
-    # A GeoPackage without a CRS has a placeholder for one.
-    return None if crs is None or crs.name.lower().startswith("undefined geographic") else crs
-
-
-def _texts(field: NDArray[Any]) -> list[str]:
-    if field.dtype.kind in "iuf":
-        return [StoredNumber.of(number) for number in field]
-    return ["" if cell is None else str(cell) for cell in field]
-
-
-def _single_points(records: Records) -> Records:
-    """Give each point of a multi-point a row of its own."""
-    if records.geometries is None:
-        return records
-    is_multi = shapely.get_type_id(records.geometries) == shapely.GeometryType.MULTIPOINT
-    if not is_multi.any():
-        return records
-    counts = np.where(is_multi, np.maximum(shapely.get_num_geometries(records.geometries), 1), 1)
-    require_row_limit(int(counts.sum()), records.file)
-    rows = np.repeat(np.arange(len(records)), counts)
-    parts = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]).astype(np.intc)
-    shapes = records.geometries[rows]
-    if len(rows) > len(records):
-        records = records.warn(
-            f"{records.file}, {records.name_rows(np.flatnonzero(counts > 1))}: each point of a multi-point "
-            "is taken as a row of its own, with the same attributes."
-        )
-    return replace(
-        records.take(rows), geometries=np.where(is_multi[rows], shapely.get_geometry(shapes, parts), shapes)
-    )

@@ -42,7 +42,7 @@ class Batch:
         variables = list(dict.fromkeys(data.value_columns))
         for variable in variables:
             records.index(variable, "data.value")
-        groups = set(records.cells[records.index(data.group_by, "data.group_by")]) if data.group_by else {""}
+        groups = records.groups(data.group_by).texts if data.group_by else [""]
         if len(variables) * len(groups) > MAX_GROUPS:
             raise InputError(
                 f"The batch would make {len(variables) * len(groups):,} sets of results, over the limit of "

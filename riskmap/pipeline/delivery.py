@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from riskmap.config.keys import input_paths
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
+from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.files import checksum
 from riskmap.formats.reading import read_records
 from riskmap.outputs.model_file import read_model
@@ -23,6 +25,9 @@ from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
 from riskmap.progress import Progress, silent
 from riskmap.threads import parallel_map, use_threads
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 NAMES_LISTED = 6
 
 
@@ -33,6 +38,8 @@ class Request:
     model_file: Path | None = None
     threads: int | None = None
     scheduler: str | None = None
+    frame: "DataFrame | None" = None
+    """Stands in for the file at `data.path`."""
 
     @property
     def inputs(self) -> list[Path]:
@@ -49,7 +56,7 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
         if task.needs_thresholds:
             config.require_thresholds()
         with journal.timing("read"):
-            records = read_records(data)
+            records = require_fitting_period(read_records(data, request.frame), data)
         if isinstance(data.value, str) and not data.group_by:
             return _deliver_one(
                 task, job_from_records(config, records, data.value, journal), request, journal

@@ -1,0 +1,39 @@
+"""What holds for geometries, whichever format they come from."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from riskmap.formats.files import require_row_limit
+from riskmap.formats.records import Records
+from riskmap.geo.crs import horizontal
+
+
+def declared_crs(given: CRS | str | None) -> CRS | None:
+    crs = horizontal(CRS(given)) if given else None
+    # A GeoPackage without a CRS has a placeholder for one.
+    return None if crs is None or crs.name.lower().startswith("undefined geographic") else crs
+
+
+def single_points(records: Records) -> Records:
+    """Give each point of a multi-point a row of its own."""
+    if records.geometries is None:
+        return records
+    is_multi = shapely.get_type_id(records.geometries) == shapely.GeometryType.MULTIPOINT
+    if not is_multi.any():
+        return records
+    counts = np.where(is_multi, np.maximum(shapely.get_num_geometries(records.geometries), 1), 1)
+    require_row_limit(int(counts.sum()), records.file)
+    rows = np.repeat(np.arange(len(records)), counts)
+    parts = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]).astype(np.intc)
+    shapes = records.geometries[rows]
+    if len(rows) > len(records):
+        records = records.warn(
+            f"{records.file}, {records.name_rows(np.flatnonzero(counts > 1))}: each point of a multi-point "
+            "is taken as a row of its own, with the same attributes."
+        )
+    return replace(
+        records.take(rows), geometries=np.where(is_multi[rows], shapely.get_geometry(shapes, parts), shapes)
+    )

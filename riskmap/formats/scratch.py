@@ -1,0 +1,35 @@
+"""A temporary folder whose troubles are not blamed on the user's file."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_ADVICE = "Free some space, or name another folder in the environment variable TMPDIR."
+
+
+class ScratchError(OSError):
+    """The temporary folder cannot be written."""
+
+
+@contextmanager
+def scratch_folder(file: str) -> Iterator[Path]:
+    """For a working copy of `file`."""
+    try:
+        folder = TemporaryDirectory(prefix="riskmap-", ignore_cleanup_errors=True)
+    except OSError as error:
+        raise ScratchError(
+            f"Reading {file} needs a temporary folder, and none can be made: {error}. {_ADVICE}"
+        ) from None
+    with folder as name:
+        try:
+            yield Path(name)
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            raise ScratchError(
+                f"A working copy of {file} does not fit in the temporary folder {gettempdir()}: "
+                f"{error.strerror}. {_ADVICE}"
+            ) from None
