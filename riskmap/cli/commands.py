@@ -21,7 +21,7 @@ from riskmap.cli.options import (
     Values,
     with_options,
 )
-from riskmap.cli.terminal import Terminal
+from riskmap.cli.terminal import Terminal, print_result
 from riskmap.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        print(f"riskmap {version('riskmap')}")
+        print_result(f"riskmap {version('riskmap')}")
         raise typer.Exit
 
 
@@ -153,7 +153,7 @@ def _carry_out(
         to_open = [name for name in summary["files"] if name.endswith(suffix) and "/" not in name]
         terminal.say(f"Results: {config.output.directory / (to_open or [task.summary_name])[0]}")
         if options.json:
-            print(json.dumps(summary, indent=2))
+            print_result(json.dumps(summary, indent=2))
     statuses = {entry["status"] for entry in summary.get("batch", [])}
     if statuses - {"ok", "constant"}:
         raise typer.Exit(FAILURE if "failed" in statuses else BAD_INPUT)

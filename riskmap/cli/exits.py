@@ -1,6 +1,5 @@
 """Every way in which a command can fail, as a message and an exit code."""
 
-import errno
 import logging
 import signal
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 import typer
 
 from riskmap.errors import InputError
+from riskmap.outputs.refusals import NO_SPACE
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -40,6 +40,6 @@ def _explain(error: BaseException) -> str:
         return "Stopped before the end. No half-finished results were left."
     if isinstance(error, MemoryError):
         return "Out of memory. Try a coarser grid, or fewer --threads."
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if isinstance(error, OSError) and error.errno in NO_SPACE:
         return f"The results do not fit on the disk: {error.strerror}. Free some space, or use --out."
     return str(error)

@@ -1,16 +1,18 @@
 """Messages, progress and tables on stderr: bars on a terminal, plain lines anywhere else."""
 
+import errno
 import logging
 import re
 import sys
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from riskmap.errors import InputError
+from riskmap.outputs.refusals import NO_SPACE
 
 if TYPE_CHECKING:
     import rich.progress
@@ -20,6 +22,7 @@ log = logging.getLogger("riskmap")
 PREFIXES = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
 COLOURS = {logging.WARNING: "yellow", logging.ERROR: "bold red"}
 LOG_ONLY = logging.DEBUG  # for what a terminal shows in a better way than lines
+CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # Windows gives the second
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,12 @@ class Terminal(logging.Handler):
             raise InputError(f"--log-file {path} is an input of this run. Name another file.")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            file = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+            file = _LogFile(path)
         except OSError as error:
+            if error.errno in NO_SPACE:
+                _warn_of_lost_log(path, error)
+                return
             raise InputError(f"Cannot write the log {path}: {error.strerror}. Check --log-file.") from None
-        file.setFormatter(_LogFormatter())
         self._cleanup.callback(file.close)
         self._attach(file)
 
@@ -125,10 +130,53 @@ class Terminal(logging.Handler):
             self._cleanup.callback(logger.removeHandler, handler)
 
 
-class _LogFormatter(logging.Formatter):
+def print_result(text: str) -> None:
+    """On stdout. A reader that has left, as `head` does, is no failure."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        with suppress(OSError):  # or Python would try again as it exits
+            sys.stdout.close()
+        if error.errno not in CLOSED_PIPE:
+            raise OSError(f"The work is done, but stdout cannot be written: {error.strerror}.") from None
+
+
+class _LogFile(logging.FileHandler):
+    """A log that cannot be written is given up, with one warning. It is no reason to lose the run."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, encoding="utf-8", errors="backslashreplace")
+        self._path = path
+        self._is_lost = False
+
     def format(self, record: logging.LogRecord) -> str:
-        time = self.formatTime(record, "%Y-%m-%dT%H:%M:%S%z")
+        time = logging.Formatter().formatTime(record, "%Y-%m-%dT%H:%M:%S%z")
         return f"{time} {PREFIXES.get(record.levelno, '')}{_printable(super().format(record))}"
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self._is_lost:
+            super().emit(record)
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        if isinstance(error := sys.exception(), OSError):
+            self._give_up(error)
+        else:
+            super().handleError(record)
+
+    def close(self) -> None:
+        try:
+            super().close()
+        except OSError as error:
+            self._give_up(error)
+
+    def _give_up(self, error: OSError) -> None:
+        if not self._is_lost:
+            self._is_lost = True
+            _warn_of_lost_log(self._path, error)
+
+
+def _warn_of_lost_log(path: Path, error: OSError) -> None:
+    log.warning(f"Cannot write the log {path}: {error.strerror}. The run goes on without it.")
 
 
 def _printable(text: str) -> str:

@@ -1,6 +1,8 @@
 """The output folder: one writer at a time, whole sets only, and no file touched that is not riskmap's."""
 
+import errno
 import json
+import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -11,10 +13,19 @@ import filelock
 
 from riskmap.errors import InputError
 from riskmap.formats.files import checksum
+from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
+from riskmap.outputs.sidecars import sidecars
 from riskmap.outputs.switchover import Switchover, files_under
 
 STATE = ".riskmap"
 MANIFEST = f"{STATE}/manifest.json"
+CAUSES = {
+    errno.EACCES: "permission is denied",
+    errno.EPERM: "permission is denied",
+    errno.EROFS: "its disk is read-only",
+    errno.EEXIST: "a file has that name",
+    errno.ENOTDIR: "a file has that name",
+}
 
 
 class FolderBusyError(OSError):
@@ -56,18 +67,21 @@ class OutputFolder:
     @contextmanager
     def locked(self) -> Iterator["OutputFolder"]:
         created = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
-        lock = self._acquire()
+        with self._explaining_refusals():
+            lock = self._acquire()
         try:
-            self._switchover.settle()
+            with self._explaining_refusals():
+                self._switchover.settle()
+                self.staging.mkdir(parents=True)
             self._manifest = self._read_manifest()
-            self.staging.mkdir(parents=True)
             yield self
         finally:
             try:
-                self._switchover.settle()
-                if not (self.path / MANIFEST).exists():
-                    shutil.rmtree(self.path / STATE, ignore_errors=True)
-                    with suppress(OSError):
+                # A failure to tidy up must not hide how the run ended. The next run tries again.
+                with suppress(OSError):
+                    self._switchover.settle()
+                    if not (self.path / MANIFEST).exists():
+                        shutil.rmtree(self.path / STATE, ignore_errors=True)
                         for folder in created:
                             folder.rmdir()
             finally:
@@ -86,7 +100,7 @@ class OutputFolder:
         """
         for name in [*names, *(self._obsolete(names) if in_full else ())]:
             path = self.path / name
-            if path.exists() and any(given.exists() and path.samefile(given) for given in self._inputs):
+            if self._is_input(path):
                 fate = "replace it" if name in names else "replace the earlier set that it is part of"
                 raise InputError(
                     f"{path} is an input of this run, and the results would {fate}. "
@@ -110,7 +124,7 @@ class OutputFolder:
             is_whole
             and staged == set(filter(_is_model, self._manifest))
             and all(
-                (self.path / name).is_file() and checksum(self.path / name) == checksum(self.staging / name)
+                (self.path / name).is_file() and self._checksum(name) == checksum(self.staging / name)
                 for name in staged
             )
         )
@@ -121,7 +135,7 @@ class OutputFolder:
         self.require_free(fresh)
         obsolete = self._obsolete(fresh)
         present = [name for name in obsolete if (self.path / name).exists()]
-        changed = [name for name in present if checksum(self.path / name) != self._manifest[name].sha256]
+        changed = [name for name in present if self._checksum(name) != self._manifest[name].sha256]
         removed = [name for name in present if name not in changed]
         gone = set(obsolete).difference(changed)
         manifest = {name: entry for name, entry in self._manifest.items() if name not in gone}
@@ -130,8 +144,18 @@ class OutputFolder:
         (self.staging / STATE).mkdir()
         listing = json.dumps({name: asdict(entry) for name, entry in manifest.items()}, indent=1)
         (self.staging / MANIFEST).write_text(listing, encoding="utf-8")
-        self._switchover.switch(removed, self.files.marker)
+        stale = [
+            name for name in sidecars(self.path, [*fresh, *gone]) if not self._is_input(self.path / name)
+        ]
+        self._switchover.switch(removed + stale, self.files.marker)
         return removed, changed
+
+    def _is_input(self, path: Path) -> bool:
+        return path.exists() and any(given.exists() and path.samefile(given) for given in self._inputs)
+
+    def _checksum(self, name: str) -> str:
+        with naming_if_in_use(self.path / name):
+            return checksum(self.path / name)
 
     def _obsolete(self, fresh: Collection[str]) -> list[str]:
         staying = self._kept.union(fresh)
@@ -145,27 +169,40 @@ class OutputFolder:
     def _acquire(self) -> filelock.BaseFileLock:
         """The operating system holds the lock, and lets go of it when the process ends in any way."""
         lock = filelock.FileLock(self.path / STATE / "lock", timeout=0)
+        (self.path / STATE).mkdir(parents=True, exist_ok=True)
+        if not os.access(
+            self.path, os.W_OK
+        ):  # an earlier run's STATE can be writable where its folder is not
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         try:
-            (self.path / STATE).mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except filelock.Timeout:
             raise FolderBusyError(
                 f"Another riskmap run is writing to {self.path}. "
                 "Wait for it to finish, or choose another folder with --out."
             ) from None
-        except (PermissionError, NotADirectoryError, FileExistsError) as error:
-            cause = "permission is denied" if isinstance(error, PermissionError) else "a file has that name"
+        return lock
+
+    @contextmanager
+    def _explaining_refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno is None or error.errno in NO_SPACE:
+                raise
+            cause = CAUSES.get(error.errno, error.strerror)
             raise InputError(
                 f"Cannot write to the folder {self.path}: {cause}. Choose another with --out."
             ) from None
-        return lock
 
     def _read_manifest(self) -> dict[str, Entry]:
         path = self.path / MANIFEST
         if not path.exists():
             return {}
+        with naming_if_in_use(path):
+            listing = path.read_bytes()
         try:
-            entries = {name: Entry(**entry) for name, entry in json.loads(path.read_bytes()).items()}
+            entries = {name: Entry(**entry) for name, entry in json.loads(listing).items()}
             if any(Path(name).is_absolute() or ".." in Path(name).parts for name in entries):
                 raise ValueError("a name outside the folder")
         except (ValueError, TypeError, AttributeError):

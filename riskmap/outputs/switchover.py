@@ -7,14 +7,19 @@ through a single pointer:
 
 Moving the pointer changes all names at once. `settle` then puts plain files back, from whichever side
 the pointer names, and so is also the recovery after a kill. Where a file system has no symbolic links,
-the new files are only renamed into place, and a marker file is absent for as long as the set is mixed.
+or will not move the pointer, the new files are only renamed into place, and a marker file is absent for
+as long as the set is mixed.
+
+Either way the old files are kept under `old` to the end, so that a switch that is refused can be undone.
 """
 
-import errno
 import json
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
+
+from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
 
 
 class Switchover:
@@ -31,25 +36,31 @@ class Switchover:
         fresh = files_under(self.new)
         for name in fresh:
             _flush(self.new / name)
-        plan = {"fresh": fresh, "obsolete": obsolete, "marker": marker}
         names = fresh + obsolete
-        if self._start_pointer():
-            for name in names:
+        has_pointer = self._start_pointer()
+        for name in names:
+            with naming_if_in_use(self.folder / name):
                 self._keep_old(name)
-            self._write_plan(plan)
-            for name in names:
-                self._link(self.folder / name, self._pointer / name)
-            self._link(self._pointer, self.new)
-        else:
-            self._write_plan(plan)
-        self.settle()
+        self._write_plan({"fresh": fresh, "obsolete": obsolete, "marker": marker})
+        try:
+            if has_pointer:
+                for name in names:
+                    with naming_if_in_use(self.folder / name):
+                        self._link(self.folder / name, self._pointer / name)
+                self._link(self._pointer, self.new)
+            self._finish(fresh, obsolete, marker)
+        except OSError:
+            self._undo(fresh, obsolete, marker)
+            self._plan.unlink()
+            raise
+        self._plan.unlink()
 
     def settle(self) -> None:
-        """Finish or undo a switch that has begun, and clear the work area. Safe to repeat."""
+        """Finish or undo a switch that was cut short, and clear the work area. Safe to repeat."""
         if self._plan.exists():
             plan = json.loads(self._plan.read_text(encoding="utf-8"))
             if self._pointer.is_symlink() and self._pointer.readlink().name == self._old.name:
-                self._undo(plan["fresh"] + plan["obsolete"])
+                self._undo(**plan)
             else:
                 self._finish(**plan)
             self._plan.unlink()
@@ -57,44 +68,62 @@ class Switchover:
             shutil.rmtree(self.work)
 
     def _finish(self, fresh: list[str], obsolete: list[str], marker: str) -> None:
-        if not self._pointer.is_symlink() and (self.new / marker).exists():
-            (self.folder / marker).unlink(missing_ok=True)
+        if (self.new / marker).exists() and not (self.folder / marker).is_symlink():
+            self._remove(marker)
         for name in obsolete:
             self._remove(name)
         for name in sorted(fresh, key=lambda name: name == marker):
             if (self.new / name).exists():
-                (self.folder / name).parent.mkdir(exist_ok=True)
-                (self.new / name).replace(self.folder / name)
+                self._move_in(self.new, name)
 
-    def _undo(self, names: list[str]) -> None:
-        for name in names:
+    def _undo(self, fresh: list[str], obsolete: list[str], marker: str) -> None:
+        """New files go back under `new`, so that `_finish` can still take over after a kill."""
+        for name in sorted(fresh, key=lambda name: name != marker):
+            if not (self.new / name).exists():
+                (self.folder / name).replace(self.new / name)
+        for name in sorted(fresh + obsolete, key=lambda name: name == marker):
             path = self.folder / name
-            if not path.is_symlink():
+            if path.exists() and not path.is_symlink():
                 continue
             if (self._old / name).exists():
-                (self._old / name).replace(path)
+                self._move_in(self._old, name)
             else:
                 self._remove(name)
 
+    def _move_in(self, side: Path, name: str) -> None:
+        path = self.folder / name
+        with naming_if_in_use(path):
+            path.parent.mkdir(exist_ok=True)
+            (side / name).replace(path)
+
     def _remove(self, name: str) -> None:
         path = self.folder / name
-        path.unlink(missing_ok=True)
-        if path.parent != self.folder and path.parent.is_dir() and not any(path.parent.iterdir()):
-            path.parent.rmdir()
+        if os.path.lexists(path):
+            with naming_if_in_use(path):
+                path.unlink()
+        if path.parent != self.folder:
+            with suppress(OSError):  # it holds other files, or a program has it open
+                path.parent.rmdir()
 
     def _start_pointer(self) -> bool:
+        """Make the pointer and try moving it: Windows may grant links, but renames nothing over this one."""
         self._old.mkdir()
         try:
             self._pointer.symlink_to(self._old.name)
+            self._link(self._pointer, self._old)
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if error.errno in NO_SPACE:
                 raise
+            if self._pointer.is_symlink():
+                self._pointer.unlink()
             return False
         return True
 
     def _keep_old(self, name: str) -> None:
         path, kept = self.folder / name, self._old / name
         if path.exists():
+            # This changes nothing, but Windows refuses it for an open file, before any other is touched.
+            path.replace(path)
             kept.parent.mkdir(exist_ok=True)
             try:
                 kept.hardlink_to(path.resolve())

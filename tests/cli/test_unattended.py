@@ -1,5 +1,6 @@
 """Real processes: signals, full disks, cron's environment and a terminal."""
 
+import errno
 import json
 import os
 import pty
@@ -65,6 +66,36 @@ def test_the_log_keeps_refusals_too(riskmap):
     riskmap("run job.yaml --log-file run.log --set bootstrap.B=x", code=2)
     riskmap("run job.yaml --log-file run.log --value tin", code=2)
     assert Path("run.log").read_text().count("Error: ") == 2
+
+
+def test_a_log_on_a_full_disk_costs_one_warning_and_not_the_run(riskmap):
+    said = riskmap("fit job.yaml --log-file /dev/full").stderr
+    assert said.count("Cannot write the log /dev/full: No space left") == 1
+    assert "Logging error" not in said and "model.npz" in read_summary()["files"]
+
+
+def test_json_into_a_closed_pipe_is_no_failure_but_onto_a_full_disk_is(start):
+    process = start("fit job.yaml --json --quiet")
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait()) == ("", 0)
+    with Path("/dev/full").open("w") as full:
+        process = start("fit job.yaml --json --quiet", stdout=full)
+    said = "Error: The work is done, but stdout cannot be written: No space left on device.\n"
+    assert (process.stderr.read(), process.wait()) == (said, 1)
+
+
+def test_a_batch_with_one_result_open_elsewhere_exits_1_and_changes_nothing(riskmap, monkeypatch):
+    def replace(source, target, replace=os.replace):
+        if Path(target).parts[-3:] == ("out", "B", "model.npz") and source != target:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    riskmap("fit job.yaml --set data.group_by=lab")
+    before = checksums()
+    monkeypatch.setattr(os, "replace", replace)
+    said = riskmap("fit job.yaml --set data.group_by=lab --value zinc", code=1).stderr
+    assert "B/model.npz is open in another program" in said
+    assert checksums() == before
 
 
 def test_a_terminal_gets_bars_and_a_table(start):

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from riskmap.errors import InputError
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import MANIFEST, STATE, FileSet, FolderBusyError, OutputFolder
+from riskmap.outputs.refusals import FileInUseError
 
 RESULTS = FileSet("results", "summary.json", "basis", leads=True)
 OLD = {"summary.json": "old", "both.tif": "old", "stale.tif": "old", "gone/a.tif": "old", "kept/a.tif": "old"}
@@ -54,7 +56,9 @@ def fill_disk():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize(("fault", "links"), [(kill, True), (kill, False), (fill_disk, True)])
+@pytest.mark.parametrize(
+    ("fault", "links"), [(kill, True), (kill, False), (fill_disk, True), (fill_disk, False)]
+)
 def test_a_fault_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(
     tmp_path, monkeypatch, fault, links
 ):
@@ -71,7 +75,7 @@ def test_a_fault_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(
         (path / "notes.txt").write_text("mine")
         interrupted = publish_until(step, fault, path)
         after = visible(path)
-        assert after in whole or (not links and "summary.json" not in after)
+        assert after in whole or (fault is kill and not links and "summary.json" not in after)
 
         with OutputFolder(path, RESULTS, ()).locked():
             seen.append(whole.index(visible(path)))
@@ -81,6 +85,109 @@ def test_a_fault_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(
         if not interrupted:
             break
     assert set(seen) == {0, 1}
+
+
+@pytest.fixture(params=["links", "no links", "no links or hard links", "no renaming over folders"])
+def file_system(request, monkeypatch):
+    replace = os.replace
+
+    def refuse(*_, **__):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    if request.param.startswith("no links"):
+        monkeypatch.setattr(os, "symlink", refuse)
+    if request.param.endswith("hard links"):
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    if request.param.endswith("folders"):
+        monkeypatch.setattr(os, "replace", lambda a, b: refuse() if Path(b).is_dir() else replace(a, b))
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+
+
+@contextmanager
+def held_open(path, after=0):
+    """As on Windows, the file cannot be renamed, replaced or removed, `after` so many attempts."""
+    attempts = itertools.count()
+
+    def guarded(change):
+        def attempt(*paths, **options):
+            if path in map(Path, paths) and next(attempts) >= after:
+                raise PermissionError(errno.EACCES, "It is being used by another process")
+            return change(*paths, **options)
+
+        return attempt
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("replace", "rename", "unlink"):
+            patch.setattr(os, name, guarded(getattr(os, name)))
+        yield
+
+
+@pytest.mark.parametrize("opened_late", [False, True])
+@pytest.mark.parametrize("name", [*OLD, MANIFEST, "both.tif.ovr"])
+def test_an_open_file_is_named_and_the_old_set_stays_whole(tmp_path, file_system, name, opened_late):
+    publish(tmp_path, OLD)
+    (tmp_path / "both.tif.ovr").write_text("overviews")
+    before, manifest = visible(tmp_path), (tmp_path / MANIFEST).read_text()
+    with held_open(tmp_path / name, after=opened_late), pytest.raises(FileInUseError) as refusal:
+        publish(tmp_path, NEW)
+    assert str(refusal.value).startswith(f"{tmp_path / name} is open")
+    assert visible(tmp_path) == before and (tmp_path / MANIFEST).read_text() == manifest
+    assert not any(file.is_symlink() or file.name in ("work", "come") for file in tmp_path.rglob("*"))
+    publish(tmp_path, NEW)
+    assert visible(tmp_path) == NEW
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("file_system", ["no links"], indirect=True)
+def test_a_kill_while_a_refused_switch_is_undone_is_settled_too(tmp_path, file_system):
+    for step in range(45):
+        publish(path := tmp_path / str(step), OLD)
+        with held_open(path / "kept/a.tif", after=1):
+            publish_until(step, kill, path)
+        assert visible(path) == OLD or "summary.json" not in visible(path)
+        with OutputFolder(path, RESULTS, ()).locked():
+            assert visible(path) in (OLD, NEW)
+    assert visible(path) == OLD  # the last kill came after the undoing
+
+
+def test_a_half_made_switch_that_kept_no_old_files_waits_for_the_open_one(tmp_path):
+    """As version 0.1.0 leaves it."""
+    publish(tmp_path, {"summary.json": "old", "a.tif": "new", "b.tif": "old"})
+    (tmp_path / "summary.json").unlink()
+    (new := tmp_path / STATE / "work" / "new").mkdir(parents=True)
+    plan = {"fresh": ["a.tif", "b.tif", "summary.json"], "obsolete": [], "marker": "summary.json"}
+    (new.parent / "plan.json").write_text(json.dumps(plan))
+    for name in plan["fresh"][1:]:
+        (new / name).write_text("new")
+    with held_open(tmp_path / "b.tif"), pytest.raises(FileInUseError, match=r"b\.tif is open"):
+        publish(tmp_path, NEW)
+    with OutputFolder(tmp_path, RESULTS, ()).locked():
+        assert visible(tmp_path) == dict.fromkeys(plan["fresh"], "new")
+
+
+def test_sidecars_go_with_their_result_and_no_other_file_does(tmp_path, file_system):
+    publish(tmp_path, OLD | {"zones.gpkg": "old", "edited.tif": "old"})
+    going = ["both.tif.aux.xml", "both.tif.OVR", "both.tif.msk.ovr", "both.aux", "added.tif.ovr"]
+    going += ["stale.tif.ovr", "gone/a.tif.ovr", "kept/a.tif.aux.xml", "zones.gpkg-wal", "zones.gpkg-shm"]
+    staying = ["edited.tif", "edited.tif.ovr", "mine.tif.ovr", "both.tif.bak", "both.qgz", "summary.aux"]
+    for name in going + staying:
+        (tmp_path / name).write_text("GIS")
+    publish(tmp_path, NEW)
+    assert visible(tmp_path) == NEW | dict.fromkeys(staying, "GIS")
+    assert not (tmp_path / "gone").exists()
+
+
+@pytest.mark.parametrize(("code", "cause"), [(errno.EROFS, "read-only"), (errno.EACCES, "permission")])
+@pytest.mark.parametrize("used_before", [False, True])
+def test_a_read_only_folder_is_refused_at_once(tmp_path, monkeypatch, code, cause, used_before):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    if used_before:
+        publish(tmp_path, OLD)
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(InputError, match=f"Cannot write to the folder .*{cause}"):
+        OutputFolder(tmp_path, RESULTS, ()).locked().__enter__()
 
 
 def test_a_second_writer_is_turned_away_and_disturbs_nothing(tmp_path):

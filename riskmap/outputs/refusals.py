@@ -1,0 +1,26 @@
+"""What a file system's refusal means to the user."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class FileInUseError(OSError):
+    """Another program keeps a file from being replaced or removed."""
+
+
+@contextmanager
+def naming_if_in_use(path: Path) -> Iterator[None]:
+    """Windows gives one error for an open file and a protected one. Its shares give EBUSY to others."""
+    try:
+        yield
+    except OSError as error:
+        if not isinstance(error, PermissionError) and error.errno not in (errno.EBUSY, errno.ETXTBSY):
+            raise
+        raise FileInUseError(
+            f"{path} is open in another program, such as Excel or QGIS, or is write-protected, so no "
+            "results were written. Close it and run again, or choose another folder with --out."
+        ) from error
