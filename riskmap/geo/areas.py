@@ -5,8 +5,9 @@ import shapely
 from pyproj import CRS, Geod, Proj
 
 from riskmap.arrays import Floats
+from riskmap.geo.crs import WGS84
 from riskmap.geo.grid import Block, Lattice
-from riskmap.geo.placement import WGS84, Shapes, convert, in_degrees
+from riskmap.geo.placement import Shapes, convert, in_degrees
 
 ELLIPSOID = Geod(ellps="WGS84")
 # A projection's scale changes so slowly that this many cells each way give the rest within 0.1%.

@@ -12,6 +12,7 @@ from riskmap.arrays import Floats
 from riskmap.errors import InputError
 
 LOCAL = "local"
+WGS84 = CRS.from_epsg(4326)
 
 # Results must not depend on which datum grids a server offers today.
 network.set_network_enabled(False)
@@ -58,7 +59,7 @@ def same_crs(first: CRS | None, second: CRS | None) -> bool:
 def transform(xy: Floats, from_crs: CRS | None, to_crs: CRS | None) -> Floats:
     """Move (n, 2) coordinates between CRSs. A point with no place in `to_crs` comes back not finite."""
     xy = np.asarray(xy, dtype=float)
-    transformer = _transformer(from_crs, to_crs)
+    transformer = transformer_between(from_crs, to_crs)
     if transformer is None or not len(xy):
         return xy
     # pyproj takes an array of one element for a scalar, which numpy deprecates.
@@ -67,7 +68,7 @@ def transform(xy: Floats, from_crs: CRS | None, to_crs: CRS | None) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _transformer(from_crs: CRS | None, to_crs: CRS | None) -> Transformer | None:
+def transformer_between(from_crs: CRS | None, to_crs: CRS | None) -> Transformer | None:
     if same_crs(from_crs, to_crs):
         return None
     refusal = f"Coordinates in {crs_name(from_crs)} cannot be converted to {crs_name(to_crs)}."

@@ -6,10 +6,10 @@ from pyproj import CRS
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
-from riskmap.geo.crs import same_crs
+from riskmap.geo.crs import WGS84, same_crs
 from riskmap.geo.globe import full_turn
 from riskmap.geo.grid import Bounds
-from riskmap.geo.placement import WGS84, Shapes, convert, in_degrees
+from riskmap.geo.placement import Shapes, convert, in_degrees
 
 MARGIN = 0.05  # of the samples' extent, on each side
 

@@ -19,9 +19,20 @@ def full_turn(geographic: CRS) -> float:
     return 360 / degrees_per_unit(geographic)
 
 
+def base_crs(crs: CRS) -> CRS:
+    """Longitude and latitude on the CRS's own datum, under any projection or rotation of the pole."""
+    base = crs.geodetic_crs or crs
+    return base.source_crs if base.is_derived and base.source_crs else base
+
+
+def has_true_meridians(crs: CRS) -> bool:
+    """Whether x is a longitude on the Earth, which it is not around a climate model's rotated pole."""
+    return crs.is_geographic and not (crs.geodetic_crs or crs).is_derived
+
+
 def to_degrees(xy: Floats, crs: CRS) -> Floats:
     """Longitude and latitude on the CRS's own datum."""
-    datum = crs.geodetic_crs or crs
+    datum = base_crs(crs)
     return transform(xy, crs, datum) * degrees_per_unit(datum)
 
 

@@ -91,6 +91,13 @@ class Grid:
         """(m, 2) centres of all mapped cells at once, as joint replicates need them."""
         return Block(self.lattice, slice(0, None), slice(0, None), self.mapped).centres()
 
+    def some_centres(self) -> Floats:
+        """The centres of a few mapped cells, from the top of the grid to its bottom."""
+        rows = np.flatnonzero(np.diff(self._row_starts))
+        rows = rows[:: len(rows) // 8 + 1]
+        columns = np.array([np.median(np.flatnonzero(self.mapped[row])) for row in rows])
+        return self.lattice.coordinates(columns + 0.5, rows + 0.5)
+
     def positions(self, block: Block) -> Integers:
         """Where a block's mapped cells stand among the grid's: `values[grid.positions(block)]`."""
         to_the_left = np.count_nonzero(self.mapped[block.rows, : block.columns.start], axis=1)

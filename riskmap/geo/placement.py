@@ -10,13 +10,12 @@ from pyproj import CRS, Transformer
 
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
-from riskmap.geo.crs import same_crs, transform
-from riskmap.geo.globe import full_turn
+from riskmap.geo.crs import WGS84, same_crs, transform
+from riskmap.geo.globe import full_turn, has_true_meridians
 from riskmap.geo.grid import Bounds, Lattice
 
 Shapes = NDArray[Any]
 
-WGS84 = CRS.from_epsg(4326)
 # Edges are cut this short before they change CRS, where they then stray by less than a metre.
 EDGE_DEGREES = 0.05
 EDGE_METRES = 5000.0
@@ -26,7 +25,7 @@ def convert(points: Floats, source: CRS | None, target: CRS | None) -> Floats:
     """`transform`, but NaN marks a point without a place, and a longitude such as 190 stays 190."""
     converted = transform(points, source, target)
     converted = np.where(np.isfinite(converted), converted, np.nan)
-    if source and target and source.is_geographic and target.is_geographic:
+    if source and target and has_true_meridians(source) and has_true_meridians(target):
         turn = full_turn(target)
         converted[:, 0] = _nearest_turn(converted[:, 0], points[:, 0] * turn / full_turn(source), turn)
     return converted
@@ -52,7 +51,10 @@ def place_polygons(shapes: Shapes, crs: CRS | None, lattice: Lattice) -> Shapes:
         # The far side of the globe would fold over the map in many projections, so it goes first.
         parts, sources = _within(in_degrees(parts, crs), _footprint(lattice))
         parts, owners, crs = shapely.segmentize(parts, EDGE_DEGREES), owners[sources], WGS84
-    parts = shapely.transform(parts, lambda points: lattice.in_cells(convert(points, crs, lattice.crs)))
+    if lattice.crs and lattice.crs.is_geographic and not has_true_meridians(lattice.crs):
+        parts = shapely.transform(parts, lambda points: place_points(points, crs, lattice))
+    else:
+        parts = shapely.transform(parts, lambda points: lattice.in_cells(convert(points, crs, lattice.crs)))
     if not np.isfinite(shapely.get_coordinates(parts)).all():
         raise InputError("The polygons reach beyond what the grid's CRS can show. Choose another grid.crs.")
     order = np.argsort(owners, kind="stable")
@@ -121,7 +123,7 @@ def _shifted(shapes: Any, shift: float) -> Any:
 def _footprint(lattice: Lattice) -> Bounds:
     """A box in degrees that holds the lattice with room to spare. Its east side may pass 180."""
     assert lattice.crs is not None
-    if lattice.crs.is_geographic:
+    if has_true_meridians(lattice.crs):
         corners = convert(np.reshape(lattice.bounds, (2, 2)), lattice.crs, WGS84)
         return corners[0, 0] - 1, -90.0, corners[1, 0] + 1, 90.0
     to_degrees = Transformer.from_crs(lattice.crs, WGS84, always_xy=True)

@@ -2,13 +2,14 @@
 
 import numpy as np
 from pyproj import CRS, Geod
-from pyproj.crs import ProjectedCRS
+from pyproj.crs import BoundCRS, ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, crs_name, parse_crs
-from riskmap.geo.globe import centre, to_degrees, unwrapped
+from riskmap.geo.datums import datum_warnings
+from riskmap.geo.globe import base_crs, centre, to_degrees, unwrapped
 
 # The error of scale that is put up with. National grids stay far below it; Web Mercator does not.
 MAX_DISTORTION = 0.1
@@ -38,16 +39,20 @@ def choose_frame(xy: Floats, data_crs: CRS | None, model_crs: str = "auto") -> F
 def distortion_warnings(xy: Floats, frame: Frame) -> list[str]:
     if frame.model_crs is None:
         return []
-    planar = frame.project(_probes(_distinct(xy)), frame.data_crs)
+    probes = _probes(_distinct(xy))
+    planar = frame.project(probes, frame.data_crs)
+    warnings = datum_warnings("model.crs", frame.model_crs, probes, frame.data_crs)
     if frame.model_crs.is_geographic:
         if np.ptp(planar[:, 0]) > np.ptp(unwrapped(planar, frame.model_crs)[:, 0]) + 1:
-            return ["model.crs takes degrees as planar, which cuts this survey in two. Set it to `auto`."]
+            warnings.append(
+                "model.crs takes degrees as planar, which cuts this survey in two. Set it to `auto`."
+            )
     elif (error := _distortion(planar, frame.model_crs)) > MAX_DISTORTION:
-        return [
+        warnings.append(
             f"Distances in {crs_name(frame.model_crs)} are wrong by up to {error:.0%} at some samples. "
             "Leave model.crs at `auto`, and map a survey wider than a continent in parts."
-        ]
-    return []
+        )
+    return warnings
 
 
 def _centred_on(degrees: Floats, data_crs: CRS) -> CRS:
@@ -55,11 +60,13 @@ def _centred_on(degrees: Floats, data_crs: CRS) -> CRS:
     longitude, latitude = (round(angle, 6) + 0.0 for angle in centre(degrees))
     if abs(latitude) > 89.9:  # The oblique formulas lose precision next to a pole.
         latitude = round(latitude, 0)
-    projected = ProjectedCRS(
+    projected: CRS = ProjectedCRS(
         LambertAzimuthalEqualAreaConversion(latitude, longitude),
         name=f"Lambert azimuthal equal-area, centred on longitude {longitude:.2f}, latitude {latitude:.2f}",
-        geodetic_crs=data_crs.geodetic_crs,
+        geodetic_crs=base_crs(data_crs),
     )
+    if data_crs.is_bound:  # a +towgs84 shift belongs to the CRS and not to its datum
+        projected = BoundCRS(projected, data_crs.target_crs, data_crs.coordinate_operation)
     # As it will be when read back from a model file, so that a sample projects to the same point then.
     return CRS(projected.to_wkt())
 

@@ -8,10 +8,8 @@ at the poles and from coarse pixels.
 import math
 from collections.abc import Iterator
 from itertools import product
-from pathlib import Path
 
 import numpy as np
-import rasterio
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
@@ -19,26 +17,25 @@ from riskmap.geo.extent import around_samples
 from riskmap.geo.globe import full_turn
 from riskmap.geo.grid import Grid, Lattice
 from riskmap.geo.placement import convert, place_points
-from riskmap.inputs.raster_input import lattice_of, open_raster
+from riskmap.inputs.raster_input import Raster
 
 SETTING = "zones.weights"
 TILE_PIXELS = 1024
 NODES = 33
 
 
-def read_exposure(path: Path, grid: Grid) -> Floats:
-    """The count in each mapped cell. No-data counts as zero, and a raster without a CRS is in the grid's."""
+def read_exposure(raster: Raster, grid: Grid) -> Floats:
+    """The count in each mapped cell. No-data counts as zero."""
+    path, source = raster.path, raster.lattice
+    if raster.band_count != 1:
+        raise InputError(
+            f"{SETTING}: {path} has {raster.band_count} bands. Save the one with the counts alone."
+        )
     totals = np.zeros(grid.lattice.shape)
-    with rasterio.Env(GDAL_CACHEMAX=64 * 1024**2), open_raster(path, SETTING) as raster:
-        if raster.count != 1:
-            raise InputError(
-                f"{SETTING}: {path} has {raster.count} bands. Save the one with the counts alone."
-            )
-        source = lattice_of(raster, grid.crs, SETTING)
-        for columns, rows in _tiles(source, grid.lattice):
-            counts = _counts_in_bins(raster, columns, rows)
-            if counts.any():
-                _share_out(counts, _bin_centres(source, columns, rows, grid.lattice), totals)
+    for columns, rows in _tiles(source, grid.lattice):
+        counts = _counts_in_bins(raster, columns, rows)
+        if counts.any():
+            _share_out(counts, _bin_centres(source, columns, rows, grid.lattice), totals)
     exposure = totals[grid.mapped]
     if not exposure.any():
         raise InputError(f"{SETTING}: {path} is empty or zero over the whole map. Check its extent and CRS.")
@@ -80,13 +77,14 @@ def _runs(start: float, stop: float, pixels: int, size: float) -> Iterator[Float
         yield np.minimum(np.arange(index, min(index + length, last) + 1) * size, pixels)
 
 
-def _counts_in_bins(raster: rasterio.DatasetReader, columns: Floats, rows: Floats) -> Floats:
-    window = tuple((int(borders[0] + 1e-9), math.ceil(borders[-1] - 1e-9)) for borders in (rows, columns))
-    pixels = raster.read(1, window=window, masked=True, out_dtype=float)
-    counts = np.ma.masked_invalid(pixels * raster.scales[0] + raster.offsets[0]).filled(0)
+def _counts_in_bins(raster: Raster, columns: Floats, rows: Floats) -> Floats:
+    down, across = (
+        slice(int(borders[0] + 1e-9), math.ceil(borders[-1] - 1e-9)) for borders in (rows, columns)
+    )
+    counts = np.nan_to_num(raster.read(down, across))
     if counts.min() < 0:
         raise InputError(
-            f"{SETTING}: {raster.name} holds the negative count {counts.min():g}. "
+            f"{SETTING}: {raster.path} holds the negative count {counts.min():g}. "
             "If that marks missing data, declare it as the raster's no-data value."
         )
     for borders in (rows, columns):

@@ -15,6 +15,7 @@ from riskmap.geo.extent import around_samples, over_polygons
 from riskmap.geo.globe import full_turn
 from riskmap.geo.grid import Block, Bounds, Grid, Lattice
 from riskmap.geo.placement import convert, place_points, place_polygons
+from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.polygons import Polygons
 from riskmap.threads import parallel_map
 
@@ -44,10 +45,10 @@ def plan_grid(
     """
     crs = crs or samples_crs
     if like:
-        from riskmap.inputs.raster_input import lattice_of, open_raster
+        from riskmap.inputs.raster_input import open_raster
 
-        with open_raster(like, "grid.like") as raster:
-            lattice = lattice_of(raster, crs, "grid.like")
+        with open_raster(like, "grid.like", crs) as raster:
+            lattice = raster.lattice
         _check_size(lattice.rows, lattice.columns, "Name a coarser raster in grid.like.")
     else:
         extent = _given_extent(bounds, crs) if bounds else _default_extent(samples, samples_crs, crs, mask)
@@ -73,7 +74,12 @@ def _given_extent(bounds: Sequence[float], crs: CRS | None) -> Bounds:
                 f"grid.bounds {_box(bounds)} are not longitudes and latitudes, but the grid is in "
                 f"{crs.name}. Give [west, south, east, north] in degrees, or set grid.crs to their CRS."
             )
-    if not (west < east and south < north):
+    if max(map(abs, bounds)) > PLANAR_RANGE:
+        raise InputError(
+            f"grid.bounds {_box(bounds)} reach far beyond the Earth. Give the sides of the map, or leave "
+            "grid.bounds out to map the area around the samples."
+        )
+    if min(east - west, north - south) < 1 / PLANAR_RANGE:
         raise InputError(
             f"grid.bounds {_box(bounds)} enclose nothing. The order is [xmin, ymin, xmax, ymax]."
         )
@@ -136,9 +142,9 @@ def _default_cell(extent: Bounds, crs: CRS | None) -> tuple[float, float]:
 
 def _check_size(rows: float, columns: float, way_out: str) -> None:
     if rows * columns > limits.MAX_CELLS:
+        size = " by ".join(f"{count:,.0f}" if count < 1e15 else "countless" for count in (rows, columns))
         raise InputError(
-            f"The grid would have {rows:,.0f} by {columns:,.0f} cells, and the limit is "
-            f"{limits.MAX_CELLS:,} in all. {way_out}"
+            f"The grid would have {size} cells, and the limit is {limits.MAX_CELLS:,} in all. {way_out}"
         )
 
 

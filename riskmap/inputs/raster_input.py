@@ -1,42 +1,77 @@
-"""Opening the rasters that a user names: a grid to copy, or weights."""
+"""The rasters that a user names, as north-up lattices of numbers, however their files store them."""
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
-import rasterio
+import numpy as np
 from pyproj import CRS
+from rasterio import DatasetReader
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
+from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.geo.crs import horizontal
+from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Lattice
+from riskmap.inputs.local_rasters import OFFLINE, open_local
+from riskmap.inputs.plausibility import PLANAR_RANGE
+
+
+@dataclass(frozen=True)
+class Raster:
+    path: Path
+    lattice: Lattice
+    _dataset: DatasetReader
+
+    @property
+    def band_count(self) -> int:
+        return int(self._dataset.count)
+
+    def read(self, rows: slice, columns: slice, band: int = 1) -> Floats:
+        """A window of the lattice, with the band's scale and offset applied and NaN for no-data."""
+        dataset = self._dataset
+        down, across = -1 if dataset.transform.e > 0 else 1, -1 if dataset.transform.a < 0 else 1
+        window = _as_stored(rows, dataset.height, down), _as_stored(columns, dataset.width, across)
+        pixels = dataset.read(band, window=window, masked=True, out_dtype=float).filled(np.nan)
+        pixels[np.isinf(pixels)] = np.nan
+        return np.asarray(pixels[::down, ::across] * dataset.scales[band - 1] + dataset.offsets[band - 1])
 
 
 @contextmanager
-def open_raster(path: Path, setting: str) -> Iterator[rasterio.DatasetReader]:
+def open_raster(path: Path, setting: str, fallback_crs: CRS | None) -> Iterator[Raster]:
     """A failure to open or to read is bad input, and names the `setting` that gave the path."""
     if not path.exists():
         raise InputError(f"{setting}: there is no file {path}.")
     try:
-        with warnings.catch_warnings(category=NotGeoreferencedWarning, action="error"):
-            raster = rasterio.open(path)
-        with raster:
-            yield raster
-    except NotGeoreferencedWarning:
-        raise InputError(f"{setting}: {path} has no position on the ground. Georeference it first.") from None
+        with gdal_environment(**OFFLINE), ExitStack() as stack:
+            try:
+                with warnings.catch_warnings(category=NotGeoreferencedWarning, action="ignore"):
+                    dataset = stack.enter_context(open_local(path))
+                    lattice = _lattice_of(dataset, path, fallback_crs)
+            except (InputError, PermissionError) as error:
+                raise InputError(f"{setting}: {error}") from None
+            yield Raster(path, lattice, dataset)
     except RasterioError as error:
         raise InputError(
             f"{setting}: {path} cannot be read as a raster ({error.__cause__ or error}). Use a whole GeoTIFF."
         ) from None
 
 
-def lattice_of(raster: rasterio.DatasetReader, fallback_crs: CRS | None, setting: str) -> Lattice:
-    left, width, x_shear, top, y_shear, height = raster.transform.to_gdal()
-    if x_shear or y_shear or width <= 0 or height >= 0:
-        raise InputError(
-            f"{setting}: {raster.name} is rotated or flipped. Use a north-up copy, made with gdalwarp."
-        )
-    crs = horizontal(CRS.from_wkt(raster.crs.to_wkt())) if raster.crs else None
-    return Lattice(crs or fallback_crs, left, top, width, -height, *raster.shape)
+def _lattice_of(dataset: DatasetReader, path: Path, fallback_crs: CRS | None) -> Lattice:
+    x, width, x_shear, y, y_shear, height = terms = dataset.transform.to_gdal()
+    if dataset.transform.is_identity or not (np.abs(terms) <= PLANAR_RANGE).all():
+        raise InputError(f"{path} has no position on the ground. Georeference it first.")
+    if x_shear or y_shear or not (width and height):
+        raise InputError(f"{path} is rotated. Use a north-up copy, made with gdalwarp.")
+    rows, columns = dataset.shape
+    left, top = min(x, x + columns * width), max(y, y + rows * height)
+    crs = horizontal(CRS.from_wkt(dataset.crs.to_wkt())) if dataset.crs else None
+    return Lattice(crs or fallback_crs, left, top, abs(width), abs(height), rows, columns)
+
+
+def _as_stored(part: slice, size: int, direction: int) -> tuple[int, int]:
+    start, stop, _ = part.indices(size)
+    return (start, stop) if direction > 0 else (size - stop, size - start)

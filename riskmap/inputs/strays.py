@@ -20,11 +20,14 @@ def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float
     if bounds is None:
         return np.ones(len(xy), dtype=bool)
     west, south, east, north = bounds
-    offset, width = xy[:, 0] - west, east - west
-    if crs is not None and crs.is_geographic:
-        turn = full_turn(crs)
-        offset = np.where(np.abs(xy[:, 0]) <= turn, offset % turn, np.nan)
-        width += turn if width < 0 else 0
+    if crs is None or not crs.is_geographic:
+        return np.asarray(((xy >= (west, south)) & (xy <= (east, north))).all(axis=1))
+    turn = full_turn(crs)
+    # A side as far out as 1e308 means "no limit", and must not be taken round the globe.
+    west = -turn / 2 if west < -turn else west
+    east = (turn / 2 if west < turn / 2 else turn) if east > 2 * turn else east
+    width = east - west + (turn if east < west else 0)
+    offset = np.where(np.abs(xy[:, 0]) <= turn, (xy[:, 0] - west) % turn, np.nan)
     return (offset >= 0) & (offset <= width) & (xy[:, 1] >= south) & (xy[:, 1] <= north)
 
 

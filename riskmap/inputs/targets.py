@@ -12,6 +12,7 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name
+from riskmap.geo.datums import datum_warnings
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates, possible
 
@@ -46,6 +47,7 @@ def read_targets(
     doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
     if not usable.any():
         raise InputError(f"No row of {records.file} has usable coordinates. Check targets.x, .y and .crs.")
+    doubts += datum_warnings(source.section, located.crs, planar[usable], frame.model_crs)
     warnings = [*records.warnings, *located.warnings, *doubts]
     if len(far := np.flatnonzero(usable & ~_is_near(planar, samples))):
         warnings.append(_distance_warning(records, located, far, frame, samples))

@@ -11,6 +11,7 @@ from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 from riskmap.geo.areas import CellAreas, area_unit, polygon_areas
 from riskmap.geo.cell_shares import cell_shares
+from riskmap.geo.datums import datum_warnings
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import place_polygons
 from riskmap.inputs.polygons import Polygons
@@ -42,19 +43,25 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
     area = shares @ areas
 
     weights: Floats = areas
-    exposure = None
+    exposure, warnings = None, []
     if weight_raster:
         from riskmap.inputs.exposure import read_exposure
+        from riskmap.inputs.raster_input import open_raster
 
-        weights = read_exposure(weight_raster, grid)
+        with open_raster(weight_raster, "zones.weights", grid.crs) as raster:
+            weights = read_exposure(raster, grid)
+        warnings += datum_warnings("zones.weights", raster.lattice.crs, grid.some_centres(), grid.crs)
         exposure = shares @ weights
-    mapped_share, warnings = np.ones(len(area)), []
+    mapped_share = np.ones(len(area))
     if zones:
         if not area[:-1].any():
             raise InputError("No zone overlaps the mapped area. Check zones.path and the zones' CRS.")
         whole = polygon_areas(zones.geometries, zones.crs)
         mapped_share[:-1] = np.divide(area[:-1], whole, out=np.zeros(len(whole)), where=whole > 0).clip(0, 1)
-        warnings = _warnings(zones.names, mapped_share[:-1], shares.sum(axis=1)[:-1], (shares @ weights)[:-1])
+        warnings += datum_warnings("zones", zones.crs, grid.some_centres(), grid.crs)
+        warnings += _warnings(
+            zones.names, mapped_share[:-1], shares.sum(axis=1)[:-1], (shares @ weights)[:-1]
+        )
 
     shares.data *= weights[shares.indices]
     shares.eliminate_zeros()

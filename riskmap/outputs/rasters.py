@@ -17,13 +17,13 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from riskmap.arrays import Floats
+from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Block, Grid, Lattice
 from riskmap.outputs.style import RiskClasses, class_style, probability_style
 from riskmap.threads import parallel_map
 
 # DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
 DEFLATE_LEVEL = 1
-CACHE_BYTES = 64 * 1024**2
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class RasterWriter:
 
     def finish(self) -> list[Path]:
         """The files made. Cells that were never written are no-data."""
-        with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+        with gdal_environment():
             return [path for paths in parallel_map(_RawMap.finish, self._maps.values()) for path in paths]
 
 
@@ -140,7 +140,7 @@ def write_bands(
     cells = np.full(lattice.shape, np.nan, np.float32)
     bands = (band for batch in batches for band in batch.T)
     with (
-        rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
+        gdal_environment(),
         _checked(path),
         rasterio.open(path, "w", **profile, **tiling, **compression) as raster,
     ):

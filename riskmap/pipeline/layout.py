@@ -8,6 +8,7 @@ from pyproj import CRS
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, parse_crs
+from riskmap.geo.datums import datum_warnings
 from riskmap.geo.grid import Grid
 from riskmap.inputs.grid_plan import plan_grid
 from riskmap.inputs.polygons import Polygons, read_polygons
@@ -53,6 +54,12 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         mask=mask,
     )
     journal.warn(*(mask.warnings if mask else ()), *grid.warnings)
+    journal.warn(
+        *datum_warnings(
+            "grid.like" if settings.like else "grid.crs", grid.crs, job.survey.planar, frame.model_crs
+        ),
+        *datum_warnings("grid.mask", mask.crs if mask else None, grid.some_centres(), grid.crs),
+    )
     rows, columns = grid.lattice.shape
     journal.note(f"The grid has {rows:,} by {columns:,} cells, of which {grid.mapped_count:,} are mapped.")
     if not joint:

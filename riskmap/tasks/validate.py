@@ -9,6 +9,7 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
+from riskmap.geo.datums import datum_warnings
 from riskmap.inputs.survey import read_survey
 from riskmap.pipeline.cautions import review_thresholds, skill_warnings
 from riskmap.pipeline.job import Job
@@ -91,6 +92,7 @@ def _read_test(path: Path, job: Job, journal: Journal) -> tuple[Floats, Floats]:
     sites = job.survey.frame.project(test.coordinates, test.frame.data_crs)
     if not np.isfinite(sites).all():
         raise InputError(f"Some points of {records.file} have no place in the model's CRS. Check their CRS.")
+    journal.warn(*datum_warnings("validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs))
     if shared := len(set(map(tuple, sites.tolist())) & set(map(tuple, job.survey.planar.tolist()))):
         journal.warn(
             f"{shared:,} sites of {records.file} are also in the data, so its scores are not those of "

@@ -8,7 +8,9 @@ from scipy.spatial.distance import pdist
 
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, crs_name, parse_crs, transform
+from riskmap.geo.projection import choose_frame
 from riskmap.inputs.repeats import merge_repeats
+from riskmap.inputs.strays import within_bounds
 
 WGS84 = parse_crs("EPSG:4326")
 GEOD = Geod(ellps="WGS84")
@@ -182,3 +184,21 @@ def test_a_dense_transect_is_not_chained_into_one_site():
 def test_the_mean_of_equal_values_is_exact():
     points = np.array([[0, 0], [0, 0], [0, 0], [1, 1], [2, 0.0]])
     assert merge_repeats(points, np.full(5, 0.1), "mean").values.tolist() == [0.1] * 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("code", ["local", "EPSG:4326"])
+@pytest.mark.parametrize(
+    ("west", "east", "kept"),
+    [(-1e308, 1e308, [1, 1, 1]), (-1e308, 10, [1, 1, 0]), (0, 1e308, [0, 1, 1])],
+)
+def test_bounds_of_1e308_leave_a_side_open(code, west, east, kept):
+    xy = np.array([[-100.0, 5], [5, 5], [170, 5]])
+    assert within_bounds(xy, parse_crs(code), (west, -1e308, east, 1e308)).tolist() == kept
+
+
+def test_distances_around_a_rotated_pole_are_true():
+    rotated = parse_crs("+proj=ob_tran +o_proj=longlat +o_lon_p=0 +o_lat_p=39.25 +lon_0=18 +datum=WGS84")
+    xy = transform(np.array([[8.0, 50], [9, 51]]), WGS84, rotated)
+    first, second = choose_frame(xy, rotated).project(xy, rotated)
+    assert np.linalg.norm(first - second) == pytest.approx(GEOD.inv(8, 50, 9, 51)[2], rel=1e-4)

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from scipy.spatial import KDTree
 from shapely import box
@@ -66,10 +67,29 @@ def test_like_copies_a_raster(tmp_path):
 
 def test_like_refuses_what_it_cannot_copy(tmp_path):
     (tmp_path / "text.tif").write_text("not a raster")
-    save_raster(tmp_path / "flipped.tif", np.zeros((2, 2), "u1"), None, 0, 0, 5, -5)
-    for name, cause in [("absent", "no file"), ("text", "cannot be read"), ("flipped", "north-up")]:
+    with rasterio.open(save_raster(tmp_path / "turned.tif", np.zeros((2, 2)), None, 0, 9, 5), "r+") as raster:
+        raster.transform = rasterio.Affine(4, 3, 0, 3, -4, 9)
+    for name, cause in [("absent", "no file"), ("text", "cannot be read"), ("turned", "north-up")]:
         with pytest.raises(InputError, match=cause):
             plan(scatter(0, 0, 9, 9), like=tmp_path / f"{name}.tif")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("code", [None, 4326, 25832])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"bounds": [-1e308, -1e308, 1e308, 1e308]},
+        {"bounds": [0, 0, 1e308, 9], "shape": [5, 5]},
+        {"bounds": [1e308, 0, -1e308, 9], "resolution": 1},
+        {"bounds": [0, 0, 1e-200, 1e-200]},
+        {"resolution": 1e-308},
+    ],
+)
+def test_absurd_numbers_are_refused_by_their_setting(code, settings):
+    with pytest.raises(InputError, match=f"grid.{next(iter(settings))}") as refusal:
+        plan(scatter(0, 0, 9, 9), code, **settings)
+    assert len(str(refusal.value)) < 250
 
 
 def test_samples_mask_and_grid_in_three_crss():

@@ -7,13 +7,17 @@ import shapely
 from shapely import box
 
 from riskmap.errors import InputError
+from riskmap.geo.crs import WGS84, transform
 from riskmap.geo.grid import Grid
-from riskmap.inputs.exposure import read_exposure
 from riskmap.inputs.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
 from tests.builders import full_grid, geodesic_km2, polygons, save_raster
 
 TEN_BY_TEN = full_grid(None, 0, 10, 1, 10, 10)
+
+
+def read_exposure(path, grid):
+    return weigh_zones(grid, None, path).matrix.toarray()[0]
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -94,6 +98,22 @@ def test_exposure_keeps_its_total(tmp_path, grid, left, top, pixel, shape):
 def test_exposure_on_both_sides_of_the_180th_meridian(tmp_path):
     path = save_raster(tmp_path / "people.tif", np.ones((30, 360)), 4326, -180, 10, 1)
     np.testing.assert_allclose(read_exposure(path, full_grid(4326, 175, 0, 0.5, 10, 20)), 0.25)
+
+
+def test_south_up_exposure_lands_where_it_belongs(tmp_path):
+    people = np.arange(100.0).reshape(10, 10)
+    path = save_raster(tmp_path / "people.tif", people[::-1], None, 5, 2, 1, -1)
+    exposure = read_exposure(path, TEN_BY_TEN).reshape(10, 10)
+    np.testing.assert_allclose(exposure, np.pad(people[2:, :5], [(0, 2), (5, 0)]))
+
+
+@pytest.mark.parametrize("middle", [0, 180])
+def test_zones_on_a_grid_with_a_rotated_pole(middle):
+    code = f"+proj=ob_tran +o_proj=longlat +o_lon_p={middle} +o_lat_p=130 +lon_0=175 +datum=WGS84"
+    grid = full_grid(code, middle - 10, 10, 0.5, 40, 40)
+    longitude, latitude = transform(np.array([[middle, 0]]), grid.crs, WGS84)[0]
+    zone = box(longitude - 3, latitude - 3, longitude + 3, latitude + 3)
+    assert weigh_zones(grid, polygons([zone], 4326)).area[0] == pytest.approx(geodesic_km2(zone), rel=2e-3)
 
 
 def test_exposure_replaces_area_as_the_weight(tmp_path):
