@@ -21,6 +21,7 @@ from riskmap.threads import parallel_map
 
 DEFAULT_CELLS = 250_000
 CHECKED_CELLS = 50_000
+WIDEST_MAP_METRES = 1e8  # more than twice round the equator
 
 FarOutside = Callable[[Floats, CRS | None], Flags]
 """Which of these (n, 2) points, in this CRS, lie too far from the samples to be mapped."""
@@ -74,7 +75,8 @@ def _given_extent(bounds: Sequence[float], crs: CRS | None) -> Bounds:
                 f"grid.bounds {_box(bounds)} are not longitudes and latitudes, but the grid is in "
                 f"{crs.name}. Give [west, south, east, north] in degrees, or set grid.crs to their CRS."
             )
-    if max(map(abs, bounds)) > PLANAR_RANGE:
+    metres = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 0
+    if max(map(abs, bounds)) > PLANAR_RANGE or max(east - west, north - south) * metres > WIDEST_MAP_METRES:
         raise InputError(
             f"grid.bounds {_box(bounds)} reach far beyond the Earth. Give the sides of the map, or leave "
             "grid.bounds out to map the area around the samples."

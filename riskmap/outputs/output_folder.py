@@ -14,7 +14,7 @@ import filelock
 from riskmap.errors import InputError
 from riskmap.formats.files import checksum
 from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
-from riskmap.outputs.sidecars import sidecars
+from riskmap.outputs.sidecars import is_sidecar, sidecars
 from riskmap.outputs.switchover import Switchover, files_under
 
 STATE = ".riskmap"
@@ -108,7 +108,8 @@ class OutputFolder:
                 )
             if path.parent != self.path and (path.parent.is_symlink() or path.parent.is_file()):
                 raise self._in_the_way(path.parent)
-            if path.is_dir() or (name not in self._manifest and (path.exists() or path.is_symlink())):
+            is_ours = name in self._manifest or is_sidecar(name)
+            if path.is_dir() or (not is_ours and (path.exists() or path.is_symlink())):
                 raise self._in_the_way(path)
 
     def has_other_model(self) -> bool:
@@ -138,15 +139,17 @@ class OutputFolder:
         changed = [name for name in present if self._checksum(name) != self._manifest[name].sha256]
         removed = [name for name in present if name not in changed]
         gone = set(obsolete).difference(changed)
+        stale = [
+            name for name in sidecars(self.path, [*fresh, *gone]) if not self._is_input(self.path / name)
+        ]
+        changed = [name for name in changed if name not in stale]
+        gone.update(stale)
         manifest = {name: entry for name, entry in self._manifest.items() if name not in gone}
         for name in fresh:
             manifest[name] = Entry(self.files.kind, self.files.basis, checksum(self.staging / name))
         (self.staging / STATE).mkdir()
         listing = json.dumps({name: asdict(entry) for name, entry in manifest.items()}, indent=1)
         (self.staging / MANIFEST).write_text(listing, encoding="utf-8")
-        stale = [
-            name for name in sidecars(self.path, [*fresh, *gone]) if not self._is_input(self.path / name)
-        ]
         self._switchover.switch(removed + stale, self.files.marker)
         return removed, changed
 

@@ -10,6 +10,11 @@ ADDED = re.compile(r"((\.(aux\.xml|aux|ovr|msk|vat\.dbf|vat\.cpg))+|-(wal|shm|jo
 SUBSTITUTED = re.compile(r"\.(aux|rrd)$", re.IGNORECASE)
 
 
+def is_sidecar(name: str) -> bool:
+    """A result can bring one of its own: a CRS that GeoTIFF cannot hold goes into an .aux.xml."""
+    return bool(ADDED.search(name))
+
+
 def sidecars(folder: Path, results: Collection[str]) -> list[str]:
     """Those that `folder` holds for these results. All names are relative to it."""
     owners = set(results)

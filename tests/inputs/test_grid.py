@@ -92,6 +92,11 @@ def test_absurd_numbers_are_refused_by_their_setting(code, settings):
     assert len(str(refusal.value)) < 250
 
 
+def test_projected_bounds_far_wider_than_the_earth_are_refused():
+    with pytest.raises(InputError, match="beyond the Earth"):
+        plan(scatter(0, 0, 9, 9), 25832, bounds=[-9e11, -9e11, 9e11, 9e11])
+
+
 def test_samples_mask_and_grid_in_three_crss():
     shape = box(-101, 38, -95, 42).difference(box(-99, 39, -98, 40))
     mask = polygons([shapely.transform(shape, lambda xy: transform(xy, WGS84, crs(3857)))], 3857)

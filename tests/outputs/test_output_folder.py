@@ -175,6 +175,16 @@ def test_sidecars_go_with_their_result_and_no_other_file_does(tmp_path, file_sys
     assert not (tmp_path / "gone").exists()
 
 
+def test_a_results_own_sidecar_replaces_a_foreign_one_and_goes_even_if_changed(tmp_path):
+    publish(tmp_path, NEW)
+    (tmp_path / "both.tif.aux.xml").write_text("statistics")
+    publish(tmp_path, NEW | {"both.tif.aux.xml": "a rotated pole"})
+    assert visible(tmp_path) == NEW | {"both.tif.aux.xml": "a rotated pole"}
+    (tmp_path / "both.tif.aux.xml").write_text("a rotated pole, and statistics")
+    assert publish(tmp_path, NEW) == ([], [])
+    assert visible(tmp_path) == NEW
+
+
 @pytest.mark.parametrize(("code", "cause"), [(errno.EROFS, "read-only"), (errno.EACCES, "permission")])
 @pytest.mark.parametrize("used_before", [False, True])
 def test_a_read_only_folder_is_refused_at_once(tmp_path, monkeypatch, code, cause, used_before):
