@@ -75,7 +75,7 @@ def as_written(value: Any, keys: KeyPath = ()) -> Any:
         return value.to_string()
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", True):
         items = sorted(value, key=str) if isinstance(value, Set) else value
         return [as_written(item, (*keys, index)) for index, item in enumerate(items)]
     return None if value is None else str(value)

@@ -47,7 +47,7 @@ _SPELLINGS = [
     for pattern in (
         rf"{_YEAR}(?P<mark>[-/.]) ?(?P<month>\d\d?)(?P=mark) ?(?P<day>\d\d?)(?:\.|z|[+-]\d\d:\d\d)?",
         rf"{_WEEKDAY}(?P<one>\d\d?)(?P<mark>[-/.]) ?(?P<two>\d\d?)(?P=mark) ?{_SHORT_YEAR}\.?",
-        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:[t ]?(?P<clock>(?:\d\d){{1,3}})(?:z|[+-]\d{{4}})?)?",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:[t ]?(?P<clock>\d\d(?::?\d\d){{0,2}})(?:z|[+-]\d{{4}})?)?",
         rf"{_YEAR}[-/](?P<month>\d\d)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"{_NAME}{_GAP}{_YEAR}",
@@ -108,7 +108,7 @@ def _iso_day(text: str, order: str) -> str | None:
         day = date(year, month, int(parts.get("day", 1))).isoformat()
     except ValueError:
         return None
-    if clock := parts.get("clock"):
+    if clock := (parts.get("clock") or "").replace(":", ""):
         return _with_clock(day, *(int(clock[start : start + 2] or 0) for start in (0, 2, 4)))
     return day if "day" in parts else day[:7]
 

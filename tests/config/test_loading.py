@@ -138,3 +138,13 @@ def test_a_bad_override_is_blamed_rather_than_the_file(load):
 def test_a_legacy_code_page_is_refused(load):
     with pytest.raises(InputError, match=r"line 2: .* Save it as UTF-8"):
         load(DATA + "# µg", encoding="cp1252")
+
+
+@pytest.mark.parametrize(
+    "name", ["土壌\u3000調査.csv", "a\xa0b.csv", "a -\xa0b,\xa0c.csv", "a\u202fb\u200c.csv"]
+)
+@pytest.mark.parametrize(
+    "layout", ["data:\n\xa0 path:\xa0{}\n  value: a", "data: {{path: '{}',\xa0value: a}}"]
+)
+def test_a_path_may_hold_any_kind_of_space(name, layout, load):
+    assert load(layout.format(name)).data.path.name == name

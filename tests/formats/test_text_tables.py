@@ -204,3 +204,41 @@ def test_groups_keep_their_line_numbers(long_table):
         "CO": (90, 2),
         "Co": (90, 92),
     }
+
+
+def test_a_cell_may_be_of_any_length(rows, table):
+    rows[2][0] = '"' + "a long, long remark\n" * 10_000 + '"'
+    records = read_records(TargetSource(path=table(rows)))
+    assert len(records.cells[0][1]) == 200_000 and records.lines[2] == 10_004
+
+
+@pytest.mark.parametrize("later", ["C,Arsenic,3", 'C,"Arsenic",3'])
+def test_an_unclosed_quote_is_caught_without_coordinates(later, table):
+    with pytest.raises(InputError, match="line 3: a cell runs on"):
+        read_records(
+            DataSource(path=table(["site,what,lead", "A,Arsenic,1", 'B,"Arsenic,2', later]), value="lead")
+        )
+
+
+@pytest.mark.parametrize("separator", [";", "\t", "|", ","])
+def test_the_header_of_a_table_without_coordinates(separator, table):
+    number = "2.5" if separator == "," else "2,5"
+    rows = [["Export of", "4 March"], ["fraction", "site", "a", "b", "lead"]] + [
+        ["Total", "Old mill", "X", "Y", number]
+    ] * 12
+    for source in (
+        DataSource(path=table(rows, separator), value="lead"),
+        TargetSource(path=table(rows, separator)),
+    ):
+        records = read_records(source)
+        assert (records.columns, len(records), records.cells[4][0]) == (rows[1], 12, number)
+
+
+def test_rdb(rows, table, read, assert_clean):
+    rows[5][0] = '"Deep well'
+    start = [*['# a "station", lat lon'] * 600, rows[0], ["15s", "16n", "16n", "8s"]]
+    survey = read(table([*start, *rows[1:40], *start, *rows[40:]], "\t"))
+    assert_clean(survey)
+    assert not survey.counts.dropped and not survey.warnings
+    with pytest.raises(InputError, match="line 642 starts a table with other columns"):
+        read(table([*start, *rows[1:40], [*rows[0][:3], "zinc"], start[-1], *rows[40:]], "\t"))

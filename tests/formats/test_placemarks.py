@@ -1,0 +1,104 @@
+import zipfile
+
+import pytest
+import shapely
+
+from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import PolygonSource, TargetSource
+
+POINT = "<Point><coordinates> 8.5, 50.25,0 </coordinates></Point>"
+LINK = "<NetworkLink><Link><href>other.kml</href></Link></NetworkLink>"
+ARCGIS = (
+    "<html><body><table><tr><td>A title</td></tr><tr><td><table><tr><td>site</td><td>0042</td></tr>"
+    "<tr bgcolor='#D4E4F3'>\n<td>lead</td>\n<td>{}</td></tr></table></td></tr></table></body></html>"
+)
+
+
+@pytest.fixture
+def kml(table):
+    def kml(body, encoding="utf-8", name="a.kml"):
+        start = f'<?xml version="1.0" encoding="{encoding}"?><kml xmlns="http://www.opengis.net/kml/2.2">'
+        return table(
+            [start, '<Document xsi:schemaLocation="a">', body, "</Document></kml>"], "", encoding, name
+        )
+
+    return kml
+
+
+def fields(path, **settings):
+    records = read_records(TargetSource(path=path, **settings))
+    return dict(zip(records.columns, map(list, records.cells), strict=True))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '<ExtendedData><Data name="site"><value>0042</value></Data>'
+        '<Data name="lead"><displayName>Pb</displayName><value>&lt;LOD</value></Data></ExtendedData>',
+        '<ExtendedData><SchemaData schemaUrl="#s"><SimpleData name="site">0042</SimpleData>'
+        '<SimpleData name="lead">&lt;LOD</SimpleData></SchemaData></ExtendedData>',
+        f"<description><![CDATA[{ARCGIS.format('&lt;LOD')}]]></description>",
+        f"<description><![CDATA[{ARCGIS.format('<LOD')}]]></description>",
+        f"<description>{ARCGIS.format('&lt;LOD')}</description>",
+    ],
+)
+def test_the_ways_to_write_attributes(content, kml):
+    path = kml(f"<Placemark>{content}{POINT}</Placemark>")
+    assert fields(path) == {"site": ["0042"], "lead": ["<LOD"]}
+    records = read_records(TargetSource(path=path))
+    assert records.geometries[0] == shapely.Point(8.5, 50.25) and records.crs.to_epsg() == 4326
+
+
+@pytest.mark.parametrize("encoding", ["windows-1250", "utf-16"])
+def test_folders_are_read_together_or_chosen(encoding, kml):
+    folder = "<Folder><name>{}</name><Placemark><name>{}</name>" + POINT + "</Placemark></Folder>"
+    path = kml(folder.format("Soil", "Łódź") + folder.format("Water", "B"), encoding)
+    assert fields(path) == {"name": ["Łódź", "B"], "folder": ["Soil", "Water"]}
+    assert fields(path, layer="water")["name"] == ["B"]
+    with pytest.raises(InputError, match="one of: 'Soil', 'Water'"):
+        fields(path, layer="Air")
+
+
+def test_points_and_polygons_in_one_file(kml):
+    ring = "<{0}BoundaryIs><LinearRing><coordinates>{1}</coordinates></LinearRing></{0}BoundaryIs>"
+    rings = ring.format("outer", "0,0 4,0 4,4 0,4 0,0") + ring.format("inner", "1,1 2,1 2,2 1,2")
+    area = f"<MultiGeometry>{POINT}<Polygon>{rings}</Polygon></MultiGeometry>"
+    path = kml(f"<Placemark>{POINT}</Placemark><Placemark>{area}</Placemark>")
+    assert shapely.area(read_records(PolygonSource(path=path)).geometries).tolist() == [15]
+    assert read_records(TargetSource(path=path)).skipped == {"placemark that is not a point": 1}
+
+
+def test_links_are_not_followed(kml):
+    kml(f"<Placemark>{POINT}</Placemark>", name="other.kml")
+    with pytest.raises(InputError, match="only network links"):
+        fields(kml(LINK))
+    records = read_records(TargetSource(path=kml(f"{LINK}<Placemark>{POINT}</Placemark>")))
+    assert len(records) == 1 and "not followed" in records.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [("<Placemark>", "not valid XML"), (f"<Placemark>{POINT.replace('.', ',')}</Placemark>", "line 3: '8,5")],
+)
+def test_damaged_kml_is_refused(body, cause, kml):
+    with pytest.raises(InputError, match=cause):
+        fields(kml(body))
+
+
+def test_a_kmz_in_a_zip(kml, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.kmz", "w") as kmz:
+        kmz.write(kml(LINK), "doc.kml")
+        kmz.write(kml(f"<Placemark><name>A</name>{POINT}</Placemark>"), "layers/other.kml")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(tmp_path / "a.kmz", "a.kmz")
+        archive.writestr("README.txt", "Samples")
+    assert fields(tmp_path / "a.kmz") == fields(tmp_path / "a.zip") == {"name": ["A"]}
+
+
+def test_gpx_waypoints_come_before_tracks(rows, table, read, assert_clean):
+    point = '<wpt lon="{1}" lat="{2}"><name>{0}</name><extensions><o:lead>{3}</o:lead></extensions></wpt>'
+    track = '<trk><trkseg><trkpt lat="50" lon="8"><ele>120</ele></trkpt></trkseg></trk>'
+    path = table(['<gpx xmlns:o="o">', *(point.format(*row) for row in rows[1:]), track, "</gpx>"])
+    assert_clean(read(path, crs=None))
+    assert fields(path, layer="track_points") == {"ele": ["120"]}
