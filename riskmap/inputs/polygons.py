@@ -30,13 +30,7 @@ class Polygons:
 def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
     """A file that has no CRS, and is given none, is taken to be in `data_crs`."""
     records = read_records(source)
-    shapes = np.full(len(records), None) if records.geometries is None else records.geometries
-    vertices, owners = shapely.get_coordinates(shapes, return_index=True)
-    if len(damaged := owners[~np.isfinite(vertices).all(axis=1)]):
-        raise InputError(
-            f"{records.file}, {records.name_rows(damaged)}: a vertex has no finite coordinates, as after a "
-            "failed reprojection. Export the polygons again."
-        )
+    shapes = finite_shapes(records)
     broken = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
     areas = np.array([_area_of(shape) for shape in shapes], dtype=object)
     empty = shapely.is_empty(areas)
@@ -60,6 +54,18 @@ def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
     doubts = check_coordinates(records, np.arange(len(corners)) // 2, corners, located.crs, source.section)
     warnings = (*records.warnings, *located.warnings, *doubts)
     return Polygons(areas, _names(records, source), located.crs, warnings)
+
+
+def finite_shapes(records: Records) -> NDArray[np.object_]:
+    """Each row's geometry, or None."""
+    shapes = np.full(len(records), None) if records.geometries is None else records.geometries
+    vertices, owners = shapely.get_coordinates(shapes, return_index=True)
+    if len(damaged := owners[~np.isfinite(vertices).all(axis=1)]):
+        raise InputError(
+            f"{records.file}, {records.name_rows(damaged)}: a vertex has no finite coordinates, as after a "
+            "failed reprojection. Export the file again."
+        )
+    return shapes
 
 
 def _area_of(shape: shapely.Geometry | None) -> shapely.Geometry:

@@ -97,10 +97,19 @@ class _Pieces:
         ends = sizes.cumsum()
         for spot in np.flatnonzero(sizes > 1):
             parts = shapely.from_wkb(pieces["wkb"][order[ends[spot] - sizes[spot] : ends[spot]]])
-            # Simplifying by nothing drops the vertices that the seams left on straight sides.
-            spots["wkb"][spot] = shapely.union_all(parts).simplify(0, preserve_topology=False).wkb
+            spots["wkb"][spot] = _merge(parts).wkb
         # Rounded, so that of two with as many cells the likelier comes first.
         return spots[np.lexsort([-spots["mean_probability"], -spots["area"].astype(np.float32)])]
+
+
+def _merge(parts: Shapes) -> shapely.Polygon:
+    """No seam reaches a part's own holes, so they stay out of the union, which they would slow down."""
+    rings, owners = shapely.get_rings(parts, return_index=True)
+    is_shell = np.diff(owners, prepend=-1) > 0
+    # Simplifying by nothing drops the vertices that the seams left on straight sides.
+    whole = shapely.union_all(shapely.polygons(rings[is_shell])).simplify(0, preserve_topology=False)
+    shell, *holes = shapely.get_rings(whole)
+    return shapely.polygons(shell, [*holes, *rings[~is_shell]] or None)
 
 
 def _sums(labels: Integers, count: int, weights: Floats | Flags | None = None) -> NDArray[Any]:

@@ -9,15 +9,19 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
 from riskmap.geo.crs import Frame
+from riskmap.geo.placement import convert
+from riskmap.inputs.context import Context, read_context
 from riskmap.inputs.survey import Survey
 from riskmap.inputs.targets import Targets
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.outputs.zone_files import ZoneTable
+from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout
 from riskmap.pipeline.mapping import Areas
 from riskmap.report import content
+from riskmap.report.canvas import lattice_around
 from riskmap.report.preview import Preview
 from riskmap.validation.scores import Validation
 
@@ -36,6 +40,24 @@ class RunResults:
     hotspots: Hotspots | None = None
     targets: Targets | None = None
     target_risk: Floats | None = None
+    context: Context | None = None
+
+
+def prepare_context(
+    job: Job, layout: Layout | None, targets: Targets | None, journal: Journal
+) -> Context | None:
+    """`output.context`, cut to what the page's maps will cover."""
+    output, frame, points = job.config.output, job.survey.frame, job.survey.coordinates
+    if not (output.context and output.report):
+        return None
+    if targets:
+        points = np.vstack([points, convert(targets.planar, frame.model_crs, frame.data_crs)])
+    lattice = layout.grid.lattice if layout else lattice_around(points, frame.data_crs)
+    with journal.timing("read"):
+        context = read_context(output.context, frame.data_crs, lattice)
+    journal.note(*context.notes)
+    journal.warn(*context.warnings)
+    return context
 
 
 def write_run_report(path: Path, config: Config, results: RunResults, journal: Journal) -> None:
@@ -52,6 +74,7 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
         maps=_maps(results),
         zones=results.zones,
         hotspots=results.hotspots,
+        context=results.context,
         targets=_targets(results.targets, results.target_risk, survey.frame),
     )
     write_report(path, report)

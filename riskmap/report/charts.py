@@ -1,7 +1,7 @@
 """Line and dot charts, laid out for the template's SVG."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,14 @@ FORECASTERS = {
     "base_rate": "Base rate",
 }
 # From Okabe and Ito's colour-blind-safe set. Lines differ in their dashes too.
-PENS = (("#0072b2", "none"), ("#d55e00", "7 4"), ("#009e73", "2 3"))
+PENS = (
+    ("#0072b2", "none"),
+    ("#d55e00", "7 4"),
+    ("#009e73", "2 3"),
+    ("#cc79a7", "9 3 2 3"),
+    ("#e69f00", "4 2"),
+    ("#000000", "12 4"),
+)
 GUIDE = ("#8a949c", "3 4")
 
 
@@ -27,13 +34,17 @@ class Axis:
     title: str
     end: float
     ticks: Sequence[tuple[float, str]]
+    start: float = 0
+
+    def share(self, value: float) -> float:
+        return (value - self.start) / (self.end - self.start)
 
 
 @dataclass(frozen=True)
 class Series:
     label: str
     pen: tuple[str, str]  # colour and dashes
-    line: Sequence[Sequence[float]]  # x and y
+    line: Sequence[Sequence[float]]  # x and y; a y of NaN leaves a gap
     dots: Sequence[Sequence[float]]  # x, y and radius
 
 
@@ -57,7 +68,10 @@ def variogram_chart(model: ModelFacts) -> Chart:
     ]
     highest = max(point[1] for one in series for point in (*one.line, *one.dots))
     return Chart(
-        "Variograms", _axis(f"Distance ({unit})", lags.max()), _axis("Semivariance", highest), series
+        "Variograms",
+        rising_axis(f"Distance ({unit})", lags.max()),
+        rising_axis("Semivariance", highest),
+        series,
     )
 
 
@@ -76,10 +90,10 @@ def reliability_chart(validation: Validation) -> Chart:
     return Chart("Reliability diagram", x, y, series)
 
 
-def _axis(title: str, highest: float) -> Axis:
+def rising_axis(title: str, highest: float, spell: Callable[[float], str] = number) -> Axis:
     step = round_step(highest / 3)
     ticks = [step * index for index in range(math.floor(1.04 * highest / step) + 1)]
-    return Axis(title, 1.04 * highest, [(tick, number(tick)) for tick in ticks])
+    return Axis(title, 1.04 * highest, [(tick, spell(tick)) for tick in ticks])
 
 
 def _rows(*columns: ArrayLike) -> list[list[float]]:

@@ -14,6 +14,7 @@ from typing import Any
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
+from riskmap.inputs.context import Context
 from riskmap.inputs.polygons import Polygons
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import ZoneTable
@@ -97,6 +98,7 @@ class RunReport:
     zones: ZoneTable | None = None  # also without zones, where joint replicates describe the whole map
     targets: TargetRisk | None = None
     hotspots: Hotspots | None = None
+    context: Context | None = None
 
 
 @dataclass(frozen=True)

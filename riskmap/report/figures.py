@@ -1,12 +1,13 @@
 """The maps of a report, ready for the template."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskmap.geo.placement import convert
 from riskmap.outputs.style import PROBABILITY_COLOURS
-from riskmap.report.canvas import Canvas, dots
+from riskmap.report.canvas import Canvas, dots, lattice_around
 from riskmap.report.content import RunReport
 from riskmap.report.images import (
     VALUE_COLOURS,
@@ -16,6 +17,9 @@ from riskmap.report.images import (
     probability_ramp,
     value_ramp,
 )
+from riskmap.report.overlays import Area, hotspot_areas, hotspot_marks, zone_areas
+from riskmap.report.ranking import RankedHotspot, RankedZone
+from riskmap.report.wording import number, with_unit
 
 MAX_DOTS = 5000
 MAX_TARGET_DOTS_IN_ALL = 50_000
@@ -38,16 +42,31 @@ class RasterLayer:
 
 
 class Figures:
-    def __init__(self, report: RunReport) -> None:
-        self._report = report
+    def __init__(
+        self,
+        report: RunReport,
+        zones: Sequence[Sequence[RankedZone]],
+        hotspots: Sequence[Sequence[RankedHotspot]],
+    ) -> None:
+        self._report, count = report, len(report.subject.thresholds)
         self.canvas = _canvas(report)
         self.layers = _raster_layers(report)
         places = self.canvas.place(report.samples.coordinates, report.samples.crs)
         shown = np.random.default_rng(0).permutation(np.flatnonzero(self.canvas.holds(places)))[:MAX_DOTS]
-        self._places, self._values = places[shown], report.samples.values[shown]
+        self._shown, self._places, self._values = shown, places[shown], report.samples.values[shown]
         self.samples_shown = len(shown)
         self.samples_fit_over_maps = len(shown) <= MAX_DOTS_OVER_A_MAP
-        self.target_limit = min(MAX_DOTS, MAX_TARGET_DOTS_IN_ALL // len(report.subject.thresholds))
+        self.target_limit = min(MAX_DOTS, MAX_TARGET_DOTS_IN_ALL // count)
+        self.context, self.context_is_whole = (
+            self.canvas.lines(report.context.lines) if report.context else ("", True)
+        )
+        polygons = report.zones.weights.zones if report.zones else None
+        by_key = zone_areas(self.canvas, polygons, zones) if polygons else {}
+        # For each threshold:
+        self.zones = [[by_key[zone.key] for zone in ranking] for ranking in zones or [()] * count]
+        self.hotspots = [hotspot_areas(self.canvas, ranking, count) for ranking in hotspots or [()] * count]
+        self.marks = [hotspot_marks(self.canvas, ranking) for ranking in hotspots or [()] * count]
+        self.areas: list[Area] = [*by_key.values(), *(area for areas in self.hotspots for area in areas)]
 
     @property
     def image_size(self) -> tuple[float, float]:
@@ -64,6 +83,16 @@ class Figures:
         maps, table = self._report.maps, self._report.zones
         sources = (maps.mask if maps else None, table.weights.zones if table else None)
         return list(dict.fromkeys(self.canvas.outline(polygons) for polygons in sources if polygons))
+
+    def sample_labels(self) -> list[tuple[int, int, str]]:
+        """Each sample's place, and what pointing at it says."""
+        samples, unit = self._report.samples, self._report.subject.unit
+        lines = [None] * self.samples_shown if samples.lines is None else samples.lines[self._shown].tolist()
+        names = ["Sample" if line is None else f"Sample, {samples.line_word} {line}" for line in lines]
+        return [
+            (round(x), round(y), f"{name}: {with_unit(number(value, 8), unit)}")
+            for (x, y), name, value in zip(self._places.tolist(), names, self._values.tolist(), strict=True)
+        ]
 
     def observations(self) -> list[DotClass]:
         """In classes that hold about as many samples each."""
@@ -116,10 +145,12 @@ class Figures:
 def _canvas(report: RunReport) -> Canvas:
     if report.maps:
         return Canvas(report.maps.preview.grid.lattice)
+    if report.context:
+        return Canvas(report.context.lattice)
     points, crs = report.samples.coordinates, report.samples.crs
     if report.targets:
         points = np.vstack([points, convert(report.targets.coordinates, report.targets.crs, crs)])
-    return Canvas.around(points, crs)
+    return Canvas(lattice_around(points, crs))
 
 
 def _raster_layers(report: RunReport) -> dict[str, RasterLayer]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.geo.areas import area_unit
+from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport
 from riskmap.report.ranking import RankedZone
@@ -54,7 +55,19 @@ def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) ->
         whole = "area" if zones[0].exposure is None else "exposure"
         whole = f"mapped {whole}" if zones[0].partly_mapped else whole
         details.append(f"The zone most affected is {zones[0].name}, with {share(part)} of its {whole}.")
+    if report.hotspots:
+        details.append(_hotspots(report.hotspots, index))
     return Finding(lead, " ".join(details))
+
+
+def _hotspots(hotspots: Hotspots, index: int) -> str:
+    areas = hotspots.ranked[index]["area"]
+    if not len(areas):
+        return "There is no hot spot."
+    size = f"{number(areas[0], 2)} {area_unit(hotspots.crs)}"
+    if len(areas) == 1:
+        return f"There is one hot spot, of {size}."
+    return f"The largest of {len(areas):,} hot spots covers {size}."
 
 
 def _statements(report: RunReport, index: int) -> Iterator[str]:

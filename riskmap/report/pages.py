@@ -14,14 +14,17 @@ from riskmap.geo.crs import crs_name
 from riskmap.report import wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
+from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
 from riskmap.report.figures import Figures
 from riskmap.report.findings import run_findings, samples_at_risk, skill_in_words, validation_findings
-from riskmap.report.ranking import rank_targets, rank_zones
+from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones
+from riskmap.report.timeline import timelines
 
 
 def write_report(path: Path, report: RunReport) -> None:
     ranked_zones = rank_zones(report.zones) if report.zones else []
-    figures = Figures(report)
+    ranked_hotspots = rank_hotspots(report.hotspots) if report.hotspots else []
+    figures = Figures(report, ranked_zones, ranked_hotspots)
     _write(
         path,
         "report.html",
@@ -33,6 +36,7 @@ def write_report(path: Path, report: RunReport) -> None:
         area_unit=area_unit(figures.canvas.lattice.crs),
         samples_at_risk=samples_at_risk(report),
         ranked_zones=ranked_zones,
+        ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],
         variograms=variogram_chart(report.model),
         reliability=reliability_chart(report.check) if report.check else None,
@@ -51,7 +55,7 @@ def write_validation(path: Path, report: ValidationReport) -> None:
 
 
 def write_index(path: Path, entries: Sequence[IndexEntry], title: str | None = None) -> None:
-    _write(path, "index.html", entries=entries, heading=title or "Risk maps")
+    _write(path, "index.html", entries=entries, heading=title or "Risk maps", timelines=timelines(entries))
 
 
 def _limits(subject: Subject) -> list[str]:
@@ -86,6 +90,10 @@ def _environment() -> Environment:
         wording.chance,
         skill_in_words,
         crs_name,
+        centre_in_degrees,
+        frame_ticks,
+        is_in_degrees,
+        spell_place,
     )
     environment.filters.update({function.__name__: function for function in filters})
     environment.filters.update(counted=wording.count, flattened=_flattened)

@@ -1,11 +1,13 @@
-"""The zones and targets at most risk, as many as a page can hold."""
+"""The zones, hot spots and targets at most risk, as many as a page can hold."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from riskmap.arrays import Floats, Integers
 from riskmap.inputs.zone_weights import MOSTLY_MAPPED
+from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.content import TargetRisk
 
@@ -15,11 +17,29 @@ MAX_ROWS_IN_ALL = 1500
 
 @dataclass(frozen=True)
 class RankedZone:
+    index: int
     name: str
     area: float
     exposure: float | None
     partly_mapped: float | None  # the share that is, where much is not
     risk: dict[str, float]
+
+    @property
+    def key(self) -> str:
+        return f"zone-{self.index}"
+
+
+@dataclass(frozen=True)
+class RankedHotspot:
+    key: str
+    rank: int
+    shape: shapely.Polygon
+    place: tuple[float, float]  # a point inside it
+    facts: np.void  # a `HOTSPOT`
+
+    @property
+    def name(self) -> str:
+        return f"Hot spot {self.rank}"
 
 
 def rank_zones(table: ZoneTable) -> list[list[RankedZone]]:
@@ -30,6 +50,7 @@ def rank_zones(table: ZoneTable) -> list[list[RankedZone]]:
     return [
         [
             RankedZone(
+                int(zone),
                 weights.zones.names[zone],
                 weights.area[zone],
                 None if weights.exposure is None else weights.exposure[zone],
@@ -39,6 +60,19 @@ def rank_zones(table: ZoneTable) -> list[list[RankedZone]]:
             for zone in _highest(statistics["fraction_mean"][:-1], index)
         ]
         for index in range(len(table.thresholds))
+    ]
+
+
+def rank_hotspots(hotspots: Hotspots) -> list[list[RankedHotspot]]:
+    def ranked(index: int, rank: int, facts: np.void) -> RankedHotspot:
+        shape = shapely.from_wkb(facts["wkb"])
+        return RankedHotspot(
+            f"hotspot-{index}-{rank}", rank, shape, shape.point_on_surface().coords[0], facts
+        )
+
+    return [
+        [ranked(index, rank, facts) for rank, facts in enumerate(spots[: _room(len(hotspots.ranked))], 1)]
+        for index, spots in enumerate(hotspots.ranked)
     ]
 
 
@@ -53,4 +87,8 @@ def rank_targets(targets: TargetRisk) -> list[list[tuple[str, float]]]:
 def _highest(risks: Floats, column: int) -> Integers:
     """Ties, as at 0 and 1, go to the row with more risk at the other thresholds."""
     order = np.lexsort([-risks.sum(axis=1), -risks[:, column]])
-    return order[~np.isnan(risks[order, column])][: min(MAX_ROWS, MAX_ROWS_IN_ALL // risks.shape[1])]
+    return order[~np.isnan(risks[order, column])][: _room(risks.shape[1])]
+
+
+def _room(threshold_count: int) -> int:
+    return min(MAX_ROWS, MAX_ROWS_IN_ALL // threshold_count)

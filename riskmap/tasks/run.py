@@ -9,6 +9,7 @@ from riskmap.arrays import Floats
 from riskmap.config.schema import label
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
+from riskmap.inputs.context import Context
 from riskmap.inputs.polygons import read_polygons
 from riskmap.inputs.targets import Targets, read_targets
 from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
@@ -31,7 +32,7 @@ from riskmap.pipeline.layers import plan_rasters
 from riskmap.pipeline.layout import Layout, lay_out
 from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
 from riskmap.pipeline.replication import JointResults, simulate_jointly
-from riskmap.pipeline.reporting import RunResults, write_run_report
+from riskmap.pipeline.reporting import RunResults, prepare_context, write_run_report
 from riskmap.pipeline.summary import describe_model
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.report.preview import Preview
@@ -70,7 +71,8 @@ class RunTask(Task):
                 if is_joint or zones:
                     weights = weigh_zones(layout.grid, zones, config.zones.weights if config.zones else None)
                     journal.warn(*(zones.warnings if zones else ()), *weights.warnings)
-        return RunWork(job, thresholds, quantities, layout, targets, weights)
+        context = prepare_context(job, layout if quantities else None, targets, journal)
+        return RunWork(job, thresholds, quantities, layout, targets, weights, context)
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class RunWork(Work):
     layout: Layout | None
     targets: Targets | None
     weights: ZoneWeights | None
+    context: Context | None
 
     @property
     def is_joint(self) -> bool:
@@ -117,12 +120,14 @@ class RunWork(Work):
             config.output.quantiles,
             self.quantities.difference(joint.probabilities),
         )
-        results = RunResults(model, self.thresholds, check, zones=joint.zones)
+        results = RunResults(model, self.thresholds, check, zones=joint.zones, context=self.context)
         if self.layout and self.quantities:
             self._map(self.layout, forecaster, joint, results, directory, journal, distribute)
         if self.targets:
             results.targets = self.targets
             results.target_risk = self._assess_targets(self.targets, forecaster, joint, directory, journal)
+        if results.hotspots:
+            write_hotspots(directory / "hotspots.gpkg", results.hotspots)
         if joint.zones and config.zones:
             write_zone_files(directory, joint.zones)
         if config.output.report:
@@ -177,7 +182,6 @@ class RunWork(Work):
         if tracer:
             with journal.timing("hotspots"):
                 results.hotspots = tracer.result()
-                write_hotspots(directory / "hotspots.gpkg", results.hotspots)
 
     def _assess_targets(
         self, targets: Targets, forecaster: Forecaster, joint: JointResults, directory: Path, journal: Journal

@@ -110,4 +110,5 @@ def test_a_batch_with_no_hot_spot_gets_empty_layers(riskmap):
     )
     spots = geopandas.read_file("out/B/hotspots.gpkg", layer="hotspots")
     assert spots.empty and {"threshold", "area", "samples"} < set(spots) and spots.crs.to_epsg() == 25832
+    assert "There is no hot spot." in Path("out/B/report.html").read_text("utf-8")
     assert not list(Path("out").rglob("*.tif"))

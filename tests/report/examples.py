@@ -5,6 +5,7 @@ from shapely import box
 
 from riskmap.geo.areas import CellAreas
 from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
@@ -42,6 +43,13 @@ def example_zones(grid, thresholds, names=("West", "East", "Abroad")):
     statistics = {"fraction_mean": mean, "fraction_q05": 0.8 * mean, "fraction_q95": 1.2 * mean}
     weights = weigh_zones(grid, polygons(shapes, grid.crs, names))
     return ZoneTable(weights, thresholds, statistics | {"p_any": mean**0.1, "p_mean": mean})
+
+
+def example_hotspots(grid, thresholds):
+    """Two in the east at the first threshold, and none at the others."""
+    shapes = [box(158_000, 454_500, 160_000, 456_000), box(156_000, 459_000, 156_500, 459_500)]
+    spots = np.array([(shape.area / 1e6, 0.8, 0.95, 5, 4, shape.wkb) for shape in shapes], HOTSPOT)
+    return Hotspots(0.5, grid.crs, thresholds, [spots, *[spots[:0]] * (len(thresholds) - 1)])
 
 
 def example_validation(thresholds, method="leave_one_out", skill=0.4, **peer_skills):

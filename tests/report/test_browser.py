@@ -1,12 +1,16 @@
 """The report in headless Chromium, where it and its driver are on PATH."""
 
+import io
 import os
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from riskmap.report.pages import write_report
-from tests.report.examples import example_report
+from tests.report.examples import example_grid, example_hotspots, example_report
 
 webdriver = pytest.importorskip("selenium.webdriver")
 WebDriverWait = pytest.importorskip("selenium.webdriver.support.wait").WebDriverWait
@@ -34,7 +38,13 @@ def browser(tmp_path_factory):
 
 @pytest.fixture
 def page(browser, tmp_path):
-    write_report(tmp_path / "report.html", example_report())
+    report = example_report()
+    report.samples.coordinates[-1] = 159_800, 458_000  # on the darkest colour
+    samples, hotspots = (
+        replace(report.samples, lines=np.arange(2, 102)),
+        example_hotspots(example_grid(), (20, 50.5)),
+    )
+    write_report(tmp_path / "report.html", replace(report, samples=samples, hotspots=hotspots))
     browser.get((tmp_path / "report.html").as_uri())
     yield browser
     browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
@@ -83,3 +93,59 @@ def test_print_shows_every_threshold_and_no_controls(page):
     page.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     assert len(visible(page, "#maps .map")) == len(visible(page, "#zones table")) == 2
     assert not visible(page, "#thresholds, .interactive")
+
+
+def texts(page, selector):
+    return [element.text for element in visible(page, selector)]
+
+
+def test_the_pointer_names_a_sample_which_shows_on_the_darkest_colour(page):
+    reading(page, "#maps .map", 0.98, 1 / 3)
+    assert texts(page, "#found div") == ["Sample, line 101: 100", "East"]
+    page.execute_script("hideTip()")
+    picture = np.array(Image.open(io.BytesIO(visible(page, "#maps .map")[0].screenshot_as_png)).convert("L"))
+    row, column = round(len(picture) / 3), round(0.98 * picture.shape[1])
+    around = picture[row - 5 : row + 6, column - 5 : column + 6]
+    assert np.median(around) < 60 and around.max() > 180
+
+
+def test_areas_and_rows_find_each_other(page):
+    reading(page, "#maps .map", 0.85, 0.9)
+    assert texts(page, "tr.found th") == ["1", "East"]
+    reading(page, "#maps .map", 0.25, 0.5)
+    assert texts(page, "tr.found th") == ["West"]
+    webdriver.ActionChains(page).click().perform()
+    in_sight = "const {top} = arguments[0].getBoundingClientRect(); return top > 0 && top < innerHeight"
+    assert page.execute_script(in_sight, *visible(page, "tr.found"))
+    visible(page, "#hotspots tr[data-key]")[1].click()
+    place = reading(page, "#maps .map", 0.5, 0.5)[1]
+    assert [float(part) for part in place.split(", ")] == pytest.approx([156_250, 459_250], abs=10)
+    assert "Hot spot 2" in texts(page, "#found div")
+
+
+def test_zoom_and_pan_keep_coordinates_and_scale_true(page):
+    def place(east):
+        return [float(part) for part in reading(page, "#maps .map", east, 0.5)[1].split(", ")]
+
+    whole = texts(page, "#maps .eastings span, #maps .northings span, #maps .scale")
+    assert {"456000", "152000", "2 km"} < set(whole)
+    zoom_in, _, reset = visible(page, "#maps .zoom button")
+    zoom_in.click()
+    assert place(0.75) == pytest.approx([156_250, 457_000], abs=20)
+    (port,) = visible(page, "#maps .port")
+    webdriver.ActionChains(page, duration=0).drag_and_drop_by_offset(
+        port, -port.size["width"] // 4, 0
+    ).perform()
+    assert place(0.5) == pytest.approx([156_250, 457_000], abs=20)
+    for tick in visible(page, "#maps .eastings span"):
+        share = (tick.rect["x"] + tick.rect["width"] / 2 - port.rect["x"]) / port.rect["width"]
+        assert float(tick.text) == pytest.approx(153_750 + 5000 * share, abs=20)
+    (bar,) = visible(page, "#maps .scale span")
+    assert texts(page, "#maps .scale") == ["1 km"]
+    assert bar.rect["width"] == pytest.approx(port.rect["width"] / 5, abs=1)
+
+    origin = webdriver.common.actions.wheel_input.ScrollOrigin.from_element(port)
+    webdriver.ActionChains(page).scroll_from_origin(origin, 0, -100).pause(0.2).perform()
+    assert place(0.75) == pytest.approx([156_250 + 1250 / 2**0.5, 457_000], abs=20)
+    reset.click()
+    assert texts(page, "#maps .eastings span, #maps .northings span, #maps .scale") == whole

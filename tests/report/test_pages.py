@@ -18,6 +18,7 @@ from riskmap.report.wording import chance, number, share
 from tests.builders import full_grid, polygons
 from tests.report.examples import (
     example_grid,
+    example_hotspots,
     example_maps,
     example_report,
     example_targets,
@@ -65,7 +66,7 @@ def test_the_report_opens_with_findings_and_needs_no_network(render):
         "bootstrap.B 1000",
     ]:
         assert expected in words(page)
-    assert re.findall(r"<tr><th>(West|East|Abroad)", page) == ["East", "West"] * 2
+    assert re.findall(r"<tr[^>]*><th>(West|East|Abroad)", page) == ["East", "West"] * 2
 
 
 def test_weak_skill_and_thresholds_beyond_the_data_are_said_plainly(render):
@@ -119,7 +120,7 @@ def test_users_text_stays_text(render):
     name = "\"'></script><img src=x>"
     report = example_report()
     provenance = replace(report.provenance, warnings=[name], settings={name: [name]}, rows={name: 1})
-    subject = Subject(name, name, (20, 50.5), group=name)
+    subject = Subject(name, name, (20, 50.5), group=name, unit=name, title=name)
     zones = example_zones(example_grid(), (20, 50.5), [name] * 3)
     targets = replace(example_targets(report.samples, 2), labels=[name] * 3)
     for page in [
@@ -197,3 +198,13 @@ def test_index_links_each_map_and_names_failures(render):
     page = render(entries, write_index)
     assert 'href="./NO%E2%82%82%20%231/report.html"' in page
     assert "NO₂ 1,234 0 ≥ 40 25% SO₂ Failed. Too few" in words(page)
+
+
+def test_hot_spots_are_ranked_and_outlined(render):
+    page = render(replace(example_report(), hotspots=example_hotspots(example_grid(), (20, 50.5))))
+    assert "The largest of 2 hot spots covers 3 km²." in words(page) and "There is no hot spot." in words(
+        page
+    )
+    assert "1 159000, 455250 3 80% 95% 5 4 2 156250, 459250 0.25" in words(page)
+    outline = re.search(r'id="hotspot-0-2"[^>]* d="M([^"]*)', page)[1]
+    assert set(map(int, outline.split())) == {6000, 6500, 500, 1000}

@@ -163,6 +163,8 @@ def test_thresholds_are_read_back_and_idle_settings_named(riskmap):
         ("--set grid.mask=far.geojson --set grid.bounds=null", "misses the data"),
         ("--set zones=far.geojson", "No zone overlaps"),
         ("--set targets=missing.csv", "missing.csv"),
+        ("--set output.report=yes --set output.context=missing.gpkg", "missing.gpkg"),
+        ("--set output.report=yes --set output.context=far.geojson --crs local", "no place on Earth"),
         (
             "--set grid.resolution=null --set grid.bounds=null --set grid.like=out/conditional_30.tif",
             "an input",

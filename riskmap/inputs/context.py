@@ -1,0 +1,59 @@
+"""Roads, rivers and borders, which show a reader where a map is."""
+
+from dataclasses import dataclass
+
+import shapely
+from pyproj import CRS
+
+from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import Source
+from riskmap.geo.crs import Frame, crs_name
+from riskmap.geo.grid import Lattice
+from riskmap.geo.lines import place_lines
+from riskmap.geo.placement import Shapes
+from riskmap.inputs.locations import locate
+from riskmap.inputs.plausibility import check_coordinates
+from riskmap.inputs.polygons import finite_shapes
+
+
+@dataclass(frozen=True)
+class Context:
+    lattice: Lattice
+    lines: Shapes
+    """Linestrings, counted in the lattice's cells."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def read_context(source: Source, data_crs: CRS | None, lattice: Lattice) -> Context:
+    """The file's lines and the outlines of its polygons, as far as they lie on the lattice."""
+    records = read_records(source)
+    members, owners = shapely.get_parts(finite_shapes(records), return_index=True)
+    parts, within = shapely.get_parts(members, return_index=True)  # a collection may hold multi-parts
+    is_area = shapely.get_dimensions(parts) == 2
+    parts[is_area] = shapely.boundary(parts[is_area])
+    lines, among = shapely.get_parts(parts, return_index=True)
+    drawable = shapely.length(lines) > 0
+    if not drawable.any():
+        raise InputError(
+            f"{records.file} holds no lines or polygons. Check {source.section}.path and "
+            f"{source.section}.layer."
+        )
+    lines, rows = lines[drawable], owners[within][among][drawable]
+    corners = shapely.bounds(lines).reshape(-1, 2)
+    located = locate(corners, records, source, Frame(data_crs, data_crs))
+    if (located.crs is None) != (lattice.crs is None):
+        raise InputError(
+            f"{records.file} is in {crs_name(located.crs)} and the map in {crs_name(lattice.crs)}, but local "
+            f"coordinates have no place on Earth. Set data.crs and {source.section}.crs to real CRSs, or "
+            "both to `local`."
+        )
+    doubts = check_coordinates(records, rows.repeat(2), corners, located.crs, source.section)
+    placed = place_lines(lines, located.crs, lattice)
+    if not len(placed):
+        doubts.append(
+            f"No line or outline of {records.file} crosses the map, so the report shows none. Check "
+            f"{source.section} and data.crs."
+        )
+    return Context(lattice, placed, records.notes, (*records.warnings, *located.warnings, *doubts))

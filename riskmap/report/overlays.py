@@ -1,0 +1,58 @@
+"""Zones and hot spots on the maps. What shares a `key` with a row of a table lights up with that row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from riskmap.geo.placement import place_polygons
+from riskmap.inputs.polygons import Polygons
+from riskmap.report.canvas import MAX_VERTICES, Canvas
+from riskmap.report.ranking import RankedHotspot, RankedZone
+
+MAX_NUMBERED_HOTSPOTS = 12
+MAX_HOTSPOT_VERTICES_IN_ALL = 120_000
+MARK_WIDTH = 300  # drawing units that a mark covers, about
+
+
+@dataclass(frozen=True)
+class Area:
+    key: str
+    label: str
+    path: str
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A short text, such as a rank, beside a place on the canvas. It keeps its size when the map zooms."""
+
+    key: str
+    label: str
+    text: str
+    x: float
+    y: float
+
+
+def zone_areas(canvas: Canvas, zones: Polygons, rankings: Sequence[Sequence[RankedZone]]) -> dict[str, Area]:
+    """Those that have a row at any threshold, by key."""
+    ranked = list({zone.key: zone for ranking in rankings for zone in ranking}.values())
+    shapes = place_polygons(zones.geometries[[zone.index for zone in ranked]], zones.crs, canvas.lattice)
+    paths = canvas.areas(shapes, MAX_VERTICES // 2)
+    return {zone.key: Area(zone.key, zone.name[:80], path) for zone, path in zip(ranked, paths, strict=True)}
+
+
+def hotspot_areas(canvas: Canvas, ranking: Sequence[RankedHotspot], threshold_count: int) -> list[Area]:
+    shapes = shapely.transform(np.array([spot.shape for spot in ranking], object), canvas.lattice.in_cells)
+    paths = canvas.areas(shapes, min(MAX_VERTICES, MAX_HOTSPOT_VERTICES_IN_ALL // threshold_count))
+    return [Area(spot.key, spot.name, path) for spot, path in zip(ranking, paths, strict=True)]
+
+
+def hotspot_marks(canvas: Canvas, ranking: Sequence[RankedHotspot]) -> list[Mark]:
+    """The ranks of the largest, but none that would cover a higher one."""
+    marks: list[Mark] = []
+    for spot in ranking[:MAX_NUMBERED_HOTSPOTS]:
+        ((x, y),) = canvas.place(np.array([spot.place]), canvas.lattice.crs).tolist()
+        if all(max(abs(x - mark.x), abs(y - mark.y)) > MARK_WIDTH for mark in marks):
+            marks.append(Mark(spot.key, spot.name, str(spot.rank), x, y))
+    return marks

@@ -1,0 +1,66 @@
+"""The area at risk over time, for a batch whose groups are dates."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from riskmap.formats.records import BLANK_GROUP
+from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
+from riskmap.report.content import IndexEntry
+from riskmap.report.wording import limit
+
+# Only years that a survey can have, so that groups such as station 1042 are not taken for dates.
+PERIOD = re.compile(r"((?:18|19|20)\d\d)(?:-(\d\d)(?:-(\d\d))?)?")
+MAX_TICKS = 8
+
+
+def timelines(entries: Sequence[IndexEntry]) -> list[Chart]:
+    """A chart for each variable that has a map. None unless there are several groups, all of them dates."""
+    groups = {entry.group or "" for entry in entries} - {BLANK_GROUP}
+    days = {group: day for group in groups if (day := _first_day(group))}
+    if len(days) < max(2, len(groups)):
+        return []
+    charts = []
+    for variable in dict.fromkeys(entry.variable for entry in entries):
+        dated = {days[one.group]: one for one in entries if one.variable == variable and one.group in days}
+        if series := _series(dict(sorted(dated.items()))):
+            highest = max(point[1] for one in series for point in one.dots)
+            y = rising_axis("Expected share of the area", max(highest, 0.01), lambda part: f"{100 * part:g}%")
+            charts.append(Chart(f"{variable}: area at risk over time", _time_axis(days), y, series))
+    return charts
+
+
+def _first_day(group: str) -> int | None:
+    match = PERIOD.fullmatch(group)
+    try:
+        return date(*(int(part or 1) for part in match.groups())).toordinal() if match else None
+    except ValueError:
+        return None
+
+
+def _series(entries: dict[int, IndexEntry]) -> list[Series]:
+    mapped = [entry for entry in entries.values() if len(entry.shares_at_risk)]
+    thresholds = sorted({threshold for entry in mapped for threshold in entry.thresholds})
+    series = []
+    for threshold, pen in zip(thresholds[:: math.ceil(len(thresholds) / len(PENS)) or 1], PENS, strict=False):
+        line = [(day, _share(entry, threshold)) for day, entry in entries.items()]
+        dots = [(day, share, 3 if len(line) < 100 else 1.5) for day, share in line if not math.isnan(share)]
+        series.append(Series(limit(threshold, mapped[0].below, mapped[0].unit), pen, line, dots))
+    return series
+
+
+def _share(entry: IndexEntry, threshold: float) -> float:
+    """NaN leaves a gap. Where all values are equal, none of the area is at risk, or all of it."""
+    if entry.constant is not None:
+        return float((entry.constant >= threshold) != entry.below)
+    return dict(zip(entry.thresholds, entry.shares_at_risk, strict=False)).get(threshold, math.nan)
+
+
+def _time_axis(days: dict[str, int]) -> Axis:
+    first, last = min(days.values()), max(days.values())
+    ticks: list[tuple[float, str]] = []
+    for group in sorted(days, key=days.__getitem__):
+        if not ticks or days[group] - ticks[-1][0] >= (last - first) / MAX_TICKS:
+            ticks.append((days[group], group))
+    return Axis("", last, ticks, first)
