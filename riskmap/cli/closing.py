@@ -25,15 +25,18 @@ def closing_tables(summary: Summary) -> Iterator[Table]:
 def describe_columns(found: "Description") -> Table:
     rows = []
     for column in found.columns:
-        role = {found.x: "x", found.y: "y"}.get(
-            column.name, "measurement" if column.is_measurement else "other"
-        )
-        if (values := column.values) is None:
-            rows.append([column.name, "text", "", "", ""])
+        role = {found.x: "x", found.y: "y"}.get(column.name, str(column.role))
+        if owners := column.belongs_to:
+            role += f" of {owners[0]}" + " and others" * (len(owners) > 1)
+        if len(values := column.values) and not column.is_label:
+            content = f"{len(values):,} numbers, {values.min():.8g} to {values.max():.8g}"
         else:
-            rows.append([column.name, role, f"{len(values):,}", f"{values.min():.8g}", f"{values.max():.8g}"])
+            content = ", ".join(
+                [text[:24] for text in column.examples[:3]] + ["..."] * (len(column.examples) > 3)
+            )
+        rows.append([column.name, role, content])
     title = f"{found.rows:,} rows, CRS {found.crs or 'unknown'}"
-    return Table(title, ["Column", "Holds", "Numbers", "Lowest", "Highest"], rows)
+    return Table(title, ["Column", "Taken as", "Holds"], rows)
 
 
 def _risk(summary: Summary) -> Table:

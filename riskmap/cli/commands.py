@@ -124,8 +124,10 @@ def init(
         config = load_config(None, [Override(("data", "value"), "", "--value"), *overrides])
         name = f"{Path(data).name.partition('.')[0] or 'riskmap'}.yaml"
         path = out if out and not out.is_dir() else (out or Path()) / name
-        terminal.show(describe_columns(write_starter(config, path)))
-        terminal.say(f"Wrote {path}. Check its value and thresholds, then: riskmap run {path}")
+        found = write_starter(config, path)
+        terminal.show(describe_columns(found))
+        verb = "Check" if found.value else "Choose"
+        terminal.say(f"Wrote {path}. {verb} its value and thresholds, then: riskmap run {path}")
 
 
 def _carry_out(

@@ -4,21 +4,52 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 SHAPEFILE_NAME_BYTES = 10
 
+_LONGITUDE_WORDS = (
+    "lon|long|lng|longitude|longitud|longitudine|langengrad|lengtegraad|lengdegrad|laengdegrad|pituusaste"
+)
+_LATITUDE_WORDS = "lat|latitude|latitud|latitudine|breitengrad|breedtegraad|breddegrad|leveysaste"
+_EASTING_WORDS = "x|eastings?|rechtswert|ostwert|xcoord|xcoordinaat|xkoordinat|utmx|xutm"
+_NORTHING_WORDS = "y|northings?|hochwert|nordwert|ycoord|ycoordinaat|ykoordinat|utmy|yutm"
 _DEGREES = "(decimal|dd|wgs84|gps)?({})(dd|deg|degrees|decimal|dec|dms|wgs84|nad83|measure)?"
-_LONGITUDE = re.compile(_DEGREES.format("lon|long|lng|longitude|longitud|longitudine|längengrad"))
-_LATITUDE = re.compile(_DEGREES.format("lat|latitude|latitud|latitudine|breitengrad"))
+_LONGITUDE = re.compile(_DEGREES.format(_LONGITUDE_WORDS))
+_LATITUDE = re.compile(_DEGREES.format(_LATITUDE_WORDS))
 _PLANAR = "(utm|point|coord|gps)?({})(coord|coordinate|location|utm|m|ft|km)?"
-_EASTING = re.compile(_PLANAR.format("x|eastings?|east|rechtswert|ostwert") + "|utme")
-_NORTHING = re.compile(_PLANAR.format("y|northings?|north|hochwert|nordwert") + "|utmn")
+_EASTING = re.compile(_PLANAR.format(_EASTING_WORDS + "|east") + "|utme")
+_NORTHING = re.compile(_PLANAR.format(_NORTHING_WORDS + "|north") + "|utmn")
+# In a longer name, these are axes only beside a word for coordinates, as in UTM_E or coordenada_este.
+_EAST, _NORTH = "e|o|east|est|este|ost|oost|laenge|lange", "n|north|nord|norr|norte|noord|breite"
+_OF_COORDINATES = re.compile(r"utm|[ck]oord|sweref|etrs|euref|mga|geo")
+_NOT_A_POSITION = re.compile(
+    r"\b(w|s|west|south|min|max|minutes?|sec|seconds?|err|error|accuracy|precision|offset|size|sd|speed)\b"
+)
+_DECIMAL = {"dec", "decimal", "dd"}
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=[A-Z][a-z]{2})")
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "\u03bc": "u"})
 
 
 def fold(name: str) -> str:
     """A name without the differences that people do not notice: case, spacing and Unicode form."""
     name = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
     return " ".join(name.replace("_", " ").split())
+
+
+def unaccented(text: str) -> str:
+    """In lower case and plain letters, with µ as u."""
+    text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
+    return text if text.isascii() else "".join(sign for sign in text if not unicodedata.combining(sign))
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """
+    >>> words("ResultMeasure/UnitCode"), words("symbole_unité"), words("PM10 <LOQ")
+    (('result', 'measure', 'unit', 'code'), ('symbole', 'unite'), ('pm10', '<', 'loq'))
+    """
+    return tuple(re.findall(r"[^\W_]+|[<>]", unaccented(_WORD_BREAK.sub(" ", name))))
 
 
 def find_column(columns: Sequence[str], name: str, short_names: bool = False) -> int:
@@ -57,11 +88,11 @@ def listing(names: Sequence[str]) -> str:
 
 
 def is_longitude(name: str) -> bool:
-    return bool(_LONGITUDE.fullmatch(_bare(name)))
+    return bool(_LONGITUDE.fullmatch(_bare(name))) or _beside(_LONGITUDE_WORDS, name) is not None
 
 
 def is_latitude(name: str) -> bool:
-    return bool(_LATITUDE.fullmatch(_bare(name)))
+    return bool(_LATITUDE.fullmatch(_bare(name))) or _beside(_LATITUDE_WORDS, name) is not None
 
 
 def is_coordinate_name(name: str) -> bool:
@@ -69,17 +100,51 @@ def is_coordinate_name(name: str) -> bool:
 
 
 def usual_pairs(columns: Sequence[str], degrees_first: bool = True) -> list[tuple[list[int], list[int]]]:
-    """The columns with a usual name for x and for y: one entry for degrees, one for planar, if found."""
+    """The columns with a usual name for x and for y: an entry for degrees, and one for planar, if found.
+
+    Longer names come after those, and pair up if they differ only in the axis.
+
+    >>> usual_pairs(["SITE_LATITUDE", "SITE_LONGITUDE", "long_term_mean", "x", "y"])
+    [([3], [4]), ([1], [0])]
+    """
     names = [_bare(column) for column in columns]
 
     def matching(pattern: re.Pattern[str]) -> list[int]:
         return [index for index, name in enumerate(names) if pattern.fullmatch(name)]
 
-    pairs = [(matching(_LONGITUDE), matching(_LATITUDE)), (matching(_EASTING), matching(_NORTHING))]
-    return [(xs, ys) for xs, ys in (pairs if degrees_first else pairs[::-1]) if xs and ys]
+    order = 1 if degrees_first else -1
+    plain = [(matching(_LONGITUDE), matching(_LATITUDE)), (matching(_EASTING), matching(_NORTHING))]
+    longer = [
+        _twins(columns, _LONGITUDE_WORDS, _LATITUDE_WORDS),
+        _twins(columns, _EASTING_WORDS, _NORTHING_WORDS),
+    ]
+    if not any(xs and ys for xs, ys in plain + longer):
+        longer[1] = _twins(
+            [name if _OF_COORDINATES.search(fold(name)) else "" for name in columns], _EAST, _NORTH
+        )
+    longer = [([], []) if all(short) else pair for short, pair in zip(plain, longer, strict=True)]
+    return [(xs, ys) for xs, ys in plain[::order] + longer[::order] if xs and ys]
+
+
+def _twins(columns: Sequence[str], x_words: str, y_words: str) -> tuple[list[int], list[int]]:
+    xs, ys = (
+        {rest: index for index, name in enumerate(columns) if (rest := _beside(axis, name)) is not None}
+        for axis in (x_words, y_words)
+    )
+    shared = [rest for rest in xs if rest in ys]
+    # The USGS gives lat_va as DDMMSS beside dec_lat_va.
+    shared = [rest for rest in shared if _DECIMAL.intersection(rest)] or shared
+    return [xs[rest] for rest in shared], [ys[rest] for rest in shared]
+
+
+@lru_cache(maxsize=4096)
+def _beside(axis_words: str, name: str) -> tuple[str, ...] | None:
+    """The other words of a name that holds a word for the axis."""
+    rest = tuple(word for word in words(name) if not re.fullmatch(axis_words, word))
+    return None if rest == words(name) or _NOT_A_POSITION.search(" ".join(rest)) else rest
 
 
 def _bare(name: str) -> str:
     """Letters and digits only, without a unit in brackets. "West" stays, since it turns the sign."""
-    name = re.sub(r"[(\[](?![^)\]]*\b(?:w|s|west|south)\b).*[)\]]", "", fold(name))
+    name = re.sub(r"[(\[](?![^)\]]*\b(?:w|s|west|south)\b).*[)\]]", "", unaccented(name))
     return re.sub(r"[\W_]", "", name)

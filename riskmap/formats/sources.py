@@ -1,11 +1,20 @@
 """What a user may say about an input file. The config schema embeds these models."""
 
 import codecs
+import re
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 
 def _as_list(value: Any) -> Any:
@@ -16,10 +25,16 @@ def _as_texts(value: Any) -> Any:
     return [str(item) if isinstance(item, date | bool) else item for item in _as_list(value)]
 
 
+def _require_repeat_rule(rule: str) -> str:
+    if not re.fullmatch(r"mean|median|min|max|p(100|\d\d?(\.\d+)?)", rule):
+        raise ValueError(f"{rule!r} is not mean, median, min, max or a percentile such as p90")
+    return rule
+
+
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Limit = Annotated[float, Field(gt=0)]
 NonDetectRule = Literal["half", "limit", "zero", "drop"]
-RepeatRule = Literal["mean", "median", "min", "max"]
+RepeatRule = Annotated[str, AfterValidator(_require_repeat_rule)]
 
 
 class Source(BaseModel):
@@ -74,6 +89,37 @@ class TargetSource(PointSource):
     section = "targets"
 
 
+class StationSource(PointSource):
+    """A file that gives the coordinates of the stations that the data name."""
+
+    section = "data.stations"
+
+    key: str | None = Field(
+        None, description="The column that names the station. Default: the one that both files share."
+    )
+
+
+class FlagCodes(BaseModel):
+    """A column of flags. A bare name stands for `{column: ...}`, which is read by the usual codes."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    column: str = Field(description="The column that flags the values. Default: recognised.")
+    below: Texts | None = Field(None, description="Its codes for a non-detect. Default: the usual ones.")
+    above: Texts = Field(default_factory=list, description="Its codes for a value above the measuring range.")
+    drop: Texts = Field(default_factory=list, description="Its codes for a row to leave out.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_column(cls, value: Any) -> Any:
+        return {"column": value} if isinstance(value, str) else value
+
+    @property
+    def lists_codes(self) -> bool:
+        """Even `below: []` does, and so says that no code marks a non-detect."""
+        return self.below is not None or bool(self.above or self.drop)
+
+
 class DataSource(PointSource):
     """The measurements."""
 
@@ -101,13 +147,29 @@ class DataSource(PointSource):
     nodata: Annotated[list[float | str], BeforeValidator(_as_list)] = Field(
         default_factory=list, description="A number or text that means no value, such as -9999, or a list."
     )
+    stations: StationSource | None = Field(
+        None, description="A file with the coordinates of the stations that the data name."
+    )
+    codes: dict[str, str] = Field(
+        default_factory=dict, description='What a value\'s text stands for, such as {T: 0, "-10": "<10"}.'
+    )
+    flags: FlagCodes | None = Field(None, description="A column that flags the values, and its codes.")
+    limit_column: str | None = Field(
+        None, description="The column with the limit of a non-detect that has no value. Default: recognised."
+    )
+    unit: str | None = Field(
+        None, description="The unit of thresholds and results, such as ug/l. Other units are converted."
+    )
+    unit_column: str | None = Field(None, description="The column with each row's unit. Default: recognised.")
     non_detects: NonDetectRule = Field(
         "half", description="What <0.5 counts as: half the limit, the limit, zero, or drop the row."
     )
     detection_limit: Limit | dict[str, Limit] | None = Field(
         None, description="The limit behind a bare ND: one number, or one for each value column or group."
     )
-    repeats: RepeatRule = Field("mean", description="How the values at one site are merged.")
+    repeats: RepeatRule = Field(
+        "mean", description="What a site's values become: `mean`, `median`, `min`, `max`, or such as `p90`."
+    )
 
     @property
     def value_columns(self) -> list[str]:

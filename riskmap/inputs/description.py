@@ -1,36 +1,73 @@
 """What can be told about a data file before there is a config for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
-from riskmap.formats.columns import is_coordinate_name
 from riskmap.formats.numbers import read_numbers
 from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import crs_name
-from riskmap.inputs.locations import coordinate_columns, read_locations
+from riskmap.inputs.advice import Advice
+from riskmap.inputs.companions import COMPANIONS, Companions, is_result
+from riskmap.inputs.locations import coordinate_columns
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.values import is_non_detect
+from riskmap.inputs.roles import Role, assign_roles, filled_texts
+from riskmap.inputs.survey import locate_rows, read_survey
 
 
 @dataclass(frozen=True)
 class ColumnDescription:
     name: str
+    role: Role
+    values: Floats
+    """The plain numbers, without non-detects."""
+    examples: list[str]
+    belongs_to: list[str]
+    """For flags, limits and units: the measurements that they are read with."""
+
+    @property
+    def is_measurement(self) -> bool:
+        return self.role is Role.MEASUREMENT and len(self.examples) > 1
+
+    @property
+    def is_label(self) -> bool:
+        """If it holds numbers, they are not amounts."""
+        return self.role in (
+            Role.IDENTIFIER,
+            Role.FLAG,
+            Role.DETECTION,
+            Role.SUBSTANCE,
+            Role.ZONE,
+            Role.DATUM,
+        )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a run would make of one value column, if it were given the settings that it asks for."""
+
+    settings: list[Advice]
+    """Those that the file surely needs."""
+    assumed: list[Advice]
+    """Those without which the run would stop, and which a run cannot check, such as the thresholds' unit."""
     values: Floats | None
-    """The plain numbers, without non-detects, or None for a column of text."""
-    is_measurement: bool
-    """Numeric and varying, and neither a coordinate nor, by the look of it, an identifier."""
+    """At the sites, unless the run would stop."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Description:
     rows: int
     columns: tuple[ColumnDescription, ...]
+    value: list[str]
+    """The columns that the user named, or else the one that is plainly the measurement, if any."""
+    trials: dict[str, Trial]
     has_geometry: bool
     """True for a vector file, which needs no x and y."""
     x: str | None
@@ -45,42 +82,83 @@ class Description:
 
 
 def describe_file(path: Path, **settings: object) -> Description:
-    """`settings` are keys of `data`, such as crs or sheet. Raises InputError only if there are no rows."""
+    """`settings` are keys of `data`, such as crs or sheet. What would stop a run is only a warning here."""
     source = DataSource.model_validate({"path": path, "value": "", **settings})
     records = read_records(source)
+    roles = assign_roles(records)
     x = y = crs = None
     notes, warnings = records.notes, records.warnings
     try:
-        if records.geometries is None:
-            x, y = (records.columns[index].strip() for index in coordinate_columns(records, source))
-        located = read_locations(records, source)
+        is_wkt = Role.POINTS in roles and Role.COORDINATE not in roles and not source.x
+        if records.geometries is None and not source.stations and not is_wkt:
+            axes = coordinate_columns(records, source)
+            x, y = (records.columns[index].strip() for index in axes)
+            roles = [Role.COORDINATE if index in axes else role for index, role in enumerate(roles)]
+        located, _ = locate_rows(records, source)
         rows = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
         doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
         crs = source.crs if source.crs and not records.crs else crs_name(located.crs)
         notes, warnings = notes + located.notes, (*warnings, *located.warnings, *doubts)
     except InputError as error:
-        warnings += (str(error),)
+        warnings += (error.args[0],)
+    columns = _describe_columns(records, source, roles)
+    named = [records.columns[records.index(name, "--value")].strip() for name in source.value_columns if name]
+    value = named or _plain_value(columns)
+    largest = max(records.split(source.group_by).values(), key=len) if source.group_by else records
+    trials = {name: _try_out(largest, source, name, is_located=crs is not None) for name in value}
+    for trial in trials.values():
+        notes, warnings = (*notes, *trial.notes), (*warnings, *trial.warnings)
     return Description(
         rows=len(records),
-        columns=tuple(_describe(records, source, column, {x, y}) for column in range(len(records.columns))),
+        columns=columns,
+        value=value,
+        trials=trials,
         has_geometry=records.geometries is not None,
         x=x,
         y=y,
         crs=crs,
         crs_in_file=records.crs is not None,
-        notes=notes,
-        warnings=warnings,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
-def _describe(records: Records, source: DataSource, column: int, axes: set[str | None]) -> ColumnDescription:
-    name = records.columns[column].strip()
-    # An ambiguous 1,234 must not stop a description; a run will ask about it.
-    parsed = read_numbers(records, column, source, small=source.decimal is None)
-    values = parsed.numbers[~np.isnan(parsed.numbers)]
-    if len(values) <= sum(len(rows) for text, rows in parsed.others.items() if not is_non_detect(text)):
-        return ColumnDescription(name, None, is_measurement=False)
-    is_counter = bool((values % 1 == 0).all() and (np.diff(values) > 0).all())
-    is_label = is_counter or name.casefold() in ("id", "fid", "site", "station", "year", "month", "day")
-    is_coordinate = name in axes or is_coordinate_name(name)
-    return ColumnDescription(name, values, bool(np.ptp(values)) and not is_label and not is_coordinate)
+def _describe_columns(
+    records: Records, source: DataSource, roles: list[Role]
+) -> tuple[ColumnDescription, ...]:
+    names = [name.strip() for name in records.columns]
+    owners: list[list[str]] = [[] for _ in names]
+    for value in (index for index, role in enumerate(roles) if role is Role.MEASUREMENT):
+        for role in set(COMPANIONS).intersection(roles):
+            for column in Companions(records.columns, roles, value).of(role):
+                owners[column].append(names[value])
+    described = []
+    for column, (name, role) in enumerate(zip(names, roles, strict=True)):
+        # An ambiguous 1,234 must not stop a description; a run will ask about it.
+        numbers = read_numbers(records, column, source, small=source.decimal is None).numbers
+        examples = filled_texts(records.cells[column])
+        described.append(ColumnDescription(name, role, numbers[~np.isnan(numbers)], examples, owners[column]))
+    return tuple(described)
+
+
+def _plain_value(columns: tuple[ColumnDescription, ...]) -> list[str]:
+    """The only measurement, or the only one with a name such as `result`."""
+    names = [column.name for column in columns if column.is_measurement]
+    return next((found for found in (names, list(filter(is_result, names))) if len(found) == 1), [])
+
+
+def _try_out(records: Records, source: DataSource, name: str, is_located: bool) -> Trial:
+    """Read as a run does, and after a refusal again with the setting that it advises, if that is sure."""
+    if not is_located and not source.crs:
+        source = source.model_copy(update={"crs": "local"})
+    try:
+        survey = read_survey(records, source, value=name, to_fit=False)
+    except InputError as error:
+        refusal = error.args[0]
+        if not (isinstance(refusal, Advice) and refusal.is_sure):
+            return Trial([], [], None, (), (refusal,))
+        again = _try_out(records, source.model_copy(update=refusal.settings), name, is_located)
+        return replace(again, assumed=[refusal, *again.assumed], warnings=(refusal, *again.warnings))
+    advice = [message for message in (*survey.notes, *survey.warnings) if isinstance(message, Advice)]
+    warnings = tuple(warning for warning in survey.warnings if is_located or warning in advice)
+    return Trial([each for each in advice if each.is_sure], [], survey.values, survey.notes, warnings)

@@ -1,6 +1,6 @@
 """The coordinates of each row, and the CRS that they are in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,15 @@ from pyproj import CRS
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
-from riskmap.formats.numbers import read_numbers
+from riskmap.formats.numbers import MISSING, parse_number, read_numbers
 from riskmap.formats.records import Records
-from riskmap.formats.sources import PointSource, Source, TargetSource
+from riskmap.formats.sources import DataSource, PointSource, Source, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
+from riskmap.inputs.advice import Advice
 from riskmap.inputs.angles import parse_angle
+from riskmap.inputs.mixed_systems import check_systems
 from riskmap.inputs.plausibility import mostly_degrees
+from riskmap.inputs.roles import POINT, Role, assign_roles
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 
@@ -32,6 +35,36 @@ def read_locations(records: Records, source: PointSource, frame: Frame | None = 
     """Without a CRS of their own, the rows take that of the data in `frame`."""
     if records.geometries is not None:
         return locate(_points(records.geometries, records, source), records, source, frame)
+    roles = assign_roles(records)
+    if Role.POINTS in roles and not (source.x or source.y or usual_pairs(records.columns)):
+        located = _read_wkt(records, roles.index(Role.POINTS), source, frame)
+    else:
+        located = _read_pair(records, source, frame)
+    doubts = check_systems(records, roles, located.xy, located.crs, source.section)
+    return replace(located, warnings=(*located.warnings, *doubts))
+
+
+def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame | None) -> Locations:
+    cells = records.cells[column]
+    xy, systems = np.full((len(cells.texts), 2), np.nan), set()
+    for code, text in enumerate(cells.texts):
+        if point := POINT.fullmatch(text):
+            xy[code] = parse_number(point["x"] or ""), parse_number(point["y"] or "")
+            systems.add(point["srid"])
+        if text.strip().casefold() not in MISSING and (not point or len(systems) > 1):
+            fault = (
+                "is in another CRS than the rows above" if point else "is not a point, such as POINT (8 50)"
+            )
+            place = records.place(int(np.argmax(cells.codes == code)), column)
+            raise InputError(f"{place} {fault}. Correct or empty the cell.")
+    if srid := systems.pop():
+        records = replace(records, crs=parse_crs(f"EPSG:{srid}", f"The SRID in {records.file}"))
+    located = locate(xy[cells.codes], records, source, frame)
+    note = f"{records.file}: the coordinates are taken from {records.columns[column].strip()!r}."
+    return replace(located, notes=(note, *located.notes))
+
+
+def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Locations:
     expected = _expected_crs(source, frame)
     in_degrees = expected is not None and expected.is_geographic
     columns = coordinate_columns(records, source, frame)
@@ -101,11 +134,15 @@ def coordinate_columns(records: Records, source: PointSource, frame: Frame | Non
             if len(xs) == len(ys) == 1:
                 return xs[0], ys[0]
             break
-    raise InputError(
+    text = (
         f"It is not clear which columns of {records.file} hold the coordinates. Set {section}.x to the "
         f"longitude or easting and {section}.y to the latitude or northing. "
         f"Its columns are: {listing(records.columns)}."
     )
+    if isinstance(source, DataSource) and not usual_pairs(records.columns):
+        text += " If the coordinates are in another file, name it, as in {setting}."
+        text = Advice.of(text, "if the coordinates are in another file", stations="stations.csv")
+    raise InputError(text)
 
 
 def _expected_crs(source: Source, frame: Frame | None) -> CRS | None:

@@ -11,31 +11,57 @@ from riskmap.formats.sources import RepeatRule
 # Points are one site within this share of the survey's radius: 10 cm in a survey 20 km across or so.
 TOLERANCE = 1e-5
 NEIGHBOURS_LINKED = 16
+_PERCENTILES = {"min": 0, "median": 50, "max": 100}
 
 
 @dataclass(frozen=True)
 class Sites:
+    """Nothing here depends on the order of the rows, the origin or the unit."""
+
     rows: Integers
     """For each site, the row whose coordinates stand for it."""
-    values: Floats
-    merged: dict[str, int]
+    of_row: Integers
+    point_of_row: Integers
+    """Rows share a point if their coordinates are exactly equal."""
+
+    def merge(self, values: Floats, rule: RepeatRule) -> Floats:
+        """One value for each site. A percentile is interpolated between readings, as in a spreadsheet."""
+        values = values[np.lexsort((values, self.of_row))]
+        counts = np.bincount(self.of_row)
+        first = np.cumsum(counts) - counts
+        if rule == "mean":
+            # Measured from the lowest, so that equal values at a threshold stay exactly on it.
+            lowest = values[first]
+            return lowest + np.add.reduceat(values - np.repeat(lowest, counts), first) / counts
+        rank = (counts - 1) * (_PERCENTILES[rule] if rule in _PERCENTILES else float(rule[1:])) / 100
+        low, high = (values[first + side(rank).astype(int)] for side in (np.floor, np.ceil))
+        return np.where(rank % 1 == 0.5, (low + high) / 2, low + rank % 1 * (high - low))
+
+    def merged(self, values: Floats, rule: RepeatRule) -> dict[str, int]:
+        """How many rows `merge` takes into others, by reason."""
+        order = np.lexsort((values, self.point_of_row))
+        is_repeat = np.diff(self.point_of_row[order]) == 0
+        repeats, duplicates = int(is_repeat.sum()), int((is_repeat & (np.diff(values[order]) == 0)).sum())
+        return {
+            "duplicate, with the same location and value as another row": duplicates,
+            f"same location as another row ({rule} taken)": repeats - duplicates,
+            f"nearly the same location as another row ({rule} taken)": len(values) - repeats - len(self.rows),
+        }
 
 
-def merge_repeats(planar: Floats, values: Floats, rule: RepeatRule) -> Sites:
-    """One value for each site. Nothing depends on the order of the rows, the origin or the unit."""
-    order = np.lexsort((values, planar[:, 1], planar[:, 0]))
-    planar, values = planar[order], values[order]
+def find_sites(planar: Floats) -> Sites:
+    order = np.lexsort((planar[:, 1], planar[:, 0]))
+    planar = planar[order]
     is_new_point = np.r_[True, (planar[1:] != planar[:-1]).any(axis=1)]
-    is_duplicate = ~is_new_point & np.r_[False, values[1:] == values[:-1]]
     points = np.flatnonzero(is_new_point)
     leaders, site_of_point = np.unique(_leaders(planar[points]), return_inverse=True)
-    merged = {
-        "duplicate, with the same location and value as another row": int(is_duplicate.sum()),
-        f"same location as another row ({rule} taken)": int((~is_new_point & ~is_duplicate).sum()),
-        f"nearly the same location as another row ({rule} taken)": len(points) - len(leaders),
-    }
-    site_of_row = site_of_point[np.cumsum(is_new_point) - 1]
-    return Sites(order[points[leaders]], _combine(values, site_of_row, rule), merged)
+    point_of_row = np.empty_like(order)
+    point_of_row[order] = np.cumsum(is_new_point) - 1
+    return Sites(order[points[leaders]], site_of_point[point_of_row], point_of_row)
+
+
+def statistic_name(rule: RepeatRule) -> str:
+    return {"min": "minimum", "max": "maximum"}.get(rule, rule)
 
 
 def _leaders(points: Floats) -> Integers:
@@ -64,20 +90,3 @@ def _linked_groups(points: Floats, tolerance: float) -> Integers:
     start, rank = np.nonzero(neighbours < count)
     links = coo_array((np.ones(len(start)), (start, neighbours[start, rank])), shape=(count, count))
     return connected_components(links, directed=False)[1]
-
-
-def _combine(values: Floats, sites: Integers, rule: RepeatRule) -> Floats:
-    values = values[np.lexsort((values, sites))]
-    counts = np.bincount(sites)
-    first = np.cumsum(counts) - counts
-    lowest = values[first]
-    match rule:
-        case "min":
-            return lowest
-        case "max":
-            return values[first + counts - 1]
-        case "median":
-            return (values[first + (counts - 1) // 2] + values[first + counts // 2]) / 2
-        case "mean":
-            # Measured from the lowest, so that equal values at a threshold stay exactly on it.
-            return lowest + np.add.reduceat(values - np.repeat(lowest, counts), first) / counts

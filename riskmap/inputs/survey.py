@@ -5,18 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmap.arrays import Flags, Floats
+from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import choose_frame, distortion_warnings
-from riskmap.inputs.locations import read_locations
+from riskmap.inputs.conversion import in_one_unit
+from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.repeats import merge_repeats
+from riskmap.inputs.readings import Readings
+from riskmap.inputs.repeats import find_sites
+from riskmap.inputs.sentinels import matches_nodata, sentinel_warnings
+from riskmap.inputs.stations import locate_at_stations
 from riskmap.inputs.strays import check_strays, within_bounds
-from riskmap.inputs.values import matches_nodata, read_values, sentinel_warnings
+from riskmap.inputs.unlike import Likeness
+from riskmap.inputs.values import over_range_warnings, read_values
 from riskmap.limits import MIN_POINTS
 from riskmap.model.checks import require_mappable
 
@@ -61,6 +66,9 @@ class Survey:
     warnings: tuple[str, ...]
     unit: str | None = None
     """Of the values, where the file or the config names one."""
+    readings: Readings | None = None
+    """The rows behind the values, site by site and in `unit`. A saved model has none."""
+    site_of_reading: Integers | None = None
 
 
 def read_survey(
@@ -75,10 +83,11 @@ def read_survey(
     Unless they are `to_fit` a model, as test points are not, the samples may be few, equal or in line.
     """
     measured = read_values(records, source, value or source.value_columns[0])
-    located = read_locations(records, source)
+    located, lacks_station = locate_rows(records, source)
     unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
     kept, dropped = _sift(
         {
+            "station not in data.stations": lacks_station,
             "no coordinates": np.asarray(unplaced),
             "outside data.bounds": ~within_bounds(located.xy, located.crs, source.bounds),
             **measured.unusable,
@@ -87,8 +96,8 @@ def read_survey(
     dropped = _nonzero({**records.skipped, **dropped})
     rows = np.flatnonzero(kept)
     _require_rows(records.file, len(rows), MIN_POINTS if to_fit else 1, dropped)
-    xy, values = located.xy[rows], measured.values[rows]
-    doubts = check_coordinates(records, rows, xy, located.crs, source.section)
+    xy = located.xy[rows]
+    doubts = check_coordinates(records, rows, xy, located.crs, (source.stations or source).section)
     if not source.bounds:
         doubts += check_strays(records, rows, xy, located.crs)
     frame = choose_frame(xy, located.crs, model_crs)
@@ -98,36 +107,56 @@ def read_survey(
             f"{records.file}, {records.name_rows(rows[lost])}: the coordinates have no place in the CRS "
             "where distances are measured. Check them, data.crs and model.crs."
         )
-    sites = merge_repeats(planar, values, source.repeats)
+    sites = find_sites(planar)
+    likeness = Likeness(records, source, measured.companions, rows, sites.of_row)
+    likeness.require_one_substance()
+    converted = in_one_unit(records, source, measured, rows)
+    readings = converted.readings
+    values = readings.substituted(source.non_detects)
+    site_values = sites.merge(values, source.repeats)
     if to_fit:
         # In the file's own coordinates, since a parallel is no longer straight once projected.
-        _require_mappable(unwrapped(xy[sites.rows], located.crs), sites.values, doubts)
-    substituted = {reason: int(flags[rows].sum()) for reason, flags in measured.substituted.items()}
-    limits = measured.detection_limits[rows]
+        _require_mappable(unwrapped(xy[sites.rows], located.crs), site_values, doubts)
+    unlike_notes, unlike_warnings = likeness.findings(values)
+    as_stated = measured.readings.take(rows).substituted(source.non_detects)
+    by_site = np.lexsort((readings.sides, readings.numbers, sites.of_row))
     return Survey(
         coordinates=xy[sites.rows],
         planar=planar[sites.rows],
-        values=sites.values,
+        values=site_values,
         frame=frame,
         counts=RowCounts(
             read=len(records) + sum(records.skipped.values()),
             used=len(sites.rows),
             dropped=dropped,
-            merged=_nonzero(sites.merged),
-            substituted=_nonzero(substituted),
+            merged=_nonzero(sites.merged(values, source.repeats)),
+            substituted=_nonzero(readings.substitutions(source.non_detects)),
         ),
-        detection_limits=tuple(np.unique(limits[~np.isnan(limits)]).tolist()),
+        detection_limits=readings.detection_limits(),
         checksum=records.checksum,
-        notes=(*records.notes, *located.notes),
+        notes=(*records.notes, *located.notes, *measured.notes, *converted.notes, *unlike_notes),
         warnings=(
             *records.warnings,
             *located.warnings,
             *doubts,
             *distortion_warnings(xy, frame),
             *measured.warnings,
-            *sentinel_warnings(records, rows, values),
+            *converted.warnings,
+            *over_range_warnings(records, rows, readings),
+            *sentinel_warnings(records, rows, as_stated),
+            *unlike_warnings,
         ),
+        unit=converted.unit,
+        readings=readings.take(by_site),
+        site_of_reading=sites.of_row[by_site],
     )
+
+
+def locate_rows(records: Records, source: DataSource) -> tuple[Locations, Flags]:
+    """Each row's location, and whether it names a station that the station file lacks."""
+    if source.stations:
+        return locate_at_stations(records, source.stations, source.crs)
+    return read_locations(records, source), np.zeros(len(records), dtype=bool)
 
 
 def _require_rows(file: str, usable: int, needed: int, dropped: Mapping[str, int]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold
 from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
@@ -60,7 +61,7 @@ def read_targets(
     if records.geometries is not None:
         for name, axis in zip("xy", located.xy.T, strict=True):
             columns.append(unused_name(name, columns, "_geometry"))
-            cells.append(["" if np.isnan(number) else repr(number) for number in axis.tolist()])
+            cells.append(Column.of("" if np.isnan(number) else repr(number) for number in axis.tolist()))
     skipped = [f"{records.file}: {count:,} left out: {reason}." for reason, count in records.skipped.items()]
     notes = (*records.notes, *located.notes, *skipped)
     return Targets(columns, cells, usable, planar[usable], notes, tuple(warnings))

@@ -13,6 +13,15 @@ from riskmap.model.fitted import Fit
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 
+# A recipe identifies results, so keys that the first release lacked count only when they are set.
+_LATER_KEYS = {
+    f"data.{key}"
+    for key in (
+        *("where_not", "date_order", "period", "stations", "codes"),
+        *("flags", "limit_column", "unit", "unit_column"),
+    )
+}
+
 
 @dataclass(frozen=True)
 class Job:
@@ -58,12 +67,19 @@ def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
 
 
 def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
-    """Everything that a fit depends on, by config key. The data file counts by content, not by name."""
+    """Everything that a fit depends on, by config key. Files count by content, not by name."""
     sections = config.model_dump(mode="json", include={"data", "model", "bandwidth"})
     settings = {
         f"{name}.{key}": value for name, keys in sections.items() for key, value in (keys or {}).items()
     }
+    if config.data and (stations := config.data.stations):
+        settings["data.stations"]["path"] = checksum(stations.path) if stations.path.is_file() else None
+    settings = {key: value for key, value in settings.items() if value or key not in _LATER_KEYS}
     return settings | {"data.path": data_checksum}
+
+
+def in_unit(amount: str, survey: Survey) -> str:
+    return f"{amount} {survey.unit}" if survey.unit else amount
 
 
 @cache
@@ -75,7 +91,7 @@ def _account_for(survey: Survey, origin: Origin, journal: Journal) -> None:
     counts, values = survey.counts, survey.values
     journal.note(
         f"{origin.file}: {counts.read:,} rows read, {counts.used:,} sites used; "
-        f"{origin.variable} runs from {values.min():.6g} to {values.max():.6g}.",
+        f"{origin.variable} runs from {values.min():.6g} to {in_unit(f'{values.max():.6g}', survey)}.",
         *survey.notes,
     )
     journal.warn(*(f"{sentence}." for sentence in counts.sentences()), *survey.warnings)
@@ -90,10 +106,13 @@ def _differences(config: Config, origin: Origin) -> list[str]:
         if origin.variable not in data.value_columns:
             differences.append(f"the model is of {origin.variable}, not {' or '.join(data.value_columns)}")
     wanted = recipe(config, "")
+    stations = data.stations if data else None
+    if stations and stations.path.is_file() and wanted["data.stations"] != origin.recipe.get("data.stations"):
+        differences.append(f"{stations.path.name} does not give the stations as the model had them")
     for name in ("data", "model", "bandwidth"):
         section = getattr(config, name)
-        for key in sorted(section.model_fields_set - {"path", "value"}) if section else ():
-            here, there = wanted[f"{name}.{key}"], origin.recipe.get(f"{name}.{key}")
+        for key in sorted(section.model_fields_set - {"path", "value", "stations"}) if section else ():
+            here, there = wanted.get(f"{name}.{key}"), origin.recipe.get(f"{name}.{key}")
             if here != there:
                 differences.append(f"{name}.{key} is {here}, but was {'not set' if there is None else there}")
     return differences

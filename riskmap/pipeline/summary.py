@@ -48,6 +48,7 @@ def complete(command: str, work: Work, directory: Path, journal: Journal, distri
             "file": origin.file,
             "sha256": survey.checksum,
             "variable": origin.variable,
+            "unit": survey.unit,
             "group": origin.group,
             "crs": crs_name(survey.frame.data_crs),
         },

@@ -1,18 +1,19 @@
 """`riskmap init`: what a data file holds, and a commented config to start from."""
 
-import json
 import os
-import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.config.document import NULLS
-from riskmap.config.schema import Config, label
+from riskmap.config.schema import Config
 from riskmap.errors import InputError
-from riskmap.formats.columns import fold
+from riskmap.formats.sources import DataSource
+from riskmap.inputs.advice import Advice, as_yaml
 from riskmap.inputs.description import Description, describe_file
+from riskmap.inputs.roles import Role
 from riskmap.pipeline.journal import log
 
 COMMENT_COLUMN = 34
@@ -41,61 +42,118 @@ OPTIONAL = """
 
 
 def write_starter(config: Config, path: Path) -> Description:
-    """`config` holds what the user has said so far. An empty `data.value` is guessed."""
+    """`config` holds what the user has said so far. An empty `data.value` is filled in if it is plain."""
     data = config.require_data()
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} already exists. Remove it, or name another file with --out.")
-    given = data.model_dump(mode="json", exclude_defaults=True, exclude={"path", "value"})
+    given = data.model_dump(mode="json", exclude_unset=True, exclude={"path"})
     found = describe_file(data.path, **given)
     for note in found.notes:
         log.info(note)
+    needed = _needed(found, config)
     for warning in found.warnings:
-        log.warning(warning)
-    chosen = _choose_columns(found, [name for name in data.value_columns if name], data.path)
-    others = [column.name for column in found.columns if column.is_measurement and column.name not in chosen]
-
+        log.warning(f"{warning} The config has that setting." if warning in needed else warning)
     lines = [
-        f"# Written by `riskmap init`. Check it, then: riskmap run {_yaml(path.name)}",
+        f"# Written by `riskmap init`. Check it, then: riskmap run {as_yaml(path.name)}",
         "# Paths are relative to this file.",
         "",
         "data:",
-        _line("  path", Path(os.path.relpath(data.path, path.parent.resolve())).as_posix()),
-        _line(
-            "  value", _one_or_all(list(chosen)), f"or: {', '.join(map(_yaml, others[:8]))}" if others else ""
-        ),
+        _line("  path", _seen_from(path, data.path)),
+        _value_line(found, data.path),
+        *_setting_lines(found, needed, data, path),
+        "",
+        _threshold_line(found, config),
     ]
-    detected = {"x": found.x, "y": found.y, "crs": None if found.crs_in_file else found.crs}
-    lines += [_line(f"  {key}", value) for key, value in (detected | given).items() if value is not None]
-    if not found.has_geometry and not found.x:
-        lines += [
-            _line("  # x", "easting", "name the columns that hold the coordinates"),
-            _line("  # y", "northing"),
-        ]
-    if found.crs is None:
-        lines.append(_line("  # crs", "EPSG:25832", "needed: the coordinates' CRS, or `local` for none"))
-    lines.append("")
-    if config.thresholds:
-        lines.append(_line("thresholds", config.thresholds, "in the data's units"))
-    else:
-        examples = {name: _example_thresholds(values) for name, values in chosen.items()}
-        advice = "examples from the data: put your own limits here, in the data's units"
-        lines.append(_line("thresholds", examples if len(examples) > 1 else examples.popitem()[1], advice))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("\n".join(lines) + "\n" + OPTIONAL, encoding="utf-8")
     return found
 
 
-def _choose_columns(found: Description, wanted: list[str], file: Path) -> dict[str, Floats]:
-    numeric = {column.name: column.values for column in found.columns if column.values is not None}
-    wanted = wanted or [column.name for column in found.columns if column.is_measurement][:1]
-    spelled = {fold(name): name for name in numeric}
-    names = [name if name in numeric else spelled.get(fold(name), "") for name in wanted]
-    if not (names and all(names)):
+def _seen_from(config: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, config.parent.resolve())).as_posix()
+    except ValueError:  # No relative path leads to another Windows drive.
+        return file.as_posix()
+
+
+def _value_line(found: Description, file: Path) -> str:
+    numeric = [column for column in found.columns if len(column.values)]
+    offered = [column.name for column in found.columns if column.is_measurement] or [
+        column.name for column in numeric if column.role in (Role.DEPTH, Role.CIRCUMSTANCE)
+    ]
+    usable = {column.name for column in numeric} | set(offered)
+    if not usable.issuperset(found.value) or not (found.value or offered):
         raise InputError(
             f"{file.name} has no such column of measurements. Name one with --value. "
-            f"The columns with numbers are: {', '.join(numeric) or 'none'}."
+            f"The columns with numbers are: {', '.join(column.name for column in numeric) or 'none'}."
         )
-    return {name: numeric[name] for name in names}
+    others = [as_yaml(name) for name in offered if name not in found.value]
+    listed = ", ".join(others[:12] + ["..."] * (len(others) > 12))
+    if not found.value:
+        return _line("  # value", offered[0], f"needed: choose among {listed}")
+    return _line(
+        "  value", found.value[0] if len(found.value) == 1 else found.value, listed and f"or: {listed}"
+    )
+
+
+def _needed(found: Description, config: Config) -> list[Advice]:
+    """What suits one value column or group, such as its unit, need not suit the next."""
+    # Only the user knows the unit of thresholds that they gave.
+    each = [trial.settings + ([] if config.thresholds else trial.assumed) for trial in found.trials.values()]
+    return [
+        advice
+        for advice in (each[0] if each else [])
+        if all(advice.settings in [other.settings for other in others] for others in each)
+        and not ("unit" in advice.settings and config.require_data().group_by)
+    ]
+
+
+def _setting_lines(found: Description, needed: list[Advice], data: DataSource, path: Path) -> Iterator[str]:
+    """What was found or given, then what the file surely needs, and as comments what is the user's choice."""
+    given = data.model_dump(mode="json", exclude_unset=True, exclude={"path", "value"})
+    if data.stations:
+        given["stations"]["path"] = _seen_from(path, data.stations.path)
+    settings: dict[str, Any] = {"x": found.x, "y": found.y, "crs": None if found.crs_in_file else found.crs}
+    settings |= given
+    reasons: dict[str, str] = {}
+    for advice in needed:
+        settings |= _joined(settings, advice)
+        reasons |= dict.fromkeys(advice.settings, advice.reason)
+    for key, value in settings.items():
+        if value is not None:
+            yield _line(f"  {key}", value, reasons.get(key, ""))
+    choices = [advice for advice in found.warnings if isinstance(advice, Advice) and advice not in needed]
+    if any("stations" in advice.settings for advice in choices) or (not found.x and _has_axes(found)):
+        yield _line("  # x", "easting", "name the columns that hold the coordinates")
+        yield _line("  # y", "northing")
+    if found.crs is None and not data.crs:
+        yield _line("  # crs", "EPSG:25832", "needed: the coordinates' CRS, or `local` for none")
+    for advice in choices:
+        for key, value in _joined(settings, advice).items():
+            yield _line(f"  # {key}", value, advice.reason)
+
+
+def _has_axes(found: Description) -> bool:
+    return not found.has_geometry and any(column.role is Role.COORDINATE for column in found.columns)
+
+
+def _joined(settings: dict[str, Any], advice: Advice) -> dict[str, Any]:
+    """The advised settings, with the entries that a mapping such as `where` already has."""
+    return {
+        key: settings[key] | value if isinstance(settings.get(key), dict) else value
+        for key, value in advice.settings.items()
+    }
+
+
+def _threshold_line(found: Description, config: Config) -> str:
+    if config.thresholds:
+        return _line("thresholds", config.thresholds, "in data.unit, or else the data's units")
+    values = {name: trial.values for name, trial in found.trials.items() if trial.values is not None}
+    if not values or len(values) < len(found.trials):
+        return _line("# thresholds", [10, 50], "needed: your limits, in the data's units")
+    examples = {name: _example_thresholds(numbers) for name, numbers in values.items()}
+    advice = "examples from the data: put your own limits here, in the data's units"
+    return _line("thresholds", examples if len(examples) > 1 else examples.popitem()[1], advice)
 
 
 def _example_thresholds(values: Floats) -> list[float]:
@@ -106,22 +164,6 @@ def _example_thresholds(values: Floats) -> list[float]:
     return sorted({round(float(level), digits) for level in levels})
 
 
-def _one_or_all(names: list[str]) -> str | list[str]:
-    return names[0] if len(names) == 1 else names
-
-
 def _line(key: str, value: object, comment: str = "") -> str:
-    text = f"{key}: {_yaml(value)}"
+    text = f"{key}: {as_yaml(value)}"
     return f"{text:{COMMENT_COLUMN - 1}} # {comment}" if comment else text
-
-
-def _yaml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(inner)}" for key, inner in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if isinstance(value, float):
-        return label(value)
-    text = str(value)
-    is_plain = re.fullmatch(r"[\w./][\w./-]*(:\d+)?", text) and text not in NULLS
-    return text if is_plain else json.dumps(text, ensure_ascii=not text.isprintable())

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, crs_name, parse_crs, transform
 from riskmap.geo.projection import choose_frame
-from riskmap.inputs.repeats import merge_repeats
+from riskmap.inputs.repeats import find_sites
 from riskmap.inputs.strays import within_bounds
 
 WGS84 = parse_crs("EPSG:4326")
@@ -167,23 +167,23 @@ def test_merging_ignores_order_origin_and_unit():
     random = np.random.default_rng(1)
     points = np.repeat(random.uniform(0, 1000, (40, 2)), 25, axis=0) + random.normal(0, 1e-4, (1000, 2))
     values, order = random.normal(size=1000), random.permutation(1000)
-    sites = merge_repeats(points, values, "mean")
-    moved = merge_repeats((points[order] + 5e6) * 3.28, values[order], "mean")
+    sites = find_sites(points)
+    moved = find_sites((points[order] + 5e6) * 3.28)
     assert len(sites.rows) == 40
     np.testing.assert_array_equal(order[moved.rows], sites.rows)
-    np.testing.assert_array_equal(moved.values, sites.values)
+    np.testing.assert_array_equal(moved.merge(values[order], "mean"), sites.merge(values, "mean"))
 
 
 def test_a_dense_transect_is_not_chained_into_one_site():
     wide = np.random.default_rng(2).uniform(0, 1e6, (300, 2))
     transect = 5e5 + np.column_stack([np.arange(100.0), np.zeros(100)])
     points = np.vstack([wide, transect, transect[:1] + 1e-4])
-    assert len(merge_repeats(points, np.arange(401.0), "mean").rows) == 400
+    assert len(find_sites(points).rows) == 400
 
 
 def test_the_mean_of_equal_values_is_exact():
     points = np.array([[0, 0], [0, 0], [0, 0], [1, 1], [2, 0.0]])
-    assert merge_repeats(points, np.full(5, 0.1), "mean").values.tolist() == [0.1] * 3
+    assert find_sites(points).merge(np.full(5, 0.1), "mean").tolist() == [0.1] * 3
 
 
 @pytest.mark.filterwarnings("error")
@@ -202,3 +202,13 @@ def test_distances_around_a_rotated_pole_are_true():
     xy = transform(np.array([[8.0, 50], [9, 51]]), WGS84, rotated)
     first, second = choose_frame(xy, rotated).project(xy, rotated)
     assert np.linalg.norm(first - second) == pytest.approx(GEOD.inv(8, 50, 9, 51)[2], rel=1e-4)
+
+
+@pytest.mark.parametrize("percent", [0, 10, 50, 90, 99.8, 100])
+def test_a_percentile_at_each_site_is_that_of_numpy(percent):
+    random = np.random.default_rng(3)
+    places, values = random.integers(0, 12, 60), random.lognormal(size=60)
+    merged = find_sites(np.column_stack([places, places**2.0])).merge(values, f"p{percent}")
+    np.testing.assert_allclose(
+        merged, [np.percentile(values[places == x], percent) for x in np.unique(places)]
+    )

@@ -25,6 +25,13 @@ def measure(table):
         ("ND (0.5)", 0.25),
         ("ND<0.5", 0.25),
         ("0.5 U", 0.25),
+        ("2 UJ", 1),
+        ("<0.5 U", 0.25),
+        ("3,5 J", 3.5),
+        ("12 E", 12),
+        ("E0.4", 0.4),
+        ("<0.0", 0),
+        ("< BG (0,5)", 0.25),
         ("\u22123,5", -3.5),
         ("1 234,5", 1234.5),
         ("1.5D+02", 150),
@@ -32,7 +39,7 @@ def measure(table):
     ],
 )
 def test_spellings_of_a_number(cell, value, measure):
-    assert measure(cell).values.tolist() == [value]
+    assert measure(cell).readings.substituted("half").tolist() == [value]
 
 
 @pytest.mark.parametrize("cell", ["", " ", "NA", "n/a", "NaN", "NULL", "<Null>", "-", "#N/A", "#DIV/0!"])
@@ -40,7 +47,7 @@ def test_spellings_of_no_value(cell, measure):
     assert measure(cell).unusable["no value"].all()
 
 
-@pytest.mark.parametrize("cell", ["21 mg/kg", "5%", "1.2.3", "10²", "3-5", "1e999", "<0", "21. Mai", "TRUE"])
+@pytest.mark.parametrize("cell", ["21 mg/kg", "5%", "1.2.3", "10²", "3-5", "1e999", "<-1", "21. Mai", "TRUE"])
 def test_other_text_is_refused_unless_listed(cell, measure):
     with pytest.raises(InputError, match="line 2, column 'lead'"):
         measure(cell)
@@ -50,7 +57,8 @@ def test_other_text_is_refused_unless_listed(cell, measure):
 @pytest.mark.parametrize(("rule", "values"), [("half", [2, 1]), ("limit", [4, 2]), ("zero", [0, 0])])
 def test_non_detect_rules(rule, values, measure):
     measured = measure("<4", "n.d.", non_detects=rule, detection_limit={"lead": 2})
-    assert measured.values.tolist() == values and measured.detection_limits.tolist() == [4, 2]
+    assert measured.readings.substituted(rule).tolist() == values
+    assert measured.readings.detection_limits() == (2, 4)
 
 
 def test_non_detects_can_be_dropped(files, read):
@@ -69,14 +77,10 @@ def test_a_threshold_below_a_detection_limit_is_warned_of(files, read):
     assert "threshold 8 is below the detection limit 10" in warning
 
 
-def test_a_value_over_the_range_is_warned_of(measure):
-    measured = measure(">2420")
-    assert measured.values.tolist() == [2420] and "understated" in measured.warnings[0]
-
-
-def test_a_column_of_qualifiers_is_warned_of(rows, table, read):
-    path = table([[*rows[0], "flag"]] + [[*row, "<" * (row[3] == "5.0")] for row in rows[1:]])
-    assert "'flag'" in read(path).warnings[0]
+def test_a_value_over_the_range_is_warned_of(rows, table, read):
+    rows[1][3] = ">2420"
+    survey = read(table(rows))
+    assert survey.values.max() == 2420 and "understated" in survey.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -94,11 +98,11 @@ def test_a_column_of_qualifiers_is_warned_of(rows, table, read):
 )
 def test_three_digits_after_a_mark_are_settled_by_evidence(cells, settings, value, warned, measure):
     measured = measure(*cells, **settings)
-    assert (measured.values[0], bool(measured.warnings)) == (value, warned)
+    assert (measured.readings.numbers[0], bool(measured.warnings)) == (value, warned)
 
 
 @pytest.mark.parametrize(
-    ("cell", "lon"), [("1.234", "8"), ("1,234", "8"), ("1.234", "8,5"), ("<1,234", "8.5")]
+    ("cell", "lon"), [("1.234", "8"), ("1,234", "8"), ("1.234", "8,5"), ("<1,234", "8.5"), ("1,234 J", "8")]
 )
 def test_without_evidence_they_are_refused(cell, lon, measure):
     with pytest.raises(InputError, match=r"line 3.*ambiguous.*data.decimal"):

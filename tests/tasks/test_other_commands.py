@@ -53,7 +53,7 @@ def test_simulated_bands_are_the_replicates_behind_the_joint_maps(riskmap):
 
 
 def test_init_describes_the_file_and_writes_a_config_that_runs(riskmap):
-    result = riskmap("init survey.csv --crs EPSG:25832 --out jobs/first.yaml")
+    result = riskmap("init survey.csv --value lead --crs EPSG:25832 --out jobs/first.yaml")
     assert "80 rows" in result.stderr and "zinc" in result.stderr
     riskmap("run jobs/first.yaml --set output.layers=[]")
     summary = read_summary("jobs/out/summary.json")
@@ -63,7 +63,7 @@ def test_init_describes_the_file_and_writes_a_config_that_runs(riskmap):
 
 def test_init_quotes_awkward_names_and_asks_for_a_missing_crs(riskmap):
     Path("survey.csv").write_text(Path("survey.csv").read_text().replace("lead", "Pb: #1 [µg]"))
-    riskmap("init survey.csv -t 1e-3 --set data.nodata=-9999")
+    riskmap("init survey.csv -t 1e-3 --set data.nodata=-9999 --value", "Pb: #1 [µg]")
     config = load_config(Path("survey.yaml"))
     assert (config.data.value, config.thresholds, config.data.nodata) == ("Pb: #1 [µg]", [0.001], ["-9999"])
     assert "# crs:" in Path("survey.yaml").read_text()

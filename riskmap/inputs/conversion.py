@@ -1,0 +1,146 @@
+"""Bringing all readings to one unit."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskmap.arrays import Integers
+from riskmap.errors import InputError
+from riskmap.formats.cells import Column
+from riskmap.formats.columns import listing, unaccented
+from riskmap.formats.numbers import MISSING
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
+from riskmap.inputs.advice import Advice
+from riskmap.inputs.readings import Readings
+from riskmap.inputs.roles import Role, filled_texts
+from riskmap.inputs.units import Unit, parse_unit, rounded, split_name
+from riskmap.inputs.values import FROM_CONFIG, Measurements
+
+GRAMS_IN_A_LITRE = 1000
+
+
+@dataclass(frozen=True)
+class Converted:
+    readings: Readings
+    unit: str | None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def in_one_unit(records: Records, source: DataSource, measured: Measurements, rows: Integers) -> Converted:
+    """The readings of `rows`, in `data.unit` or else in the one unit that they all have."""
+    readings = measured.readings.take(rows)
+    stated, columns = _stated_units(records, source, measured, rows)
+    counts = Counter({text: int(n) for text, n in zip(stated.texts, stated.counts(), strict=True) if text})
+    if not counts:
+        return Converted(readings, source.unit, warnings=_shared_unit_warnings(records, measured, rows))
+    spellings = [text for text, _ in counts.most_common()]
+    place = f"{records.file}: the values are in {listing(spellings)}, going by {listing(columns)}."
+    unit = source.unit or spellings[0]
+    factors = {text: _factor(text, unit) for text in spellings}
+    if None in factors.values() or len({parse_unit(text).basis for text in spellings} - {""}) > 1:
+        raise InputError(_clash(place, source, spellings, columns[0]))
+    is_mixed = len({_as_in_water(text, unit) for text in spellings}) > 1
+    if is_mixed and not source.unit:
+        text = f"{place} Say which unit the thresholds are in, as in {{setting}}. The others are converted."
+        raise InputError(
+            Advice.of(text, "of the thresholds; other units are converted", is_sure=True, unit=unit)
+        )
+    if "" in stated.texts and len(set(factors.values())) > 1:
+        blank = rows[stated.map(lambda text: not text, bool)]
+        raise InputError(
+            f"{place} There is no unit in {records.name_rows(blank)}. Fill it in, or remove the rows."
+        )
+    factor = stated.map(lambda text: factors[text or spellings[0]], float)
+    numbers, converted = readings.numbers * factor, factor != 1
+    distinct, positions = np.unique(numbers[converted], return_inverse=True)
+    numbers[converted] = np.array([rounded(number) for number in distinct.tolist()])[positions]
+    if converted.any():
+        note = f"{place} {converted.sum():,} of them are converted to {unit}."
+    else:
+        note = Advice.of(place, "of the thresholds and results", is_sure=True, unit=unit)
+    warnings = [
+        f"{records.file}: {text} is converted to {unit} as in water, where a litre weighs a kilogram."
+        for text in spellings
+        if parse_unit(text).dimension != parse_unit(unit).dimension
+    ]
+    return Converted(replace(readings, numbers=numbers), unit, (note,), tuple(warnings))
+
+
+def _stated_units(
+    records: Records, source: DataSource, measured: Measurements, rows: Integers
+) -> tuple[Column, list[str]]:
+    """Each row's unit, which is empty if it has none, and the names of the columns that gave them."""
+    companions, origins = measured.companions, measured.origins[rows]
+    of_value = companions.of(Role.UNIT)
+    if source.unit_column:
+        of_value = [records.index(source.unit_column, "data.unit_column")]
+    texts, codes, names = [""], np.zeros(len(rows), dtype=int), []
+    for origin in sorted(
+        set(np.unique(origins).tolist()) - {FROM_CONFIG}, key=lambda c: c != companions.value
+    ):
+        # A limit has its own unit if one is given, and else that of the value.
+        columns = [*_nearest(of_value, companions.value), companions.value]
+        if origin != companions.value:
+            columns = [*_nearest(companions.of(Role.LIMIT_UNIT), origin), origin, *columns]
+        for column in columns:
+            if column in (origin, companions.value):
+                cells = Column([split_name(records.columns[column])[1]], np.zeros(len(rows), np.uint8))
+            else:
+                cells = records.cells[column].take(rows)
+            is_given = cells.map(lambda text: text.strip().casefold() not in MISSING, bool)
+            if (fills := (origins == origin) & (codes == 0) & is_given).any():
+                codes[fills] = len(texts) + cells.codes[fills].astype(int)
+                texts += [text.strip() for text in cells.texts]
+                names.append(records.columns[column].strip())
+    if source.unit and (origins == FROM_CONFIG).any() and names:
+        codes[origins == FROM_CONFIG] = len(texts)
+        texts.append(source.unit)
+    elif names:
+        codes[origins == FROM_CONFIG] = np.bincount(codes, minlength=2)[1:].argmax() + 1
+    return Column.of(texts).take(codes), list(dict.fromkeys(names))
+
+
+def _nearest(columns: list[int], column: int) -> list[int]:
+    """At most one. A unit usually follows its number."""
+    return sorted(columns, key=lambda other: abs(other - column - 0.5))[:1]
+
+
+def _factor(text: str, wanted: str) -> float | None:
+    return _as_in_water(text, wanted).factor_to(_as_in_water(wanted, text))
+
+
+def _as_in_water(text: str, beside: str) -> Unit:
+    """Beside a unit per litre, ppm is mg/l. In air it is not, so beside one per cubic metre it stays."""
+    unit, other = parse_unit(text), parse_unit(beside)
+    is_per_litre = other.dimension == "mass/volume" and "l" in unaccented(beside).replace("lc", "")
+    is_in_parts = unit.dimension == "mass/mass" and unaccented(text).startswith(("pp", "parts"))
+    if is_in_parts and is_per_litre and not any(word in unaccented(beside) for word in ("m3", "cub", "m-3")):
+        return replace(unit, dimension=other.dimension, size=rounded(unit.size * GRAMS_IN_A_LITRE))
+    return unit
+
+
+def _clash(place: str, source: DataSource, spellings: list[str], column: str) -> str:
+    fitting = [text for text in spellings if _factor(text, source.unit or spellings[0]) is not None]
+    if not fitting:
+        return f"{place} That does not convert to data.unit, {source.unit}. See also data.unit_column."
+    text = (
+        f"{place} These cannot be converted into each other, whatever data.unit is. Keep the rows of one "
+        "kind, as in {setting}."
+    )
+    kept = fitting if len(fitting) < len(spellings) else fitting[:1]
+    return Advice.of(text, f"choose among {listing(spellings)}", where={column: kept})
+
+
+def _shared_unit_warnings(records: Records, measured: Measurements, rows: Integers) -> tuple[str, ...]:
+    for column in measured.companions.shared(Role.UNIT):
+        name, spellings = records.columns[column].strip(), filled_texts(records.cells[column].take(rows))
+        if len(set(map(parse_unit, spellings))) > 1:
+            text = (
+                f"{records.file}: the column {name!r} holds {listing(spellings)}, but maybe for another "
+                "column. It is not used. If it applies here too, set data.unit and {setting}."
+            )
+            return (Advice.of(text, "if it applies", unit_column=name),)
+    return ()

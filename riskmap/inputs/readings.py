@@ -1,0 +1,54 @@
+"""What each row states, before anything is substituted or merged."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from riskmap.arrays import Floats, Integers
+from riskmap.formats.sources import NonDetectRule
+
+_SHARE_OF_LIMIT = {"half": (0.5, "half its limit"), "limit": (1.0, "its limit"), "zero": (0.0, "zero")}
+
+
+class Side(IntEnum):
+    """Where the true value lies, seen from the stated number."""
+
+    BELOW = -1
+    AT = 0
+    ABOVE = 1
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Arrays with an entry for each row.
+
+    >>> readings = Readings(np.array([4.0, 7.0]), np.array([Side.BELOW, Side.AT]), np.array([2, 3]))
+    >>> readings.substituted("half"), readings.detection_limits()
+    (array([2., 7.]), (4.0,))
+    """
+
+    numbers: Floats
+    """The value, or the limit that it lies beyond. NaN if the row gives neither."""
+    sides: Integers
+    """Each a `Side`."""
+    lines: Integers
+
+    def take(self, rows: Integers) -> "Readings":
+        return Readings(self.numbers[rows], self.sides[rows], self.lines[rows])
+
+    def detection_limits(self) -> tuple[float, ...]:
+        limits = self.numbers[self.sides == Side.BELOW]
+        return tuple(np.unique(limits[~np.isnan(limits)]).tolist())
+
+    def substituted(self, rule: NonDetectRule) -> Floats:
+        """One number for each reading. A non-detect to be dropped has none."""
+        share = np.nan if rule == "drop" else _SHARE_OF_LIMIT[rule][0]
+        return np.where(self.sides == Side.BELOW, share * self.numbers if share else 0.0, self.numbers)
+
+    def substitutions(self, rule: NonDetectRule) -> dict[str, int]:
+        """How many numbers `substituted` makes up, by reason."""
+        sides = {"value above the measuring range, taken as the top of the range": Side.ABOVE}
+        if rule != "drop":
+            sides[f"non-detect, taken as {_SHARE_OF_LIMIT[rule][1]}"] = Side.BELOW
+        return {reason: int((self.sides == side).sum()) for reason, side in sides.items()}

@@ -1,0 +1,197 @@
+"""What each column is for, told from its name and from what it holds. A run and `init` both ask here."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from itertools import islice
+
+import numpy as np
+
+from riskmap.formats.cells import Column
+from riskmap.formats.columns import is_coordinate_name, usual_pairs, words
+from riskmap.formats.dates import holds_dates
+from riskmap.formats.numbers import MISSING, parse_number
+from riskmap.formats.records import Records
+from riskmap.inputs import vocabulary as terms
+from riskmap.inputs.marks import Mark, is_sign, split_cell, usual_mark
+from riskmap.inputs.units import is_surely_unit, parse_unit, split_name
+
+TEXTS_SAMPLED = 100
+FEW_CODES = 15
+POINT = re.compile(
+    r"\s*(?:SRID=(?P<srid>\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*"
+    r"(?:EMPTY|\(+\s*(?P<x>[^\s,()]+)\s+(?P<y>[^\s,()]+)[^,()]*\)+)\s*",
+    re.IGNORECASE,
+)
+
+
+class Role(StrEnum):
+    """Each as `init` shows it."""
+
+    EMPTY = "empty"
+    COORDINATE = "coordinate"
+    POINTS = "points as WKT"
+    ZONE = "zone"
+    DATUM = "datum or CRS"
+    DATE = "date or time"
+    FLAG = "flags"
+    DETECTION = "detected or not"
+    LIMIT = "detection limit"
+    UNIT = "unit"
+    LIMIT_UNIT = "unit of the limit"
+    SUBSTANCE = "substance"
+    MEDIUM = "medium or fraction"
+    STATISTIC = "statistic"
+    SAMPLE_KIND = "kind of sample"
+    DEPTH = "depth"
+    IDENTIFIER = "identifier"
+    CIRCUMSTANCE = "other number"
+    MEASUREMENT = "measurement"
+    CATEGORY = "category"
+    TEXT = "text"
+
+
+def assign_roles(records: Records) -> list[Role]:
+    axes = {index for xs, ys in usual_pairs(records.columns) for index in (*xs, *ys)}
+    return [
+        Role.COORDINATE if index in axes else _role(name, cells)
+        for index, (name, cells) in enumerate(zip(records.columns, records.cells, strict=True))
+    ]
+
+
+def filled_texts(cells: Column) -> list[str]:
+    """The first of the distinct texts that say something."""
+    stripped = (text.strip() for text in cells.texts)
+    return list(islice((text for text in stripped if text.casefold() not in MISSING), TEXTS_SAMPLED))
+
+
+def names_limit(name: str) -> bool:
+    return terms.DETECTION_LIMIT.in_(name) or terms.REPORTING_LIMIT.in_(name)
+
+
+def yes_means_detected(name: str) -> bool | None:
+    """What a yes/no column's name asks, if it asks about detection.
+
+    >>> [yes_means_detected(name) for name in ("DETECT_FLAG", "not_detected", "below LOQ", "urban")]
+    [True, False, False, None]
+    """
+    is_negated = terms.NOT.in_(name)
+    if terms.UNDETECTED.in_(name):
+        return is_negated
+    if terms.LESS.in_(name) and (names_limit(name) or terms.DETECTED.in_(name) or terms.LESS.are(name)):
+        return is_negated
+    if terms.DETECTED.in_(name) and not names_limit(name):
+        return not is_negated
+    return True if terms.MORE.in_(name) and names_limit(name) else None
+
+
+def _role(name: str, cells: Column) -> Role:
+    (name, unit), texts = split_name(name), filled_texts(cells)
+    if not texts:
+        return Role.EMPTY
+    if is_coordinate_name(name):
+        return Role.COORDINATE
+    if _most(texts, POINT.fullmatch):
+        return Role.POINTS
+    if holds_dates(texts):
+        return Role.DATE
+    if (
+        all(terms.YES.are(text) or terms.NO.are(text) for text in texts)
+        and yes_means_detected(name) is not None
+    ):
+        return Role.DETECTION
+    if _most(texts, lambda text: terms.DATUM.in_(text) or text.upper().startswith("EPSG:")):
+        return Role.DATUM
+    if terms.REFERENCE_SYSTEM.in_(name) and len(texts) <= FEW_CODES:
+        return Role.DATUM
+    if terms.ZONE.in_(name) and all(re.fullmatch(r"\d\d? ?[A-Za-z]?", text) for text in texts):
+        return Role.ZONE
+    stated = [split_cell(text) for text in texts]
+    numbers = [number for _, number in stated if number]
+    if numbers and 2 * sum(mark is not Mark.UNKNOWN for mark, _ in stated) >= len(texts):
+        return _role_of_numbers(name, numbers, len(cells.texts) == len(cells))
+    is_analyte = unit or terms.SUBSTANCES.are(name)
+    if is_analyte and all(mark is Mark.BELOW for mark, _ in stated):
+        return Role.MEASUREMENT  # Never detected, and so without a number.
+    return _role_of_texts(name, texts, cells)
+
+
+def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool) -> Role:
+    numbers = np.array([parse_number(text) for text in texts])
+    is_whole = all(text.lstrip("-").isdigit() for text in texts)
+    if is_whole and len(texts) <= FEW_CODES and terms.FLAG.in_(name):
+        return Role.FLAG
+    if names_limit(name):
+        return Role.LIMIT
+    if terms.DEPTH.in_(name):
+        return Role.DEPTH
+    if is_whole and terms.SUBSTANCE.in_(name) and not terms.RESULT.in_(name):
+        return Role.SUBSTANCE
+    is_years = len(texts) > 1 and numbers.min() >= 1900 and numbers.max() <= 2100
+    if (is_whole and is_years) or terms.TIME.are(terms.PLACE.without(terms.FILLER.without(name))):
+        return Role.DATE
+    if is_whole and _is_identifier(name, texts, is_unique):
+        return Role.IDENTIFIER
+    return Role.CIRCUMSTANCE if terms.CIRCUMSTANCE.in_(name) else Role.MEASUREMENT
+
+
+def _is_identifier(name: str, texts: Sequence[str], is_unique: bool) -> bool:
+    # Alone, NO is nitric oxide.
+    if (terms.IDENTIFIER.in_(name) and name != "NO") or terms.PLACE.are(name):
+        return True
+    is_padded = any(len(text) > 1 and text.startswith("0") for text in texts)
+    is_counter = is_unique and len(texts) > 2 and bool((np.diff(list(map(float, texts))) > 0).all())
+    is_long_code = len(set(map(len, texts))) == 1 and len(texts[0]) >= 6
+    return not terms.RESULT.in_(name) and (is_padded or is_counter or is_long_code)
+
+
+def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
+    if _holds_units(name, texts):
+        return Role.LIMIT_UNIT if names_limit(name) else Role.UNIT
+    is_few = len(cells.texts) <= FEW_CODES
+    marks = [usual_mark(text) for text in texts]
+    if any(map(is_sign, texts)) and (is_few or Mark.UNKNOWN not in marks):
+        return Role.FLAG
+    if terms.FLAG.in_(name) and (Mark.BELOW in marks or _most(texts, lambda text: len(text) <= 4) or is_few):
+        return Role.FLAG
+    if any(map(terms.SURE_BLANK.in_, texts)) and is_few:
+        return Role.SAMPLE_KIND
+    by_name = {
+        Role.SAMPLE_KIND: terms.SAMPLE_KIND,
+        Role.DEPTH: terms.DEPTH,
+        Role.STATISTIC: terms.STATISTIC,
+        Role.MEDIUM: terms.MEDIUM,
+        Role.SUBSTANCE: terms.SUBSTANCE,
+        Role.DATE: terms.TIME,
+    }
+    by_content = {
+        Role.SUBSTANCE: terms.SUBSTANCES,
+        Role.STATISTIC: terms.STATISTICS,
+        Role.MEDIUM: terms.MEDIA,
+    }
+    for role, known in by_name.items():
+        if known.in_(name):
+            return role
+    if terms.PLACE.in_(name) and not is_few:
+        return Role.IDENTIFIER
+    for role, known in by_content.items():
+        if is_few and _most(texts, known.in_ if role is Role.SUBSTANCE else known.are):
+            return role
+    if is_few:
+        return Role.CATEGORY
+    return Role.IDENTIFIER if terms.IDENTIFIER.in_(name) or len(cells.texts) == len(cells) else Role.TEXT
+
+
+def _holds_units(name: str, texts: Sequence[str]) -> bool:
+    """A column called Unit may as well hold rock formations, or A, B and M."""
+    if not terms.UNIT.in_(name):
+        return _most(texts, is_surely_unit)
+    return any(map(is_surely_unit, texts)) or _most(
+        texts, lambda text: parse_unit(text).is_known or ("/" in text and len(words(text)) < 5)
+    )
+
+
+def _most(texts: Sequence[str], test: Callable[[str], object]) -> bool:
+    failures = (text for text in texts if not test(text))
+    return next(islice(failures, math.ceil(len(texts) / 2) - 1, None), None) is None

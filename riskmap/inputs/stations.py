@@ -1,0 +1,123 @@
+"""Coordinates from a station file, joined on the column that names the station."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskmap.arrays import Flags, Integers
+from riskmap.errors import InputError
+from riskmap.formats.cells import Column
+from riskmap.formats.columns import fold, listing
+from riskmap.formats.numbers import MISSING
+from riskmap.formats.reading import read_records
+from riskmap.formats.records import Records
+from riskmap.formats.sources import StationSource
+from riskmap.inputs.locations import Locations, read_locations
+from riskmap.inputs.roles import Role, assign_roles
+
+
+def locate_at_stations(records: Records, source: StationSource, crs: str | None) -> tuple[Locations, Flags]:
+    """Each row's location, and whether its station is missing. `crs` serves a file that has none."""
+    stations = read_records(source)
+    if not source.crs and stations.crs is None:
+        source = source.model_copy(update={"crs": crs})
+    ours, theirs = _key_columns(records, stations, source)
+    names, listed = _keys(records.cells[ours]), _keys(stations.cells[theirs])
+    wanted = set(names.texts) - {""}
+    used = np.flatnonzero(listed.map(wanted.__contains__, bool))
+    stations, listed = stations.take(used), listed.take(used)
+    located = read_locations(stations, source)
+    row_of = _one_row_each(stations, theirs, listed, located)
+    rows = names.map(lambda name: row_of.get(name, -1), int)
+    is_missing = rows < 0
+    key = records.columns[ours].strip()
+    warnings = (*stations.warnings, *located.warnings)
+    if is_missing.any():
+        missing = records.cells[ours].take(np.flatnonzero(is_missing)).texts[:6]
+        warnings += (
+            f"{stations.file} lacks stations that {records.file} names in {key!r}: {listing(missing)}.",
+        )
+    note = f"{records.file}: the coordinates are those in {stations.file}, joined on {key!r}."
+    xy = np.where(is_missing[:, None], np.nan, located.xy[rows])
+    return replace(
+        located, xy=xy, notes=(note, *stations.notes, *located.notes), warnings=warnings
+    ), is_missing
+
+
+def _keys(cells: Column) -> Column:
+    """A spreadsheet drops the zeros of 0042 from one file and not from the other."""
+
+    def key(text: str) -> str:
+        text = text.strip()
+        return (
+            "" if text.casefold() in MISSING else (text.lstrip("0") or "0") if text.isdigit() else fold(text)
+        )
+
+    return cells.rewrite(key)
+
+
+def _key_columns(records: Records, stations: Records, source: StationSource) -> tuple[int, int]:
+    """The columns that share the most names. Two that are called alike come before any others."""
+    ours, theirs = _candidates(records), _candidates(stations)
+    if source.key:
+        in_stations = [index for index, name in enumerate(stations.columns) if fold(name) == fold(source.key)]
+        if not in_stations or fold(source.key) in map(fold, records.columns):
+            ours = [records.index(source.key, "data.stations.key")]
+        theirs = in_stations or theirs
+    our_keys = {index: set(_keys(records.cells[index]).texts) - {""} for index in ours}
+    their_keys = {index: set(_keys(stations.cells[index]).texts) for index in theirs}
+    ranks = {}
+    for our, names in our_keys.items():
+        for their, listed in their_keys.items():
+            shared = len(names & listed)
+            is_alike = fold(records.columns[our]) == fold(stations.columns[their])
+            tells_stations_apart = 2 * len(listed) > len(stations)
+            # Under different names, plain numbers may match by chance, as two counters do.
+            is_telling = shared > len(names) / 2 and not all(map(str.isdigit, names))
+            if shared and (source.key or is_alike or (is_telling and tells_stations_apart)):
+                ranks[our, their] = tells_stations_apart, is_alike, shared
+    if not ranks:
+        raise InputError(
+            f"No column of {records.file} names the stations of {stations.file}. Set data.stations.key to "
+            f"the one that does. The columns are {listing(records.columns)}, and {listing(stations.columns)}."
+        )
+    if len(rivals := [pair for pair, rank in ranks.items() if all(rank)]) > 1:
+        _require_agreement(records, stations, rivals)
+    return max(ranks, key=ranks.__getitem__)
+
+
+def _require_agreement(records: Records, stations: Records, pairs: list[tuple[int, int]]) -> None:
+    """A name and a code lead to the same stations, but a row number that both files have does not."""
+
+    def matches(ours: int, theirs: int) -> Integers:
+        row_of = {name: row for row, name in enumerate(_keys(stations.cells[theirs])) if name}
+        return _keys(records.cells[ours]).map(lambda name: row_of.get(name, -1), int)
+
+    first, *others = (matches(*pair) for pair in pairs)
+    if any(((first != other) & (first >= 0) & (other >= 0)).mean() > 0.25 for other in others):
+        names = listing([records.columns[ours] for ours, _ in pairs])
+        raise InputError(
+            f"{records.file} and {stations.file} share {names}, which lead to different stations. Set "
+            "data.stations.key to the column that names the station."
+        )
+
+
+def _candidates(records: Records) -> list[int]:
+    roles = (Role.IDENTIFIER, Role.TEXT, Role.CATEGORY, Role.MEASUREMENT)
+    return [index for index, role in enumerate(assign_roles(records)) if role in roles]
+
+
+def _one_row_each(stations: Records, key: int, listed: Column, located: Locations) -> dict[str, int]:
+    """A station may be listed again, but not at another place."""
+    row_of: dict[str, int] = {}
+    is_placed = ~np.isnan(located.xy.sum(axis=1))
+    for row, name in enumerate(listed):
+        first = row_of.setdefault(name, row)
+        if not is_placed[first]:
+            row_of[name] = row
+        elif first != row and is_placed[row] and (located.xy[row] != located.xy[first]).any():
+            raise InputError(
+                f"{stations.place(row, key)} is also in {stations.name_rows(np.array([first]))}, at another "
+                "place. Remove one of them, or set data.stations.key to a column that tells them apart."
+            )
+    return row_of

@@ -1,0 +1,83 @@
+"""Units of measurement, however they are spelled, and the factors between them."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from riskmap.formats.columns import unaccented, words
+from riskmap.inputs.vocabulary import BASES, BASIS_FILLER, UNIT_SIZES, UNIT_SPELLINGS
+
+LONGEST_UNIT = 60
+
+_ATOM = "(?:{})(?![a-z0-9])".format("|".join(sorted(UNIT_SIZES, key=len, reverse=True)))
+_UNIT = re.compile(rf"(?P<top>{_ATOM})(?:(?P<within>[^/]*)/(?P<bottom>{_ATOM}))?(?P<after>[^/]*)")
+_ENDS_A_NAME = re.compile(r"[\W_]([numµ]?g[ _/]?(?:kg|l|m3)|[numµ]g[ _/]g|pp[mb]|[mc]m)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Two spellings of one unit are equal.
+
+    >>> parse_unit("µg/L") == parse_unit("ug l-1") == parse_unit("Micrograms per liter")
+    True
+    >>> parse_unit("mg N/l").factor_to(parse_unit("ug/l as N")), parse_unit("mg/l").factor_to(parse_unit("%"))
+    (1000.0, None)
+    """
+
+    dimension: str
+    """Such as mass/volume. For an unknown unit, its spelling."""
+    size: float = 1
+    basis: str = ""
+    """What the amount refers to, such as dry matter or nitrogen."""
+    is_known: bool = True
+
+    def factor_to(self, other: "Unit") -> float | None:
+        if self.dimension != other.dimension or (self.basis and other.basis and self.basis != other.basis):
+            return None
+        return rounded(self.size / other.size)
+
+
+@lru_cache(maxsize=4096)
+def parse_unit(text: str) -> Unit:
+    plain = " ".join(unaccented(text).replace("\u2212", "-").split()).strip("[] ")
+    if len(plain) <= LONGEST_UNIT:
+        for pattern, spelling in UNIT_SPELLINGS.items():
+            plain = re.sub(pattern, spelling, plain)
+    found = _UNIT.fullmatch(plain)
+    if not found:
+        return Unit(plain.replace(" ", ""), is_known=False)
+    dimension, size = UNIT_SIZES[found["top"]]
+    if found["bottom"]:
+        per_dimension, per_size = UNIT_SIZES[found["bottom"]]
+        dimension, size = f"{dimension}/{per_dimension}", size / per_size
+    basis = BASIS_FILLER.without(f"{found['within'] or ''} {found['after']}")
+    return Unit(dimension, rounded(size), next((name for name in BASES if BASES[name].are(basis)), basis))
+
+
+def is_surely_unit(text: str) -> bool:
+    """Unlike "m" or "in town", which only a column's name can show to be one."""
+    unit = parse_unit(text)
+    return unit.is_known and "/" in unit.dimension and len(words(unit.basis)) < 3
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """A column's name without its unit, and that unit.
+
+    >>> split_name("Pb (mg/kg)"), split_name("as_ug_l"), split_name("Pb (total)")
+    (('Pb', 'mg/kg'), ('as', 'ug/l'), ('Pb (total)', ''))
+    """
+    name = name.strip()
+    for found in re.finditer(r"\[([^\]]+)\]|\(([^)]+)\)|\s([^\s(\[]+/\S+)$", name):
+        unit = parse_unit(text := found[found.lastindex or 0].strip())
+        if is_surely_unit(text) or (
+            unit.is_known and not unit.basis and unit.dimension not in ("mass", "ph")
+        ):
+            return (name[: found.start()] + name[found.end() :]).strip(), text
+    if ending := _ENDS_A_NAME.search(name):
+        return name[: ending.start()], re.sub(r"^(.??g)[ _/]?", r"\1/", ending[1].lower())
+    return name, ""
+
+
+def rounded(number: float) -> float:
+    """Without the noise of binary fractions, so that 0.07 mg/l is exactly on a threshold of 70 ug/l."""
+    return float(f"{number:.12g}")

@@ -1,0 +1,213 @@
+"""The words by which exports name their columns and flag their values. Data only: add a language here.
+
+Entries are in lower case without accents, as `riskmap.formats.columns.words` gives them. `*` stands for
+any letters, and `_` for a break between words that may be missing.
+"""
+
+import re
+
+from riskmap.formats.columns import words
+
+
+class Terms:
+    """
+    >>> limits = Terms("loq detection_limit* *grenze")
+    >>> limits.in_("Nachweisgrenze"), limits.are("Pb LOQ"), limits.without("Pb DetectionLimit")
+    (True, False, 'pb')
+    """
+
+    def __init__(self, entries: str) -> None:
+        longest_first = sorted(entries.split(), key=len, reverse=True)
+        either = "|".join(longest_first).replace("*", r"\w*").replace("_", " ?")
+        self._pattern = re.compile(rf"(?<!\S)(?:{either})\d?(?!\S)")
+
+    def in_(self, text: str) -> bool:
+        return bool(self._pattern.search(" ".join(words(text))))
+
+    def are(self, text: str) -> bool:
+        """Whether the text holds some of these, and nothing else."""
+        return self.in_(text) and not self.without(text)
+
+    def without(self, text: str) -> str:
+        return " ".join(self._pattern.sub(" ", " ".join(words(text))).split())
+
+
+# Names of columns.
+
+RESULT = Terms("""
+    result results value values val va measurement concentration conc amount reading numeric resultat*
+    valeur rs_ana wert messwert* ergebnis* *konzentration gehalt waarde meetwaarde numerieke_waarde resultaat
+    valor resultado concentracion valore risultato concentrazione verdi vaerdi varde matvarde arvo tulos
+""")
+FILLER = Terms("""
+    code codes text txt name label notation desc description type measure measured report reported final
+    lab laboratory interpreted validator validated sample analysis analyse analytical data obs observed of
+    is was yn ind indicator status condition de du la le di del da mnemo nom libelle lb symbole kode kod
+""")
+FLAG = Terms("""
+    flag flags qualifier* qual quals q qualif remark* rmk censor* sign operator prefix modifier lt < >
+    detection_condition validity remarque* rq_ana signe vorzeichen* *kennzeichen kennung *zusatz relation
+    *symbool teken signo operador cualificador calificador segno simbolo operatore qualificatore
+    flagg* tecken tegn fortegn attribut lippu
+""")
+DETECTED = Terms("""
+    detect detected detection detects quantified hit detecte* quantifie* nachgewiesen nachweis
+    gedetecteerd aangetoond detectado cuantificado rilevato quantificato pavist detekterad
+""")
+NOT = Terms("non not no nicht niet ikke ej")
+UNDETECTED = Terms("nondetect* undetected nd bdl censored censor cen censure* zensiert censurado")
+LESS = Terms("""
+    < lt below less less_than under inferieur* inf sous unter* kleiner* onder lager menor inferior bajo
+    debajo minore inferiore sotto mindre alle
+""")
+MORE = Terms("""
+    > gt above greater greater_than over exceeds superieur* sup uber* ueber* ober* grosser* groter* boven
+    mayor superior maggiore superiore sopra storre yli
+""")
+DETECTION_LIMIT = Terms("""
+    lod mdl dl idl ld nwg ng detection_limit* detect_limit* det_lim* detection_level limit_of_detection
+    limite_detection limite_de_detection seuil_de_detection ld_ana nachweisgrenze detectiegrens
+    detectielimiet limite_deteccion limite_de_deteccion limite_di_rilev* limite_rilev* dete*sgr*ns*
+    toteamisraja
+""")
+REPORTING_LIMIT = Terms("""
+    loq lor rl mrl pql ql crql lq lc ldq bg reporting_limit* report_limit* reporting_level rpt_lev
+    reporting_detection_limit detection_quantitation_limit quanti*_limit* limit_of_quanti* limit_of_reporting
+    limite_quanti* limite_de_quanti* limite_di_quanti* seuil_de_quantification lq_ana bestimmungsgrenze
+    rapportagegrens bepalingsgrens kwantificatie* limite_cuantificacion limite_de_cuantificacion
+    rapporteringsgr* kvantifi*gr*ns* maaritysraja
+""")
+UNIT = Terms("""
+    unit units uom unite* *einheit* dimension *eenheid unidad* unita udm um enhet* enhed* yksikko misura
+    medida mesure
+""")
+SUBSTANCE = Terms("""
+    parameter* param parm parametre* parametro* characteristic* analyte* analit* chemical* determinand*
+    pollutant* polluant* contaminant* inquinante substance* sustancia sostanza compound component*
+    constituent element variable cas *stoff stof messgrosse kenngrosse komponente grootheid magnitud
+    amne aine suure
+""")
+MEDIUM = Terms("""
+    medium media matrix matrice matriz material fraction fraktion fraccion frazione support compartiment
+    hoedanigheid speciation basis
+""")
+STATISTIC = Terms("statistic* stat aggregat* averaging duration metric pollutant_standard event_type")
+SAMPLE_KIND = Terms("""
+    activity_type sample_type samp_type sample_kind purpose qc qa qaqc probenart probentyp monstertype
+    monstersoort tipo_muestra tipo_de_muestra tipo_campione type_echantillon type_prelevement provetype
+    provtyp
+""")
+DEPTH = Terms("depth* horizon profondeur* *tiefe *diepte profundidad profondita *dyp *djup *dybde syvyys")
+TIME = Terms("""
+    date* time year yr month day hour week season quarter annee mois jour heure *datum jahr monat tag *zeit
+    jaar maand dag *tijd fecha ano mes dia hora anno mese giorno ora *dato vuosi
+""")
+CIRCUMSTANCE = Terms("""
+    elev* altitud* alt alti height z *hohe *hoehe hoogte quota cota hoyde hojd accuracy precision uncertaint*
+    error incertitude *unsicherheit* onzekerheid incertidumbre incertezza *usikkerhet *osakerhet dilution
+    count percent_complete scale coord* horizontal vertical drainage area volume weight limit limite
+    grenzwert mcl norm threshold
+""")
+IDENTIFIER = Terms("""
+    id fid gid oid objectid uid key identifier identifiant code codigo codice cod kode no nr num number
+    numero *nummer poc fips zip postcode plz huc index insee
+""")
+PLACE = Terms("""
+    site station well sample location point poste *stelle probe meetpunt locatie put estacion punto pozo
+    muestra stazione campione stasjon lokalitet asema county state
+""")
+ZONE = Terms("zone utm_zone zona huso fuso fuseau sone zon *streifen")
+GRID = Terms("utm* mga* gk huso fuso fuseau *streifen")
+REFERENCE_SYSTEM = Terms("epsg srid crs srs projection *oordinate*_system *oordinatsystem")
+
+# What cells hold.
+
+SUBSTANCES = Terms("""
+    pm10 pm25 pm2_5 no2 nox so2 o3 ozone no3 nh4 nitrat* nitrit* ammoni* phosph* fosf* sulfat* chlorid*
+    arsen* lead blei plomb lood plomo piombo bly pb cadmi* kadmium cd zinc zink zinco zn copper kupfer cuivre
+    koper cobre rame cu nickel nikkel ni chrom* cr mercur* quecksilber hg benzen* toluen* atrazin* pfos pfoa
+    prcp snow snwd tmax tmin tavg
+""")
+MEDIA = Terms("dissolved total filtered unfiltered water groundwater sediment soil biota gelost gesamt")
+STATISTICS = Terms("mean average avg max maximum min minimum median daily hourly annual mittel* moyenne")
+BLANK = Terms("blank blanks blanc blanco bianco blind* *blindwert *blindprobe *blanco blankprov* fb tb eb rb")
+SURE_BLANK = Terms("""
+    field_blank trip_blank equipment_blank lab_blank method_blank rinsate_blank *blindwert *blindprobe
+    blanc_de_terrain blanc_terrain veldblanco blanco_de_campo bianco_di_campo blindprove blankprov*
+""")
+DATUM = Terms("nad_27 nad_83 wgs_84 wgs_72 ed_50 etrs_89 osgb* gda_94 gda_2020 agd_66 agd_84 dhdn ntf rgf_93")
+YES = Terms("y yes true t 1 ja j oui o si s vrai wahr waar kylla x")
+NO = Terms("n no false f 0 nein nee non nei nej faux falsch onwaar ei")
+NOT_DETECTED = Terms("""
+    n_d n_n bd b_d_l brl bql bld blq blod bloq nondetect* undetected non_detect* not_detect* not_quantifi*
+    detected_not_quantified non_quantifie* nicht_nachweisbar nicht_nachgewiesen nicht_bestimmbar
+    niet_aangetoond niet_aantoonbaar niet_gedetecteerd no_detect* no_cuantific* non_rileva* non_quantifica*
+    ikke_pavist ej_pavisad ej_detekterad ei_todettu
+""")
+A_LIMIT = Terms("limit* limiet seuil *grenze *grens *grense *grans *graense *raja detection quanti*")
+TOP_OF_RANGE = Terms("""
+    range upper maximum saturation calibration present_above messbereich* meetbereik rango intervallo
+""")
+REJECTED = Terms(
+    "r u_r r_u j_r r_j rejected reject invalid rejete* verworfen ungultig afgekeurd rechazado scartato"
+)
+# The letters of US laboratories. U means undetected; the others leave the number as it is.
+LAB_LETTERS = re.compile(r"(?:[UJBDEHNMPQTX*+=-][ ,;/]*){1,4}")
+LAB_LETTERS_IN_A_CELL = r"(?:(?-i:UJ|[JRBDEH])|U)(?-i:[UJBDEH*+-]{0,3})"
+
+# Units, as (dimension, size). A concentration is one of these over another.
+
+UNIT_SIZES: dict[str, tuple[str, float]] = {
+    **{
+        f"{prefix}g": ("mass", 10.0**power)
+        for prefix, power in zip("pnumk", (-12, -9, -6, -3, 3), strict=True)
+    },
+    **{f"{prefix}mol": ("moles", 10.0**power) for prefix, power in zip("num", (-9, -6, -3), strict=True)},
+    **{"g": ("mass", 1), "t": ("mass", 1e6), "100g": ("mass", 100), "mol": ("moles", 1)},
+    **{"l": ("volume", 1), "dm3": ("volume", 1), "m3": ("volume", 1e3), "dl": ("volume", 0.1)},
+    **{"ml": ("volume", 1e-3), "cm3": ("volume", 1e-3), "100ml": ("volume", 0.1)},
+    **{"m": ("length", 1), "cm": ("length", 0.01), "mm": ("length", 1e-3)},
+    **{"in": ("length", 0.0254), "ft": ("length", 0.3048), "m2": ("area", 1), "ha": ("area", 1e4)},
+    **{
+        "bq": ("activity", 1),
+        "mbq": ("activity", 1e-3),
+        "kbq": ("activity", 1e3),
+        "pci": ("activity", 0.037),
+    },
+    **{"us": ("conductance", 1e-6), "ms": ("conductance", 1e-3), "ds": ("conductance", 0.1)},
+    **{"%": ("mass/mass", 1e-2), "ppm": ("mass/mass", 1e-6), "ppb": ("mass/mass", 1e-9)},
+    **{name: (name, 1) for name in ("degc", "degf", "ph", "ntu", "fnu", "ppt", "hpa", "db", "cfu", "mpn")},
+}
+# Patterns and what they stand for, applied in this order.
+UNIT_SPELLINGS = {
+    r"parts per million|ppmv": "ppm",
+    r"parts per billion|ppbv": "ppb",
+    r"per ?cent|pct": "%",
+    r"mi[ck]ro-?(?=[a-z])|mc(?=g)": "u",
+    r"milli-?(?=[a-z])": "m",
+    r"nano-?(?=[a-z])": "n",
+    r"[ck]enti-?(?=[a-z])": "c",
+    r"kilo-?(?=[a-z])": "k",
+    r"gram(?:me|mo|mi|m|o)?s?": "g",
+    r"lit(?:er|re|ro)s?|\bltr?\b": "l",
+    r"met(?:er|re|ro)s?": "m",
+    r"cubic m|m cube|\bmc\b": "m3",
+    r"inch(?:es)?": "in",
+    r"feet|foot": "ft",
+    r"siemens|mhos?": "s",
+    r"(?:°|deg(?:rees?)? ?)c(?:elsius)?\b|celsius": "degc",
+    r"(?:°|deg(?:rees?)? ?)f(?:ahrenheit)?\b|fahrenheit": "degf",
+    r"\b(?:kbe|ufc|kve)\b": "cfu",
+    r"100 (?=ml|g)": "100",
+    r" (?:per|par|pro|por) ": "/",
+    r"[ .·*]+(k?g|m?l)\^?-1|[ .·*]+([cd]?m)\^?-(?:1|([23]))": r"/\1\2\3",
+    r"\^": "",
+    r" ?/ ?": "/",
+}
+# What may follow a unit, such as "dry weight" or "as N", tells what the amount refers to.
+BASES = {
+    "dry": Terms("dry dw d_w dm ds d_s ts tm tr ms m_s ss s_s ps sec seco secco tv ka"),
+    "wet": Terms("wet ww w_w fw fs fg fm vv fresh frais"),
+    "sc": Terms("sc stp 25_c"),
+}
+BASIS_FILLER = Terms("as en als de come weight wt basis peso poids")

@@ -1,0 +1,317 @@
+"""Flags, limits, units and unlike rows in many layouts, and innocent columns that resemble them."""
+
+import numpy as np
+import pytest
+
+from riskmap.errors import InputError
+from riskmap.inputs.readings import Side
+from riskmap.inputs.units import parse_unit
+
+RANDOM = np.random.default_rng(4)
+LON, LAT = RANDOM.uniform((8, 50), (9, 51), (40, 2)).round(5).T
+LON.sort()
+TRUE, OTHER = RANDOM.lognormal(1, 0.8, (2, 40)).round(2)
+BELOW = TRUE < 2
+STATED, HALVED = np.where(BELOW, 2, TRUE), np.where(BELOW, 1, TRUE)
+EMPTIED = np.where(BELOW, "", TRUE.astype(str))
+
+
+def marked(below, rest=""):
+    return np.where(BELOW, below, rest)
+
+
+def cycle(*texts):
+    return np.resize(texts, 40)
+
+
+@pytest.fixture
+def export(table, read):
+    """Read columns, given as a mapping or as pairs. A second set of them adds a row at each site."""
+
+    def export(*parts, value="result", placed=True, **settings):
+        rows = []
+        for part in parts:
+            pairs = [("lon", LON), ("lat", LAT)] * placed + list(
+                part.items() if isinstance(part, dict) else part
+            )
+            rows += zip(*(np.broadcast_to(cells, 40) for _, cells in pairs), strict=True)
+        return read(table([[name for name, _ in pairs], *rows], "|"), value=value, **settings)
+
+    return export
+
+
+FLAGGED = {
+    "usgs": {"remark_cd": marked("<", cycle("", "E")), "result": STATED},
+    "letters": {"result": STATED, "Lab Qualifier": marked(cycle("U", "UJ"), cycle("", "J", "B"))},
+    "unnamed letters": {"result": STATED, "vq": marked("U", cycle("", "J"))},
+    "lone letter at the limit": {"result": STATED, "xx": marked("U"), "MDL": 2},
+    "detected": {"result": STATED, "Detected?": marked("No", "Yes")},
+    "not detected": {"result": STATED, "non_detect": marked("TRUE", "FALSE")},
+    "eea": {"result": STATED, "resultQualityObservedValueBelowLOQ": marked(1, 0), "procedureLOQValue": 2},
+    "censored": {"result": STATED, "censored": marked(1, 0)},
+    "german": {"Vorzeichen": marked("<"), "result": EMPTIED, "Nachweisgrenze": 0.7, "Bestimmungsgrenze": 2},
+    "german, lower": {"Hinweis": marked("<NWG"), "result": EMPTIED, "NWG": 2, "BG": 6},
+    "in the cell": {"result": np.where(BELOW, "< BG", EMPTIED), "Bestimmungsgrenze": 2, "Grenzwert": 10},
+    "dutch": {"Limietsymbool": marked("<"), "result": STATED},
+    "spanish": {"result": np.where(BELOW, "<LC", EMPTIED), "Límite de cuantificación": 2},
+    "italian": {"result": STATED, "Esito": marked("non rilevato", "rilevato")},
+    "norwegian": {"Operator": marked("<", "="), "result": STATED},
+    "french": {
+        "result": STATED,
+        "code_remarque": marked(10, 1),
+        "mnemo_remarque": marked(
+            "Résultat < au seuil de quantification",
+            "Résultat > seuil de quantification et < au seuil de saturation",
+        ),
+    },
+    "zero": {"result": np.where(BELOW, 0, TRUE), "Qualifier": marked("ND"), "Method Detection Limit": 2},
+    "limit in another unit": {
+        "ResultDetectionConditionText": marked("Present Below Quantification Limit"),
+        "result": EMPTIED,
+        "ResultMeasure/MeasureUnitCode": marked("", "ug/l"),
+        "ActivityDepthHeightMeasure/MeasureUnitCode": cycle("m", "ft"),
+        "DetectionQuantitationLimitMeasure/MeasureValue": marked("0.002"),
+        "DetectionQuantitationLimitMeasure/MeasureUnitCode": marked("mg/l"),
+    },
+}
+
+
+@pytest.mark.parametrize("layout", FLAGGED)
+def test_unmistakable_flags_are_used_and_noted(layout, export):
+    survey = export(FLAGGED[layout], unit="ug/l", model_crs="EPSG:4326")
+    assert survey.values.tolist() == HALVED.tolist()
+    assert survey.warnings == () and any("non-detect" in note for note in survey.notes)
+
+
+def test_each_reading_keeps_its_number_side_and_line(export):
+    survey = export(
+        {"result": STATED, "flag": marked("<")}, {"result": 99.5, "flag": ">"}, model_crs="EPSG:4326"
+    )
+    readings = survey.readings
+    assert readings.numbers[::2].tolist() == STATED.tolist()
+    assert readings.sides.reshape(40, 2).tolist() == [[-int(below), Side.ABOVE] for below in BELOW]
+    assert readings.lines.reshape(40, 2).tolist() == [[site + 2, site + 42] for site in range(40)]
+    assert survey.site_of_reading.tolist() == np.repeat(range(40), 2).tolist()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        [("Pb", STATED), ("Pb_flag", marked("<")), ("Zn", OTHER), ("Zn_flag", cycle("<", ""))],
+        [("Zn", OTHER), ("Pb", STATED), ("Q Zn", cycle("U", "")), ("Q Pb", marked("U"))],
+        [("Zn", OTHER), ("Q", cycle("U", "")), ("Pb", STATED), ("Q", marked("U"))],
+        [("VZ1", marked("<")), ("Pb", STATED), ("VZ2", cycle("<", "")), ("Zn", OTHER)],
+        [("Pb", HALVED), ("Zn", OTHER), ("Zn_flag", cycle("<", "")), ("Zn detected", cycle("Y", "N"))],
+        [("Pb", HALVED), ("Pb unit", "mg/kg"), ("Hg", OTHER), ("Hg unit", cycle("ug/kg", "mg/kg"))],
+        [("Pb", HALVED), ("Einheit", "mg/kg"), ("Hg", OTHER), ("Einheit", cycle("ug/kg", "mg/kg"))],
+        [("Pb", HALVED), ("Pb dissolved", OTHER), ("Pb dissolved flag", cycle("<", ""))],
+    ],
+)
+def test_in_a_wide_table_each_value_has_its_own_flags_and_unit(columns, export):
+    survey = export(columns, value="Pb", model_crs="EPSG:4326")
+    assert (survey.values.tolist(), survey.warnings) == (HALVED.tolist(), ())
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("landuse", cycle("U", "R", "A", "F")),
+        ("setting", cycle("U", "R")),
+        ("urban_flag", cycle("U", "R")),
+        ("urban_flag", cycle("Y", "N")),
+        ("aspect", cycle("N", "E", "S", "W", "NE")),
+        ("block", cycle(*"ABCDEFGHIJU")),
+        ("state", cycle("ND", "SD", "MN")),
+        ("odour_detected", cycle("yes", "no")),
+        ("E. coli", cycle("Not Detected", "Detected")),
+        ("Hg", "<LOD"),
+        ("Hg", cycle("<LOD", "")),
+        ("Unit", cycle("Qal", "Tv", "M")),
+        ("depth_unit", cycle("m", "ft")),
+        ("zone", cycle(31, 32, 33)),
+        ("size", cycle("<2", "2-63", ">63")),
+        ("remarks", cycle("", "cloudy, smell not detected", "pump replaced")),
+        ("county", cycle("Blanco", "Travis")),
+        ("main_contaminant", cycle("lead", "zinc")),
+        ("SFLAG", cycle("7", "U", "N", "W")),
+        ("exceeds", np.where(TRUE > 3, "Y", "N")),
+    ],
+)
+def test_an_innocent_column_changes_nothing(name, cells, export):
+    survey = export({"lead": TRUE, name: cells}, value="lead", model_crs="EPSG:4326")
+    assert (survey.values.tolist(), survey.warnings, survey.unit) == (TRUE.tolist(), (), None)
+
+
+@pytest.mark.parametrize(
+    ("name", "below", "rest"), [("Validity", 2, 1), ("RqAna", 10, 1), ("zz", "K", "V"), ("flag", "Y", "N")]
+)
+def test_opaque_codes_are_named_and_can_be_listed(name, below, rest, export):
+    columns = {"result": STATED, name: marked(below, rest)}
+    (warning,) = export(columns).warnings
+    assert f"data.flags: {{column: {name}, below: [{below}]}}" in warning
+    survey = export(columns, flags={"column": name, "below": below}, model_crs="EPSG:4326")
+    assert (survey.values.tolist(), survey.warnings) == (HALVED.tolist(), ())
+    assert export(columns, flags={"column": name, "below": []}).warnings == ()
+
+
+def test_rejected_rows_are_dropped_and_counted(export):
+    counts = export({"result": TRUE, "qualifier": cycle("", "J", "", "R")}).counts
+    assert counts.dropped == {"flagged as rejected (see data.flags)": 10}
+
+
+def test_a_limit_without_a_flag_needs_the_setting(export):
+    columns = {"result": EMPTIED, "LOQ": 2}
+    assert "data.limit_column: LOQ" in export(columns).warnings[0]
+    assert export(columns, limit_column="LOQ", model_crs="EPSG:4326").values.tolist() == HALVED.tolist()
+
+
+def test_a_flagged_row_without_any_limit_is_refused(export):
+    with pytest.raises(InputError, match=r"without a limit.*data.limit_column"):
+        export({"result": EMPTIED, "flag": marked("Not Detected")})
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ("ug/l", "µg/L", "UG/L", "μg / l", "µg.L-1", "ug l⁻¹", "micrograms per litre", "mcg/L", "mg/m3"),
+        ("ug/m3", "µg/m³", "ug.m-3", "Micrograms/cubic meter", "µg m\u22123"),
+        ("mg/kg", "ppm", "ug/g", "Parts per million", "g/t"),
+        ("mg/kg TS", "mg/kg dry wt", "mg/kg ds", "mg/kg MS", "mg/kg s.s.", "mg/kg (dw)"),
+        ("mg/l as N", "mg N/l", "mg(N)/L", "mg/L N"),
+        ("deg C", "°C", "Degrees Celsius"),
+        ("uS/cm", "umho/cm"),
+    ],
+)
+def test_spellings_of_one_unit(spellings):
+    assert len(set(map(parse_unit, spellings))) == 1
+
+
+@pytest.mark.parametrize(
+    ("unit", "other", "factor"),
+    [("ug/l", "mg/L", 1000), ("mg/kg", "%", 10_000), ("mm", "in", 25.4), ("m", "feet", 0.3048)],
+)
+def test_a_mixture_needs_data_unit_and_is_then_converted(unit, other, factor, export):
+    columns = {"result": TRUE, "Eenheid": cycle(unit, other)}
+    with pytest.raises(InputError, match=r"'Eenheid'.*data.unit"):
+        export(columns)
+    survey = export(columns, unit=unit, model_crs="EPSG:4326")
+    assert (survey.values.tolist(), survey.unit) == ((TRUE * cycle(1, factor)).round(8).tolist(), unit)
+
+
+@pytest.mark.parametrize(
+    "units", [("ug/l", "mg/kg"), ("ug/m3", "ppb"), ("mg/l as N", "mg/l as NO3"), ("mg/kg dry", "mg/kg wet")]
+)
+def test_units_that_do_not_convert_are_refused(units, export):
+    with pytest.raises(InputError, match=r"cannot be converted.*data.where: \{dim"):
+        export({"result": TRUE, "dim": cycle(*units)}, unit=units[0])
+
+
+def test_a_unit_in_the_name_counts(export):
+    assert export({"As (mg/l)": TRUE}, value="As (mg/l)").unit == "mg/l"
+    assert export({"as_mg_l": TRUE}, value="as_mg_l", unit="ug/l").values.max() == round(1000 * TRUE.max())
+    with pytest.raises(InputError, match=r"does not convert to data.unit"):
+        export({"as_ppm": TRUE}, value="as_ppm", unit="mm")
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second"),
+    [
+        ("Stoff", "Uran", "Bor"),
+        ("parm_cd", "01000", "01049"),
+        ("what", "NO2", "PM10"),
+        ("ELEMENT", "CO", "Co"),
+    ],
+)
+def test_substances_are_not_averaged(name, first, second, export):
+    with pytest.raises(InputError, match=f"different substances: the column '{name}'"):
+        export({"result": TRUE, name: first}, {"result": OTHER, name: second})
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "kind"),
+    [
+        ("prelievo", "3.4.2024", "15.5.2024", "dates"),
+        ("Jahr", 2023, 2024, "dates"),
+        ("Tiefe", "0-10", "10-30", "depths"),
+        ("top_depth_m", 0, 0.5, "depths"),
+        ("kind", "Mean", "Maximum", "statistics"),
+        ("ResultSampleFractionText", "Total", "Dissolved", "fractions"),
+        ("sensor", "old", "new", "kinds"),
+    ],
+)
+def test_the_column_that_tells_merged_rows_apart_is_named(name, first, second, kind, export):
+    (warning,) = export({"result": TRUE, name: first}, {"result": OTHER, name: second}).warnings
+    assert kind in warning and f"'{name}'" in warning and "data.repeats" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "blank"), [("SAMPLE_TYPE_CODE", "N", "FB"), ("Art", "Probe", "Feldblindwert")]
+)
+def test_blanks_are_named_even_at_sites_of_their_own(name, usual, blank, export):
+    (warning,) = export({"result": TRUE, name: cycle(usual, usual, usual, blank)}).warnings
+    assert f"data.where_not: {{{name}: [{blank}]}}" in warning
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ("dec_long_va", "dec_lat_va"),
+        ("samplingPoint.easting", "samplingPoint.northing"),
+        ("X_WGS84", "Y_WGS84"),
+        ("Coordenada Este", "Coordenada Norte"),
+        ("Geogr. Länge", "Geogr. Breite"),
+    ],
+)
+def test_coordinates_under_longer_names(x, y, export):
+    survey = export(
+        {"long_term_mean": OTHER, y: LAT, x: LON, "result": TRUE}, placed=False, model_crs="EPSG:4326"
+    )
+    assert survey.coordinates.tolist() == np.column_stack([LON, LAT]).tolist()
+
+
+def test_wkt_may_bring_its_crs_and_a_bad_cell_is_named(export):
+    points = [f"SRID=4258;POINT Z ({x} {y} 0)" for x, y in zip(LON, LAT, strict=True)]
+    assert export({"geom": points, "result": TRUE}, placed=False, crs=None).frame.data_crs.to_epsg() == 4258
+    with pytest.raises(InputError, match=r"line 41, column 'geom'.*not a point"):
+        export({"geom": [*points[:-1], "LINESTRING (0 0, 1 1)"], "result": TRUE}, placed=False)
+
+
+def test_several_datums_are_named(export):
+    (warning,) = export({"result": TRUE, "coord_datum_cd": cycle("NAD27", "NAD83")}).warnings
+    assert "'coord_datum_cd' holds 'NAD27', 'NAD83'" in warning
+
+
+def test_zones_are_harmless_once_the_coordinates_share_one(export):
+    columns = {
+        "x": (LON - 8) * 4e5 + 5e5,
+        "y": LAT * 1e5,
+        "result": TRUE,
+        "zone": np.where(LON < 8.5, 32, 33),
+    }
+    assert export(columns, placed=False, crs="EPSG:25832").warnings == ()
+
+
+@pytest.fixture
+def stations(table):
+    def stations(*more, key="Messstelle"):
+        rows = [[f"{n:04d}", "A", x, y] for n, (x, y) in enumerate(zip(LON, LAT, strict=True))]
+        return table([[key, "agency", "lon", "lat"], *rows[:1:-1], *more], name="stations.csv")
+
+    return stations
+
+
+def test_rows_without_a_station_are_counted(export, stations):
+    columns = {"agency": "A", "Messstelle": range(40), "result": TRUE}
+    survey = export(columns, placed=False, stations=stations(), model_crs="EPSG:4326")
+    assert np.array_equal(np.column_stack([survey.coordinates, survey.values]), np.c_[LON, LAT, TRUE][2:])
+    assert survey.counts.dropped == {"station not in data.stations": 2}
+    assert "'0', '1'" in survey.warnings[0]
+
+
+def test_a_doubtful_join_is_refused(export, stations):
+    columns = {"Messstelle": range(40), "result": TRUE}
+    with pytest.raises(InputError, match=r"line 40.*line 2, at another place"):
+        export(columns, placed=False, stations=stations("39,A,8,50"))
+    with pytest.raises(InputError, match=r"data.stations.key"):
+        export(columns, placed=False, stations=stations(key="nr"))
+    assert export(columns, placed=False, stations={"path": stations(key="nr"), "key": "nr"}).counts.used == 38

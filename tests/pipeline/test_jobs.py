@@ -1,0 +1,43 @@
+"""What a job says about its data before anything is fitted."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from riskmap.config.keys import input_paths
+from riskmap.config.loading import Override, load_config
+from riskmap.formats.reading import read_records
+from riskmap.pipeline.cautions import review_thresholds
+from riskmap.pipeline.job import job_from_records, recipe
+from riskmap.pipeline.journal import Journal
+
+EXPORTS = Path(__file__).parents[1] / "files" / "exports"
+
+
+def test_single_readings_that_pass_a_threshold_are_counted():
+    config = load_config(EXPORTS / "several_days" / "job.yaml", [Override.parse("thresholds=[150, 9000]")])
+    job = job_from_records(config, read_records(config.data), config.data.value, Journal())
+    lines = config.data.path.read_text().splitlines()[1:]
+    readings = [float(line.split(",")[3]) for line in lines]
+    review_thresholds(job, journal := Journal())
+    beyond, merged, counted = journal.warnings
+    assert f"9000 lies beyond the data, above the highest measurement, {max(readings):g} ug/m3" in beyond
+    assert "150 lies above the highest value of a site" in merged
+    assert f"{sum(reading >= 150 for reading in readings)} of 490 single readings" in counted
+
+    as_saved = replace(job, survey=replace(job.survey, readings=None))
+    review_thresholds(as_saved, journal := Journal())
+    assert "highest measurement" not in " ".join(journal.warnings)
+
+
+def test_the_station_file_is_an_input_and_counts_by_content(tmp_path):
+    def config_with(name):
+        override = Override(("data", "stations"), str(tmp_path / name), "")
+        return load_config(EXPORTS / "station_file" / "job.yaml", [override])
+
+    for name in ("a.csv", "b.csv"):
+        shutil.copyfile(EXPORTS / "station_file" / "station.csv", tmp_path / name)
+    assert tmp_path.resolve() / "a.csv" in input_paths(config_with("a.csv"))
+    assert recipe(config_with("a.csv"), "") == recipe(config_with("b.csv"), "")
+    (tmp_path / "b.csv").write_text("moved")
+    assert recipe(config_with("a.csv"), "") != recipe(config_with("b.csv"), "")
