@@ -18,16 +18,17 @@ _DEGREES = "(decimal|dd|wgs84|gps)?({})(dd|deg|degrees|decimal|dec|dms|wgs84|nad
 _LONGITUDE = re.compile(_DEGREES.format(_LONGITUDE_WORDS))
 _LATITUDE = re.compile(_DEGREES.format(_LATITUDE_WORDS))
 _PLANAR = "(utm|point|coord|gps)?({})(coord|coordinate|location|utm|m|ft|km)?"
-_EASTING = re.compile(_PLANAR.format(_EASTING_WORDS + "|east") + "|utme")
-_NORTHING = re.compile(_PLANAR.format(_NORTHING_WORDS + "|north") + "|utmn")
+_EASTING = re.compile(_PLANAR.format(_EASTING_WORDS + "|east|rw|rechts") + "|utme")
+_NORTHING = re.compile(_PLANAR.format(_NORTHING_WORDS + "|north|hw|hoch") + "|utmn")
 # In a longer name, these are axes only beside a word for coordinates, as in UTM_E or coordenada_este.
-_EAST, _NORTH = "e|o|east|est|este|ost|oost|laenge|lange", "n|north|nord|norr|norte|noord|breite"
+_EAST = f"{_EASTING_WORDS}|e|o|east|est|este|ost|oost|ita|laenge|lange"
+_NORTH = f"{_NORTHING_WORDS}|n|north|nord|norr|norte|noord|pohjoinen|breite"
 _OF_COORDINATES = re.compile(r"utm|[ck]oord|sweref|etrs|euref|mga|geo")
 _NOT_A_POSITION = re.compile(
     r"\b(w|s|west|south|min|max|minutes?|sec|seconds?|err|error|accuracy|precision|offset|size|sd|speed)\b"
 )
-_DECIMAL = {"dec", "decimal", "dd"}
-_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=[A-Z][a-z]{2})")
+_PREFERRED = {"dec", "decimal", "dd", "wgs84", "standardized"}
+_WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "\u03bc": "u"})
 
 
@@ -133,15 +134,16 @@ def _twins(columns: Sequence[str], x_words: str, y_words: str) -> tuple[list[int
     )
     shared = [rest for rest in xs if rest in ys]
     # The USGS gives lat_va as DDMMSS beside dec_lat_va.
-    shared = [rest for rest in shared if _DECIMAL.intersection(rest)] or shared
+    shared = [rest for rest in shared if _PREFERRED.intersection(rest)] or shared
     return [xs[rest] for rest in shared], [ys[rest] for rest in shared]
 
 
 @lru_cache(maxsize=4096)
 def _beside(axis_words: str, name: str) -> tuple[str, ...] | None:
     """The other words of a name that holds a word for the axis."""
-    rest = tuple(word for word in words(name) if not re.fullmatch(axis_words, word))
-    return None if rest == words(name) or _NOT_A_POSITION.search(" ".join(rest)) else rest
+    parts = words(re.sub(r"(?i)^([xy])(?=utm)", r"\1 ", name))
+    rest = tuple(word for word in parts if not re.fullmatch(axis_words, word))
+    return None if rest == parts or _NOT_A_POSITION.search(" ".join(rest)) else rest
 
 
 def _bare(name: str) -> str:

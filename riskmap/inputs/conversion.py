@@ -8,15 +8,16 @@ import numpy as np
 from riskmap.arrays import Integers
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
-from riskmap.formats.columns import listing, unaccented
+from riskmap.formats.columns import listing
 from riskmap.formats.numbers import MISSING
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.advice import Advice
+from riskmap.inputs.detection_limits import FROM_CONFIG
 from riskmap.inputs.readings import Readings
 from riskmap.inputs.roles import Role, filled_texts
 from riskmap.inputs.units import Unit, parse_unit, rounded, split_name
-from riskmap.inputs.values import FROM_CONFIG, Measurements
+from riskmap.inputs.values import Measurements
 
 GRAMS_IN_A_LITRE = 1000
 
@@ -115,9 +116,7 @@ def _factor(text: str, wanted: str) -> float | None:
 def _as_in_water(text: str, beside: str) -> Unit:
     """Beside a unit per litre, ppm is mg/l. In air it is not, so beside one per cubic metre it stays."""
     unit, other = parse_unit(text), parse_unit(beside)
-    is_per_litre = other.dimension == "mass/volume" and "l" in unaccented(beside).replace("lc", "")
-    is_in_parts = unit.dimension == "mass/mass" and unaccented(text).startswith(("pp", "parts"))
-    if is_in_parts and is_per_litre and not any(word in unaccented(beside) for word in ("m3", "cub", "m-3")):
+    if unit.symbol in ("ppm", "ppb") and other.symbol.endswith("g/l"):
         return replace(unit, dimension=other.dimension, size=rounded(unit.size * GRAMS_IN_A_LITRE))
     return unit
 

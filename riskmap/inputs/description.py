@@ -94,7 +94,7 @@ def describe_file(path: Path, **settings: object) -> Description:
             axes = coordinate_columns(records, source)
             x, y = (records.columns[index].strip() for index in axes)
             roles = [Role.COORDINATE if index in axes else role for index, role in enumerate(roles)]
-        located, _ = locate_rows(records, source)
+        located, _ = locate_rows(records, source, roles)
         rows = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
         doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
         crs = source.crs if source.crs and not records.crs else crs_name(located.crs)

@@ -79,14 +79,14 @@ class Flagging:
         texts = filled_texts(self.records.cells[column])
         if role is Role.DETECTION:
             is_own = self.companions.is_about_value(column) or self._are_limits(is_below)
-            return is_own and not self._are_limits(~is_below, strictly=True)
+            return is_own and bool(is_below.any()) and not self._are_limits(~is_below, strictly=True)
         if not (marks > Mark.PLAIN).any():
             return False
         flagged = [text for text in texts if usual_mark(text) > Mark.PLAIN]
         # A lone letter may be anything: U is also urban, unverified, or a kind of weather station.
         if role is Role.FLAG and any(is_sign(text) or len(text) > 1 for text in flagged):
             return True
-        is_known = Mark.UNKNOWN not in marks
+        is_known = Mark.UNKNOWN not in marks and (role is Role.FLAG or Mark.PLAIN in marks)
         if role is Role.FLAG and is_known and self.companions.is_about_value(column):
             return True
         if is_known and ("UJ" in texts or {"U", "J"} <= set(texts)) and self._are_low(is_below):
@@ -138,7 +138,8 @@ class Flagging:
         suspects = [
             text.strip()
             for code, text in enumerate(cells.texts if len(cells.texts) <= 2 * len(codes) < 60 else ())
-            if text.strip() and self._are_limits((cells.codes == code) & is_unmarked, strictly=not is_flag)
+            if (text.strip() or role is Role.DETECTION)
+            and self._are_limits((cells.codes == code) & is_unmarked, strictly=not is_flag)
         ]
         is_below = (self._usual_marks(column) == Mark.BELOW) & is_unmarked
         if not suspects and self._are_low(is_below):

@@ -1,5 +1,6 @@
 """The coordinates of each row, and the CRS that they are in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,11 +32,13 @@ class Locations:
     warnings: tuple[str, ...] = ()
 
 
-def read_locations(records: Records, source: PointSource, frame: Frame | None = None) -> Locations:
+def read_locations(
+    records: Records, source: PointSource, frame: Frame | None = None, roles: Sequence[Role] = ()
+) -> Locations:
     """Without a CRS of their own, the rows take that of the data in `frame`."""
     if records.geometries is not None:
         return locate(_points(records.geometries, records, source), records, source, frame)
-    roles = assign_roles(records)
+    roles = roles or assign_roles(records)
     if Role.POINTS in roles and not (source.x or source.y or usual_pairs(records.columns)):
         located = _read_wkt(records, roles.index(Role.POINTS), source, frame)
     else:

@@ -10,7 +10,7 @@ from riskmap.inputs import vocabulary
 
 LONGEST_FLAG = 90
 
-_WORD = r"(?:n[./]?d\.?|n\.?n\.?|b\.?d\.?l\.?|bql|lo[dqr]|m?dl|rl|bg|ng|non?t?[ -]?detect(?:ed)?)"
+_WORD = vocabulary.NON_DETECT_IN_A_CELL
 _LESS, _MORE = "(?:<=?|≤|\uff1c)", "(?:>=?|≥|\uff1e)"
 _LETTERS = vocabulary.LAB_LETTERS_IN_A_CELL
 _NUMBER = r"(?P<number>[^()<>]*?\d[.,]?)"
@@ -43,7 +43,7 @@ def usual_mark(flag: str) -> Mark:
     >>> [usual_mark(flag).name for flag in ("UJ", "J", "< seuil de détection", "> LOQ", "over range", "10")]
     ['BELOW', 'PLAIN', 'BELOW', 'PLAIN', 'ABOVE', 'UNKNOWN']
     """
-    flag = flag.strip()
+    flag = re.sub(r"^([A-Z]{1,3}) - .*", r"\1", flag.strip())  # A code, and then its meaning.
     if len(flag) > LONGEST_FLAG:
         return Mark.UNKNOWN
     if flag.casefold() in MISSING or vocabulary.DETECTED.are(flag):

@@ -1,6 +1,7 @@
 """Tables whose rows are not all in one coordinate system."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from pyproj import CRS
@@ -19,10 +20,22 @@ _UNSTATED = {"unknown", "unkwn", "other"}
 
 
 def check_systems(
-    records: Records, roles: list[Role], xy: Floats, crs: CRS | None, section: str
+    records: Records, roles: Sequence[Role], xy: Floats, crs: CRS | None, section: str
 ) -> list[str]:
     """Refuse several zones, which lie hundreds of kilometres apart, and warn of several datums."""
     warnings = []
+    axes = {
+        word
+        for name, role in zip(records.columns, roles, strict=True)
+        if role is Role.COORDINATE
+        for word in words(name)
+    }
+    # Of coord_datum and dec_coord_datum, the second is that of dec_lat.
+    kinship = {
+        name: len(axes.intersection(words(name)))
+        for name, role in zip(records.columns, roles, strict=True)
+        if role is Role.DATUM
+    }
     for name, cells, role in zip(records.columns, records.cells, roles, strict=True):
         if role not in (Role.ZONE, Role.DATUM):
             continue
@@ -33,7 +46,7 @@ def check_systems(
             f"read as {crs_name(crs)}."
         )
         way_out = f"Convert them to one CRS in a GIS, or keep one kind with data.where and set {section}.crs."
-        if role is Role.DATUM and len(texts) > 1:
+        if role is Role.DATUM and len(texts) > 1 and kinship[name] == max(kinship.values()):
             warnings.append(f"{finding} Those in another system may lie 100 m or more off. {way_out}")
         elif role is Role.ZONE and _are_in_own_zones(name, cells.map(_zone, int), xy[:, 0], crs):
             raise InputError(

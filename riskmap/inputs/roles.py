@@ -17,8 +17,9 @@ from riskmap.inputs import vocabulary as terms
 from riskmap.inputs.marks import Mark, is_sign, split_cell, usual_mark
 from riskmap.inputs.units import is_surely_unit, parse_unit, split_name
 
-TEXTS_SAMPLED = 100
+TEXTS_SAMPLED = 60
 FEW_CODES = 15
+SMALLEST_GRID_COORDINATE = 150_000
 POINT = re.compile(
     r"\s*(?:SRID=(?P<srid>\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*"
     r"(?:EMPTY|\(+\s*(?P<x>[^\s,()]+)\s+(?P<y>[^\s,()]+)[^,()]*\)+)\s*",
@@ -53,7 +54,9 @@ class Role(StrEnum):
 
 
 def assign_roles(records: Records) -> list[Role]:
-    axes = {index for xs, ys in usual_pairs(records.columns) for index in (*xs, *ys)}
+    axes = _axes(records.columns)
+    # Pairs that lost to a better one, such as DDMMSS beside decimal degrees, are coordinates all the same.
+    axes |= _axes(["" if index in axes else name for index, name in enumerate(records.columns)])
     return [
         Role.COORDINATE if index in axes else _role(name, cells)
         for index, (name, cells) in enumerate(zip(records.columns, records.cells, strict=True))
@@ -86,6 +89,10 @@ def yes_means_detected(name: str) -> bool | None:
     return True if terms.MORE.in_(name) and names_limit(name) else None
 
 
+def _axes(names: Sequence[str]) -> set[int]:
+    return {index for xs, ys in usual_pairs(names) for index in (*xs, *ys)}
+
+
 def _role(name: str, cells: Column) -> Role:
     (name, unit), texts = split_name(name), filled_texts(cells)
     if not texts:
@@ -101,7 +108,9 @@ def _role(name: str, cells: Column) -> Role:
         and yes_means_detected(name) is not None
     ):
         return Role.DETECTION
-    if _most(texts, lambda text: terms.DATUM.in_(text) or text.upper().startswith("EPSG:")):
+    if _most(
+        texts, lambda text: text[0].isalpha() and (terms.DATUM.in_(text) or text.upper().startswith("EPSG:"))
+    ):
         return Role.DATUM
     if terms.REFERENCE_SYSTEM.in_(name) and len(texts) <= FEW_CODES:
         return Role.DATUM
@@ -133,6 +142,12 @@ def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool) -> Role:
         return Role.DATE
     if is_whole and _is_identifier(name, texts, is_unique):
         return Role.IDENTIFIER
+    if (
+        numbers.min() >= SMALLEST_GRID_COORDINATE
+        and numbers.max() < 2 * numbers.min()
+        and len(texts) > FEW_CODES
+    ):
+        return Role.MEASUREMENT if terms.RESULT.in_(name) else Role.CIRCUMSTANCE
     return Role.CIRCUMSTANCE if terms.CIRCUMSTANCE.in_(name) else Role.MEASUREMENT
 
 
@@ -171,7 +186,7 @@ def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
         Role.MEDIUM: terms.MEDIA,
     }
     for role, known in by_name.items():
-        if known.in_(name):
+        if known.in_(name) and not (role is Role.DATE and terms.CIRCUMSTANCE.in_(name)):
             return role
     if terms.PLACE.in_(name) and not is_few:
         return Role.IDENTIFIER

@@ -1,6 +1,6 @@
 """From records to the samples that a model is fitted to, with an account of every row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates
 from riskmap.inputs.readings import Readings
 from riskmap.inputs.repeats import find_sites
+from riskmap.inputs.roles import Role
 from riskmap.inputs.sentinels import matches_nodata, sentinel_warnings
 from riskmap.inputs.stations import locate_at_stations
 from riskmap.inputs.strays import check_strays, within_bounds
@@ -83,7 +84,7 @@ def read_survey(
     Unless they are `to_fit` a model, as test points are not, the samples may be few, equal or in line.
     """
     measured = read_values(records, source, value or source.value_columns[0])
-    located, lacks_station = locate_rows(records, source)
+    located, lacks_station = locate_rows(records, source, measured.companions.roles)
     unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
     kept, dropped = _sift(
         {
@@ -152,11 +153,11 @@ def read_survey(
     )
 
 
-def locate_rows(records: Records, source: DataSource) -> tuple[Locations, Flags]:
+def locate_rows(records: Records, source: DataSource, roles: Sequence[Role]) -> tuple[Locations, Flags]:
     """Each row's location, and whether it names a station that the station file lacks."""
     if source.stations:
         return locate_at_stations(records, source.stations, source.crs)
-    return read_locations(records, source), np.zeros(len(records), dtype=bool)
+    return read_locations(records, source, roles=roles), np.zeros(len(records), dtype=bool)
 
 
 def _require_rows(file: str, usable: int, needed: int, dropped: Mapping[str, int]) -> None:

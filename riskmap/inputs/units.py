@@ -1,7 +1,7 @@
 """Units of measurement, however they are spelled, and the factors between them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from riskmap.formats.columns import unaccented, words
@@ -29,7 +29,12 @@ class Unit:
     size: float = 1
     basis: str = ""
     """What the amount refers to, such as dry matter or nitrogen."""
-    is_known: bool = True
+    symbol: str = field(default="", compare=False)
+    """Such as ug/l. An unknown unit has none."""
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.symbol)
 
     def factor_to(self, other: "Unit") -> float | None:
         if self.dimension != other.dimension or (self.basis and other.basis and self.basis != other.basis):
@@ -45,13 +50,14 @@ def parse_unit(text: str) -> Unit:
             plain = re.sub(pattern, spelling, plain)
     found = _UNIT.fullmatch(plain)
     if not found:
-        return Unit(plain.replace(" ", ""), is_known=False)
+        return Unit(plain.replace(" ", ""))
     dimension, size = UNIT_SIZES[found["top"]]
     if found["bottom"]:
         per_dimension, per_size = UNIT_SIZES[found["bottom"]]
         dimension, size = f"{dimension}/{per_dimension}", size / per_size
     basis = BASIS_FILLER.without(f"{found['within'] or ''} {found['after']}")
-    return Unit(dimension, rounded(size), next((name for name in BASES if BASES[name].are(basis)), basis))
+    basis = next((name for name in BASES if BASES[name].are(basis)), basis)
+    return Unit(dimension, rounded(size), basis, "/".join(filter(None, found.group("top", "bottom"))))
 
 
 def is_surely_unit(text: str) -> bool:

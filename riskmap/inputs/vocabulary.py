@@ -38,6 +38,7 @@ RESULT = Terms("""
     result results value values val va measurement concentration conc amount reading numeric resultat*
     valeur rs_ana wert messwert* ergebnis* *konzentration gehalt waarde meetwaarde numerieke_waarde resultaat
     valor resultado concentracion valore risultato concentrazione verdi vaerdi varde matvarde arvo tulos
+    maengde halt
 """)
 FILLER = Terms("""
     code codes text txt name label notation desc description type measure measured report reported final
@@ -58,7 +59,8 @@ NOT = Terms("non not no nicht niet ikke ej")
 UNDETECTED = Terms("nondetect* undetected nd bdl censored censor cen censure* zensiert censurado")
 LESS = Terms("""
     < lt below less less_than under inferieur* inf sous unter* kleiner* onder lager menor inferior bajo
-    debajo minore inferiore sotto mindre alle
+    debajo minore inferiore sotto mindre alle kleiner_als kleiner_dan menor_que minore_di mindre_an
+    mindre_en*
 """)
 MORE = Terms("""
     > gt above greater greater_than over exceeds superieur* sup uber* ueber* ober* grosser* groter* boven
@@ -151,6 +153,9 @@ TOP_OF_RANGE = Terms("""
 REJECTED = Terms(
     "r u_r r_u j_r r_j rejected reject invalid rejete* verworfen ungultig afgekeurd rechazado scartato"
 )
+NON_DETECT_IN_A_CELL = (
+    r"(?:n[./]?d\.?|n\.?n\.?|b\.?d\.?l\.?|bql|lo[dqr]|m?dl|rl|bg|ng|non?t?[ -]?detect(?:ed)?)"
+)
 # The letters of US laboratories. U means undetected; the others leave the number as it is.
 LAB_LETTERS = re.compile(r"(?:[UJBDEHNMPQTX*+=-][ ,;/]*){1,4}")
 LAB_LETTERS_IN_A_CELL = r"(?:(?-i:UJ|[JRBDEH])|U)(?-i:[UJBDEH*+-]{0,3})"
@@ -206,8 +211,8 @@ UNIT_SPELLINGS = {
 }
 # What may follow a unit, such as "dry weight" or "as N", tells what the amount refers to.
 BASES = {
-    "dry": Terms("dry dw d_w dm ds d_s ts tm tr ms m_s ss s_s ps sec seco secco tv ka"),
-    "wet": Terms("wet ww w_w fw fs fg fm vv fresh frais"),
+    "dry": Terms("dry d_w dm d_s t_s t_m tr m_s s_s ps sec seco secco t_v ka"),
+    "wet": Terms("wet w_w fw fs fg fm vv fresh frais"),
     "sc": Terms("sc stp 25_c"),
 }
 BASIS_FILLER = Terms("as en als de come weight wt basis peso poids")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from riskmap.errors import InputError
+from riskmap.inputs.advice import as_yaml
 from riskmap.inputs.readings import Side
 from riskmap.inputs.units import parse_unit
 
@@ -28,14 +29,14 @@ def cycle(*texts):
 def export(table, read):
     """Read columns, given as a mapping or as pairs. A second set of them adds a row at each site."""
 
-    def export(*parts, value="result", placed=True, **settings):
+    def export(*parts, value="result", placed=True, model_crs="EPSG:4326", **settings):
         rows = []
         for part in parts:
             pairs = [("lon", LON), ("lat", LAT)] * placed + list(
                 part.items() if isinstance(part, dict) else part
             )
             rows += zip(*(np.broadcast_to(cells, 40) for _, cells in pairs), strict=True)
-        return read(table([[name for name, _ in pairs], *rows], "|"), value=value, **settings)
+        return read(table([[name for name, _ in pairs], *rows], "|"), model_crs, value=value, **settings)
 
     return export
 
@@ -65,6 +66,8 @@ FLAGGED = {
         ),
     },
     "zero": {"result": np.where(BELOW, 0, TRUE), "Qualifier": marked("ND"), "Method Detection Limit": 2},
+    "aqs": {"result": np.where(BELOW, 0, TRUE), "qualifier": marked("ND - No Value Detected"), "mdl": 2},
+    "swedish": {"Mindre än": marked("Ja", "Nej"), "result": STATED},
     "limit in another unit": {
         "ResultDetectionConditionText": marked("Present Below Quantification Limit"),
         "result": EMPTIED,
@@ -78,15 +81,13 @@ FLAGGED = {
 
 @pytest.mark.parametrize("layout", FLAGGED)
 def test_unmistakable_flags_are_used_and_noted(layout, export):
-    survey = export(FLAGGED[layout], unit="ug/l", model_crs="EPSG:4326")
+    survey = export(FLAGGED[layout], unit="ug/l")
     assert survey.values.tolist() == HALVED.tolist()
     assert survey.warnings == () and any("non-detect" in note for note in survey.notes)
 
 
 def test_each_reading_keeps_its_number_side_and_line(export):
-    survey = export(
-        {"result": STATED, "flag": marked("<")}, {"result": 99.5, "flag": ">"}, model_crs="EPSG:4326"
-    )
+    survey = export({"result": STATED, "flag": marked("<")}, {"result": 99.5, "flag": ">"})
     readings = survey.readings
     assert readings.numbers[::2].tolist() == STATED.tolist()
     assert readings.sides.reshape(40, 2).tolist() == [[-int(below), Side.ABOVE] for below in BELOW]
@@ -108,7 +109,7 @@ def test_each_reading_keeps_its_number_side_and_line(export):
     ],
 )
 def test_in_a_wide_table_each_value_has_its_own_flags_and_unit(columns, export):
-    survey = export(columns, value="Pb", model_crs="EPSG:4326")
+    survey = export(columns, value="Pb")
     assert (survey.values.tolist(), survey.warnings) == (HALVED.tolist(), ())
 
 
@@ -138,18 +139,19 @@ def test_in_a_wide_table_each_value_has_its_own_flags_and_unit(columns, export):
     ],
 )
 def test_an_innocent_column_changes_nothing(name, cells, export):
-    survey = export({"lead": TRUE, name: cells}, value="lead", model_crs="EPSG:4326")
+    survey = export({"lead": TRUE, name: cells}, value="lead")
     assert (survey.values.tolist(), survey.warnings, survey.unit) == (TRUE.tolist(), (), None)
 
 
 @pytest.mark.parametrize(
-    ("name", "below", "rest"), [("Validity", 2, 1), ("RqAna", 10, 1), ("zz", "K", "V"), ("flag", "Y", "N")]
+    ("name", "below", "rest"),
+    [("Validity", 2, 1), ("RqAna", 10, 1), ("zz", "K", "V"), ("flag", "Y", "N"), ("detected", "", "x")],
 )
 def test_opaque_codes_are_named_and_can_be_listed(name, below, rest, export):
     columns = {"result": STATED, name: marked(below, rest)}
     (warning,) = export(columns).warnings
-    assert f"data.flags: {{column: {name}, below: [{below}]}}" in warning
-    survey = export(columns, flags={"column": name, "below": below}, model_crs="EPSG:4326")
+    assert f"data.flags: {{column: {name}, below: [{as_yaml(below)}]}}" in warning
+    survey = export(columns, flags={"column": name, "below": below})
     assert (survey.values.tolist(), survey.warnings) == (HALVED.tolist(), ())
     assert export(columns, flags={"column": name, "below": []}).warnings == ()
 
@@ -162,7 +164,7 @@ def test_rejected_rows_are_dropped_and_counted(export):
 def test_a_limit_without_a_flag_needs_the_setting(export):
     columns = {"result": EMPTIED, "LOQ": 2}
     assert "data.limit_column: LOQ" in export(columns).warnings[0]
-    assert export(columns, limit_column="LOQ", model_crs="EPSG:4326").values.tolist() == HALVED.tolist()
+    assert export(columns, limit_column="LOQ").values.tolist() == HALVED.tolist()
 
 
 def test_a_flagged_row_without_any_limit_is_refused(export):
@@ -194,7 +196,7 @@ def test_a_mixture_needs_data_unit_and_is_then_converted(unit, other, factor, ex
     columns = {"result": TRUE, "Eenheid": cycle(unit, other)}
     with pytest.raises(InputError, match=r"'Eenheid'.*data.unit"):
         export(columns)
-    survey = export(columns, unit=unit, model_crs="EPSG:4326")
+    survey = export(columns, unit=unit)
     assert (survey.values.tolist(), survey.unit) == ((TRUE * cycle(1, factor)).round(8).tolist(), unit)
 
 
@@ -259,19 +261,24 @@ def test_blanks_are_named_even_at_sites_of_their_own(name, usual, blank, export)
         ("samplingPoint.easting", "samplingPoint.northing"),
         ("X_WGS84", "Y_WGS84"),
         ("Coordenada Este", "Coordenada Norte"),
+        ("UTM33 Øst (X)", "UTM33 Nord (Y)"),
+        ("XUTM32EUREF89", "YUTM32EUREF89"),
         ("Geogr. Länge", "Geogr. Breite"),
     ],
 )
 def test_coordinates_under_longer_names(x, y, export):
-    survey = export(
-        {"long_term_mean": OTHER, y: LAT, x: LON, "result": TRUE}, placed=False, model_crs="EPSG:4326"
-    )
+    survey = export({"long_term_mean": OTHER, y: LAT, x: LON, "result": TRUE}, placed=False)
     assert survey.coordinates.tolist() == np.column_stack([LON, LAT]).tolist()
 
 
 def test_wkt_may_bring_its_crs_and_a_bad_cell_is_named(export):
     points = [f"SRID=4258;POINT Z ({x} {y} 0)" for x, y in zip(LON, LAT, strict=True)]
-    assert export({"geom": points, "result": TRUE}, placed=False, crs=None).frame.data_crs.to_epsg() == 4258
+    assert (
+        export(
+            {"geom": points, "result": TRUE}, placed=False, crs=None, model_crs="auto"
+        ).frame.data_crs.to_epsg()
+        == 4258
+    )
     with pytest.raises(InputError, match=r"line 41, column 'geom'.*not a point"):
         export({"geom": [*points[:-1], "LINESTRING (0 0, 1 1)"], "result": TRUE}, placed=False)
 
@@ -288,7 +295,7 @@ def test_zones_are_harmless_once_the_coordinates_share_one(export):
         "result": TRUE,
         "zone": np.where(LON < 8.5, 32, 33),
     }
-    assert export(columns, placed=False, crs="EPSG:25832").warnings == ()
+    assert export(columns, placed=False, crs="EPSG:25832", model_crs="auto").warnings == ()
 
 
 @pytest.fixture
@@ -302,7 +309,7 @@ def stations(table):
 
 def test_rows_without_a_station_are_counted(export, stations):
     columns = {"agency": "A", "Messstelle": range(40), "result": TRUE}
-    survey = export(columns, placed=False, stations=stations(), model_crs="EPSG:4326")
+    survey = export(columns, placed=False, stations=stations())
     assert np.array_equal(np.column_stack([survey.coordinates, survey.values]), np.c_[LON, LAT, TRUE][2:])
     assert survey.counts.dropped == {"station not in data.stations": 2}
     assert "'0', '1'" in survey.warnings[0]

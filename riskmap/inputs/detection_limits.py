@@ -1,0 +1,80 @@
+"""Where a non-detect without a number of its own gets its limit."""
+
+import math
+
+import numpy as np
+
+from riskmap.arrays import Flags, Floats, Integers
+from riskmap.errors import InputError
+from riskmap.formats.columns import listing
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
+from riskmap.inputs import vocabulary as terms
+from riskmap.inputs.advice import Advice
+from riskmap.inputs.companions import Companions
+from riskmap.inputs.marked_numbers import read_marked
+from riskmap.inputs.marks import Mark, usual_mark
+from riskmap.inputs.roles import Role
+
+FROM_CONFIG = -1
+
+
+def read_limits(records: Records, source: DataSource, companions: Companions) -> tuple[Floats, Integers]:
+    """Each row's limit and its column: the reporting limit, unless a flag or the value names the other."""
+    limits, origins = np.full(len(records), np.nan), np.full(len(records), FROM_CONFIG)
+    if source.limit_column:
+        columns = [records.index(source.limit_column, "data.limit_column")]
+    else:
+        columns = companions.of(Role.LIMIT)
+    is_reporting = {column: terms.REPORTING_LIMIT.in_(records.columns[column]) for column in columns}
+    wants_detection = np.zeros(len(records), dtype=bool)
+    if len(set(is_reporting.values())) > 1:
+        for column in (companions.value, *companions.of(Role.FLAG), *companions.of(Role.CATEGORY)):
+            wants_detection |= records.cells[column].map(_names_detection_limit, bool)
+    for column in sorted(columns, key=lambda column: not is_reporting[column]):
+        try:
+            numbers = read_marked(records, column, source, codes=False).numbers
+        except InputError:
+            if source.limit_column:
+                raise
+            continue  # A column that nobody asked for must not stop a run.
+        is_better = (numbers > 0) & (np.isnan(limits) | (wants_detection & (not is_reporting[column])))
+        limits[is_better], origins[is_better] = numbers[is_better], column
+    return limits, origins
+
+
+def _names_detection_limit(text: str) -> bool:
+    is_words = not text[-1:].isdigit() and usual_mark(text) is Mark.BELOW
+    return is_words and terms.DETECTION_LIMIT.in_(text) and not terms.REPORTING_LIMIT.in_(text)
+
+
+def configured_limit(source: DataSource, keys: list[str | None]) -> float:
+    limit = source.detection_limit
+    if isinstance(limit, dict):
+        limit = next((limit[key] for key in keys if key in limit), None)
+    return limit or math.nan
+
+
+def require_limits(records: Records, column: int, lacks_limit: Flags) -> None:
+    if lacks_limit.any():
+        text = (
+            f"{records.place(int(lacks_limit.argmax()), column)} is a non-detect without a limit. Set "
+            "data.detection_limit or data.limit_column, or write the limit in the cell, as in <0.5. If it "
+            "means that there are no data, list it in data.nodata, or its flag under `drop` in data.flags."
+        )
+        raise InputError(Advice.of(text, "needed: the limit of the non-detects", detection_limit=0.5))
+
+
+def unflagged_warning(records: Records, only_limit: Flags, origins: Integers) -> Advice:
+    name = records.columns[origins[only_limit][0]].strip()
+    text = (
+        f"{records.file}, {records.name_rows(np.flatnonzero(only_limit))}: there is no value, but a limit in "
+        f"{name!r}. Such rows are dropped. If they are non-detects, set {{setting}}."
+    )
+    return Advice.of(text, "if rows with only a limit are non-detects", limit_column=name)
+
+
+def limit_notes(records: Records, origins: Integers) -> list[str]:
+    names = [records.columns[column].strip() for column in np.unique(origins[origins != FROM_CONFIG])]
+    text = f"{records.file}: non-detects without a value take their limit from {listing(names)}."
+    return [text] if names else []

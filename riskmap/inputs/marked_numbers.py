@@ -1,0 +1,44 @@
+"""A column of numbers whose cells may carry a mark, as in <0.5 or 3.5 J, or stand for a code."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskmap.arrays import Floats, Integers
+from riskmap.errors import InputError
+from riskmap.formats.cells import Column, StoredNumber
+from riskmap.formats.numbers import parse_number, read_numbers
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
+from riskmap.inputs.flags import is_same_code
+from riskmap.inputs.marks import Mark, split_cell
+
+
+@dataclass(frozen=True)
+class MarkedNumbers:
+    numbers: Floats
+    marks: Integers
+    warnings: tuple[str, ...]
+
+
+def read_marked(records: Records, column: int, source: DataSource, codes: bool = True) -> MarkedNumbers:
+    """Marks come off first, so that the 1,200 in "1,200 J" is settled like any other."""
+    parsed, cells = read_numbers(records, column, source), records.cells[column]
+    meanings = source.codes if codes else {}
+    if not parsed.others and not meanings:
+        return MarkedNumbers(parsed.numbers, np.full(len(records), Mark.PLAIN, np.int8), parsed.warnings)
+
+    def split(text: str) -> tuple[Mark, str]:
+        meaning = next((meanings[code] for code in meanings if is_same_code(text, code)), None)
+        if meaning is None:
+            return split_cell(text) if text.strip() in parsed.others else (Mark.PLAIN, text)
+        mark, number = split_cell(meaning)
+        if mark is Mark.UNKNOWN:
+            raise InputError(f'data.codes: {meaning!r} is not a value. Give a number, or such as "<10".')
+        return mark, StoredNumber.of(parse_number(number))
+
+    marks, numbers = zip(*map(split, cells.texts), strict=True)
+    bare, columns = Column.of(numbers), list(records.cells)
+    columns[column] = Column(bare.texts, bare.codes[cells.codes])
+    parsed = read_numbers(replace(records, cells=columns), column, source)
+    return MarkedNumbers(parsed.numbers, np.array(marks, np.int8)[cells.codes], parsed.warnings)
