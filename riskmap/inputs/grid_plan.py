@@ -12,7 +12,7 @@ from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 from riskmap.geo.crs import crs_name
 from riskmap.geo.extent import around_samples, over_polygons
-from riskmap.geo.globe import full_turn
+from riskmap.geo.globe import full_turn, to_degrees
 from riskmap.geo.grid import Block, Bounds, Grid, Lattice
 from riskmap.geo.placement import convert, place_points, place_polygons
 from riskmap.inputs.plausibility import PLANAR_RANGE
@@ -183,7 +183,11 @@ def _check_overlap(
 ) -> tuple[str, ...]:
     """Refuse a map that has nothing to do with the samples, and warn of one that holds none."""
     lattice = grid.lattice
-    if grid.mapped[_cells_holding(sample_cells, lattice)].any():
+    rows, columns = _cells_holding(sample_cells, lattice)
+    if grid.mapped[rows, columns].any():
+        centres = lattice.coordinates(columns[:100] + 0.5, rows[:100] + 0.5)
+        if lattice.crs and not np.isfinite(to_degrees(centres, lattice.crs)).all(axis=1).any():
+            raise InputError(f"{setting} gives cells so large that they reach beyond the Earth. Check it.")
         return ()
     step = math.ceil(math.sqrt(grid.mapped_count / CHECKED_CELLS))
     rows, columns = np.nonzero(grid.mapped[::step, ::step])

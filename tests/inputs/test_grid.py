@@ -92,9 +92,10 @@ def test_absurd_numbers_are_refused_by_their_setting(code, settings):
     assert len(str(refusal.value)) < 250
 
 
-def test_projected_bounds_far_wider_than_the_earth_are_refused():
+@pytest.mark.parametrize("side", [9e11, 4e7])
+def test_projected_bounds_wider_than_the_earth_are_refused(side):
     with pytest.raises(InputError, match="beyond the Earth"):
-        plan(scatter(0, 0, 9, 9), 25832, bounds=[-9e11, -9e11, 9e11, 9e11])
+        plan(scatter(0, 0, 9, 9), 25832, bounds=[-side, -side, side, side], shape=[2, 2])
 
 
 def test_samples_mask_and_grid_in_three_crss():
