@@ -23,7 +23,7 @@ def frame_ticks(canvas: Canvas) -> tuple[Ticks, Ticks]:
 
     def along(start: float, end: float, side: float, hemispheres: str) -> Ticks:
         low, high = sorted((start, end))
-        step = round_step((high - low) / max(1, 2.5 * side / LONGER_SIDE))
+        step = round_step((high - low) / max(1, 2.5 * math.sqrt(side / LONGER_SIDE)))
         values = [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
         decimals = _decimals(step)
         in_degrees = is_in_degrees(canvas.lattice)

@@ -10,7 +10,7 @@ function roundStep(atMost) {
 
 // As coordinates.py makes them for the whole map.
 function ticks(start, end, side, hemispheres) {
-  const step = roundStep(Math.abs(end - start) / Math.max(1, (2.5 * side) / Math.max(canvas.width, canvas.height)));
+  const step = roundStep(Math.abs(end - start) / Math.max(1, 2.5 * Math.sqrt(side / Math.max(canvas.width, canvas.height))));
   const spans = [];
   for (let index = Math.ceil(Math.min(start, end) / step); index * step <= Math.max(start, end); index++) {
     const value = index * step, angle = wrapped(value), decimals = decimalsFor(step);
