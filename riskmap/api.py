@@ -1,14 +1,15 @@
 """The Python interface: planar arrays in, probabilities out."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Covariates, Floats
 from riskmap.errors import InputError
 from riskmap.limits import MAX_JOINT_SITES, MAX_REPLICATES
-from riskmap.model.checks import as_sites
+from riskmap.model.checks import as_covariates, as_sites
 from riskmap.model.fitted import Fit
 from riskmap.model.fitting import fit_model
 from riskmap.model.settings import Bandwidth, Preset, Settings, TransformName
@@ -17,11 +18,14 @@ from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.tally import ExceedanceTally
 from riskmap.threads import use_threads
 
+Columns = Mapping[str, ArrayLike]
+
 
 def fit(
     coordinates: ArrayLike,
     values: ArrayLike,
     *,
+    covariates: Columns | None = None,
     preset: Preset = "default",
     transform: TransformName = "auto",
     trend_bandwidth: Bandwidth = "cgcv",
@@ -30,6 +34,9 @@ def fit(
     threads: int | None = None,
 ) -> "Model":
     """Fit the model to `values` (n,) measured at planar `coordinates` (n, 2).
+
+    `covariates` has a column (n,) for each name: numbers, or text, booleans or categories for classes.
+    The model then needs the same names wherever it is asked about sites.
 
     The settings are the config's `model.*` and `bandwidth.*`. `threads` caps the cores that the fit and
     the model use. Bad input raises `InputError`.
@@ -41,8 +48,11 @@ def fit(
     [[0.0], [1.0]]
     """
     settings = Settings(preset, transform, trend_bandwidth, variance_bandwidth, variogram_bandwidth)
+    points = as_sites(coordinates, "coordinates")
     with use_threads(threads):
-        return Model(fit_model(coordinates, values, settings), threads)
+        return Model(
+            fit_model(points, values, settings, covariates=as_covariates(covariates, len(points))), threads
+        )
 
 
 class Model:
@@ -64,46 +74,68 @@ class Model:
         *,
         scheme: Literal["pointwise", "joint"] = "pointwise",
         conditional: bool = True,
+        covariates: Columns | None = None,
     ) -> Floats:
         """P[value >= threshold], as (sites, thresholds). One minus it is the chance of falling below."""
-        places, limits = as_sites(sites), _numbers(thresholds, "thresholds")
+        (places, there), limits = self._where(sites, covariates), _numbers(thresholds, "thresholds")
         _require_bootstrap(B, seed)
         with use_threads(self._threads):
             if scheme == "pointwise":
-                return self._pointwise(B, seed).at(places).exceedance(limits, conditional)
+                return self._pointwise(B, seed).at(places, there).exceedance(limits, conditional)
             if scheme != "joint":
                 raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
             tally = ExceedanceTally(len(places), limits)
-            for batch in replicates(self._fit, _few_enough(places), B, seed, conditional):
+            for batch in replicates(self._fit, _few_enough(places), B, seed, conditional, there):
                 tally.add(batch)
             return tally.probabilities()
 
-    def quantiles(self, sites: ArrayLike, probabilities: ArrayLike, B: int = 1000, seed: int = 0) -> Floats:
+    def quantiles(
+        self,
+        sites: ArrayLike,
+        probabilities: ArrayLike,
+        B: int = 1000,
+        seed: int = 0,
+        *,
+        covariates: Columns | None = None,
+    ) -> Floats:
         """Conditional quantiles in the data's units, as (sites, probabilities)."""
         levels = _numbers(probabilities, "probabilities")
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError("Probabilities must lie between 0 and 1: 0.95, not 95.")
         _require_bootstrap(B, seed)
         with use_threads(self._threads):
-            return self._pointwise(B, seed).at(as_sites(sites)).quantiles(levels)
+            return self._pointwise(B, seed).at(*self._where(sites, covariates)).quantiles(levels)
 
-    def simulate(self, sites: ArrayLike, B: int = 100, seed: int = 0, *, conditional: bool = True) -> Floats:
+    def simulate(
+        self,
+        sites: ArrayLike,
+        B: int = 100,
+        seed: int = 0,
+        *,
+        conditional: bool = True,
+        covariates: Columns | None = None,
+    ) -> Floats:
         """Joint replicates in the data's units, as (sites, B)."""
         _require_bootstrap(B, seed)
+        places, there = self._where(sites, covariates)
         with use_threads(self._threads):
-            return np.hstack(list(replicates(self._fit, _few_enough(as_sites(sites)), B, seed, conditional)))
+            return np.hstack(list(replicates(self._fit, _few_enough(places), B, seed, conditional, there)))
 
-    def trend(self, sites: ArrayLike) -> Floats:
-        """On the scale that `describe()["scale"]` names."""
-        return self._fit.trend.at(as_sites(sites))
+    def trend(self, sites: ArrayLike, *, covariates: Columns | None = None) -> Floats:
+        """With the effects of any covariates, on the scale that `describe()["scale"]` names."""
+        return self._fit.prior(*self._where(sites, covariates)).mean
 
-    def variance(self, sites: ArrayLike) -> Floats:
+    def variance(self, sites: ArrayLike, *, covariates: Columns | None = None) -> Floats:
         """Of the errors around the trend, corrected for bias, on the trend's scale."""
-        return self._fit.spread(as_sites(sites)) ** 2
+        return self._fit.prior(*self._where(sites, covariates)).variance
 
     def describe(self) -> dict[str, Any]:
         """The transform, bandwidths, variogram and warnings, as plain values."""
         return {**self._fit.describe(), "warnings": list(self._fit.warnings)}
+
+    def _where(self, sites: ArrayLike, covariates: Columns | None) -> tuple[Floats, Covariates]:
+        places = as_sites(sites)
+        return places, as_covariates(covariates, len(places), like=self._fit.readings.covariates)
 
     def _pointwise(self, B: int, seed: int) -> Pointwise:
         """Kept for the next call, as it holds the solved kriging system."""

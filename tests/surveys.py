@@ -8,8 +8,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from riskmap.kriging.correlation import Correlation, Terms
-from riskmap.model.fitted import Fit
+from riskmap.model.evidence import Normal
+from riskmap.model.fitted import Calibration, Fit
 from riskmap.model.pool import standardised
+from riskmap.model.process import Process
+from riskmap.model.readings import Readings
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
 
@@ -42,10 +45,9 @@ def gaussian_survey(count, seed, **shape):
 
 def known_model(places, values, pool=NORMAL_POOL, mean=0.0, variance=1.0):
     """The model of `gaussian_survey`, as if it had been fitted without error."""
-    trend, log_variance = Surface.constant(mean), Surface.constant(np.log(variance))
-    return Fit(
-        places, values, Transform(), values, trend, log_variance, mixture((1, 0.2, 0.9)), np.zeros(2), pool
-    )
+    process = Process(Surface.constant(mean), Surface.constant(np.log(variance)), mixture((1, 0.2, 0.9)))
+    readings, zeros = Readings.of(places, values), np.zeros(len(values))
+    return Fit(readings, zeros > 0, Transform(), Normal(readings.low, zeros), process, Calibration(pool))
 
 
 def conditional_moments(places, values, sites):

@@ -25,10 +25,22 @@ def distances(a: Floats, b: Floats) -> Floats:
 
 
 def anisotropy_matrix(stretch: Floats) -> Floats:
-    """exp([[a, b], [b, -a]]) for stretch = (a, b). It keeps areas, and (0, 0) is isotropy."""
+    """exp([[a, b], [b, -a]]) for stretch = (a, b). It keeps areas, and (0, 0) is isotropy.
+
+    >>> anisotropy_matrix(np.array([np.log(2), 0]))
+    array([[2. , 0. ],
+           [0. , 0.5]])
+    """
     a, b = stretch
     size = np.hypot(a, b)
     return np.cosh(size) * np.eye(2) + (np.sinh(size) / size if size else 1.0) * np.array([[a, b], [b, -a]])
+
+
+def stretch_of(matrix: Floats) -> Floats:
+    """The stretch that gives the distances of `points @ matrix`, up to a factor: half of log(M M')."""
+    squares, axes = np.linalg.eigh(matrix @ matrix.T)
+    logarithm = axes * np.log(squares) @ axes.T / 2
+    return np.array([(logarithm[0, 0] - logarithm[1, 1]) / 2, logarithm[0, 1]])
 
 
 @dataclass(frozen=True)
@@ -109,10 +121,10 @@ class Correlation:
         position += levels.take(step)
         return position
 
-    def matrix(self, points: Floats) -> Floats:
-        """Among `points` (..., p, 2), which are already isotropic."""
+    def matrix(self, points: Floats, noise: Floats | float = 0.0) -> Floats:
+        """Among `points` (..., p, 2), which are already isotropic, plus the `noise` of each."""
         result = self.at(distances(points, points))
-        np.einsum("...ii->...i", result)[...] = 1
+        np.einsum("...ii->...i", result)[...] = 1 + noise
         return result
 
     def practical_range(self) -> float:

@@ -11,6 +11,9 @@ from riskmap.threads import parallel_map
 SAME_PLACE = 1e-8
 SITES_AT_ONCE = 64
 LEFT_OUT_NEIGHBOURS = 32
+SPACING_NEIGHBOURS = 8
+# A close pair lies within this share of the spacing around it, as one random point in a hundred does.
+PAIR_REACH, PAIRS_BY_CHANCE = 0.1, 0.01
 
 
 def distinct_places(points: Floats, extent: float) -> tuple[Integers, Integers]:
@@ -55,10 +58,33 @@ def typical_spacing(points: Floats) -> float:
     return float(np.median(KDTree(points).query(points[thinned(len(points), 5000)], 2)[0][:, 1]))
 
 
+def local_spacing(points: Floats, chosen: Integers | slice = slice(None)) -> Floats:
+    """The usual distance to the nearest neighbour around each point. Close pairs hardly change it."""
+    count = min(SPACING_NEIGHBOURS, len(points) - 1)
+    return KDTree(points).query(points[chosen], [count + 1])[0][:, 0] / np.sqrt(count)
+
+
+def pair_lags(points: Floats) -> Floats:
+    """The distances within close pairs, such as split samples, if there are more than chance would make."""
+    lags = KDTree(points).query(points, [2])[0][:, 0]
+    lags, expected = lags[lags < PAIR_REACH * local_spacing(points)], PAIRS_BY_CHANCE * len(points)
+    return lags if len(lags) > 1.5 * expected + 4 * np.sqrt(expected) else lags[:0]
+
+
+def pair_radii(points: Floats) -> Floats:
+    """Around each point, the radius that holds its partners if the survey has close pairs."""
+    return PAIR_REACH * local_spacing(points) if len(pair_lags(points)) else np.zeros(len(points))
+
+
+def represented_areas(points: Floats, chosen: Integers) -> Floats:
+    """In proportion to the area that each chosen point stands for."""
+    areas = KDTree(points).query(points[chosen], [6])[0][:, 0] ** 2
+    return np.minimum(areas, np.quantile(areas, 0.95))  # a far outpost stands for no more than the rim
+
+
 def effective_count(points: Floats) -> float:
-    """How many evenly spread samples these are worth, when each is weighted by the area it stands for."""
-    areas = KDTree(points).query(points[thinned(len(points), 5000)], [6])[0][:, 0] ** 2
-    areas = np.minimum(areas, np.quantile(areas, 0.95))  # a far outpost stands for no more than the rim
+    """How many evenly spread samples these are worth when weighted by area a: n mean(a)^2 / mean(a^2)."""
+    areas = represented_areas(points, thinned(len(points), 5000))
     return float(len(points) * areas.mean() ** 2 / np.mean(areas**2))
 
 
@@ -73,33 +99,44 @@ def compact_groups(points: Floats, members: Integers, size: int) -> list[Integer
 
 
 def neighbour_kriging(
-    correlation: Correlation, points: Floats, sites: Floats, neighbours: Integers
+    correlation: Correlation, points: Floats, sites: Floats, neighbours: Integers, noise: Floats
 ) -> tuple[Floats, Floats]:
-    """Simple kriging weights and variances of `sites`, each from its own row of `neighbours`."""
+    """Simple kriging weights and variances of `sites`, each from its own row of `neighbours`.
+
+        weights = (R + N)^-1 c        variance = 1 - c' weights
+
+    R is the neighbours' correlation, N their `noise`, and c their correlation with the site.
+    """
 
     def solve(rows: slice) -> tuple[Floats, Floats]:
         around = points[neighbours[rows]]
         to_site = correlation.at(distances(around, sites[rows, None]))
-        weights = np.linalg.solve(correlation.matrix(around), to_site)
+        weights = np.linalg.solve(correlation.matrix(around, noise[neighbours[rows]]), to_site)
         return weights[..., 0], 1 - (weights * to_site).sum(axis=(1, 2))
 
     weights, variances = zip(*parallel_map(solve, slices(len(sites), SITES_AT_ONCE)), strict=True)
     return np.concatenate(weights), np.maximum(np.concatenate(variances), correlation.nugget)
 
 
-def leave_one_out_weights(
-    correlation: Correlation, coordinates: Floats, chosen: Integers
+def left_out_weights(
+    correlation: Correlation,
+    coordinates: Floats,
+    chosen: Integers,
+    noise: Floats,
+    radii: Floats | None = None,
 ) -> tuple[Integers, Floats, Floats]:
-    """For each chosen sample: the nearest of the others, their kriging weights, and the kriging variance."""
+    """For each chosen sample: the nearest others beyond its radius, their weights, and the variance."""
     points = correlation.isotropic(coordinates)
     searched = without_ties(points)
-    found = KDTree(searched).query(searched[chosen], min(LEFT_OUT_NEIGHBOURS + 1, len(points)))[1]
-    return found[:, 1:], *neighbour_kriging(correlation, points, points[chosen], found[:, 1:])
-
-
-def leave_one_out_kriging(
-    correlation: Correlation, coordinates: Floats, residuals: Floats, chosen: Integers
-) -> tuple[Floats, Floats]:
-    """The prediction of each chosen residual from the others, and its variance."""
-    neighbours, weights, variances = leave_one_out_weights(correlation, coordinates, chosen)
-    return (weights * residuals[neighbours]).sum(axis=1), variances
+    tree, count = KDTree(searched), min(LEFT_OUT_NEIGHBOURS, len(points) - 1)
+    skipped = np.ones(len(chosen), int)
+    if radii is not None and radii.any():
+        skipped = tree.query_ball_point(searched[chosen], radii, return_length=True).clip(1, len(points) - 1)
+    neighbours = np.empty((len(chosen), count), np.intp)
+    for skip in np.unique(skipped).tolist():
+        rows = skipped == skip
+        neighbours[rows] = tree.query(searched[chosen[rows]], range(skip + 1, skip + count + 1))[1]
+    # Where too few are left, the tree names one past the last: here, a sample that is all noise.
+    padded, noise = np.vstack([points, points[0]]), np.append(noise, 1e12)
+    weights, variances = neighbour_kriging(correlation, padded, points[chosen], neighbours, noise)
+    return neighbours % len(points), weights, variances

@@ -21,33 +21,36 @@ SUMMED_SITES_AT_ONCE = 16384
 
 class Kriging(Protocol):
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
-        """The kriged residual and the kriging variance at each site."""
+        """The solver's own columns, kriged to (sites, k), and the kriging variance at each site."""
 
     def interpolate(self, sites: Floats, columns: Floats) -> Floats:
         """Krige other values (samples, k), such as replicates, to (sites, k)."""
 
 
-def kriging_for(correlation: Correlation, coordinates: Floats, residuals: Floats) -> Kriging:
+def kriging_for(correlation: Correlation, coordinates: Floats, columns: Floats, noise: Floats) -> Kriging:
+    """For the samples' `columns` (samples, k), residuals first, each with a variance of `noise`."""
     if len(coordinates) <= MOST_DENSE_SAMPLES:
-        return DenseKriging(correlation, coordinates, residuals)
+        return DenseKriging(correlation, coordinates, columns, noise)
     solver = TiledKriging if len(coordinates) <= MOST_IN_ONE_PATCH else IterativeKriging
-    return solver(correlation, coordinates, residuals)
+    return solver(correlation, coordinates, columns, noise)
 
 
 class DenseKriging:
-    """The reference, at a cost of n^2 for each site."""
+    """The reference, at a cost of n^2 for each site. With R + N = L L', and c a site's correlations:
 
-    def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
-        self._correlation, self._residuals = correlation, residuals
+    prediction = (L^-1 c)' (L^-1 values)        variance = 1 - |L^-1 c|^2
+    """
+
+    def __init__(self, correlation: Correlation, coordinates: Floats, columns: Floats, noise: Floats) -> None:
+        self._correlation, self._columns = correlation, columns
         self._points = correlation.isotropic(coordinates)
         self._same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
         matrix = correlation.exactly_at(distances(self._points, self._points))
-        np.fill_diagonal(matrix, 1)
+        np.fill_diagonal(matrix, 1 + noise)
         self._factor = np.linalg.cholesky(matrix)
 
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
-        means, variances = self._krige(sites, self._residuals[:, None])
-        return means[:, 0], variances
+        return self._krige(sites, self._columns)
 
     def interpolate(self, sites: Floats, columns: Floats) -> Floats:
         return self._krige(sites, columns)[0]
@@ -66,12 +69,11 @@ class DenseKriging:
 class TiledKriging:
     """One factorisation, and a cost per site that does not grow with n."""
 
-    def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
-        self._tiles, self._residuals = Tiles(correlation, coordinates), residuals
+    def __init__(self, correlation: Correlation, coordinates: Floats, columns: Floats, noise: Floats) -> None:
+        self._tiles, self._columns = Tiles(correlation, coordinates, noise), columns
 
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
-        means, variances = self._tiles.krige(sites, self._residuals[:, None])
-        return means[:, 0], variances
+        return self._tiles.krige(sites, self._columns)
 
     def interpolate(self, sites: Floats, columns: Floats) -> Floats:
         return self._tiles.krige(sites, columns, with_variance=False)[0]
@@ -84,28 +86,28 @@ class IterativeKriging(TiledKriging):
     the whole system is solved, by conjugate gradients with multipole products and a Vecchia preconditioner.
     """
 
-    def __init__(self, correlation: Correlation, coordinates: Floats, residuals: Floats) -> None:
-        super().__init__(correlation, coordinates, residuals)
+    def __init__(self, correlation: Correlation, coordinates: Floats, columns: Floats, noise: Floats) -> None:
+        super().__init__(correlation, coordinates, columns, noise)
         self._correlation = correlation
-        points, shape = correlation.isotropic(coordinates), (len(residuals), len(residuals))
+        points, shape = correlation.isotropic(coordinates), (len(noise), len(noise))
         self._multipole = Multipole(correlation, points, self._tiles)
         at_samples = self._multipole.summation(points)
         system = LinearOperator(
-            shape, lambda charges: at_samples(*self._multipole.expand(charges)), dtype=float
+            shape, lambda charges: at_samples(*self._multipole.expand(charges)) + noise * charges, dtype=float
         )
-        preconditioner = LinearOperator(shape, VecchiaFactor(correlation, points).solve, dtype=float)
+        preconditioner = LinearOperator(shape, VecchiaFactor(correlation, points, noise).solve, dtype=float)
         tolerance = 1e-3 * correlation.nugget**0.5
-        charges, failed = cg(system, residuals, rtol=tolerance, maxiter=1000, M=preconditioner)
+        charges, failed = cg(system, columns[:, 0], rtol=tolerance, maxiter=1000, M=preconditioner)
         if failed:
             raise RuntimeError("The kriging equations did not converge.")
         self._expansion = self._multipole.expand(charges)
 
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
-        places, means = self._correlation.isotropic(sites), np.zeros(len(sites))
+        places, (means, variances) = self._correlation.isotropic(sites), super().predict(sites)
         inside = self._tiles.within_reach(places)
 
         def fill(part: slice) -> None:
-            means[inside[part]] = self._multipole.summation(places[inside[part]])(*self._expansion)
+            means[inside[part], 0] = self._multipole.summation(places[inside[part]])(*self._expansion)
 
         parallel_each(fill, slices(len(inside), SUMMED_SITES_AT_ONCE))
-        return means, super().predict(sites)[1]
+        return means, variances

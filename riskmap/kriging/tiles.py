@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.chebyshev import ChebyshevGrid
 from riskmap.kriging.correlation import Correlation, distances
-from riskmap.kriging.neighbours import SAME_PLACE, leave_one_out_weights, thinned, without_ties
+from riskmap.kriging.neighbours import SAME_PLACE, left_out_weights, thinned, without_ties
 from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.threads import parallel_each
 
@@ -41,9 +41,9 @@ class _Patch(NamedTuple):
 
 
 class Tiles:
-    def __init__(self, correlation: Correlation, coordinates: Floats) -> None:
-        self._correlation = correlation
-        self.delicate = _is_delicate(correlation, coordinates)
+    def __init__(self, correlation: Correlation, coordinates: Floats, noise: Floats) -> None:
+        self._correlation, self._noise = correlation, noise
+        self.delicate = _is_delicate(correlation, coordinates, noise)
         self._grid = ChebyshevGrid(11 if self.delicate else 6)
         self._points = correlation.isotropic(coordinates)
         self.same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
@@ -111,7 +111,7 @@ class Tiles:
         return np.unique(np.concatenate(found))
 
     def _factorise(self, members: Integers) -> _Patch:
-        inverse = _inverse_factor(self._correlation.matrix(self._points[members]))
+        inverse = _inverse_factor(self._correlation.matrix(self._points[members], self._noise[members]))
         return _Patch(members, inverse.T @ inverse, {})
 
     def _near_and_far(self, tile: _Square, points: Floats) -> tuple[Integers, Floats]:
@@ -129,10 +129,10 @@ class Tiles:
         return np.vstack([to_near, self._grid.weights((places - tile.centre) / tile.half_width)])
 
 
-def _is_delicate(correlation: Correlation, coordinates: Floats) -> bool:
+def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -> bool:
     """Where samples all but determine each other, kriging magnifies small errors, so all must be finer."""
     chosen = thinned(len(coordinates), 128)
-    variances = leave_one_out_weights(correlation, coordinates, chosen)[2]
+    variances = left_out_weights(correlation, coordinates, chosen, noise)[2]
     return bool(np.quantile(variances, 0.1) < DELICATE_VARIANCE)
 
 

@@ -35,18 +35,19 @@ class _Step(NamedTuple):
 class VecchiaFactor:
     """The points are taken from coarse to fine, which keeps the long lags right. The coarsest are exact."""
 
-    def __init__(self, correlation: Correlation, points: Floats) -> None:
+    def __init__(self, correlation: Correlation, points: Floats, noise: Floats | None = None) -> None:
         searched = without_ties(points)
         waves = list(coarse_to_fine(searched))
         self._order = np.concatenate(waves)
         self._rank = np.argsort(self._order)
         points, searched = points[self._order], searched[self._order]
+        noise = np.zeros(len(points)) if noise is None else noise[self._order]
         ends = np.cumsum([len(wave) for wave in waves]).tolist()
         ends = [min(COARSE_POINTS, len(points)), *(end for end in ends if end > COARSE_POINTS)]
-        self._coarse = np.linalg.cholesky(correlation.matrix(points[: ends[0]]))
+        self._coarse = np.linalg.cholesky(correlation.matrix(points[: ends[0]], noise[: ends[0]]))
 
         def wave_steps(wave: tuple[int, int]) -> list[_Step]:
-            return list(_steps(correlation, points, searched, *wave))
+            return list(_steps(correlation, points, searched, noise, *wave))
 
         self._waves = list(parallel_map(wave_steps, pairwise(ends)))
 
@@ -79,14 +80,15 @@ class VecchiaFactor:
 
 
 def _steps(
-    correlation: Correlation, points: Floats, searched: Floats, start: int, end: int
+    correlation: Correlation, points: Floats, searched: Floats, noise: Floats, start: int, end: int
 ) -> Iterator[_Step]:
     """The kriging weights and standard deviations of one wave of points, given all before it."""
     tree = KDTree(searched[:start], balanced_tree=False, compact_nodes=False)
     for first in range(start, end, POINTS_AT_ONCE):
         rows = slice(first, min(first + POINTS_AT_ONCE, end))
         neighbours = tree.query(searched[rows], NEIGHBOURS)[1].astype(np.int32)
-        weights, variances = neighbour_kriging(correlation, points, points[rows], neighbours)
+        weights, variances = neighbour_kriging(correlation, points, points[rows], neighbours, noise)
+        variances += noise[rows]
         offsets = np.arange(len(weights) + 1, dtype=np.int32) * NEIGHBOURS
         entries = (weights.astype(np.float32).ravel(), neighbours.ravel(), offsets)
         yield _Step(rows, csr_array(entries, (len(weights), start)), np.sqrt(variances).astype(np.float32))

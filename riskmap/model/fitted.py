@@ -1,72 +1,102 @@
-"""A fitted model: transform(Y(x)) = trend(x) + sqrt(variance(x)) * error(x)."""
+"""A fitted model: transform(Y(x)) = trend(x) + effects(x) + sqrt(variance(x)) * error(x) + scatter."""
 
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskmap.arrays import Floats
-from riskmap.kriging.correlation import Correlation
-from riskmap.model.surface import Surface
+from riskmap.arrays import Covariates, Flags, Floats
+from riskmap.model.effects import Effects
+from riskmap.model.evidence import Normal
+from riskmap.model.process import Process
+from riskmap.model.readings import Readings
 from riskmap.model.transform import Transform
 
 
+class Prior(NamedTuple):
+    """What the model says of some sites before kriging."""
+
+    mean: Floats
+    """The trend plus the effects."""
+    spread: Floats
+    """Of the errors."""
+    loadings: Floats
+    """Of the effects' uncertainty."""
+    factor: Floats
+    """By which covariates widen a forecast."""
+    variance: Floats
+    """Of a reading about the mean."""
+
+
 @dataclass(frozen=True)
-class Fit:
-    coordinates: Floats
-    values: Floats
-    transform: Transform
-    scores: Floats
-    """The values on the transform's scale. In a large tie, each sample has its own."""
-    trend: Surface
-    log_variance: Surface
-    correlation: Correlation
-    """Of the errors, corrected for bias."""
-    trend_error: Floats
-    """The variance of the trend's own error, as a share of the errors', and the scale of its correlation."""
+class Calibration:
+    """How the errors of forecasts differ from the process's standard normal ones."""
+
     pool: Floats
     """What the bootstrap resamples: sorted, with mean zero and variance one."""
     optimism: float = 0.0
     """The share by which a variance fitted to the samples falls short at new sites."""
     pool_error: float = 0.0
     """The standard error of the pool's mean."""
-    preset: str = "default"
+    log_variance: Effects = field(default_factory=Effects.none)
+    """How covariates change the variance."""
+
+    def relative_spread(self, sites: Floats, covariates: Covariates) -> Floats:
+        return np.exp(self.log_variance.at(sites, covariates)[:, 0] / 2)
+
+
+@dataclass(frozen=True)
+class Account:
+    """How a fit came about. Probabilities never depend on it."""
+
     notes: dict[str, Any] = field(default_factory=dict)
-    """How the fit came about. Predictions never read it."""
     curves: dict[str, Floats] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
-    def spread(self, sites: Floats) -> Floats:
-        return np.exp(self.log_variance.at(sites) / 2)
 
-    def standardised_residuals(self) -> Floats:
-        residuals = self.scores - self.trend.at(self.coordinates)
-        return residuals / self.spread(self.coordinates)
+@dataclass(frozen=True)
+class Fit:
+    readings: Readings
+    wild: Flags
+    """The lone extremes among them. They had no part in the estimates."""
+    transform: Transform
+    evidence: Normal
+    """Each reading's score and noise."""
+    process: Process
+    calibration: Calibration
+    preset: str = "default"
+    account: Account = field(default_factory=Account)
 
     @property
-    def residual_correlation(self) -> Correlation:
-        """Around the estimated trend, where its error adds to the errors. Kriging uses this one."""
-        return self.correlation.plus_smooth_term(*self.trend_error)
+    def warnings(self) -> tuple[str, ...]:
+        return self.account.warnings
 
     @property
-    def residual_spread(self) -> float:
-        """The standard deviation that goes with `residual_correlation`, in units of `spread`."""
-        return float(np.sqrt((1 + self.trend_error[0]) * (1 + self.optimism)))
+    def coordinates(self) -> Floats:
+        """Of every sampled site."""
+        return self.readings.places
+
+    def prior(self, sites: Floats, covariates: Covariates) -> Prior:
+        process = self.process
+        effects, spread = process.effects.at(sites, covariates), process.spread(sites)
+        loadings, factor = effects[:, 1:], self.calibration.relative_spread(sites, covariates)
+        variance = factor**2 * (spread**2 + np.einsum("sk,sk->s", loadings, loadings) + process.scatter)
+        return Prior(process.trend.at(sites) + effects[:, 0], spread, loadings, factor, variance)
 
     def describe(self) -> dict[str, Any]:
         return {
             "preset": self.preset,
             "transform": self.transform.name,
             "scale": self.transform.scale,
-            "points": len(self.values),
-            **deepcopy(self.notes),
-            "anisotropy": self.correlation.describe_anisotropy(),
-            "variogram": self.correlation.describe(),
+            "points": len(self.readings),
+            **deepcopy(self.account.notes),
+            "anisotropy": self.process.correlation.describe_anisotropy(),
+            "variogram": self.process.correlation.describe(),
         }
 
     def variogram_curves(self) -> dict[str, Floats]:
-        return dict(self.curves)
+        return dict(self.account.curves)
 
 
 def notes_on(

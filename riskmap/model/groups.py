@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
 from riskmap.kriging.neighbours import compact_groups, shuffled, thinned, without_ties
+from riskmap.model.evidence import Normal
 from riskmap.threads import parallel_map
 
 GROUP = 20
@@ -49,9 +50,15 @@ class Groups:
         self._isotropic_basis = self._basis(np.zeros(2))
 
     def whiten(
-        self, values: Floats, spread: Floats, variances: Floats, stretch: Floats, last: Whitened | None
+        self, field: Normal, spread: Floats, variances: Floats, stretch: Floats, last: Whitened | None
     ) -> Whitened:
-        """For standardised `values`, and the `variances` of the nugget, the error terms and the trend's."""
+        """For a standardised `field`, and the `variances` of the nugget, the error terms and the trend's.
+
+            C = D (v0 I + sum v R) D + sum v T + noise = L L'        z = L^-1 scores
+
+        D holds the spreads. The members' log likelihood given their neighbours, who come first, is the sum
+        of -log(L_ii) - z_i^2 / 2 over the members alone (Vecchia 1988; Stein, Chi and Welty 2004).
+        """
         if last is not None and np.array_equal(stretch, last.stretch):
             basis = last.basis
         else:
@@ -63,15 +70,27 @@ class Groups:
         covariance += np.tensordot(variances[-TREND_TERMS:], self._trend, 1) + FREE_MEAN
         covariance *= self._pairs
         # An empty place holds an independent zero of unit variance, which changes nothing.
-        np.einsum("gii->gi", covariance)[...] += np.where(self._present, 1e-11, 1)
+        np.einsum("gii->gi", covariance)[...] += np.where(
+            self._present, field.variance[self._members] + 1e-11, 1
+        )
         inverses = np.array([dtrtri(factor.T)[0].T for factor in np.linalg.cholesky(covariance)])
-        innovations = np.einsum("gij,gj->gi", inverses, values[self._members] * self._present)
+        innovations = np.einsum("gij,gj->gi", inverses, field.mean[self._members] * self._present)
         precisions = np.einsum("gii->gi", inverses)[:, -GROUP:]
         log_likelihood = np.log(precisions).sum() - 0.5 * (innovations[:, -GROUP:] ** 2).sum()
         return Whitened(float(log_likelihood), basis, stretch, inverses, innovations, spreads)
 
+    def innovations(self, state: Whitened, columns: Floats) -> Floats:
+        """The members' rows of L^-1 columns."""
+        whitened = state.inverse_factors[:, -GROUP:] @ (columns[self._members] * self._present[..., None])
+        return whitened[self._present[:, -GROUP:]]
+
     def score(self, state: Whitened, variances: Floats, anisotropic: bool) -> tuple[Floats, Floats]:
-        """The gradient and the Fisher information of the variances and, if asked, the stretch."""
+        """The gradient and the Fisher information of the variances and, if asked, the stretch.
+
+        With W_k = L^-1 (dC / dk) L^-T, and <,> the sum of products over a member's row up to the diagonal:
+
+            gradient_k = <W_k, z z' - I>        information_jk = <W_j, W_k>
+        """
         inverses = state.inverse_factors * self._present[:, None]
         scaled = inverses * state.spreads[:, None]
         own, scaled_own = (np.ascontiguousarray(m[:, -GROUP:].transpose(0, 2, 1)) for m in (inverses, scaled))

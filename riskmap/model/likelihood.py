@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
-from riskmap.kriging.neighbours import typical_spacing
-from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
+from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
+from riskmap.kriging.neighbours import pair_lags, typical_spacing
+from riskmap.model.evidence import Normal
+from riskmap.model.groups import TREND_TERMS, Groups, Whitened, group_samples
 from riskmap.threads import parallel_map
 
 MOST_STEPS = 20
@@ -50,21 +51,20 @@ class Likelihood:
     def __init__(self, coordinates: Floats) -> None:
         # The length of an evenly sampled rectangle with the same spread; one far point hardly moves it.
         self.extent = float(np.sqrt(12 * np.linalg.eigvalsh(np.cov(coordinates.T))[1]))
-        self._terms = _error_terms(typical_spacing(coordinates), self.extent)
+        self._terms = _error_terms(typical_spacing(coordinates), pair_lags(coordinates), self.extent)
         self._groups = group_samples(coordinates, self._terms, self.extent)
 
     def maximise(
         self,
-        values: Floats,
+        field: Normal,
         start: Mixture | None = None,
         spread: Floats | None = None,
         anisotropic: bool = False,
         sill: float | None = None,
     ) -> Mixture:
         """The most probable mixture for errors in proportion to `spread`, with this `sill` if given."""
-        unit, errors = float(values.var()), len(self._terms) + 1
-        data, count = (values - values.mean()) / unit**0.5, errors + TREND_TERMS
-        spreads = np.ones(len(values)) if spread is None else spread
+        (data, unit), errors = _standardised(field), len(self._terms) + 1
+        count, spreads = errors + TREND_TERMS, np.ones(len(data.mean)) if spread is None else spread
         stretch = start.stretch if start else np.zeros(2)
         theta = (
             np.append(start.variances, start.trend_variances) / unit if start else np.full(count, 1 / errors)
@@ -98,18 +98,40 @@ class Likelihood:
         variances, stretch = unit * theta[:count], theta[count:] if anisotropic else stretch
         return Mixture(self._terms, variances[:errors], variances[errors:], stretch, _total(states))
 
+    def whitened(self, columns: Floats, field: Normal, mixture: Mixture, spread: Floats) -> Floats:
+        """L^-1 columns, where L L' is the covariance of the field's scores under the mixture."""
+        (data, unit), centred = _standardised(field), columns - columns.mean(axis=0)
+        variances = np.append(mixture.variances, mixture.trend_variances) / unit
+
+        def whiten(groups: Groups) -> Floats:
+            return groups.innovations(groups.whiten(data, spread, variances, mixture.stretch, None), centred)
+
+        return np.vstack(list(parallel_map(whiten, self._groups))) / unit**0.5
+
+
+def _standardised(field: Normal) -> tuple[Normal, float]:
+    """With mean zero and variance one, and the variance that it had."""
+    unit = float(field.mean.var()) or float(field.variance.mean())
+    return Normal((field.mean - field.mean.mean()) / unit**0.5, field.variance / unit), unit
+
 
 def _total(states: list[Whitened]) -> float:
     return sum(state.log_likelihood for state in states)
 
 
-def _error_terms(spacing: float, extent: float) -> Terms:
-    """Ranges from twice the samples' spacing upwards, each about twice the last."""
+def _error_terms(spacing: float, pair_lags: Floats, extent: float) -> Terms:
+    """Ranges from twice the samples' spacing upwards, each about twice the last.
+
+    Close pairs say nothing of that spacing, but would take the nugget to zero. They get shorter terms.
+    """
     shortest, longest = min(2 * spacing, extent / 8), LONGEST_EXPONENTIAL * extent
-    terms = Terms.spanning(
-        shortest, longest, int(np.clip(np.log(longest / shortest) / np.log(2.5) + 1.9, 3, 7))
-    )
-    return terms[(terms.powers == EXPONENTIAL) | (terms.ranges < LONGEST_GAUSSIAN * extent)]
+    count = int(np.clip(np.log(longest / shortest) / np.log(2.5) + 1.9, 3, 7))
+    terms = Terms.spanning(shortest, longest, count)
+    terms = terms[(terms.powers == EXPONENTIAL) | (terms.ranges < LONGEST_GAUSSIAN * extent)]
+    if not len(pair_lags):
+        return terms
+    scales = np.geomspace(min(3 * float(np.median(pair_lags)), shortest / 12), shortest / 3, 3)[:-1]
+    return Terms(np.append(terms.powers, [GAUSSIAN] * len(scales)), np.append(terms.scales, scales))
 
 
 class _Prior(NamedTuple):

@@ -11,8 +11,11 @@ from riskmap.kriging.neighbours import thinned
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
-from riskmap.model.fitted import Fit, notes_on
+from riskmap.model.evidence import Normal
+from riskmap.model.fitted import Account, Calibration, Fit, notes_on
 from riskmap.model.pool import standardised
+from riskmap.model.process import Process
+from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.model.smoother import Smoother, hat_matrix
 from riskmap.model.surface import Surface
@@ -43,8 +46,13 @@ class _Errors:
     curves: dict[str, Floats]
 
 
-def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, progress: Progress) -> Fit:
-    transform = fit_transform("none" if settings.transform == "auto" else settings.transform, values)
+def fit_as_published(
+    readings: Readings, settings: Settings, warnings: tuple[str, ...], progress: Progress
+) -> Fit:
+    coordinates, values = readings.places, readings.low
+    transform = fit_transform(
+        "none" if settings.transform == "auto" else settings.transform, values, settings.possible
+    )
     scores = transform.forward(values)
     kept = thinned(len(values), MOST_SAMPLES)
     points, pairs = coordinates[kept], Pairs(coordinates[kept])
@@ -67,19 +75,18 @@ def fit_as_published(coordinates: Floats, values: Floats, settings: Settings, pr
         errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())
         progress("Choosing bandwidths", done + 1, alternations)
 
+    notes = notes_on(trend, variance, errors.variogram_bandwidth, errors.rounds, errors.variance_factor)
     return Fit(
-        coordinates,
-        values,
-        transform,
-        scores,
-        trend=Smoother(coordinates, trend).local_linear(scores),
-        log_variance=errors.log_variance,
-        correlation=errors.correlation,
-        trend_error=np.zeros(2),
-        pool=standardised(errors.decorrelated),
+        readings,
+        wild=np.zeros(len(scores), bool),
+        transform=transform,
+        evidence=Normal(scores, np.zeros(len(scores))),
+        process=Process(
+            Smoother(coordinates, trend).local_linear(scores), errors.log_variance, errors.correlation
+        ),
+        calibration=Calibration(standardised(errors.decorrelated)),
         preset="paper",
-        notes=notes_on(trend, variance, errors.variogram_bandwidth, errors.rounds, errors.variance_factor),
-        curves=errors.curves,
+        account=Account(notes, errors.curves, warnings),
     )
 
 

@@ -1,7 +1,7 @@
 """The choices that steer a fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -23,6 +23,10 @@ class Settings:
     trend_bandwidth: Bandwidth = "cgcv"
     variance_bandwidth: Bandwidth = "cgcv"
     variogram_bandwidth: Literal["cv"] | float = "cv"
+    possible: tuple[float, float] = (-np.inf, np.inf)
+    """The least and the greatest value that there can be."""
+    frame: Floats | None = field(default=None, compare=False)
+    """The bandwidth matrices are then given for `coordinates @ frame`."""
 
     def __post_init__(self) -> None:
         for name, choices in (("preset", get_args(Preset)), ("transform", get_args(TransformName))):
@@ -32,11 +36,14 @@ class Settings:
         self.fixed_variance()
         self.fixed_variogram()
 
+    def in_frame(self, frame: Floats) -> "Settings":
+        return replace(self, frame=frame)
+
     def fixed_trend(self) -> Floats | None:
-        return _bandwidth_matrix("trend", self.trend_bandwidth)
+        return self._framed(_bandwidth_matrix("trend", self.trend_bandwidth))
 
     def fixed_variance(self) -> Floats | None:
-        return _bandwidth_matrix("variance", self.variance_bandwidth)
+        return self._framed(_bandwidth_matrix("variance", self.variance_bandwidth))
 
     def fixed_variogram(self) -> float | None:
         width = self.variogram_bandwidth
@@ -45,6 +52,9 @@ class Settings:
         if isinstance(width, str) or not 0 < width < np.inf:
             raise InputError(f"The variogram bandwidth is {width!r}. Use 'cv' or a positive number.")
         return float(width)
+
+    def _framed(self, bandwidth: Floats | None) -> Floats | None:
+        return bandwidth if bandwidth is None or self.frame is None else bandwidth @ self.frame
 
 
 def _bandwidth_matrix(name: str, given: Bandwidth) -> Floats | None:

@@ -2,11 +2,18 @@
 
 import json
 from collections.abc import Mapping
+from typing import Any, get_args
 
 import numpy as np
 
+from riskmap.arrays import holds_classes
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
-from riskmap.model.fitted import Fit
+from riskmap.model.basis import Basis, Part, Shape
+from riskmap.model.effects import Effects
+from riskmap.model.evidence import Normal
+from riskmap.model.fitted import Account, Calibration, Fit
+from riskmap.model.process import Process, TrendError
+from riskmap.model.readings import Readings
 from riskmap.model.surface import Mesh, Surface
 from riskmap.model.transform import Transform
 
@@ -14,79 +21,161 @@ CURVES = ("lag", "residual_pilot", "corrected_pilot", "residual", "corrected")
 
 
 def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
-    transform = fit.transform
+    readings, transform, process, calibration = fit.readings, fit.transform, fit.process, fit.calibration
+    effects = {"effects": process.effects, "variance_effects": calibration.log_variance}
     words = {
         "preset": fit.preset,
         "transform": transform.name,
         "offset": transform.offset,
         "floor": transform.floor if np.isfinite(transform.floor) else None,
-        "notes": fit.notes,
+        "ceiling": transform.ceiling if np.isfinite(transform.ceiling) else None,
+        "covariates": list(readings.covariates),
+        **{name: one.basis.parts for name, one in effects.items()},
+        "notes": fit.account.notes,
         "warnings": fit.warnings,
     }
     arrays = {
         "description": np.array(json.dumps(words)),
-        "coordinates": fit.coordinates,
-        "values": fit.values,
-        "scores": fit.scores,
+        "coordinates": readings.places,
+        "site": readings.site,
+        "bounds": np.array([readings.low, readings.high]),
+        "rows": readings.rows,
+        "wild": fit.wild,
+        "scores": fit.evidence.mean,
+        "noise": fit.evidence.variance,
         "knots": transform.knots,
-        "term_powers": fit.correlation.terms.powers,
-        "term_scales": fit.correlation.terms.scales,
-        "term_weights": fit.correlation.weights,
-        "stretch": fit.correlation.stretch,
-        "trend_error": fit.trend_error,
-        "pool": fit.pool,
-        "optimism": np.array(fit.optimism),
-        "pool_error": np.array(fit.pool_error),
-        "curves": np.array([fit.curves[name] for name in CURVES]),
+        "term_powers": process.correlation.terms.powers,
+        "term_scales": process.correlation.terms.scales,
+        "term_weights": process.correlation.weights,
+        "stretch": process.correlation.stretch,
+        "trend_error": np.array(process.trend_error),
+        "scatter": np.array(process.scatter),
+        "pool": calibration.pool,
+        "optimism": np.array(calibration.optimism),
+        "pool_error": np.array(calibration.pool_error),
+        "curves": np.array([fit.account.curves[name] for name in CURVES]),
     }
-    for name, surface in (("trend", fit.trend), ("log_variance", fit.log_variance)):
-        mesh = surface.mesh
-        arrays |= {name: surface.values, f"{name}_axes": mesh.axes, f"{name}_offset": mesh.offset}
+    for name, surface in (("trend", process.trend), ("log_variance", process.log_variance)):
+        arrays |= {
+            name: surface.values,
+            f"{name}_axes": surface.mesh.axes,
+            f"{name}_offset": surface.mesh.offset,
+        }
+    for name, one in effects.items():
+        arrays |= {name: one.weights, f"{name}_box": one.basis.box}
+    for number, (name, column) in enumerate(readings.covariates.items()):
+        arrays |= {f"covariate_{number}": column, f"levels_{number}": process.effects.basis.levels[name]}
     return arrays
+
+
+def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """There, each site had one plain value, and there were no covariates."""
+    values, none = arrays["values"], Effects.none()
+    words = json.loads(str(arrays["description"]))
+    words |= {"ceiling": None, "covariates": [], "effects": [], "variance_effects": []}
+    return {
+        **arrays,
+        "description": np.array(json.dumps(words)),
+        "bounds": np.array([values, values]),
+        "scatter": np.array(0.0),
+        **dict.fromkeys(["site", "rows"], np.arange(len(values))),
+        **dict.fromkeys(["wild", "noise"], np.zeros(len(values))),
+        **dict.fromkeys(["effects", "variance_effects"], none.weights),
+        **dict.fromkeys(["effects_box", "variance_effects_box"], none.basis.box),
+    }
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
     """Raises KeyError or ValueError where the arrays are not a whole model."""
+    stored = _Stored(arrays)
+    words, numbers, readings = stored.words, stored.numbers, stored.readings()
+    process = Process(
+        stored.surface("trend"),
+        stored.surface("log_variance"),
+        stored.correlation(),
+        TrendError(*numbers("trend_error", 2).tolist()),
+        stored.effects("effects"),
+        float(numbers("scatter")),
+    )
+    calibration = Calibration(
+        numbers("pool", None, least=2),
+        float(numbers("optimism")),
+        float(numbers("pool_error")),
+        stored.effects("variance_effects"),
+    )
+    curves = dict(zip(CURVES, numbers("curves", len(CURVES), None), strict=True))
+    return Fit(
+        readings,
+        numbers("wild", len(readings)) > 0,
+        stored.transform(),
+        Normal(numbers("scores", len(readings)), numbers("noise", len(readings))),
+        process,
+        calibration,
+        words["preset"],
+        Account(words["notes"], curves, tuple(words["warnings"])),
+    )
 
-    def numbers(name: str, *shape: int | None, least: int = 0) -> np.ndarray:
-        array = np.asarray(arrays[name], dtype=float)
+
+class _Stored:
+    """The parts of a model, each checked as it is read."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._arrays = arrays
+        self.words: dict[str, Any] = json.loads(str(arrays["description"]))
+
+    def numbers(self, name: str, *shape: int | None, least: int = 0) -> np.ndarray:
+        array = np.asarray(self._arrays[name], dtype=float)
         fits = array.ndim == len(shape) and all(
             size == wanted if wanted is not None else size >= least
             for size, wanted in zip(array.shape, shape, strict=True)
         )
-        if not fits or not np.isfinite(array).all():
-            raise ValueError(f"{name} is damaged")
+        _require(fits and not (np.isnan(array) if name == "bounds" else ~np.isfinite(array)).any(), name)
         return array
 
-    def surface(name: str) -> Surface:
-        values = numbers(name, None, None, least=4)
-        axes, offset = numbers(f"{name}_axes", 2, 2), numbers(f"{name}_offset", 2)
+    def readings(self) -> Readings:
+        places = self.numbers("coordinates", None, 2, least=3)
+        site = self.numbers("site", None).astype(int)
+        _require(np.array_equal(np.unique(site), np.arange(len(places))) and np.diff(site).min() >= 0, "site")
+        low, high = self.numbers("bounds", 2, len(site))
+        rows = self.numbers("rows", len(site)).astype(int)
+        return Readings(places, site, low, high, self._columns("covariate", len(site)), rows)
+
+    def surface(self, name: str) -> Surface:
+        values = self.numbers(name, None, None, least=4)
+        axes, offset = self.numbers(f"{name}_axes", 2, 2), self.numbers(f"{name}_offset", 2)
         return Surface(Mesh(axes, offset, (values.shape[0], values.shape[1])), values)
 
-    words = json.loads(str(arrays["description"]))
-    knots = numbers("knots", None, 2, least=2 if words["transform"] == "normal_score" else 0)
-    floor = -np.inf if words["floor"] is None else float(words["floor"])
-    values, powers = numbers("values", None, least=3), numbers("term_powers", None).astype(int)
-    scales, weights = numbers("term_scales", len(powers)), numbers("term_weights", len(powers))
-    valid = np.isin(powers, (EXPONENTIAL, GAUSSIAN)) & (scales > 0) & (weights >= 0)
-    if not valid.all() or weights.sum() >= 1:
-        raise ValueError("the variogram is damaged")
-    if words["transform"] not in ("none", "log", "sqrt", "normal_score"):
-        raise ValueError("the transform is unknown")
-    return Fit(
-        numbers("coordinates", len(values), 2),
-        values,
-        Transform(words["transform"], float(words["offset"]), floor, knots),
-        numbers("scores", len(values)),
-        surface("trend"),
-        surface("log_variance"),
-        Correlation(Terms(powers, scales), weights, numbers("stretch", 2)),
-        numbers("trend_error", 2),
-        numbers("pool", None, least=2),
-        float(numbers("optimism")),
-        float(numbers("pool_error")),
-        words["preset"],
-        words["notes"],
-        dict(zip(CURVES, numbers("curves", len(CURVES), None), strict=True)),
-        tuple(words["warnings"]),
-    )
+    def transform(self) -> Transform:
+        words = self.words
+        _require(words["transform"] in ("none", "log", "sqrt", "normal_score"), "the transform")
+        knots = self.numbers("knots", None, 2, least=2 if words["transform"] == "normal_score" else 0)
+        floor = -np.inf if words["floor"] is None else float(words["floor"])
+        ceiling = np.inf if words["ceiling"] is None else float(words["ceiling"])
+        return Transform(words["transform"], float(words["offset"]), floor, knots, ceiling)
+
+    def correlation(self) -> Correlation:
+        powers = self.numbers("term_powers", None).astype(int)
+        scales, weights = self.numbers("term_scales", len(powers)), self.numbers("term_weights", len(powers))
+        valid = np.isin(powers, (EXPONENTIAL, GAUSSIAN)) & (scales > 0) & (weights >= 0)
+        _require(valid.all() and weights.sum() < 1, "the variogram")
+        return Correlation(Terms(powers, scales), weights, self.numbers("stretch", 2))
+
+    def effects(self, name: str) -> Effects:
+        parts = tuple(Part(*part) for part in self.words[name])
+        _require(all(part.shape in get_args(Shape) for part in parts), name)
+        basis = Basis(self._columns("levels", None), self.numbers(f"{name}_box", 3, 2), parts)
+        functions = sum(columns.stop - columns.start for columns in basis.columns())
+        return Effects(basis, self.numbers(name, functions, None, least=1))
+
+    def _columns(self, kind: str, length: int | None) -> dict[str, np.ndarray]:
+        columns = {}
+        for number, name in enumerate(self.words["covariates"]):
+            column = self._arrays[key := f"{kind}_{number}"]
+            columns[name] = column if holds_classes(column) else self.numbers(key, length, least=1)
+            _require(column.shape == (length or column.size,), key)
+        return columns
+
+
+def _require(is_sound: bool | np.bool_, name: str) -> None:
+    if not is_sound:
+        raise ValueError(f"{name} is damaged")

@@ -1,6 +1,6 @@
 """Smooth functions of place, stored at the nodes of a mesh and read by cubic interpolation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -44,6 +44,28 @@ class Surface:
     @classmethod
     def constant(cls, value: float) -> "Surface":
         return cls(Mesh(np.zeros((2, 2)), np.zeros(2), (4, 4)), np.full((4, 4), value))
+
+    @classmethod
+    def plane(cls, points: Floats, values: Floats, weights: Floats | None = None) -> "Surface":
+        """By weighted least squares. It levels off one survey's width outside the points.
+
+        >>> corners = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+        >>> Surface.plane(corners, np.array([1.0, 3.0, 1.0])).at(np.array([[0.5, 0.5]]))
+        array([2.])
+        """
+        size = np.ptp(points, axis=0).max()
+        mesh = Mesh(np.eye(2) / size, 1 - points.min(axis=0) / size, (4, 4))
+        rows = np.column_stack([np.ones(len(points)), mesh.indices(points), values])
+        rows *= 1 if weights is None else np.sqrt(weights)[:, None]
+        level, *slopes = np.linalg.lstsq(rows[:, :3], rows[:, 3])[0]
+        return cls(mesh, level + np.tensordot(slopes, np.indices(mesh.shape), 1))
+
+    def plus(self, constant: float) -> "Surface":
+        return Surface(self.mesh, self.values + constant)
+
+    def outside(self, frame: Floats) -> "Surface":
+        """For sites as they are, if it was fitted to `sites @ frame`."""
+        return Surface(replace(self.mesh, axes=frame @ self.mesh.axes), self.values)
 
     def at(self, sites: Floats) -> Floats:
         result = np.empty(len(sites))

@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 
 # A value that this share of the samples repeat (zero rain, a detection limit) keeps a probability of its own.
 TIED_SHARE = 0.02
+# From this share, such samples only say that their score lies in an interval. Below it, its middle serves.
+LARGE_SHARE = 0.1
 # The outermost knots lie about this many standard deviations past the data.
 FAR_SCORE = 50.0
 # A gap with at least this many distinct values on either side is widened by this much score.
@@ -26,6 +28,7 @@ class Transform:
     """No value lies below it."""
     knots: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """(value, normal score), linear between. A tied value has a knot at each end of its scores."""
+    ceiling: float = np.inf
 
     @property
     def scale(self) -> str:
@@ -44,9 +47,21 @@ class Transform:
         """The least and the greatest normal score of each value. They differ for a tied one."""
         return _along(self.knots, values, "left"), _along(self.knots, values, "right")
 
+    def score_bounds(self, low: Floats, high: Floats) -> Floats:
+        """(2, ...) bounds on the scores of readings. They are equal for a plain value outside a large tie."""
+        exact, bounds = low == high, np.array([np.full(low.shape, -np.inf), np.full(low.shape, np.inf)])
+        bounds[:, exact] = self.forward(low[exact])
+        for bound, given in zip(bounds, (low, high), strict=True):
+            bound[~exact] = self.cuts(given[~exact])
+        if self.name == "normal_score":
+            tied = exact & in_large_tie(np.where(exact, low, np.nan))
+            bounds[:, tied] = self.score_interval(low[tied])
+        return bounds
+
     def cuts(self, thresholds: Floats) -> Floats:
         """A value is at or above a threshold exactly where its score is at or above the cut."""
-        cuts, possible = np.full(len(thresholds), -np.inf), thresholds > self.floor
+        cuts = np.where(thresholds > self.floor, np.inf, -np.inf)
+        possible = (thresholds > self.floor) & (thresholds <= self.ceiling) & np.isfinite(thresholds)
         above = thresholds[possible]
         cuts[possible] = _along(self.knots, above, "left") if len(self.knots) else self.forward(above)
         return cuts
@@ -59,14 +74,19 @@ class Transform:
             values = np.exp(np.minimum(scores, 80)) - self.offset  # still finite in single precision
         else:
             values = np.maximum(scores, 0) ** 2 if self.name == "sqrt" else scores
-        return np.maximum(values, self.floor)
+        return values.clip(self.floor, self.ceiling)
+
+
+def in_large_tie(values: Floats) -> Flags:
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True, equal_nan=False)
+    return counts[level] >= max(LARGE_SHARE * len(values), 4)
 
 
 def possible_transforms(values: Floats) -> list[str]:
     return ["normal_score", "none", *(["sqrt", "log"] if values.min() >= 0 else [])]
 
 
-def fit_transform(name: str, values: Floats) -> Transform:
+def fit_transform(name: str, values: Floats, possible: tuple[float, float] = (-np.inf, np.inf)) -> Transform:
     if name not in possible_transforms(values):
         raise InputError(
             f"The {name} transform cannot take negative values, and {np.sum(values < 0)} are negative (the "
@@ -75,11 +95,11 @@ def fit_transform(name: str, values: Floats) -> Transform:
     zeros = np.sum(values == 0)
     # Positive values alone prove no floor: a frost map is made from stations that are all above zero.
     floor = 0.0 if name in ("log", "sqrt") or (values.min() == 0 and zeros > 1) else -np.inf
-    if name == "log" and zeros:
-        return Transform(name, offset=float(np.quantile(values[values > 0], 0.1)), floor=floor)
-    if name == "normal_score":
-        return Transform(name, floor=floor, knots=_with_gap_kept(_normal_score_knots(values), values))
-    return Transform(name, floor=floor)
+    offset = float(np.quantile(values[values > 0], 0.1)) if name == "log" and zeros else 0.0
+    knots = (
+        _with_gap_kept(_normal_score_knots(values), values) if name == "normal_score" else np.empty((0, 2))
+    )
+    return Transform(name, offset, max(floor, possible[0]), knots, possible[1])
 
 
 def _with_gap_kept(knots: Floats, values: Floats) -> Floats:

@@ -4,15 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskmap.arrays import Floats
-from riskmap.kriging.correlation import Correlation
-from riskmap.kriging.neighbours import leave_one_out_kriging, thinned
-from riskmap.model.likelihood import Likelihood, Mixture
+from riskmap.arrays import Floats, Integers
+from riskmap.kriging.neighbours import pair_radii, thinned
+from riskmap.model.basis import Basis
+from riskmap.model.draft import Draft, Drafting
+from riskmap.model.evidence import Normal
+from riskmap.model.left_out import from_other_sites, standardised_errors
+from riskmap.model.likelihood import Likelihood
 from riskmap.model.pool import smoothed
+from riskmap.model.process import Process
+from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
-from riskmap.model.ties import Ties, in_large_tie
-from riskmap.model.transform import Transform, fit_transform, possible_transforms
+from riskmap.model.transform import LARGE_SHARE, fit_transform, in_large_tie, possible_transforms
 from riskmap.model.variance import relative_variance
 from riskmap.threads import parallel_map
 
@@ -20,68 +24,70 @@ MOST_LEFT_OUT = 10000
 THRESHOLDS = 20
 # Normal scores are never far wrong, so another transform must beat them by this much.
 NORMAL_SCORE_LEAD = 0.07
-IMPUTATION_ROUNDS, SWEEPS = 8, 10
 
 
 class Trial(NamedTuple):
-    transform: Transform
-    scores: Floats
-    mixture: Mixture
+    drafting: Drafting
+    draft: Draft
     log_relative_variance: Surface
     variance_bandwidth: Floats | None
     brier_score: float
+    skill: float
 
 
-def best_trial(coordinates: Floats, values: Floats, likelihood: Likelihood, settings: Settings) -> Trial:
-    def trial(transform: Transform) -> Trial:
-        return _trial(coordinates, values, transform, likelihood, settings.fixed_variance())
+def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial:
+    likelihood, basis = Likelihood(readings.places), Basis.of(readings.places, readings.covariates)
+
+    def trial(name: str) -> Trial:
+        drafting = Drafting(readings, fit_transform(name, typical, settings.possible), likelihood, basis)
+        return judge(drafting, drafting.first(typical), typical, settings.fixed_variance())
+
+    def merit(trial: Trial) -> float:
+        return trial.brier_score - NORMAL_SCORE_LEAD * (trial.drafting.transform.name == "normal_score")
 
     names: list[str] = [settings.transform]
     if settings.transform == "auto":
-        # Only normal scores give a large tie its own probability.
-        names = ["normal_score"] if in_large_tie(values).any() else possible_transforms(values)
-    trials = parallel_map(trial, (fit_transform(name, values) for name in names))
-    return min(trials, key=lambda t: t.brier_score - NORMAL_SCORE_LEAD * (t.transform.name == "normal_score"))
+        # Only normal scores give a large tie its own probability, and assume no shape for non-detects.
+        is_vague = in_large_tie(typical).any() or (~readings.exact).mean() >= LARGE_SHARE
+        names = ["normal_score"] if is_vague else possible_transforms(typical)
+    return min(parallel_map(trial, names), key=merit)
 
 
-def _trial(
-    coordinates: Floats,
-    values: Floats,
-    transform: Transform,
-    likelihood: Likelihood,
-    bandwidth: Floats | None,
-) -> Trial:
-    scores, chosen = transform.forward(values), thinned(len(values), MOST_LEFT_OUT)
-    mixture = likelihood.maximise(scores)
-    ties = Ties(coordinates, values, transform)
-    for _ in range(IMPUTATION_ROUNDS if ties else 0):
-        plane, variance, correlation = _stand_in(coordinates, scores, mixture, likelihood.extent)
-        scores = ties.impute(scores, plane, np.full(len(scores), variance**0.5), correlation, SWEEPS).draw
-        mixture = likelihood.maximise(scores, mixture)
-    plane, _, correlation = _stand_in(coordinates, scores, mixture, likelihood.extent)
-    residuals = scores - plane
-    kriged, variances = leave_one_out_kriging(correlation, coordinates, residuals, chosen)
-    misses, places = residuals[chosen] - kriged, coordinates[chosen]
-    log_variance, bandwidth = relative_variance(places, misses / np.sqrt(variances), bandwidth)
-    spread = np.sqrt(variances * np.exp(log_variance.at(places)))
-    brier_score = _brier_score(transform, values[chosen], scores[chosen] - misses, spread, misses / spread)
-    return Trial(transform, scores, mixture, log_variance, bandwidth, brier_score)
+def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:
+    """Readings, and their forecasts. A close pair is left out together, as a map has no such neighbour."""
+    chosen = thinned(len(readings), MOST_LEFT_OUT)
+    radii = pair_radii(process.correlation.isotropic(readings.places))[readings.site[chosen]]
+    return chosen, from_other_sites(process, readings, evidence, chosen, radii)
 
 
-def _stand_in(
-    coordinates: Floats, scores: Floats, mixture: Mixture, extent: float
-) -> tuple[Floats, float, Correlation]:
-    """Until there is a trend: a plane, and the variance and correlation around it."""
-    centred = coordinates - coordinates.mean(axis=0)
-    share = 0.2 + mixture.trend_variances[1:].sum() / mixture.sill
-    plane = scores.mean() + centred @ np.linalg.lstsq(centred, scores)[0]
-    return plane, mixture.sill * (1 + share), mixture.correlation.plus_smooth_term(share, extent / 2)
+def judge(drafting: Drafting, draft: Draft, typical: Floats, bandwidth: Floats | None) -> Trial:
+    readings = drafting.readings
+    chosen, forecast = left_out(draft.process, readings, draft.evidence)
+    bounds, places = drafting.bounds[:, chosen], readings.coordinates[chosen]
+    errors = standardised_errors(forecast, bounds)
+    # Readings at one site share its error, so each site counts once.
+    once = np.unique(readings.site[chosen], return_index=True)[1]
+    squares = readings[chosen].site_means(errors**2)
+    log_variance, bandwidth = relative_variance(places[once], squares, bandwidth)
+    relative = np.exp(log_variance.at(places) / 2)
+    errors /= relative
+    forecast = Normal(forecast.mean, forecast.variance * relative**2 * errors.var())
+
+    thresholds = _thresholds(typical)
+    pool, cuts = smoothed(errors), forecast.standardise(drafting.transform.cuts(thresholds)[:, None])
+    happened, known = readings[chosen].outcomes(thresholds)
+    own, base = (
+        float(((chances - happened) ** 2 * known).mean(axis=1).sum())
+        for chances in (
+            1 - np.searchsorted(pool, cuts.T) / len(pool),
+            (typical[:, None] >= thresholds).mean(axis=0),
+        )
+    )
+    return Trial(drafting, draft, log_variance, bandwidth, own, 1 - own / base if base else 0.0)
 
 
-def _brier_score(
-    transform: Transform, values: Floats, centre: Floats, spread: Floats, errors: Floats
-) -> float:
-    """Summed over the samples, at thresholds that are in the data's units, so that transforms compare.
+def _thresholds(values: Floats) -> Floats:
+    """In the data's units, so that transforms compare.
 
     Half are spread evenly over the samples and half over their range: a limit may be set either way.
     """
@@ -90,7 +96,4 @@ def _brier_score(
     # The nudge keeps rounding from deciding on which side of a threshold a value lies.
     levels, even = np.unique(values), np.linspace(low, high, THRESHOLDS) + 1e-9 * (high - low)
     after_quantiles = np.searchsorted(levels, np.quantile(values, shares, method="lower"), "right")
-    thresholds = np.concatenate([levels[np.minimum(after_quantiles, len(levels) - 1)], even])
-    pool, cuts = smoothed(errors), (transform.cuts(thresholds)[:, None] - centre) / (spread * errors.std())
-    below = np.searchsorted(pool, cuts) / len(pool)
-    return float(((below - (values < thresholds[:, None])) ** 2).mean(axis=0).sum())
+    return np.concatenate([levels[np.minimum(after_quantiles, len(levels) - 1)], even])

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Covariates, Floats
 from riskmap.model.bandwidth import candidate_widths
+from riskmap.model.basis import Basis
+from riskmap.model.effects import Effects, regress
 from riskmap.model.smoother import Smoother
 from riskmap.model.surface import Surface
 
@@ -14,6 +16,7 @@ LARGEST_SQUARE = 20.0
 # The cross-validated deviance that a varying variance must save to be preferred to a constant one.
 LEAST_SAVING = 2.0
 FLOOR_SHARE = 0.4
+SCORING_STEPS = 3
 
 
 def floored_local_linear(smoother: Smoother, squares: Floats) -> Surface:
@@ -24,14 +27,14 @@ def floored_local_linear(smoother: Smoother, squares: Floats) -> Surface:
 
 
 def relative_variance(
-    coordinates: Floats, errors: Floats, bandwidth: Floats | None
+    coordinates: Floats, squares: Floats, bandwidth: Floats | None
 ) -> tuple[Surface, Floats | None]:
-    """How the variance of nearly independent `errors` varies about its mean, and the bandwidth used.
+    """How nearly independent squared errors vary about their mean, and the bandwidth used.
 
     A local mean, shrunk towards that of a window twice as wide, and so on up to the overall mean. The
     windows narrow for as long as that predicts better, so the result is constant where the data show no more.
     """
-    squares = np.minimum(errors**2 / np.mean(errors**2), LARGEST_SQUARE)
+    squares = np.minimum(squares / squares.mean(), LARGEST_SQUARE)
     squares /= squares.mean()
     widths = candidate_widths(coordinates)
     if bandwidth is None:
@@ -48,6 +51,24 @@ def relative_variance(
         )
         estimate = (total + PRIOR_SAMPLES * estimate) / (weight + PRIOR_SAMPLES)
     return Surface(smoother.mesh, np.log(estimate)), bandwidth
+
+
+def variance_effects(basis: Basis, sites: Floats, covariates: Covariates, errors: Floats) -> Effects:
+    """How covariates change the logarithm v of the errors' variance: a gamma regression of their squares.
+
+    Each step of Fisher scoring regresses v + square / exp(v) - 1, whose own variance is 2 for normal errors.
+    """
+    basis = basis.with_parts([part for part in basis.parts if part.shape in ("classes", "curve")])
+    squares = np.minimum(errors**2 / np.mean(errors**2), LARGEST_SQUARE)
+    features, effects = basis.at(sites, covariates), Effects.none()
+    logs: Floats = np.zeros(len(errors))
+    for _ in range(SCORING_STEPS if basis.parts else 0):
+        relative = squares / np.exp(logs)
+        rows = np.column_stack([logs + relative / relative.mean(), features])
+        noise = max(np.var(relative / relative.mean()), 2)
+        effects = regress(basis, (rows - rows.mean(axis=0)) / np.sqrt(noise), 1.0)
+        logs = effects.at(sites, covariates)[:, 0]
+    return effects
 
 
 def _cross_validated(coordinates: Floats, squares: Floats, widths: Floats) -> Floats | None:

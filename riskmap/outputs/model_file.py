@@ -14,9 +14,9 @@ from riskmap.geo.crs import Frame
 from riskmap.inputs.survey import RowCounts, Survey
 from riskmap.limits import MAX_FILE_BYTES
 from riskmap.model.fitted import Fit
-from riskmap.model.storage import from_arrays, to_arrays
+from riskmap.model.storage import from_arrays, from_format_1, to_arrays
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FIT = "fit."
 
 # What zipfile, numpy and json raise for a file that is cut short, altered or of another kind.
@@ -53,6 +53,7 @@ def write_model(path: Path, model: SavedModel) -> None:
         "checksum": survey.checksum,
         "notes": survey.notes,
         "warnings": survey.warnings,
+        "unit": survey.unit,
     }
     arrays: dict[str, Any] = {
         "format_version": np.array(FORMAT_VERSION),
@@ -76,7 +77,7 @@ def read_model(path: Path) -> SavedModel:
                 raise ValueError("it unpacks to more than any model")
             version = int(archive["format_version"])
             if version <= FORMAT_VERSION:
-                return _unpack(archive)
+                return _unpack(archive, version)
     except (*DAMAGE, MemoryError) as error:
         raise InputError(
             f"{path} is damaged, or is not a riskmap model ({error}). Make it again with `riskmap fit`."
@@ -87,11 +88,12 @@ def read_model(path: Path) -> SavedModel:
     )
 
 
-def _unpack(archive: np.lib.npyio.NpzFile) -> SavedModel:
+def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
     header = json.loads(np.asarray(archive["header"]).tobytes())
-    fit = from_arrays({name.removeprefix(FIT): archive[name] for name in archive if name.startswith(FIT)})
+    arrays = {name.removeprefix(FIT): archive[name] for name in archive if name.startswith(FIT)}
+    fit = from_arrays(from_format_1(arrays) if version == 1 else arrays)
     samples = np.asarray(archive["samples"], dtype=float)
-    if samples.shape[1:] != (5,) or len(samples) < len(fit.values) or not np.isfinite(samples).all():
+    if samples.shape[1:] != (5,) or len(samples) <= fit.readings.rows.max() or not np.isfinite(samples).all():
         raise ValueError("its samples do not match its fit")
     survey = Survey(
         coordinates=samples[:, :2],
@@ -103,5 +105,6 @@ def _unpack(archive: np.lib.npyio.NpzFile) -> SavedModel:
         checksum=header["checksum"],
         notes=tuple(header["notes"]),
         warnings=tuple(header["warnings"]),
+        unit=header.get("unit"),
     )
     return SavedModel(fit, survey, Origin(**header["origin"]))

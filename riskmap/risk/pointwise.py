@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmap.arrays import Floats, Integers
-from riskmap.kriging.neighbours import coinciding
-from riskmap.kriging.solvers import kriging_for
+from riskmap.arrays import Covariates, Floats
 from riskmap.model.fitted import Fit
 from riskmap.model.transform import Transform
+from riskmap.risk.conditioning import Conditioning
+from riskmap.risk.observed import Observed
 
 
 def balanced_draws(pool: Floats, count: int, seed: int) -> Floats:
-    """Sorted draws, one from each of `count` equal parts of the pool: little Monte Carlo error is left."""
+    """Sorted draws, one from each of `count` equal parts of the pool: little Monte Carlo error is left.
+
+    >>> balanced_draws(np.repeat([1, 2, 3], 100), 3, seed=0)
+    array([1, 2, 3])
+    """
     ranks = (np.arange(count) + np.random.default_rng(seed).random(count)) * (len(pool) / count)
     return pool[np.minimum(ranks.astype(np.intp), len(pool) - 1)]
 
@@ -30,71 +34,72 @@ class Distribution:
     draws: Floats
 
     def exceedance(self, thresholds: ArrayLike) -> Floats:
+        """The share of the draws at or above (T(threshold) - centre) / spread."""
         cuts = self.transform.cuts(np.asarray(thresholds, dtype=float))
         below = np.searchsorted(self.draws, (cuts[:, None] - self.centre) / self.spread)
         return ((len(self.draws) - below) / len(self.draws)).T
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
-        draws = np.quantile(self.draws, np.asarray(probabilities, dtype=float))
+        """The probabilities are (k,), or (sites, k) if each site has its own."""
+        positions = np.asarray(probabilities, dtype=float) * (len(self.draws) - 1)
+        draws = np.interp(positions, np.arange(len(self.draws)), self.draws)
         return self.transform.inverse(self.centre[:, None] + self.spread[:, None] * draws)
+
+    def take(self, rows: np.ndarray) -> "Distribution":
+        return Distribution(self.transform, self.centre[rows], self.spread[rows], self.draws)
 
 
 class Pointwise:
     def __init__(self, fit: Fit, B: int, seed: int) -> None:
         self._arguments = (fit, B, seed)
         self.fit = fit
-        self.draws = balanced_draws(fit.pool, B, seed)
-        self.kriging = kriging_for(fit.residual_correlation, fit.coordinates, fit.standardised_residuals())
+        self.draws = balanced_draws(fit.calibration.pool, B, seed)
+        self.conditioning = Conditioning(fit)
 
     def __reduce__(self) -> tuple[Callable[..., "Pointwise"], tuple[Any, ...]]:
         """A factorisation is quicker to redo than to send."""
         return Pointwise, self._arguments
 
-    def at(self, sites: Floats) -> "Forecast":
-        return Forecast(self, sites)
+    def at(self, sites: Floats, covariates: Covariates | None = None) -> "Forecast":
+        return Forecast(self, sites, covariates or {})
 
 
 class Forecast:
-    """What the model says about some sites. Each part is computed when it is first asked for."""
+    """What the model says about some sites. Kriging waits until it is first needed."""
 
-    def __init__(self, model: Pointwise, sites: Floats) -> None:
-        self._model, self._fit, self._sites = model, model.fit, sites
-        self.trend = self._fit.trend.at(sites)
-        self._spread = self._fit.spread(sites)
-        self._kriged: tuple[Distribution, Integers, Floats] | None = None
+    def __init__(self, model: Pointwise, sites: Floats, covariates: Covariates) -> None:
+        self._model, self._sites, self._covariates = model, sites, covariates
+        self._prior = model.fit.prior(sites, covariates)
+        self._kriged: tuple[Distribution, Observed] | None = None
+
+    @property
+    def trend(self) -> Floats:
+        return self._prior.mean
 
     @property
     def variance(self) -> Floats:
-        return self._spread**2
+        return self._prior.variance
 
     def exceedance(self, thresholds: ArrayLike, conditional: bool = True) -> Floats:
         if not conditional:
-            return self._distribution(self.trend, self._spread).exceedance(thresholds)
-        distribution, sampled, observed = self._conditional()
-        probabilities = distribution.exceedance(thresholds)
-        probabilities[sampled] = observed[:, None] >= np.asarray(thresholds)
-        return probabilities
+            return self._distribution(self.trend, np.sqrt(self.variance)).exceedance(thresholds)
+        distribution, observed = self._conditional()
+        return observed.exceedance(distribution.exceedance(thresholds), np.asarray(thresholds, dtype=float))
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
-        distribution, sampled, observed = self._conditional()
-        quantiles = distribution.quantiles(probabilities)
-        quantiles[sampled] = observed[:, None]
-        return quantiles
+        distribution, observed = self._conditional()
+        levels = np.asarray(probabilities, dtype=float)
+        return observed.quantiles(
+            levels, distribution.quantiles(levels), lambda rows, own: distribution.take(rows).quantiles(own)
+        )
 
     def _distribution(self, centre: Floats, spread: Floats) -> Distribution:
-        return Distribution(self._fit.transform, centre, spread, self._model.draws)
+        return Distribution(self._model.fit.transform, centre, spread, self._model.draws)
 
-    def _conditional(self) -> tuple[Distribution, Integers, Floats]:
-        """The distribution at every site, the sites that are samples, and the values observed there."""
+    def _conditional(self) -> tuple[Distribution, Observed]:
         # Not a cached_property: before Python 3.12, that takes one lock for all threads and instances.
         if self._kriged is None:
-            fit = self._fit
-            kriged, variances = self._model.kriging.predict(self._sites)
-            # Away from a sample the variance is at least the nugget, so few sites need looking up.
-            nugget = fit.residual_correlation.nugget
-            suspects = np.flatnonzero(variances < 0.9 * nugget)
-            sampled, samples = coinciding(self._sites[suspects], fit.coordinates)
-            spread = self._spread * fit.residual_spread * np.sqrt(np.maximum(variances, nugget))
-            distribution = self._distribution(self.trend + self._spread * kriged, spread)
-            self._kriged = distribution, suspects[sampled], fit.values[samples]
+            kriged = self._model.conditioning.at(self._sites, self._prior)
+            observed = Observed(self._model.fit, self._sites, self._covariates, kriged.may_be_sampled)
+            self._kriged = self._distribution(kriged.centre, kriged.spread), observed
         return self._kriged

@@ -38,7 +38,7 @@ from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.report.preview import Preview
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.support import Support
-from riskmap.validation.holdout import leave_one_out
+from riskmap.validation.self_check import leave_one_out
 
 PROBABILITIES = frozenset({"conditional", "unconditional"})
 

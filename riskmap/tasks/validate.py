@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,13 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.geo.datums import datum_warnings
 from riskmap.inputs.survey import read_survey
+from riskmap.model.readings import Readings
 from riskmap.pipeline.cautions import review_thresholds, skill_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import provenance, subject
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
-from riskmap.validation.holdout import cross_validate, validate_on
+from riskmap.validation.holdout import Holdout
 from riskmap.validation.scores import Validation
 
 PAGE = "validation.html"
@@ -62,17 +62,13 @@ class ValidateWork(Work):
 
     def _score(self, journal: Journal) -> Validation:
         config, survey = self.job.config, self.job.survey
-        samples, question = (survey.planar, survey.values), (self.thresholds, config.settings)
-        options: dict[str, Any] = {
-            "B": config.bootstrap.B,
-            "seed": config.bootstrap.seed,
-            "below": config.below,
-            "progress": journal.progress,
-        }
+        readings, bootstrap = Readings.of(survey.planar, survey.values), config.bootstrap
+        holdout = Holdout(self.thresholds, config.settings, bootstrap.B, bootstrap.seed, config.below)
         if self.test:
-            return validate_on(*samples, *self.test, *question, **options)
-        method, folds = config.validation.method, config.validation.folds
-        return cross_validate(*samples, *question, method=method, folds=folds, **options)
+            return holdout.validate_on(readings, Readings.of(*self.test), journal.progress)
+        return holdout.cross_validate(
+            readings, config.validation.method, config.validation.folds, journal.progress
+        )
 
 
 def _read_test(path: Path, job: Job, journal: Journal) -> tuple[Floats, Floats]:

@@ -5,9 +5,12 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from riskmap.arrays import Floats, slices
+from riskmap.arrays import Covariates, Floats, slices
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
 from riskmap.kriging.neighbours import thinned
+from riskmap.model.basis import Basis
+from riskmap.model.marginal import typical_values
+from riskmap.model.readings import Readings
 from riskmap.model.variogram import Pairs
 from riskmap.validation.scores import LEVELS, Prediction
 
@@ -17,20 +20,43 @@ SITES_AT_ONCE = 64
 INDICATOR_LEVELS = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 
 
-def base_rate(values: Floats, sites: int, thresholds: Floats) -> Prediction:
+def base_rate(readings: Readings, sites: int, thresholds: Floats) -> Prediction:
     """The samples' own distribution, everywhere."""
-    exceedance, quantiles = (values[:, None] >= thresholds).mean(axis=0), np.quantile(values, LEVELS)
+    values = np.sort(typical_values(readings.low, readings.high))
+    exceedance, quantiles = 1 - np.searchsorted(values, thresholds) / len(values), np.quantile(values, LEVELS)
     return Prediction(np.tile(exceedance, (sites, 1)), np.tile(quantiles, (sites, 1)))
 
 
-class ClassicalKriging:
-    """Ordinary kriging from the nearest samples, with an exponential variogram by weighted least squares."""
+def substituted(readings: Readings) -> Floats:
+    """As is usual: half the limit of a non-detect, and the top of the range for a value over it."""
+    middles = np.where(np.isinf(readings.high), readings.low, (readings.low.clip(0) + readings.high) / 2)
+    return np.where(readings.exact, readings.low, middles)
 
-    def __init__(self, coordinates: Floats, sites: Floats) -> None:
+
+class ClassicalKriging:
+    """Ordinary kriging from the nearest samples, with an exponential variogram by weighted least squares.
+
+    With covariates it is regression kriging: of what a least-squares fit of linear and class effects leaves.
+    """
+
+    def __init__(
+        self,
+        coordinates: Floats,
+        sites: Floats,
+        covariates: Covariates | None = None,
+        there: Covariates | None = None,
+    ) -> None:
         self._coordinates, self._sites = coordinates, sites
         self._kept = thinned(len(coordinates), MOST_FOR_VARIOGRAM)
         self._pairs = Pairs(coordinates[self._kept])
         self._neighbours = KDTree(coordinates).query(sites, min(NEIGHBOURS, len(coordinates)))[1]
+        basis = Basis.of(coordinates, covariates or {})
+        basis = basis.with_parts([part for part in basis.parts if part.shape in ("linear", "classes")])
+        drift = basis.at(coordinates, covariates or {})
+        self._drift, self._drift_there = (
+            drift - drift.mean(axis=0),
+            basis.at(sites, there or {}) - drift.mean(axis=0),
+        )
 
     def ordinary(self, values: Floats, thresholds: Floats) -> Prediction:
         """With Gaussian errors."""
@@ -53,6 +79,8 @@ class ClassicalKriging:
         return self._krige((values >= threshold).astype(float))[0].clip(0, 1)
 
     def _krige(self, values: Floats) -> tuple[Floats, Floats]:
+        slopes = np.linalg.lstsq(self._drift, values - values.mean(), rcond=1e-8)[0]
+        values = values - self._drift @ slopes
         correlation, sill = self._variogram(values)
         means, variances = np.empty(len(self._sites)), np.empty(len(self._sites))
         for rows in slices(len(self._sites), SITES_AT_ONCE):
@@ -64,7 +92,7 @@ class ClassicalKriging:
             weights = simple + multiplier[:, None] * of_mean
             means[rows] = (weights * values[self._neighbours[rows]]).sum(axis=1)
             variances[rows] = sill * (1 - (weights * to_site).sum(axis=1) + multiplier)
-        return means, np.maximum(variances, np.finfo(float).tiny)
+        return means + self._drift_there @ slopes, np.maximum(variances, np.finfo(float).tiny)
 
     def _variogram(self, values: Floats) -> tuple[Correlation, float]:
         pilot = self._pairs.pilot(values[self._kept], self._pairs.longest / 20)

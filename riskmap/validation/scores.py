@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Flags, Floats
+from riskmap.model.readings import Readings
 
 # Forecast distributions are compared at these quantiles, which include the ends of each interval.
 LEVELS = np.arange(1, 100) / 100
@@ -42,38 +43,61 @@ class Prediction:
 
 
 def compare(
-    method: str, predictions: dict[str, Prediction], values: Floats, thresholds: Floats, below: bool
+    method: str, predictions: dict[str, Prediction], readings: Readings, thresholds: Floats, below: bool
 ) -> Validation:
-    """Score each forecaster. One of them must be called base_rate."""
-    happened = (values[:, None] >= thresholds) != below
+    """Score each forecaster. One of them must be called base_rate.
+
+    At a threshold below its limit, a non-detect cannot tell what happened, and is not counted.
+    """
+    above, known = readings.outcomes(thresholds)
+    happened, low, high = above != below, readings.low[:, None], readings.high[:, None]
     chances = {name: 1 - p.exceedance if below else p.exceedance for name, p in predictions.items()}
-    brier = {name: np.mean((chance - happened) ** 2, axis=0) for name, chance in chances.items()}
-    rate = happened.mean(axis=0)
+    brier = {name: brier_scores(chance, happened, known) for name, chance in chances.items()}
     forecasters = {
         name: Scores(
             brier[name].tolist(),
-            [
-                float(1 - own / base) if 0 < share < 1 and base > 0 else None
-                for own, base, share in zip(brier[name], brier["base_rate"], rate, strict=True)
-            ],
-            _crps(prediction.quantiles, values),
-            {str(width): _coverage(prediction.quantiles, values, width) for width in INTERVALS},
-            _reliability(chances[name].ravel(), happened.ravel()),
+            skills(brier[name], brier["base_rate"], happened, known),
+            _crps(prediction.quantiles, low, high),
+            {str(width): _coverage(prediction.quantiles, low, high, width) for width in INTERVALS},
+            _reliability(chances[name][known], happened[known]),
         )
         for name, prediction in predictions.items()
     }
-    return Validation(method, len(values), thresholds.tolist(), rate.tolist(), forecasters)
+    return Validation(
+        method, len(readings), thresholds.tolist(), (happened & known).mean(axis=0).tolist(), forecasters
+    )
 
 
-def _crps(quantiles: Floats, values: Floats) -> float:
-    """Twice the quantile loss, integrated over the levels."""
-    misses = values[:, None] - quantiles
+def brier_scores(chances: Floats, happened: Flags, known: Flags, weights: Floats | None = None) -> Floats:
+    """mean((chance - happened)^2) at each threshold.
+
+    >>> brier_scores(np.array([[0.8], [0.4]]), np.array([[True], [False]]), np.ones((2, 1), bool))
+    array([0.1])
+    """
+    counted = known * (1.0 if weights is None else weights[:, None])
+    return (counted * (chances - happened) ** 2).sum(axis=0) / np.maximum(counted.sum(axis=0), 1e-300)
+
+
+def skills(own: Floats, base: Floats, happened: Flags, known: Flags) -> list[float | None]:
+    judged = (happened & known).any(axis=0) & (~happened & known).any(axis=0) & (base > 0)
+    return [float(1 - own[k] / base[k]) if judged[k] else None for k in range(len(own))]
+
+
+def _crps(quantiles: Floats, low: Floats, high: Floats) -> float:
+    """Twice the quantile loss, integrated over the levels. A quantile within a reading's bounds is a hit."""
+    misses = quantiles.clip(low, high) - quantiles
     return float(2 * np.mean(misses * (LEVELS - (misses < 0))) * len(LEVELS) / (len(LEVELS) + 1))
 
 
-def _coverage(quantiles: Floats, values: Floats, width: int) -> float:
+def _coverage(quantiles: Floats, low: Floats, high: Floats, width: int) -> float:
+    """A reading with bounds counts by the share of its forecast within them that lies in the interval."""
     tail = (100 - width) // 2
-    return float(np.mean((quantiles[:, tail - 1] <= values) & (values <= quantiles[:, -tail])))
+    touches = (quantiles[:, tail - 1] <= high[:, 0]) & (low[:, 0] <= quantiles[:, -tail])
+    within = (low <= quantiles) & (quantiles <= high) & (low < high)
+    shares = np.divide(
+        within[:, tail : -tail + 1].sum(axis=1), within.sum(axis=1), touches * 1.0, where=within.any(axis=1)
+    )
+    return float(shares.mean())
 
 
 def _reliability(chances: Floats, happened: np.ndarray) -> list[dict[str, float]]:

@@ -31,24 +31,28 @@ def hard_survey(count, correlation):
         size=(count // 2, 2)
     )
     places = np.vstack([scattered, clusters])
-    return places, np.linalg.cholesky(correlation.matrix(places)) @ generator.normal(size=count)
+    return places, np.linalg.cholesky(correlation.matrix(places)) @ generator.normal(size=(count, 1))
 
 
 @needs_shared
 def test_kriging_agrees_with_gstat():
     soil = shared_table("data/meuse.csv", "x", "y", "zinc")
     reference = shared_table("reference/kriging_gstat.csv", "x", "y", "prediction", "variance")
-    kriging = DenseKriging(mixture((1, 300, 0.6 / 0.65)), soil[:, :2], np.log(soil[:, 2]) - 5.9)
+    kriging = DenseKriging(
+        mixture((1, 300, 0.6 / 0.65)), soil[:, :2], np.log(soil[:, 2:]) - 5.9, np.zeros(len(soil))
+    )
     means, variances = kriging.predict(reference[:, :2])
-    assert 5.9 + means == pytest.approx(reference[:, 2], abs=1e-8)
+    assert 5.9 + means[:, 0] == pytest.approx(reference[:, 2], abs=1e-8)
     assert 0.65 * variances == pytest.approx(reference[:, 3], abs=1e-8)
 
 
 def test_dense_kriging_is_the_closed_form():
     (places, values), sites = gaussian_survey(100, 0), square_grid(8)
     mean, covariance = conditional_moments(places, values, sites)
-    means, variances = DenseKriging(mixture((1, 0.2, 0.9)), places, values).predict(sites)
-    assert means == pytest.approx(mean, abs=1e-10)
+    means, variances = DenseKriging(mixture((1, 0.2, 0.9)), places, values[:, None], np.zeros(100)).predict(
+        sites
+    )
+    assert means[:, 0] == pytest.approx(mean, abs=1e-10)
     assert variances == pytest.approx(np.diag(covariance), abs=1e-10)
 
 
@@ -56,10 +60,13 @@ def test_dense_kriging_is_the_closed_form():
 @pytest.mark.parametrize(("count", "solver"), [(600, TiledKriging), (2400, IterativeKriging)])
 def test_scalable_kriging_stays_near_the_exact_probabilities(name, count, solver):
     (places, residuals), sites = hard_survey(count, MODELS[name]), 1.2 * square_grid(36) - 0.1
-    scalable = kriging_for(MODELS[name], places, residuals)
+    # In one case, the samples of the west are noisy, as where most are non-detects.
+    noise = (name == "rough") * (places[:, 0] < 0.25) * np.geomspace(0.01, 100, count)
+    scalable = kriging_for(MODELS[name], places, residuals, noise)
     assert type(scalable) is solver
     means, variances = scalable.predict(sites)
-    exact_means, exact_variances = DenseKriging(MODELS[name], places, residuals).predict(sites)
+    exact_means, exact_variances = DenseKriging(MODELS[name], places, residuals, noise).predict(sites)
+    means, exact_means = means[:, 0], exact_means[:, 0]
     # Each cell is tried at the thresholds that are worst for it.
     thresholds = exact_means[:, None] + np.sqrt(exact_variances)[:, None] * np.linspace(-2, 2, 9)
     exact = normal_exceedance(exact_means, exact_variances, thresholds)
@@ -70,11 +77,11 @@ def test_scalable_kriging_stays_near_the_exact_probabilities(name, count, solver
 
 def test_a_large_survey_is_kriged_alike_however_the_sites_are_split():
     (places, residuals), sites = hard_survey(2000, MODELS["nested"]), square_grid(20)
-    kriging = kriging_for(MODELS["nested"], places, residuals)
+    kriging = kriging_for(MODELS["nested"], places, residuals, np.zeros(2000))
     with use_threads(3):
-        whole = np.array(kriging.predict(sites))
-    parts = np.hstack([kriging.predict(part) for part in np.array_split(sites, 3)])
+        whole = np.column_stack(kriging.predict(sites))
+    parts = np.vstack([np.column_stack(kriging.predict(part)) for part in np.array_split(sites, 3)])
     assert parts == pytest.approx(whole, abs=1e-10)
     means, variances = kriging.predict(np.vstack([places[:20], [[1e6, 1e6]]]))
-    assert means == pytest.approx([*residuals[:20], 0], abs=5e-3)
+    assert means[:, 0] == pytest.approx([*residuals[:20, 0], 0], abs=5e-3)
     assert variances == pytest.approx([0] * 20 + [1], abs=1e-3)

@@ -94,4 +94,4 @@ def test_damage_anywhere_is_refused_or_harmless(tmp_path):
         except InputError:
             continue
         assert model.fit.describe() == intact.fit.describe()
-        assert (model.fit.values == intact.fit.values).all()
+        assert (model.fit.readings.low == intact.fit.readings.low).all()

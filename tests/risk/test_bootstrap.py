@@ -9,6 +9,7 @@ from scipy.stats import ks_2samp, skew
 
 from riskmap import Model
 from riskmap.model.pool import smoothed, standardised
+from riskmap.model.process import TrendError
 from riskmap.risk import joint
 from riskmap.risk.tally import ZoneTally
 from tests.surveys import (
@@ -90,7 +91,10 @@ def test_sparse_replicates_match_the_dense_algorithm(monkeypatch):
 
 def test_the_fits_uncertainty_widens_both_schemes_alike():
     plain = known_model(PLACES, VALUES)
-    unsure = Model(replace(plain, trend_error=np.array([0.5, 0.4]), optimism=0.2, pool_error=0.05))
+    process = replace(plain.process, trend_error=TrendError(0.5, 0.4))
+    unsure = Model(
+        replace(plain, process=process, calibration=replace(plain.calibration, optimism=0.2, pool_error=0.05))
+    )
     sites = 2 * square_grid(5)
     pointwise, together = (
         unsure.exceedance(sites, THRESHOLDS, 20_000, scheme=s) for s in ("pointwise", "joint")

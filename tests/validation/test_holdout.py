@@ -3,11 +3,14 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
+from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.risk.support import Support
 from riskmap.validation.baselines import ClassicalKriging
-from riskmap.validation.holdout import assign_folds, cross_validate, leave_one_out
+from riskmap.validation.folds import assign_folds
+from riskmap.validation.holdout import Holdout
 from riskmap.validation.scores import LEVELS, Prediction, compare
+from riskmap.validation.self_check import leave_one_out
 from tests.surveys import conditional_moments, gaussian_survey, known_model, normal_exceedance, square_grid
 
 
@@ -18,7 +21,13 @@ def test_scores_of_an_ideal_forecast_match_theory():
     ideal = Prediction(ndtr(centres), centres + ndtri(LEVELS))
     climate = Prediction(np.full((20_000, 1), 0.5), np.tile(2**0.5 * ndtri(LEVELS), (20_000, 1)))
     for below in (False, True):
-        result = compare("test", {"riskmap": ideal, "base_rate": climate}, values, np.zeros(1), below)
+        result = compare(
+            "test",
+            {"riskmap": ideal, "base_rate": climate},
+            Readings.of(np.arange(40_000.0).reshape(-1, 2), values),
+            np.zeros(1),
+            below,
+        )
         scores = result.forecasters["riskmap"]
         assert scores.brier == pytest.approx([1 / 6], abs=0.004)
         assert scores.skill == pytest.approx([1 / 3], abs=0.016)
@@ -60,7 +69,10 @@ def test_cross_validation_finds_skill_in_a_field_and_none_in_noise():
     places, field = gaussian_survey(150, 4)
     noise = np.random.default_rng(5).normal(size=150)
     skill = [
-        cross_validate(places, values, [np.median(values)], Settings()).forecasters["riskmap"].skill[0]
+        Holdout([np.median(values)], Settings())
+        .cross_validate(Readings.of(places, values))
+        .forecasters["riskmap"]
+        .skill[0]
         for values in (field, noise)
     ]
     assert skill[0] > 0.2

@@ -1,0 +1,104 @@
+"""Covariates as a few functions of a place and what is there, whose weighted sum is their effect."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from riskmap.arrays import Covariates, Flags, Floats, holds_classes
+
+Shape = Literal["classes", "linear", "curve", "varying"]
+
+QUANTILES = 41
+CURVE_WAVES = 5
+SPATIAL_WAVES = 4
+# The others, which are the rarest, get no effect of their own.
+MOST_CLASSES = 100
+
+
+class Part(NamedTuple):
+    """Functions that share one prior variance."""
+
+    covariate: str
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The last functions of a part are zero at every sample, and stand for what no sample shows: an unseen
+    class, or the distance beyond the samples' range. Their weights stay unknown, so only the spread grows."""
+
+    levels: dict[str, np.ndarray]
+    """For each covariate, the samples' classes or even quantiles of their numbers."""
+    box: Floats
+    """[x, y, 1] @ box puts the samples in the unit square."""
+    parts: tuple[Part, ...]
+
+    @classmethod
+    def of(cls, coordinates: Floats, covariates: Covariates) -> Self:
+        levels, parts = {}, []
+        for name, column in covariates.items():
+            shapes: tuple[Shape, ...]
+            if holds_classes(column):
+                classes, counts = np.unique(column, return_counts=True)
+                levels[name], shapes = np.sort(classes[np.argsort(-counts)[:MOST_CLASSES]]), ("classes",)
+            else:
+                levels[name] = np.quantile(column, np.linspace(0, 1, QUANTILES))
+                shapes = ("linear", "curve", "varying")
+            parts += [Part(name, shape) for shape in shapes if len(np.unique(levels[name])) > 1]
+        axes = np.linalg.eigh(np.cov(coordinates.T))[1]
+        along = coordinates @ axes
+        return cls(levels, np.vstack([axes, -along.min(axis=0)]) / np.ptp(along, axis=0), tuple(parts))
+
+    def with_parts(self, parts: list[Part]) -> "Basis":
+        return Basis(self.levels, self.box, tuple(parts))
+
+    def at(self, sites: Floats, covariates: Covariates) -> Floats:
+        """(sites, functions), part by part."""
+        return np.vstack([np.empty((0, len(sites))), *self._blocks(sites, covariates)]).T
+
+    def columns(self) -> list[slice]:
+        """Those of each part."""
+        example = {name: levels[:1] for name, levels in self.levels.items()}
+        ends = np.cumsum([0, *map(len, self._blocks(np.zeros((1, 2)), example))]).tolist()
+        return list(map(slice, ends, ends[1:]))
+
+    def beyond_the_samples(self, covariates: Covariates, count: int) -> Flags:
+        """Where a covariate with an effect has an unseen class, or a number outside the samples' range."""
+        beyond = np.zeros(count, bool)
+        for name in {part.covariate for part in self.parts}:
+            column, levels = covariates[name], self.levels[name]
+            beyond |= (
+                ~np.isin(column, levels) if holds_classes(levels) else _excess(column, levels).any(axis=0)
+            )
+        return beyond
+
+    def _blocks(self, sites: Floats, covariates: Covariates) -> list[Floats]:
+        return [self._block(shape, sites, covariates[name], self.levels[name]) for name, shape in self.parts]
+
+    def _block(self, shape: Shape, sites: Floats, column: np.ndarray, levels: np.ndarray) -> Floats:
+        if shape == "classes":
+            found = np.searchsorted(levels, column).clip(0, len(levels) - 1)
+            found[levels[found] != column] = len(levels)
+            return (np.arange(len(levels) + 1)[:, None] == found).astype(float)
+        if shape == "curve":
+            distinct, index = np.unique(levels, return_inverse=True)
+            ranks = np.bincount(index, np.linspace(0, 1, len(levels))) / np.bincount(index)
+            waves = _waves(np.interp(column, distinct, ranks), CURVE_WAVES + 1)[1:]
+            return np.vstack([waves * 1.2 / np.arange(1, CURVE_WAVES + 1)[:, None], _excess(column, levels)])
+        standard = (column.clip(levels[0], levels[-1]) - levels.mean()) / levels.std()
+        if shape == "linear":
+            return np.vstack([standard, _excess(column, levels)])
+        across, along = (_waves(axis, SPATIAL_WAVES) for axis in (sites @ self.box[:2] + self.box[2]).T)
+        sizes = 1 / np.hypot(*np.indices((SPATIAL_WAVES, SPATIAL_WAVES))).ravel()[1:, None]
+        return (across[:, None] * along).reshape(-1, len(sites))[1:] * sizes * standard
+
+
+def _waves(shares: Floats, count: int) -> Floats:
+    """cos(k pi share) for k = 0, 1, ...: Chebyshev's recurrence spares all cosines but one."""
+    return np.polynomial.chebyshev.chebvander(np.cos(np.pi * shares.clip(0, 1)), count - 1).T
+
+
+def _excess(column: Floats, levels: Floats) -> Floats:
+    """How far below and above the samples' range: in standard deviations at first, then ever slower."""
+    return np.log1p(np.array([levels[0] - column, column - levels[-1]]).clip(0) / levels.std())

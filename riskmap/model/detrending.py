@@ -1,0 +1,122 @@
+"""The default trend, and the variance and correlation of the errors around it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from riskmap.arrays import Floats
+from riskmap.kriging.correlation import Correlation
+from riskmap.kriging.neighbours import thinned
+from riskmap.model.bandwidth import best_bandwidth, cgcv
+from riskmap.model.bias import Bias, variogram_curves
+from riskmap.model.checks import require_residuals
+from riskmap.model.draft import Draft, Drafting
+from riskmap.model.evidence import Normal
+from riskmap.model.left_out import from_other_sites
+from riskmap.model.process import Process, TrendError
+from riskmap.model.settings import Settings
+from riskmap.model.smoother import Smoother, hat_matrix
+from riskmap.model.surface import Surface
+from riskmap.model.variogram import Pairs, shapiro_botha
+
+# CGCV and the bias matrix are dense, so on a larger survey they see a random thinning.
+MOST_DENSE = 700
+# The share of CGCV that a stretched window must save.
+STRETCH_SAVING = 0.05
+# Kriging shrinks a smooth term's variance again, so the term starts wider than the trend's own error.
+TREND_ERROR_FACTOR = 3.0
+# Averages under the triweight kernel are correlated like a Gaussian term of this scale, in bandwidths.
+TREND_ERROR_SCALE = 2 / 3
+# The corrected variance may fall to this share of the likelihood's, but not rise above it: residuals that
+# ask for more hold trend that the smoother missed.
+LEAST_SHARE_OF_SILL = 0.5
+
+
+class Detrended(NamedTuple):
+    process: Process
+    trend_bandwidth: Floats
+    variogram_bandwidth: float
+    variance_factor: float
+    """The corrected variance over the residuals' own."""
+    curves: dict[str, Floats]
+
+
+def detrend(drafting: Drafting, draft: Draft, shape: Surface, settings: Settings) -> Detrended:
+    """The paper's steps, given the draft's correlation. That is free of the residuals' bias, so one round
+    of correction is the whole. `shape` is the logarithm of the errors' relative variance."""
+    places, mixture, likelihood = drafting.readings.places, draft.mixture, drafting.likelihood
+    field, scatter = drafting.field(draft.evidence, draft.process.effects)
+    spread, kept = np.exp(shape.at(places) / 2), thinned(len(places), MOST_DENSE)
+    points, scores = places[kept], _plausible_levels(draft.process, places[kept], field.take(kept))
+
+    isotropic = mixture.correlation.isotropic(points)
+    matrix, pairs = mixture.correlation.matrix(isotropic), Pairs(isotropic)
+    bandwidth = settings.fixed_trend()
+    if bandwidth is None:
+        bandwidth = best_bandwidth(cgcv(points, scores, matrix), points, STRETCH_SAVING)
+    hat = hat_matrix(points, bandwidth)
+    require_residuals(hat)
+    residuals, bias = (scores - hat @ scores) / spread[kept], Bias.of(hat, spread[kept], matrix, pairs)
+
+    raw = float(np.mean(residuals**2))
+    unbiased = raw / float(bias.variance_kept.mean())
+    sill = float(np.clip(unbiased, LEAST_SHARE_OF_SILL * mixture.sill, mixture.sill))
+    mixture = likelihood.maximise(field, mixture, spread, sill=sill)
+    # Trend that the smoother misses is left in the residuals. Up to their variance, it counts as error.
+    variance = max(mixture.sill, raw)
+    scale = TREND_ERROR_SCALE * min(np.linalg.det(bandwidth) ** 0.5, likelihood.extent)
+    correlation = mixture.correlation.plus_smooth_term(variance / mixture.sill - 1, scale)
+    trend_variance = float(np.vdot(hat @ matrix, hat)) / len(hat)  # tr(S R S') / n
+    trend_error = TrendError(TREND_ERROR_FACTOR * trend_variance + max(unbiased / variance - 1, 0), scale)
+
+    trend = Smoother(places, bandwidth).local_linear(_expected_levels(drafting, draft, field))
+    process = Process(
+        trend, shape.plus(np.log(variance)), correlation, trend_error, draft.process.effects, scatter
+    )
+    lag_bandwidth, curves = _pilots(residuals, pairs, bias, variance, correlation, settings.fixed_variogram())
+    return Detrended(process, bandwidth, lag_bandwidth, variance / raw, curves)
+
+
+def _expected_levels(drafting: Drafting, draft: Draft, field: Normal) -> Floats:
+    """The field at each site, between its own noisy score and the forecast from the other sites."""
+    readings, process, levels = drafting.readings, draft.process, field.mean.copy()
+    if len(noisy := np.flatnonzero(field.variance)):
+        first = np.searchsorted(readings.site, noisy)
+        mean, variance = from_other_sites(process, readings, draft.evidence, first)
+        mean -= process.effects.at(readings.coordinates, readings.covariates)[first, 0]
+        noise = field.variance[noisy]
+        levels[noisy] += (mean - levels[noisy]) * noise / (noise + variance - process.scatter)
+    return levels
+
+
+def _plausible_levels(process: Process, points: Floats, field: Normal) -> Floats:
+    """A draw of the field given noisy scores of it. Their expected values would be too smooth.
+
+    With f and e drawn from the process and the noise: f + C (C + N)^-1 (scores - f - e).
+    """
+    if not field.variance.any():
+        return field.mean
+    correlation, spread = process.residual_correlation, process.residual_spread(points)
+    covariance = correlation.matrix(correlation.isotropic(points)) * np.outer(spread, spread)
+    first, second = np.random.default_rng(3).standard_normal((2, len(points)))
+    free = process.trend.at(points) + np.linalg.cholesky(covariance) @ first
+    return free + covariance @ cho_solve(
+        cho_factor(covariance + np.diag(field.variance)), field(second) - free
+    )
+
+
+def _pilots(
+    residuals: Floats,
+    pairs: Pairs,
+    bias: Bias,
+    variance: float,
+    correlation: Correlation,
+    bandwidth: float | None,
+) -> tuple[float, dict[str, Floats]]:
+    """The paper's pilot variograms and their bandwidth, for a reader to hold the fitted one against."""
+    standardised = residuals / np.sqrt(np.mean(residuals**2))
+    bandwidth = bandwidth or pairs.cross_validated_bandwidth(standardised)
+    raw = pairs.pilot(standardised, bandwidth)
+    corrected = pairs.pilot(residuals / np.sqrt(variance), bandwidth, bias.semivariances)
+    return bandwidth, variogram_curves(raw, shapiro_botha(raw), corrected, correlation)

@@ -1,0 +1,96 @@
+"""A quick model on one scale. Until there is a trend, a plane and a very smooth term stand in for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.model.basis import Basis
+from riskmap.model.effects import Effects, regress
+from riskmap.model.evidence import Normal, at_sites, scatter_within_sites, shares_of_site, weigh_intervals
+from riskmap.model.left_out import propagate
+from riskmap.model.likelihood import Likelihood, Mixture
+from riskmap.model.process import Process, TrendError
+from riskmap.model.readings import Readings
+from riskmap.model.surface import Surface
+from riskmap.model.transform import Transform
+
+# Covariance, effects and evidence each depend on the other two, so they take turns.
+ROUNDS, SWEEPS = 3, 2
+LEAST_TREND_SHARE = 0.2
+
+
+class Draft(NamedTuple):
+    evidence: Normal
+    mixture: Mixture
+    process: Process
+
+
+class Drafting:
+    """Drafts of one set of readings, on the scale of one transform."""
+
+    def __init__(
+        self, readings: Readings, transform: Transform, likelihood: Likelihood, basis: Basis
+    ) -> None:
+        self.readings, self.transform, self.likelihood, self.basis = readings, transform, likelihood, basis
+        self.bounds = transform.score_bounds(readings.low, readings.high)
+        self._features = basis.at(readings.coordinates, readings.covariates)
+
+    def first(self, typical: Floats) -> Draft:
+        """`typical` values, from `marginal`, are the first forecast of every reading."""
+        scores, ones = self.transform.forward(typical), np.ones(len(self.readings))
+        evidence = weigh_intervals(self.bounds, Normal(scores.mean() * ones, scores.var() * ones))
+        draft = self._round(evidence, Effects.none(self.basis), None, None, anisotropic=False)
+        for _ in range(ROUNDS - 1 if self.basis.parts or evidence.variance.any() else 0):
+            draft = self.improved(draft)
+        return draft
+
+    def improved(self, draft: Draft, shape: Surface | None = None, anisotropic: bool = False) -> Draft:
+        """One more round. `shape` is the logarithm of the errors' relative variance."""
+        return self._round(draft.evidence, draft.process.effects, draft.mixture, shape, anisotropic)
+
+    def field(self, evidence: Normal, effects: Effects) -> tuple[Normal, float]:
+        """What the readings say of each site once the effects are taken out, and their scatter there."""
+        readings = self.readings
+        expected = effects.at(readings.coordinates, readings.covariates)[:, 0]
+        plain = Normal(evidence.mean - expected, evidence.variance)
+        scatter = scatter_within_sites(readings, plain)
+        return at_sites(readings, plain, scatter), scatter
+
+    def _round(
+        self,
+        evidence: Normal,
+        effects: Effects,
+        start: Mixture | None,
+        shape: Surface | None,
+        anisotropic: bool,
+    ) -> Draft:
+        places, shape = self.readings.places, shape or Surface.constant(0.0)
+        spread = np.exp(shape.at(places) / 2)
+        field, scatter = self.field(evidence, effects)
+        mixture = self.likelihood.maximise(field, start, spread, anisotropic)
+        if self.basis.parts:
+            effects = self._effects(evidence, field, scatter, mixture, spread)
+            field, scatter = self.field(evidence, effects)
+        share = LEAST_TREND_SHARE + mixture.trend_variances[1:].sum() / mixture.sill
+        process = Process(
+            Surface.plane(places, field.mean, 1 / (mixture.sill + field.variance)),
+            shape.plus(np.log(mixture.sill)),
+            mixture.correlation,
+            TrendError(share, self.likelihood.extent / 2),
+            effects,
+            scatter,
+        )
+        return Draft(propagate(process, self.readings, self.bounds, evidence, SWEEPS), mixture, process)
+
+    def _effects(
+        self, evidence: Normal, field: Normal, scatter: float, mixture: Mixture, spread: Floats
+    ) -> Effects:
+        """Generalised least squares: between the sites under the mixture, and within each site."""
+        readings, noise = self.readings, evidence.variance + scatter
+        columns = np.column_stack([evidence.mean, self._features])
+        means = readings.site_sums(shares_of_site(readings, noise)[0][:, None] * columns)
+        whitened = self.likelihood.whitened(means, field, mixture, spread)
+        if readings.has_repeats:
+            whitened = np.vstack([whitened, (columns - means[readings.site]) / np.sqrt(noise)[:, None]])
+        return regress(self.basis, whitened, float(evidence.mean.var()))

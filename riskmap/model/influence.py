@@ -1,0 +1,48 @@
+"""What each covariate does and how much it helps, for a reader. Probabilities never depend on it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskmap.arrays import Floats, holds_classes
+from riskmap.model.draft import Drafting
+from riskmap.model.effects import Effects
+from riskmap.model.transform_choice import Trial, judge
+from riskmap.threads import parallel_map
+
+
+def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict[str, dict[str, Any]]:
+    drafting, basis = trial.drafting, trial.drafting.basis
+
+    def describe(name: str) -> dict[str, Any]:
+        shapes = [part.shape for part in effects.basis.parts if part.covariate == name]
+        gain = 0.0
+        if shapes:
+            others = basis.with_parts([part for part in effects.basis.parts if part.covariate != name])
+            without = Drafting(drafting.readings, drafting.transform, drafting.likelihood, others)
+            gain = trial.skill - judge(without, without.first(typical), typical, None).skill
+        return {"skill_gain": gain, "shapes": shapes, **_main_effect(drafting, effects, name, typical)}
+
+    return dict(zip(basis.levels, parallel_map(describe, basis.levels), strict=True))
+
+
+def _main_effect(drafting: Drafting, effects: Effects, name: str, typical: Floats) -> dict[str, list[Any]]:
+    """The value at each level of the covariate, with its 90% interval, where all else is typical."""
+    levels, basis = np.unique(drafting.basis.levels[name]), effects.basis
+    own = [part.covariate == name and part.shape != "varying" for part in basis.parts]
+    weights = [effects.weights[columns] for columns, kept in zip(basis.columns(), own, strict=True) if kept]
+    alone = Effects(
+        basis.with_parts([part for part, kept in zip(basis.parts, own, strict=True) if kept]),
+        np.vstack([effects.weights[:0], *weights]),
+    )
+    readings, transform = drafting.readings, drafting.transform
+    contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels})
+    contrasts -= alone.at(readings.coordinates, readings.covariates).mean(axis=0)
+    centre = np.median(transform.forward(typical)) + contrasts[:, 0]
+    margin = ndtri(0.95) * np.linalg.norm(contrasts[:, 1:], axis=1)
+    curves = {"value": centre, "low": centre - margin, "high": centre + margin}
+    return {
+        "classes" if holds_classes(levels) else "levels": levels.tolist(),
+        **{key: transform.inverse(scores).tolist() for key, scores in curves.items()},
+    }

@@ -1,0 +1,74 @@
+"""What generates the scores: trend(x) + effects(covariates) + spread(x) * error(x) + scatter."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskmap.arrays import Floats
+from riskmap.kriging.correlation import Correlation, anisotropy_matrix, stretch_of
+from riskmap.model.effects import Effects
+from riskmap.model.evidence import Normal, shares_of_site
+from riskmap.model.readings import Readings
+from riskmap.model.surface import Surface
+
+
+class TrendError(NamedTuple):
+    """The estimated trend's own error, as a smooth term beside the errors."""
+
+    share: float = 0.0
+    """Its variance over the errors'."""
+    scale: float = 0.0
+
+
+class Residuals(NamedTuple):
+    """For each site, in units of the standard deviation there."""
+
+    columns: Floats
+    """What the trend and the effects leave of its score, then the loadings of the effects' uncertainty."""
+    noise: Floats
+
+
+@dataclass(frozen=True)
+class Process:
+    trend: Surface
+    log_variance: Surface
+    correlation: Correlation
+    """Of the errors, corrected for bias."""
+    trend_error: TrendError = field(default_factory=TrendError)
+    effects: Effects = field(default_factory=Effects.none)
+    scatter: float = 0.0
+    """The variance of repeated readings at one site."""
+
+    def spread(self, sites: Floats) -> Floats:
+        return np.exp(self.log_variance.at(sites) / 2)
+
+    @cached_property
+    def residual_correlation(self) -> Correlation:
+        """Around the estimated trend, where its error adds to the errors. Kriging uses this one."""
+        return self.correlation.plus_smooth_term(*self.trend_error)
+
+    def residual_spread(self, sites: Floats) -> Floats:
+        """The standard deviation that goes with `residual_correlation`."""
+        return self.spread(sites) * np.sqrt(1 + self.trend_error.share)
+
+    def outside(self, frame: Floats) -> "Process":
+        """For sites as they are, if it was fitted to `sites @ frame`."""
+        stretch = stretch_of(frame @ anisotropy_matrix(self.correlation.stretch))
+        return replace(
+            self,
+            trend=self.trend.outside(frame),
+            log_variance=self.log_variance.outside(frame),
+            correlation=replace(self.correlation, stretch=stretch),
+            effects=self.effects.outside(frame),
+        )
+
+    def residuals(self, readings: Readings, evidence: Normal) -> Residuals:
+        weights, noise = shares_of_site(readings, evidence.variance + self.scatter)
+        columns = self.effects.at(readings.coordinates, readings.covariates)
+        columns[:, 0] = evidence.mean - columns[:, 0]
+        columns = readings.site_sums(weights[:, None] * columns)
+        columns[:, 0] -= self.trend.at(readings.places)
+        spread = self.residual_spread(readings.places)
+        return Residuals(columns / spread[:, None], noise / spread**2)

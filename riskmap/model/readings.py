@@ -1,0 +1,86 @@
+"""What the rows of a survey say: at this site, with these covariates, the value lay between two bounds."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from riskmap.arrays import Covariates, Flags, Floats, Integers, rows_of
+from riskmap.kriging.neighbours import distinct_places
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A non-detect has no lower bound, an over-range value no upper one, and a plain value is both."""
+
+    places: Floats
+    """(sites, 2), each distinct."""
+    site: Integers
+    """For each reading, as is all that follows."""
+    low: Floats
+    high: Floats
+    covariates: Covariates
+    rows: Integers
+    """Its position among the rows that were given."""
+
+    @classmethod
+    def of(
+        cls,
+        coordinates: Floats,
+        low: Floats,
+        high: Floats | None = None,
+        covariates: Covariates | None = None,
+    ) -> Self:
+        """In an order that does not depend on the rows'."""
+        high, covariates = low if high is None else high, covariates or {}
+        first, site = distinct_places(coordinates, np.ptp(coordinates, axis=0).max() or 1)
+        order = np.lexsort((*covariates.values(), high, low, site))
+        return cls(
+            coordinates[first], site[order], low[order], high[order], rows_of(covariates, order), order
+        )
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def __getitem__(self, chosen: Integers | Flags) -> "Readings":
+        """Sites that are left without a reading go too."""
+        kept, site = np.unique(self.site[chosen], return_inverse=True)
+        bounds, covariates = (self.low[chosen], self.high[chosen]), rows_of(self.covariates, chosen)
+        return Readings(self.places[kept], site, *bounds, covariates, self.rows[chosen])
+
+    @property
+    def coordinates(self) -> Floats:
+        return self.places[self.site]
+
+    @property
+    def exact(self) -> Flags:
+        return self.low == self.high
+
+    @property
+    def stated(self) -> Floats:
+        """The number that the row gave: a value or a limit."""
+        return np.where(np.isfinite(self.high), self.high, self.low)
+
+    @property
+    def has_repeats(self) -> bool:
+        return len(self) > len(self.places)
+
+    def outcomes(self, thresholds: Floats) -> tuple[Flags, Flags]:
+        """Whether each reading is at or above each threshold, and whether its bounds can tell."""
+        above = self.low[:, None] >= thresholds
+        return above, above | (self.high[:, None] <= thresholds)
+
+    def merged(self) -> "Readings":
+        """With the mean of the plain values that have the same site and covariates."""
+        keys = np.rec.fromarrays([self.site, *self.covariates.values()])
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        # Averaging the differences leaves a repeated value exactly as it was.
+        means = self.low[first] + np.bincount(group, self.low - self.low[first][group]) / np.bincount(group)
+        return replace(self[first], low=means, high=means)
+
+    def site_sums(self, terms: np.ndarray[Any, Any]) -> Floats:
+        """Add up the rows of `terms` for each site."""
+        return np.add.reduceat(terms, np.flatnonzero(np.diff(self.site, prepend=-1)))
+
+    def site_means(self, terms: Floats) -> Floats:
+        return self.site_sums(terms) / np.bincount(self.site)

@@ -1,0 +1,124 @@
+"""What a fit's own samples say of it, without fitting again."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from riskmap.arrays import Floats, Integers, rows_of
+from riskmap.kriging.neighbours import represented_areas, thinned
+from riskmap.model.fitted import Fit
+from riskmap.model.left_out import from_other_sites
+from riskmap.model.process import Process
+from riskmap.model.surface import Surface
+from riskmap.risk.pointwise import Distribution, balanced_draws
+from riskmap.validation.baselines import base_rate
+from riskmap.validation.scores import LEVELS, Prediction, Validation, brier_scores, compare, skills
+
+MOST_LEFT_OUT = 5000
+MOST_MATCHED, MOST_MAP_SITES = 1000, 2000
+# By this share of the samples, their distances may fall short of the map's by chance alone.
+MATCHING_SLACK = 0.03
+SURPRISES_LISTED = 5
+
+
+class Surprise(NamedTuple):
+    reading: int
+    deviations: float
+    """How far it lies from the forecast, in standard deviations on the model's scale."""
+    expected: tuple[float, float, float]
+    """The forecast's 5%, 50% and 95% quantiles."""
+
+
+def leave_one_out(
+    fit: Fit, thresholds: Sequence[float], B: int, seed: int, below: bool = False
+) -> Validation:
+    """Each site kriged from the others. Optimistic, because the model was fitted to them all."""
+    limits, chosen = np.asarray(thresholds, dtype=float), thinned(len(fit.readings), MOST_LEFT_OUT)
+    forecast = _forecast(fit, fit.process, chosen, B, seed)
+    predictions = {
+        "riskmap": Prediction(forecast.exceedance(limits), forecast.quantiles(LEVELS)),
+        "base_rate": base_rate(fit.readings, len(chosen), limits),
+    }
+    return compare("leave_one_out", predictions, fit.readings[chosen], limits, below)
+
+
+def map_skill(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed: int) -> list[float | None]:
+    """The Brier skill to be expected at `sites`, by nearest neighbour distance matching (Milà et al. 2022).
+
+    Each sample is forecast without its nearest neighbours, so that the distances left are those that the
+    sites have from the samples. It counts for the area that it represents.
+    """
+    readings, limits = fit.readings, np.asarray(thresholds, dtype=float)
+    matched = thinned(len(readings.places), MOST_MATCHED)
+    isotropic, areas = fit.process.correlation.isotropic, represented_areas(readings.places, matched)
+    wanted = isotropic(sites[thinned(len(sites), MOST_MAP_SITES)])
+    radii = matching_radii(isotropic(readings.places), matched, areas, wanted)
+    chosen = np.flatnonzero(np.isin(readings.site, matched))
+    chosen = chosen[thinned(len(chosen), MOST_LEFT_OUT)]
+    site = np.searchsorted(matched, readings.site[chosen])
+    forecast = _forecast(fit, _without_trend(fit, matched, areas), chosen, B, seed, radii[site])
+    chances = (forecast.exceedance(limits), base_rate(readings, len(chosen), limits).exceedance)
+    outcomes, weights = (
+        readings[chosen].outcomes(limits),
+        (areas / np.bincount(site, minlength=len(areas)).clip(1))[site],
+    )
+    own, base = (brier_scores(chance, *outcomes, weights) for chance in chances)
+    return skills(own, base, *outcomes)
+
+
+def matching_radii(points: Floats, chosen: Integers, weights: Floats, sites: Floats) -> Floats:
+    """Around each chosen point, the radius to clear so that the distances to the nearest point left are
+    distributed like those from `sites`. The shortest is lengthened for as long as too many are that short."""
+    tree, radii, settled = KDTree(points), np.zeros(len(chosen)), -MATCHING_SLACK
+    wanted, weights = np.sort(tree.query(sites)[0]), weights / weights.sum()
+    waiting = sorted(zip(tree.query(points[chosen], [2])[0][:, 0].tolist(), range(len(chosen)), strict=True))
+    while waiting:
+        gap, index = heapq.heappop(waiting)
+        least = wanted[int(max(settled + weights[index] / 2, 0) * len(wanted))]
+        if gap >= least:
+            settled += weights[index]
+            continue
+        radii[index], point = least, points[chosen[index]]
+        cleared = tree.query_ball_point(point, least, return_length=True)
+        heapq.heappush(waiting, (max(tree.query(point, [cleared + 1])[0][0], least), index))
+    return radii
+
+
+def surprises(fit: Fit) -> list[Surprise]:
+    """The readings that the other sites explain worst, the worst first."""
+    readings = fit.readings
+    chosen = np.union1d(thinned(len(readings), 4 * MOST_LEFT_OUT), np.flatnonzero(fit.wild))
+    forecast = _forecast(fit, fit.process, chosen, 1000, 0)
+    ends = readings.low[chosen], np.nextafter(readings.high[chosen], np.inf)
+    over, under = (
+        (fit.transform.cuts(end).clip(-1e3, 1e3) - forecast.centre) / forecast.spread for end in ends
+    )
+    deviations = over.clip(0) + under.clip(None, 0)
+    worst = np.lexsort((-np.abs(deviations), ~fit.wild[chosen]))[:SURPRISES_LISTED]
+    expected = forecast.take(worst).quantiles([0.05, 0.5, 0.95]).tolist()
+    return list(map(Surprise, chosen[worst].tolist(), deviations[worst].tolist(), map(tuple, expected)))
+
+
+def _forecast(
+    fit: Fit, process: Process, chosen: Integers, B: int, seed: int, radii: Floats | None = None
+) -> Distribution:
+    readings, calibration = fit.readings, fit.calibration
+    mean, variance = from_other_sites(process, readings, fit.evidence, chosen, radii)
+    factor = calibration.relative_spread(readings.coordinates[chosen], rows_of(readings.covariates, chosen))
+    spread = factor * np.sqrt(variance * (1 + calibration.optimism))
+    return Distribution(fit.transform, mean, spread, balanced_draws(calibration.pool, B, seed))
+
+
+def _without_trend(fit: Fit, sites: Integers, areas: Floats) -> Process:
+    """The trend passes through the very samples that are left out, so it too must be kriged from the rest."""
+    process, places = fit.process, fit.readings.places[sites]
+    trend = process.trend.at(places)
+    level = float(np.average(trend, weights=areas))
+    share = np.average((trend - level) ** 2, weights=areas) / np.mean(process.spread(places) ** 2)
+    scale = process.trend_error.scale or np.ptp(places, axis=0).max() / 3
+    error = process.trend_error._replace(share=process.trend_error.share + share, scale=scale)
+    return replace(process, trend=Surface.constant(level), trend_error=error)
