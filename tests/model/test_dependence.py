@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 import riskmap
 from riskmap.kriging.correlation import Terms
 from riskmap.model.bias import Bias
+from riskmap.model.evidence import Normal
 from riskmap.model.groups import FREE_MEAN, TREND_RANGES, group_samples
 from riskmap.model.smoother import hat_matrix
 from riskmap.model.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha
@@ -82,6 +83,7 @@ def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
     places, values = gaussian_survey(57, 3)
     spread, terms = 1 + places[:, 1], Terms(np.array([1, 2]), np.array([0.2, 0.1]))
     theta = np.array([0.2, 0.5, 0.3, 0.1, 0.2, 0.3, 0.2, -0.1])
+    noise = np.arange(57) % 3 / 2
     (groups,) = group_samples(places, terms, extent=1.0)
 
     def literal(theta):
@@ -98,9 +100,11 @@ def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
         covariance = (
             errors * np.outer(spread, spread) + 6 * theta[3] * centred @ centred.T + smooth + FREE_MEAN
         )
-        return multivariate_normal(cov=covariance).logpdf(values) + 57 / 2 * np.log(2 * np.pi)
+        return multivariate_normal(cov=covariance + np.diag(noise)).logpdf(values) + 57 / 2 * np.log(
+            2 * np.pi
+        )
 
-    state = groups.whiten(values, spread, theta[:6], theta[6:], None)
+    state = groups.whiten(Normal(values, noise), spread, theta[:6], theta[6:], None)
     assert state.log_likelihood == pytest.approx(literal(theta), abs=1e-3)
     slopes = [(literal(theta + step) - literal(theta - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
     assert groups.score(state, theta[:6], anisotropic=True)[0] == pytest.approx(slopes, abs=2e-3)
