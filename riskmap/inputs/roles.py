@@ -128,6 +128,7 @@ def _role(name: str, cells: Column) -> Role:
 
 def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool) -> Role:
     numbers = np.array([parse_number(text) for text in texts])
+    texts = [text.removesuffix(".0") for text in texts]
     is_whole = all(text.lstrip("-").isdigit() for text in texts)
     if is_whole and len(texts) <= FEW_CODES and terms.FLAG.in_(name):
         return Role.FLAG

@@ -45,10 +45,10 @@ def locate_at_stations(records: Records, source: StationSource, crs: str | None)
 
 
 def _keys(cells: Column) -> Column:
-    """A spreadsheet drops the zeros of 0042 from one file and not from the other."""
+    """On its way through a spreadsheet, 0042 becomes 42 or 42.0 in one file and not in the other."""
 
     def key(text: str) -> str:
-        text = text.strip()
+        text = text.strip().removesuffix(".0")
         return (
             "" if text.casefold() in MISSING else (text.lstrip("0") or "0") if text.isdigit() else fold(text)
         )

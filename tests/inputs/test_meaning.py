@@ -308,11 +308,11 @@ def stations(table):
 
 
 def test_rows_without_a_station_are_counted(export, stations):
-    columns = {"agency": "A", "Messstelle": range(40), "result": TRUE}
+    columns = {"agency": "A", "Messstelle": np.arange(40.0), "result": TRUE}
     survey = export(columns, placed=False, stations=stations())
     assert np.array_equal(np.column_stack([survey.coordinates, survey.values]), np.c_[LON, LAT, TRUE][2:])
     assert survey.counts.dropped == {"station not in data.stations": 2}
-    assert "'0', '1'" in survey.warnings[0]
+    assert "'0.0', '1.0'" in survey.warnings[0]
 
 
 def test_a_doubtful_join_is_refused(export, stations):
