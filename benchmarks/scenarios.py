@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import cache, cached_property
 from multiprocessing import get_context
 from typing import TypeVar
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist, squareform
 from scipy.special import gamma, kv, ndtr
 
 from riskmap.arrays import Floats
@@ -41,23 +42,35 @@ class Scenario:
     smoothness: float = 0.5
     irregular: bool = False
 
-    def design(self, generator: np.random.Generator) -> "Design":
-        """The sites are the upper half of the grid's diagonal. The samples are the rest, or random."""
+    def design(self, generator: np.random.Generator, with_centres: bool = False) -> "Design":
+        """The sites are the upper half of the grid's diagonal. The samples are the rest, or random.
+
+        The grid's nodes run from edge to edge, so the last site is the square's corner. `with_centres` adds
+        the same sites again, as they would be if the grid were of the centres of cells.
+        """
         row, column = np.indices((self.side, self.side)).reshape(2, -1)
         grid = np.column_stack([row, column]) / (self.side - 1)
         is_site = (row == column) & (row >= self.side - SITES_BY_SIDE[self.side])
         samples = generator.random(grid.shape) if self.irregular else grid[~is_site]
-        places = np.vstack([samples, grid[is_site]])
-        return Design(samples, grid[is_site], TRENDS[self.trend](*places.T), self.covariance(places))
+        sites = grid[is_site]
+        if with_centres:
+            sites = np.vstack([sites, (sites * (self.side - 1) + 0.5) / self.side])
+        places = np.vstack([samples, sites])
+        return Design(samples, sites, TRENDS[self.trend](*places.T), self.covariance(places))
 
     def covariance(self, places: Floats) -> Floats:
         """Matérn errors with a nugget, times the standard deviations."""
-        lags, nu = np.geomspace(1e-9, 15, 4000), self.smoothness
-        matern = lags**nu * kv(nu, lags) / (2 ** (nu - 1) * gamma(nu))
-        correlation = (1 - self.nugget) * np.interp(3 * cdist(places, places) / self.scale, lags, matern)
+        matern = np.interp(3 * pdist(places) / self.scale, *_matern_table(self.smoothness))
+        correlation = squareform((1 - self.nugget) * matern)
         np.fill_diagonal(correlation, 1)
         spread = np.sqrt(VARIANCES[self.variance](*places.T))
         return correlation * np.outer(spread, spread)
+
+
+@cache
+def _matern_table(nu: float) -> tuple[Floats, Floats]:
+    lags = np.geomspace(1e-9, 15, 4000)
+    return lags, lags**nu * kv(nu, lags) / (2 ** (nu - 1) * gamma(nu))
 
 
 @dataclass(frozen=True)
@@ -70,10 +83,14 @@ class Design:
 
     def draw(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Values at the samples, and the true probabilities (sites, THRESHOLDS) given them."""
-        count, factor = len(self.samples), np.linalg.cholesky(self.covariance)
+        count, factor = len(self.samples), self._factor
         expected = self.mean + factor[:, :count] @ generator.standard_normal(count)
         spread = np.linalg.norm(factor[count:, count:], axis=1)
         return expected[:count], ndtr((expected[count:, None] - THRESHOLDS) / spread[:, None])
+
+    @cached_property
+    def _factor(self) -> Floats:
+        return np.linalg.cholesky(self.covariance)
 
 
 def mean_and_error(per_sample: Floats) -> tuple[Floats, Floats]:
