@@ -35,10 +35,8 @@ LEAST_VARIANCE_KEPT = 0.05
 
 @dataclass(frozen=True)
 class _Errors:
-    residuals: Floats
     log_variance: Surface
     correlation: Correlation
-    residual_covariance: Floats
     decorrelated: Floats
     variogram_bandwidth: float
     rounds: int
@@ -66,12 +64,14 @@ def fit_as_published(
     errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())
     for done in range(alternations):
         progress("Choosing bandwidths", done, alternations)
+        correlation = errors.correlation.matrix(points)
         if fixed_trend is None:
-            trend = best_bandwidth(cgcv(points, scores[kept], errors.correlation.matrix(points)), points)
+            trend = best_bandwidth(cgcv(points, scores[kept], correlation), points)
         if fixed_variance is None:
-            spread = np.sqrt(np.maximum(np.diag(errors.residual_covariance), LEAST_VARIANCE_KEPT))
-            of_squares = (errors.residual_covariance / np.outer(spread, spread)) ** 2
-            variance = best_bandwidth(cgcv(points, errors.residuals**2, of_squares), points)
+            hat = hat_matrix(points, trend)
+            bias = Bias.of(hat, np.exp(errors.log_variance.at(points) / 2), correlation, pairs)
+            squares = (scores[kept] - hat @ scores[kept]) ** 2
+            variance = best_bandwidth(cgcv(points, squares, _correlation_of_squares(bias)), points)
         errors = _estimate_errors(points, scores[kept], pairs, trend, variance, settings.fixed_variogram())
         progress("Choosing bandwidths", done + 1, alternations)
 
@@ -90,9 +90,22 @@ def fit_as_published(
     )
 
 
+def _correlation_of_squares(bias: Bias) -> Floats:
+    """Normal residuals with mean zero have Cov(r_i^2, r_j^2) = 2 Cov(r_i, r_j)^2."""
+    kept = np.maximum(bias.variance_kept, LEAST_VARIANCE_KEPT)
+    return bias.residual_covariance**2 / np.outer(kept, kept)
+
+
 def _estimate_errors(
     points: Floats, scores: Floats, pairs: Pairs, trend: Floats, variance: Floats, variogram: float | None
 ) -> _Errors:
+    """Section 2 of the paper, for given bandwidths. With residuals r and the bias matrix B, each round takes
+
+        variance  = smooth of r_i^2 / (1 + b_ii)
+        variogram = smooth of ((e_i - e_j)^2 - b_ii - b_jj + 2 b_ij) / 2,    e = r / sqrt(variance)
+
+    The bootstrap resamples L0^-1 D0^-1 r, with the uncorrected spreads D0 and correlation L0 L0'.
+    """
     hat = hat_matrix(points, trend)
     require_residuals(hat)
     residuals = scores - hat @ scores
@@ -114,10 +127,8 @@ def _estimate_errors(
 
     factor = np.linalg.cholesky(raw_correlation.matrix(points))
     return _Errors(
-        residuals,
         log_variance,
         correlation,
-        bias.residual_covariance,
         solve_triangular(factor, residuals / raw_spread, lower=True),
         variogram,
         rounds,
