@@ -6,6 +6,16 @@ from riskmap.arrays import Floats
 
 
 class ChebyshevGrid:
+    """f(x, y) is about sum(l_i(x) l_j(y) f(t_i, t_j)), with l_i the Lagrange polynomials of the nodes t_i.
+
+    The nodes are the zeros of the Chebyshev polynomial of degree `across`. Lower degrees come out exact:
+
+    >>> grid = ChebyshevGrid(3)
+    >>> x, y = grid.nodes.T
+    >>> (x**2 * y) @ grid.weights(np.array([[0.5, 0.8]]))
+    array([0.2])
+    """
+
     def __init__(self, across: int) -> None:
         line = np.polynomial.chebyshev.chebpts1(across)
         self.nodes = np.array([(x, y) for x in line for y in line])

@@ -38,7 +38,12 @@ class DenseField:
 
 
 class SparseField:
-    """The nugget is added last, since noise in the neighbours would wear down the long-range correlation."""
+    """The nugget is added last, since noise in the neighbours would wear down the long-range correlation.
+
+        sqrt(1 - t) L e + sqrt(t) e2,    L L' = (R - t I) / (1 - t)
+
+    t is all of the nugget but NUGGET_KEPT, L is Vecchia's factor, and e and e2 are independent draws.
+    """
 
     def __init__(self, correlation: Correlation, points: Floats) -> None:
         self._noise = correlation.nugget * (1 - NUGGET_KEPT)

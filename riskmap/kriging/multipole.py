@@ -1,7 +1,12 @@
 """Sums of correlation(site, sample) * charge over all samples, in linear time: a fast multipole method.
 
 Neighbouring cells of a quadtree interact directly. Cells farther apart interact through Chebyshev nodes,
-at the coarsest level at which they do not touch.
+at the coarsest level at which they do not touch. For a site x and samples y with charges q in such cells:
+
+    sum_y rho(x - y) q_y = sum_a w_a(x) sum_b rho(a - b) m_b,    m_b = sum_y w_b(y) q_y
+
+a and b are the two cells' nodes, and w their interpolation weights. The same weights carry the moments m up
+from children to parents, and the field at the nodes down from parents to children.
 """
 
 from collections.abc import Callable

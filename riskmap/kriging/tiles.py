@@ -4,6 +4,15 @@ A quadtree, fixed by the samples alone, cuts the plane into tiles. In a tile, th
 few samples nearby is evaluated; that with all the others is smooth there, and is interpolated from
 Chebyshev nodes. No sample drops out at a tile's edge, so there are no seams. A survey too large for one
 factorisation is first cut into patches, each with its own samples and ever thinner ones farther out.
+
+With P the precision (R + noise)^-1 of a patch, and c a site's correlations with its samples:
+
+    prediction = c' P values = f' (G' P values)
+    variance = 1 - c' P c = 1 - f' (G' P G) f
+
+Here c = G f. The site's features f are its correlations with the near samples, then its weights on the nodes.
+G passes the first on, and holds the far samples' correlations with the nodes. The products in brackets are
+small, and the same for a whole tile. P values are the "charges".
 """
 
 from collections.abc import Callable, Iterator
@@ -137,7 +146,7 @@ def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -
 
 
 def _explained(precision: Floats, near: Integers, to_nodes: Floats) -> Floats:
-    """The variance that kriging explains, as a quadratic form in a site's features."""
+    """The variance that kriging explains, as a quadratic form in a site's features: G' P G."""
     far = precision @ to_nodes
     return np.block([[precision[near][:, near], far[near]], [far[near].T, to_nodes.T @ far]])
 
@@ -158,7 +167,12 @@ def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) 
 
 
 def _inverse_factor(matrix: Floats) -> Floats:
-    """The inverse of the Cholesky factor, by halves: unlike LAPACK's wrappers, products free the GIL."""
+    """The inverse of the Cholesky factor, by halves: unlike LAPACK's wrappers, products free the GIL.
+
+        L^-1 = [[F, 0], [-E K F, E]]    for the matrix [[A, B'], [B, C]]
+
+    F is the result for A, K = B F', and E is the result for C - K K'.
+    """
     if len(matrix) <= 48:
         return np.linalg.inv(np.linalg.cholesky(matrix))
     half = len(matrix) // 2

@@ -33,7 +33,15 @@ class _Step(NamedTuple):
 
 
 class VecchiaFactor:
-    """The points are taken from coarse to fine, which keeps the long lags right. The coarsest are exact."""
+    """The points are taken from coarse to fine, which keeps the long lags right. The coarsest are exact.
+
+        field_i = w_i' field[neighbours of i] + s_i e_i
+
+    w_i and s_i^2 are the simple kriging weights and variance, and the e_i are independent. With the w_i as
+    the rows of W, and the s_i on the diagonal of S:
+
+        L = (I - W)^-1 S        (L L')^-1 = (I - W)' S^-2 (I - W)
+    """
 
     def __init__(self, correlation: Correlation, points: Floats, noise: Floats | None = None) -> None:
         searched = without_ties(points)

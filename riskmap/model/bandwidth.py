@@ -17,7 +17,12 @@ MOST_STRETCH = 0.8
 
 
 def cgcv(coordinates: Floats, values: Floats, correlation: Floats) -> Criterion:
-    """mean((y - S y)^2) / (1 - tr(S R) / n)^2, as a function of the bandwidth matrix."""
+    """The criterion of the paper's section 2, as a function of the bandwidth matrix that gives S:
+
+        mean((y - S y)^2) / (1 - tr(S R) / n)^2
+
+    R is the `correlation` of the values y. Plain GCV has R = I, and takes correlated errors for trend.
+    """
 
     def criterion(bandwidth: Floats) -> float:
         hat = hat_matrix(coordinates, bandwidth)
@@ -39,7 +44,9 @@ def candidate_widths(coordinates: Floats) -> Floats:
 def best_bandwidth(criterion: Criterion, coordinates: Floats, least_gain: float = 0.0) -> Floats:
     """The full matrix that minimises `criterion`, or the best round one if that gains under `least_gain`.
 
-    A compass search on a fixed ladder of sizes and stretches, which rounding cannot lead astray.
+        H = size * exp([[a, b], [b, -a]])
+
+    A compass search on a fixed lattice of log(size), a and b, which rounding cannot lead astray.
     """
     widths = np.log(candidate_widths(coordinates))
     units = np.array([(widths[1] - widths[0]) / 2, MOST_STRETCH / 4, MOST_STRETCH / 4])

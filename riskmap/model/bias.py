@@ -17,7 +17,17 @@ class Bias(NamedTuple):
 
     @classmethod
     def of(cls, hat: Floats, spread: Floats, correlation: Floats, pairs: Pairs) -> "Bias":
-        """With B = D^-1 (S Sigma S' - Sigma S' - S Sigma) D^-1 and Sigma = D R D."""
+        """For the smoother S, the spreads D and the correlation R, with Sigma = D R D (paper, section 2):
+
+            B = D^-1 (S Sigma S' - Sigma S' - S Sigma) D^-1
+            R + B = M R M',    M = I - D^-1 S D
+
+        Taking the mean off four independent values leaves three quarters of their variance:
+
+        >>> pairs = Pairs(np.arange(8.0).reshape(4, 2))
+        >>> Bias.of(np.full((4, 4), 1 / 4), np.ones(4), np.eye(4), pairs).variance_kept
+        array([0.75, 0.75, 0.75, 0.75])
+        """
         leftover = np.eye(len(hat)) - hat * spread / spread[:, None]
         covariance = leftover @ correlation @ leftover.T
         return cls(covariance, pairs.semivariances_under(covariance - correlation))

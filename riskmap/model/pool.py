@@ -9,11 +9,17 @@ SMOOTHED_SIZE = 4096
 
 
 def standardised(errors: Floats) -> Floats:
+    """Sorted, with mean zero and variance one."""
     return np.sort(errors - errors.mean()) / errors.std()
 
 
 def smoothed(errors: Floats) -> Floats:
-    """Even quantiles of a kernel estimate, whose tails go on past the largest error seen."""
+    """Even quantiles of a kernel estimate, whose tails go on past the largest error seen.
+
+        F(t) = mean(Phi((t - e_i) / width)),    width = 4 n^-0.4
+
+    The errors e are standardised before, and the quantiles after.
+    """
     centres = standardised(errors)
     # Wider than is usual for a small sample, whose shape is mostly noise: the pool then leans to the normal.
     width = 4 * len(errors) ** -0.4

@@ -15,12 +15,23 @@ ROWS_AT_ONCE = 24
 
 
 def triweight(u: Floats) -> Floats:
+    """(1 - u^2)^3 between -1 and 1. It is scaled to a peak of one, so that sums of it count samples."""
     inside = (1 - u * u).clip(0, 1)
     return inside * inside * inside
 
 
 def hat_matrix(coordinates: Floats, bandwidth: Floats) -> Floats:
-    """S, whose product with the values is the estimate at the samples."""
+    """S, whose product with the values is the estimate at the samples. As in the paper's section 2:
+
+        row i = e1' (X' W X + diag(0, RIDGE, RIDGE))^-1 X' W
+
+    With u = H^-1 (x_j - x_i), row j of X is (1, u), and W_jj = triweight(u_1) triweight(u_2).
+    A plane comes through unchanged:
+
+    >>> places = np.indices((3, 3)).reshape(2, -1).T
+    >>> (hat_matrix(places, 3 * np.eye(2)) @ (1 + places[:, 0])).round(1)
+    array([1., 1., 1., 2., 2., 2., 3., 3., 3.])
+    """
     scaled = (coordinates - coordinates.mean(axis=0)) @ np.linalg.inv(bandwidth)
     east, north = np.ascontiguousarray(scaled.T)
     hat = np.empty((len(scaled), len(scaled)))
@@ -45,7 +56,12 @@ class Smoother:
         return Surface(self.mesh, self._window_sums(self._binned(values[:, None]), widening)[0].clip(0))
 
     def local_linear(self, values: Floats) -> Surface:
-        """Where a window holds less information than SUPPORT samples, wider ones gradually take over."""
+        """Where a window holds less information than SUPPORT samples, wider ones gradually take over:
+
+            estimate(H) = trust * plane(H) + (1 - trust) * estimate(1.5 H)
+
+        Trust rises smoothly from 0 to 1 as 1 / leverage goes from a tenth of SUPPORT to all of it.
+        """
         moments = self._binned(self._monomials)
         data = self._binned(values[:, None] * self._monomials[:, :3])
         nodes = np.indices(self.mesh.shape) / self._per_bandwidth[:, None, None]
@@ -79,7 +95,14 @@ def _monomials(points: Floats) -> Floats:
 
 
 def _local_plane(moments: Floats, places: Floats, ridge: float) -> tuple[Floats, Floats]:
-    """Weights for the kernel sums of (v, v x, v y) that give the fit at `places`, and 1 / leverage."""
+    """Weights for the kernel sums of (v, v x, v y) that give the fit at `places`, and 1 / leverage.
+
+    `moments` are the kernel sums of `_monomials`. They give the window's total weight t, its centre m, and
+    its matrix C of sums of squares about m, to which the ridge is added. At a place p:
+
+        fit = sum(w v) / t + (p - m)' C^-1 sum(w v (x - m))
+        leverage = 1 / t + (p - m)' C^-1 (p - m)
+    """
     total = np.maximum(moments[0], 1e-9)
     mean_x, mean_y = moments[1] / total, moments[2] / total
     xx = moments[3] - mean_x * moments[1] + ridge

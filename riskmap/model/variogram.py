@@ -47,12 +47,17 @@ class Pairs:
         return Pilot(self.lags, self.counts, self._smoother(bandwidth) @ semivariances)
 
     def semivariances_under(self, covariance: Floats) -> Floats:
-        """The expected semivariance in each bin, for errors with this covariance matrix."""
+        """The expected semivariance in each bin: the mean of (c_ii + c_jj) / 2 - c_ij over its pairs."""
         own = np.diag(covariance)
         return self._means((own[self._first] + own[self._second]) / 2 - covariance[self._first, self._second])
 
     def _smoother(self, bandwidth: float) -> Floats:
-        """The matrix from the bins' semivariances to the local linear estimate at their lags."""
+        """The matrix from the bins' semivariances to the local linear estimate at their lags.
+
+            w (s2 - s1 u) / (s0 s2 - s1^2),    s_k = sum(w u^k)
+
+        u is a bin's distance from the lag, in bandwidths, and w is triweight(u) times its number of pairs.
+        """
         gaps = (self.lags - self.lags[:, None]) / bandwidth
         weights = triweight(gaps) * self.counts
         total, first, second = ((weights * gaps**power).sum(axis=1, keepdims=True) for power in range(3))
@@ -60,7 +65,12 @@ class Pairs:
         return weights * (second - first * gaps) / (total * second - first**2)
 
     def cross_validated_bandwidth(self, errors: Floats) -> float:
-        """Minimise the relative squared error of each pair's semivariance, predicted without that pair."""
+        """Minimise the relative squared error of each pair's semivariance, predicted without that pair.
+
+            sum((g / without - 1)^2),    without = (estimate - leverage * g) / (1 - leverage)
+
+        g is the pair's semivariance, and the leverage is its weight in the estimate at its own lag.
+        """
         squares = self._halved_squares(errors)
         means, least = self._means(squares), 1e-3 * squares.mean()
 
@@ -81,7 +91,18 @@ class Pairs:
 
 
 def shapiro_botha(pilot: Pilot) -> Correlation:
-    """The valid variogram with a sill of one that is nearest to `pilot`, with short lags weighted up."""
+    """The valid variogram with a sill of one that is nearest to `pilot`, with short lags weighted up.
+
+        gamma(u) = nugget + sum(z_k (1 - term_k(u))),    nugget, z_k >= 0,    nugget + sum(z_k) = 1
+
+    Each term is a valid correlation, so the mixture is. Non-negative least squares minimises
+    sum(pairs / lag^2 * (pilot - gamma)^2).
+
+    >>> lags = np.linspace(0.01, 1, 100)
+    >>> pilot = Pilot(lags, np.full(100, 50), 1 - 0.7 * np.exp(-lags / 0.2))
+    >>> round(shapiro_botha(pilot).nugget, 1)
+    0.3
+    """
     shortest = pilot.lags[np.argmax(np.cumsum(pilot.counts) >= FEWEST_PAIRS)]
     terms = Terms.spanning(2 * shortest, 2 * pilot.lags[-1], TERMS_PER_SHAPE)
     weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags, max(shortest, pilot.lags[-1] / 50))

@@ -35,6 +35,7 @@ class Support:
         return flags
 
     def _beyond_hull(self, sites: Floats) -> Floats:
+        """max(normal' x + offset) over the hull's edges: negative inside, the distance beside an edge."""
         beyond = np.empty(len(sites))
         for rows in slices(len(sites), SITES_AT_ONCE):
             beyond[rows] = (self._faces[:, :2] @ (sites[rows] - self._origin).T + self._faces[:, 2:]).max(

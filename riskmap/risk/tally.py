@@ -44,7 +44,21 @@ class ZoneRisk:
 
 
 class ZoneTally:
-    """`weights` (zones, sites) holds each site's area, or exposure, in each zone."""
+    """`weights` (zones, sites) holds each site's area, or exposure, in each zone.
+
+    In each replicate y, a zone with weights w has
+
+        fraction = sum(w [y >= threshold]) / sum(w)        mean = sum(w y) / sum(w)
+
+    `p_any` is the share of replicates whose fraction is above zero, and `p_mean` of those whose mean is at or
+    above the threshold. With `below`, both comparisons are "<".
+
+    >>> tally = ZoneTally(csc_array([[3.0, 1.0]]), [5])
+    >>> tally.add(np.array([[0.0, 6.0], [8.0, 8.0]]))  # two sites, two replicates
+    >>> risk = tally.result()
+    >>> risk.fraction_mean.item(), risk.p_any.item(), risk.p_mean.item()
+    (0.625, 1.0, 0.5)
+    """
 
     def __init__(self, weights: sparray, thresholds: Sequence[float] | Floats, below: bool = False) -> None:
         matrix = csc_array(weights, dtype=float)
