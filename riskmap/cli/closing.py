@@ -58,7 +58,7 @@ def _risk(summary: Summary) -> Table:
         columns["90% interval"] = [
             f"{area['fraction_q05']:.1%} to {area['fraction_q95']:.1%}" for area in areas
         ]
-    columns["Skill"] = [_score(skill, ".2f") for skill in check["forecasters"]["riskmap"]["skill"]]
+    columns["Skill"] = [_score(skill, ".2f") for skill in summary["map_skill"]]
     event = "below" if summary["direction"] == "below" else "at or above"
     title = f"{summary['input']['variable']} {event} each threshold"
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)))
@@ -95,7 +95,7 @@ def _batch(entries: list[Summary]) -> Table:
     for entry in entries:
         folder, status = entry["folder"], entry["status"]
         if status == "constant":
-            folder, status = "", f"constant: all {entry['value']:.12g} {entry['unit'] or ''}".strip()
+            folder, status = "", f"constant: all {entry['spelled']} {entry['unit'] or ''}".strip()
         rows.append([entry["title"], folder, status, str(len(entry.get("warnings", [])) or "")])
     done = sum("error" not in entry for entry in entries)
     return Table(f"{done} of {len(entries)} done", ["Name", "Folder", "Status", "Warnings"], rows)

@@ -223,6 +223,21 @@ class Config(Section):
     )
     output: Output = Field(default=Output(), description="What is written, and where.")
 
+    @model_validator(mode="after")
+    def _hold_the_paper_to_plain_values(self) -> Self:
+        """The method as published knows neither intervals nor several readings at a site."""
+        if self.model.preset != "paper" or self.data is None:
+            return self
+        if self.data.repeats == "keep":
+            raise InputError("`model.preset: paper` takes one value a site. Remove it, or data.repeats: keep")
+        if self.data.non_detects == "censored":
+            if "non_detects" in self.data.model_fields_set:
+                raise InputError(
+                    "`model.preset: paper` cannot take censored values. Use data.non_detects: half"
+                )
+            object.__setattr__(self, "data", self.data.model_copy(update={"non_detects": "half"}))
+        return self
+
     @property
     def below(self) -> bool:
         return self.direction == "below"

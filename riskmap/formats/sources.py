@@ -26,14 +26,20 @@ def _as_texts(value: Any) -> Any:
 
 
 def _require_repeat_rule(rule: str) -> str:
-    if not re.fullmatch(r"mean|median|min|max|p(100|\d\d?(\.\d+)?)", rule):
-        raise ValueError(f"{rule!r} is not mean, median, min, max or a percentile such as p90")
+    if not re.fullmatch(r"keep|mean|median|min|max|p(100|\d\d?(\.\d+)?)", rule):
+        raise ValueError(f"{rule!r} is not keep, mean, median, min, max or a percentile such as p90")
     return rule
+
+
+def _require_rising(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    if ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]:
+        raise ValueError("the least value comes first, as in [0, 100]")
+    return ends
 
 
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Limit = Annotated[float, Field(gt=0)]
-NonDetectRule = Literal["half", "limit", "zero", "drop"]
+NonDetectRule = Literal["censored", "half", "limit", "zero", "drop"]
 RepeatRule = Annotated[str, AfterValidator(_require_repeat_rule)]
 
 
@@ -162,13 +168,21 @@ class DataSource(PointSource):
     )
     unit_column: str | None = Field(None, description="The column with each row's unit. Default: recognised.")
     non_detects: NonDetectRule = Field(
-        "half", description="What <0.5 counts as: half the limit, the limit, zero, or drop the row."
+        "censored",
+        description="What <0.5 counts as: `censored` is any value below 0.5; or `half`, `limit`, `zero`, "
+        "`drop`.",
     )
     detection_limit: Limit | dict[str, Limit] | None = Field(
         None, description="The limit behind a bare ND: one number, or one for each value column or group."
     )
     repeats: RepeatRule = Field(
-        "mean", description="What a site's values become: `mean`, `median`, `min`, `max`, or such as `p90`."
+        "mean",
+        description="What a site's values become: `mean`, `median`, `min`, `max`, or such as `p90`. "
+        "`keep` uses every reading, and maps the chance for one new reading.",
+    )
+    range: Annotated[tuple[float | None, float | None], AfterValidator(_require_rising)] | None = Field(
+        None,
+        description="The least and the greatest possible value, as in [0, 100]; null leaves a side open.",
     )
 
     @property

@@ -14,7 +14,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.advice import Advice
 from riskmap.inputs.detection_limits import FROM_CONFIG
-from riskmap.inputs.readings import Readings
+from riskmap.inputs.entries import Entries
 from riskmap.inputs.roles import Role, filled_texts
 from riskmap.inputs.units import Unit, parse_unit, rounded, split_name
 from riskmap.inputs.values import Measurements
@@ -24,7 +24,7 @@ GRAMS_IN_A_LITRE = 1000
 
 @dataclass(frozen=True)
 class Converted:
-    readings: Readings
+    entries: Entries
     unit: str | None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -32,11 +32,11 @@ class Converted:
 
 def in_one_unit(records: Records, source: DataSource, measured: Measurements, rows: Integers) -> Converted:
     """The readings of `rows`, in `data.unit` or else in the one unit that they all have."""
-    readings = measured.readings.take(rows)
+    entries = measured.entries.take(rows)
     stated, columns = _stated_units(records, source, measured, rows)
     counts = Counter({text: int(n) for text, n in zip(stated.texts, stated.counts(), strict=True) if text})
     if not counts:
-        return Converted(readings, source.unit, warnings=_shared_unit_warnings(records, measured, rows))
+        return Converted(entries, source.unit, warnings=_shared_unit_warnings(records, measured, rows))
     spellings = [text for text, _ in counts.most_common()]
     place = f"{records.file}: the values are in {listing(spellings)}, going by {listing(columns)}."
     unit = source.unit or spellings[0]
@@ -55,7 +55,7 @@ def in_one_unit(records: Records, source: DataSource, measured: Measurements, ro
             f"{place} There is no unit in {records.name_rows(blank)}. Fill it in, or remove the rows."
         )
     factor = stated.map(lambda text: factors[text or spellings[0]], float)
-    numbers, converted = readings.numbers * factor, factor != 1
+    numbers, converted = entries.numbers * factor, factor != 1
     distinct, positions = np.unique(numbers[converted], return_inverse=True)
     numbers[converted] = np.array([rounded(number) for number in distinct.tolist()])[positions]
     if converted.any():
@@ -67,7 +67,7 @@ def in_one_unit(records: Records, source: DataSource, measured: Measurements, ro
         for text in spellings
         if parse_unit(text).dimension != parse_unit(unit).dimension
     ]
-    return Converted(replace(readings, numbers=numbers), unit, (note,), tuple(warnings))
+    return Converted(replace(entries, numbers=numbers), unit, (note,), tuple(warnings))
 
 
 def _stated_units(

@@ -25,7 +25,13 @@ class Sites:
     """Rows share a point if their coordinates are exactly equal."""
 
     def merge(self, values: Floats, rule: RepeatRule) -> Floats:
-        """One value for each site. A percentile is interpolated between readings, as in a spreadsheet."""
+        """One value for each site. A percentile is interpolated between readings, as in a spreadsheet.
+
+        Every rule rises with each reading, so it merges their bounds to bounds, infinite ones included.
+        """
+        if (is_open := np.isinf(values)).any():
+            merged = self.merge(np.where(is_open, 1e300, values), rule)
+            return np.where(merged > 1e280, np.inf, merged)
         values = values[np.lexsort((values, self.of_row))]
         counts = np.bincount(self.of_row)
         first = np.cumsum(counts) - counts
@@ -36,6 +42,17 @@ class Sites:
         rank = (counts - 1) * (_PERCENTILES[rule] if rule in _PERCENTILES else float(rule[1:])) / 100
         low, high = (values[first + side(rank).astype(int)] for side in (np.floor, np.ceil))
         return np.where(rank % 1 == 0.5, (low + high) / 2, low + rank % 1 * (high - low))
+
+    def apart(self) -> "Sites":
+        """With each row on its own, but still at its site's coordinates."""
+        order = np.argsort(self.of_row, kind="stable")
+        own = np.argsort(order)
+        return Sites(self.rows[self.of_row[order]], own, own)
+
+    def most_unusual(self, values: Floats) -> Integers:
+        """For each site, the row farthest from the middle of all values."""
+        order = np.lexsort((-np.abs(values - np.median(values)), self.of_row))
+        return order[np.flatnonzero(np.diff(self.of_row[order], prepend=-1))]
 
     def merged(self, values: Floats, rule: RepeatRule) -> dict[str, int]:
         """How many rows `merge` takes into others, by reason."""

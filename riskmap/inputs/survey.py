@@ -1,7 +1,7 @@
 """From records to the samples that a model is fitted to, with an account of every row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import choose_frame, distortion_warnings
 from riskmap.inputs.conversion import in_one_unit
+from riskmap.inputs.entries import Entries
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.readings import Readings
+from riskmap.inputs.possible import possible_values
 from riskmap.inputs.repeats import find_sites
 from riskmap.inputs.roles import Role
 from riskmap.inputs.sentinels import matches_nodata, sentinel_warnings
@@ -24,7 +25,7 @@ from riskmap.inputs.strays import check_strays, within_bounds
 from riskmap.inputs.unlike import Likeness
 from riskmap.inputs.values import over_range_warnings, read_values
 from riskmap.limits import MIN_POINTS
-from riskmap.model.checks import require_mappable
+from riskmap.model.checks import require_detections, require_mappable
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class RowCounts:
     dropped: dict[str, int]
     merged: dict[str, int]
     substituted: dict[str, int]
+    censored: dict[str, int] = field(default_factory=dict)
 
     def sentences(self) -> list[str]:
         """One for each reason, such as "3 rows dropped: no value"."""
@@ -49,17 +51,20 @@ class RowCounts:
 
 @dataclass(frozen=True)
 class Survey:
-    """One value at each of n distinct sites, in an order that does not depend on the file's."""
+    """n samples, site by site. A site has one, unless `data.repeats` keeps its readings apart."""
 
     coordinates: Floats
     """(n, 2), in `frame.data_crs`."""
     planar: Floats
     """(n, 2), in `frame.model_crs`."""
     values: Floats
+    """To show. Where a sample is censored, the model is given its `bounds` instead."""
+    bounds: Floats
+    """(2, n): the least and the greatest that each value can be."""
     frame: Frame
     counts: RowCounts
     detection_limits: tuple[float, ...]
-    """For `riskmap.inputs.values.detection_limit_warnings`."""
+    """Of non-detects for which a number was substituted."""
     checksum: str
     """The SHA-256 of the file."""
     notes: tuple[str, ...]
@@ -67,9 +72,23 @@ class Survey:
     warnings: tuple[str, ...]
     unit: str | None = None
     """Of the values, where the file or the config names one."""
-    readings: Readings | None = None
+    possible: tuple[float, float] = (-np.inf, np.inf)
+    lines: Integers | None = None
+    """Where each sample is in the file, counted in `line_word`s. Of merged rows, the most unusual one's."""
+    line_word: str = "line"
+    entries: Entries | None = None
     """The rows behind the values, site by site and in `unit`. A saved model has none."""
-    site_of_reading: Integers | None = None
+
+    @property
+    def is_censored(self) -> Flags:
+        return self.bounds[0] < self.bounds[1]
+
+    def spelled(self, row: int) -> str:
+        """A sample's value, such as 7.2, <5, >2420 or 3.5 to 6."""
+        low, high = self.bounds[:, row]
+        if low == high or np.isinf(high):
+            return f"{'>' * bool(low < high)}{low:.8g}"
+        return f"<{high:.8g}" if low <= max(self.possible[0], 0) else f"{low:.8g} to {high:.8g}"
 
 
 def read_survey(
@@ -112,28 +131,36 @@ def read_survey(
     likeness = Likeness(records, source, measured.companions, rows, sites.of_row)
     likeness.require_one_substance()
     converted = in_one_unit(records, source, measured, rows)
-    readings = converted.readings
-    values = readings.substituted(source.non_detects)
-    site_values = sites.merge(values, source.repeats)
+    entries = converted.entries
+    possible = possible_values(records, rows, entries, source)
+    values, is_censoring = (
+        entries.substituted(source.non_detects).clip(*possible),
+        source.non_detects == "censored",
+    )
+    samples, rule = (sites.apart(), "min") if source.repeats == "keep" else (sites, source.repeats)
+    merged_values = samples.merge(values, rule)
+    bounds = np.array([samples.merge(ends, rule) for ends in entries.bounds(source.non_detects, possible[0])])
     if to_fit:
         # In the file's own coordinates, since a parallel is no longer straight once projected.
-        _require_mappable(unwrapped(xy[sites.rows], located.crs), site_values, doubts)
+        _require_mappable(unwrapped(xy[sites.rows], located.crs), merged_values, bounds, doubts)
     unlike_notes, unlike_warnings = likeness.findings(values)
-    as_stated = measured.readings.take(rows).substituted(source.non_detects)
-    by_site = np.lexsort((readings.sides, readings.numbers, sites.of_row))
+    as_stated = measured.entries.take(rows).substituted(source.non_detects)
+    by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
     return Survey(
-        coordinates=xy[sites.rows],
-        planar=planar[sites.rows],
-        values=site_values,
+        coordinates=xy[samples.rows],
+        planar=planar[samples.rows],
+        values=merged_values,
+        bounds=bounds,
         frame=frame,
         counts=RowCounts(
             read=len(records) + sum(records.skipped.values()),
-            used=len(sites.rows),
+            used=len(samples.rows),
             dropped=dropped,
-            merged=_nonzero(sites.merged(values, source.repeats)),
-            substituted=_nonzero(readings.substitutions(source.non_detects)),
+            merged=_nonzero(samples.merged(values, rule)),
+            substituted=_nonzero(entries.substitutions(source.non_detects)),
+            censored=_nonzero(entries.censorings() if is_censoring else {}),
         ),
-        detection_limits=readings.detection_limits(),
+        detection_limits=() if is_censoring else entries.detection_limits(),
         checksum=records.checksum,
         notes=(*records.notes, *located.notes, *measured.notes, *converted.notes, *unlike_notes),
         warnings=(
@@ -143,13 +170,15 @@ def read_survey(
             *distortion_warnings(xy, frame),
             *measured.warnings,
             *converted.warnings,
-            *over_range_warnings(records, rows, readings),
+            *(() if is_censoring else over_range_warnings(records, rows, entries)),
             *sentinel_warnings(records, rows, as_stated),
             *unlike_warnings,
         ),
         unit=converted.unit,
-        readings=readings.take(by_site),
-        site_of_reading=sites.of_row[by_site],
+        possible=possible,
+        lines=entries.lines[samples.most_unusual(values)],
+        line_word=records.line_word,
+        entries=entries.take(by_site),
     )
 
 
@@ -169,8 +198,9 @@ def _require_rows(file: str, usable: int, needed: int, dropped: Mapping[str, int
         )
 
 
-def _require_mappable(xy: Floats, values: Floats, doubts: list[str]) -> None:
+def _require_mappable(xy: Floats, values: Floats, bounds: Floats, doubts: list[str]) -> None:
     try:
+        require_detections(*bounds)
         require_mappable(xy, values)
     except InputError as error:
         # One stray point makes all the others look like the end of a line.

@@ -66,11 +66,16 @@ class Likeness:
 
     def _merging(self, column: int, count: int, plural: str) -> Advice:
         name, texts = self._name(column), self._texts(column)
+        rule = self.source.repeats
+        subject = (
+            "one new reading of any of them" if rule == "keep" else f"each site's {statistic_name(rule)}"
+        )
         text = (
             f"{self.records.file}: at {count:,} of {self.site_count:,} sites, rows of different {plural} are "
-            f"merged: the column {name!r} holds {listing(texts[:4] + ['...'] * (len(texts) > 4))}. The "
-            f"map is then of each site's {statistic_name(self.source.repeats)}. Set data.repeats to say what "
-            "a site's values become, map each with data.group_by, or choose one, as in {setting}."
+            f"{'pooled' if rule == 'keep' else 'merged'}: the column {name!r} holds "
+            f"{listing(texts[:4] + ['...'] * (len(texts) > 4))}. The map is then of {subject}. Set "
+            "data.repeats to say what a site's values become, map each with data.group_by, or choose one, "
+            "as in {setting}."
         )
         return Advice.of(text, f"or else the {plural} at a site are merged", where={name: texts[0]})
 

@@ -21,10 +21,10 @@ from riskmap.inputs.detection_limits import (
     require_limits,
     unflagged_warning,
 )
+from riskmap.inputs.entries import Entries, Side
 from riskmap.inputs.flags import Flagging
 from riskmap.inputs.marked_numbers import read_marked
 from riskmap.inputs.marks import Mark
-from riskmap.inputs.readings import Readings, Side
 from riskmap.inputs.roles import assign_roles
 from riskmap.inputs.sentinels import matches_nodata
 
@@ -33,7 +33,7 @@ from riskmap.inputs.sentinels import matches_nodata
 class Measurements:
     """Arrays with an entry for every row, in the file's own units."""
 
-    readings: Readings
+    entries: Entries
     origins: Integers
     """The column that each number was taken from, or FROM_CONFIG."""
     companions: Companions
@@ -73,7 +73,7 @@ def read_values(records: Records, source: DataSource, name: str) -> Measurements
     numbers, origins = np.where(takes_limit, limits, cells.numbers), np.where(takes_limit, origins, column)
     is_below = (marks == Mark.BELOW) & ~(numbers <= 0)
     is_above = (marks == Mark.ABOVE) & ~np.isnan(numbers)
-    if source.non_detects in ("half", "limit"):
+    if source.non_detects in ("censored", "half", "limit"):
         require_limits(records, column, is_below & np.isnan(numbers))
     sides = np.select([is_below, is_above], [Side.BELOW, Side.ABOVE], Side.AT).astype(np.int8)
     unusable = {
@@ -86,7 +86,7 @@ def read_values(records: Records, source: DataSource, name: str) -> Measurements
     notes = (*flagging.notes, *limit_notes(records, origins[takes_limit]))
     warnings = (*cells.warnings, *flagging.warnings)
     return Measurements(
-        Readings(numbers, sides, records.lines), origins, companions, unusable, notes, warnings
+        Entries(numbers, sides, records.lines), origins, companions, unusable, notes, warnings
     )
 
 
@@ -101,14 +101,14 @@ def detection_limit_warnings(detection_limits: Iterable[float], thresholds: Iter
     ]
 
 
-def over_range_warnings(records: Records, rows: Integers, readings: Readings) -> list[str]:
+def over_range_warnings(records: Records, rows: Integers, entries: Entries) -> list[str]:
     """`readings` are those of `rows`."""
-    is_above = readings.sides == Side.ABOVE
+    is_above = entries.sides == Side.ABOVE
     if not is_above.any():
         return []
     return [
         f"{records.file}, {records.name_rows(rows[is_above])}: values marked '>' are taken as the number "
-        f"given, so the risk is understated for thresholds above {readings.numbers[is_above].min():.12g}."
+        f"given, so the risk is understated for thresholds above {entries.numbers[is_above].min():.12g}."
     ]
 
 

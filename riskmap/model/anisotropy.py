@@ -49,8 +49,8 @@ def strong_stretch(readings: Readings, mild: Floats) -> Floats | None:
 
 
 def _normal_scores(readings: Readings) -> Floats:
-    """By rank, with non-detects at the bottom: rough, but enough to tell directions apart."""
-    values = np.where(np.isfinite(readings.low), readings.stated, -np.inf)
+    """By rank, with substitutes for non-detects: rough, but enough to tell directions apart."""
+    values = readings.middle
     ordered = np.sort(values)
     return ndtri(
         (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * len(values))

@@ -36,6 +36,15 @@ def require_mappable(coordinates: Floats, values: Floats) -> None:
         )
 
 
+def require_detections(low: Floats, high: Floats) -> None:
+    """Refuse intervals that one value could satisfy, as where every sample is a non-detect."""
+    if (low < high).all() and low.max() < high.min():
+        raise InputError(
+            f"All {len(low):,} samples are non-detects or beyond the measuring range, so there is nothing to "
+            "map. Check the value column and its flags."
+        )
+
+
 def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
     sites = np.asarray(given, dtype=float)
     if sites.ndim != 2 or sites.shape[1] != 2 or not np.isfinite(sites).all():

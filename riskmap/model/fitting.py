@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from riskmap.arrays import Covariates
 from riskmap.errors import InputError
-from riskmap.model.checks import as_sites, require_mappable
+from riskmap.model.checks import as_sites, require_detections, require_mappable
 from riskmap.model.default_preset import fit_default
 from riskmap.model.fitted import Fit
 from riskmap.model.paper_preset import fit_as_published
@@ -54,14 +54,15 @@ def fit_readings(
             f"{copies.sum():,} samples repeat the value of another at almost the same place, as when "
             "rows are copied with rounded coordinates. Each such pair counts as one sample.",
         )
-    require_mappable(readings.places, readings.stated)
+    require_detections(readings.low, readings.high)
+    require_mappable(readings.places, readings.middle)
     _require_scatter(readings)
     if len(readings.places) < FEW_POINTS:
         warnings += (
             f"{len(readings.places)} points are few for this method, so the probabilities are rough.",
         )
     allows_ties = settings.preset == "default" and settings.transform in ("auto", "normal_score")
-    if not allows_ties and (tied := in_large_tie(readings.stated) & readings.exact).any():
+    if not allows_ties and (tied := in_large_tie(readings.middle) & readings.exact).any():
         warnings += (
             f"{tied.mean():.0%} of the samples repeat a common value, such as {readings.low[tied][0]:g}. "
             "These settings do not allow for that, and probabilities may be far off. The default preset and "
@@ -73,7 +74,7 @@ def fit_readings(
 
 
 def _require_scatter(readings: Readings) -> None:
-    points, values = readings.coordinates, readings.stated
+    points, values = readings.coordinates, readings.middle
     if np.std(values - Surface.plane(points, values).at(points)) < 1e-7 * values.std():
         raise InputError(
             "The values lie exactly on a plane, so there is no uncertainty to map. "

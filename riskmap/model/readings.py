@@ -11,7 +11,7 @@ from riskmap.kriging.neighbours import distinct_places
 
 @dataclass(frozen=True)
 class Readings:
-    """A non-detect has no lower bound, an over-range value no upper one, and a plain value is both."""
+    """A non-detect lies below `high`, an over-range value above `low`, and a plain value is both."""
 
     places: Floats
     """(sites, 2), each distinct."""
@@ -57,9 +57,10 @@ class Readings:
         return self.low == self.high
 
     @property
-    def stated(self) -> Floats:
-        """The number that the row gave: a value or a limit."""
-        return np.where(np.isfinite(self.high), self.high, self.low)
+    def middle(self) -> Floats:
+        """The usual substitutes: half the limit of a non-detect, and the top of the range for one over it."""
+        halfway = (np.maximum(self.low, np.minimum(self.high, 0)) + self.high) / 2
+        return np.where(self.exact | np.isinf(self.high), self.low, halfway)
 
     @property
     def has_repeats(self) -> bool:

@@ -44,7 +44,7 @@ def wild_values(readings: Readings) -> Flags:
     >>> values[wild_values(Readings.of(np.column_stack([np.arange(31.0), np.zeros(31)]), values))]
     array([1999.9])
     """
-    values = readings.stated
+    values = readings.middle
     positive = values > 0
     # Concentrations are skewed, so their upper tail is judged on the logarithm.
     upper = np.zeros(len(values), bool)

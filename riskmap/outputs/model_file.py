@@ -54,11 +54,15 @@ def write_model(path: Path, model: SavedModel) -> None:
         "notes": survey.notes,
         "warnings": survey.warnings,
         "unit": survey.unit,
+        "possible": [end if np.isfinite(end) else None for end in survey.possible],
+        "line_word": survey.line_word,
     }
     arrays: dict[str, Any] = {
         "format_version": np.array(FORMAT_VERSION),
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "samples": np.column_stack([survey.coordinates, survey.planar, survey.values]),
+        "bounds": survey.bounds,
+        "lines": survey.lines,
         **{FIT + name: array for name, array in to_arrays(model.fit).items()},
     }
     np.savez(path, **arrays)
@@ -95,10 +99,15 @@ def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
     samples = np.asarray(archive["samples"], dtype=float)
     if samples.shape[1:] != (5,) or len(samples) <= fit.readings.rows.max() or not np.isfinite(samples).all():
         raise ValueError("its samples do not match its fit")
+    bounds, lines = (samples[:, [4, 4]].T, None) if version == 1 else (archive["bounds"], archive["lines"])
+    if bounds.shape != (2, len(samples)) or (lines is not None and lines.shape != (len(samples),)):
+        raise ValueError("its samples do not match their bounds or lines")
+    floor, ceiling = header.get("possible", (None, None))
     survey = Survey(
         coordinates=samples[:, :2],
         planar=samples[:, 2:4],
         values=samples[:, 4],
+        bounds=bounds.astype(float),
         frame=Frame.from_json(header["frame"]),
         counts=RowCounts(**header["counts"]),
         detection_limits=tuple(header["detection_limits"]),
@@ -106,5 +115,8 @@ def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
         notes=tuple(header["notes"]),
         warnings=tuple(header["warnings"]),
         unit=header.get("unit"),
+        possible=(-np.inf if floor is None else floor, np.inf if ceiling is None else ceiling),
+        lines=lines,
+        line_word=header.get("line_word", "line"),
     )
     return SavedModel(fit, survey, Origin(**header["origin"]))

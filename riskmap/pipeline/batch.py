@@ -109,10 +109,16 @@ class Batch:
             survey = read_survey(member.records, data, model_crs, member.variable, to_fit=False)
         except Exception:  # the first reading has said why
             return None
-        values = survey.values
-        if len(values) < MIN_POINTS or not np.allclose(values, values[0], rtol=1e-12, atol=0):
+        values, (low, high) = survey.values, survey.bounds
+        is_constant = np.allclose(values, values[0], rtol=1e-12, atol=0) or (
+            survey.is_censored.all() and low.max() < high.min()
+        )
+        if len(values) < MIN_POINTS or not is_constant:
             return None
-        member.journal.note(f"All {len(values):,} values are {values[0]:.12g}, so there is nothing to map.")
+        member.journal.note(
+            f"All {len(values):,} values are {survey.spelled(int(high.argmax()))}, so there is nothing to "
+            "map."
+        )
         member.journal.warn(*(f"{sentence}." for sentence in survey.counts.sentences()), *survey.warnings)
         return survey
 
@@ -132,7 +138,8 @@ class Batch:
         if isinstance(outcome, Survey):  # nothing is kept, so an earlier run's maps go
             return entry | {
                 "status": "constant",
-                "value": float(outcome.values[0]),
+                "value": float(outcome.bounds[0].min()),
+                "spelled": outcome.spelled(int(outcome.bounds[1].argmax())),
                 "unit": outcome.unit,
                 "rows": asdict(outcome.counts),
                 "warnings": member.journal.warnings,

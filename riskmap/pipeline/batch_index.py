@@ -29,4 +29,5 @@ def _line(entry: Summary, below: bool) -> IndexEntry:
         warnings=len(entry["warnings"]),
         unit=entry.get("unit"),
         constant=entry.get("value"),
+        spelled=entry.get("spelled", ""),
     )

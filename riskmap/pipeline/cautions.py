@@ -8,10 +8,12 @@ from riskmap.inputs.repeats import statistic_name
 from riskmap.inputs.values import detection_limit_warnings
 from riskmap.pipeline.job import Job, in_unit
 from riskmap.pipeline.journal import Journal
-from riskmap.validation.scores import LITTLE_SKILL, Validation
+from riskmap.validation.scores import LITTLE_SKILL
 
 MUCH_EXTRAPOLATED = 0.25
 FEW_REPLICATES = 100
+# The shift in the samples' mean rank, from 0 to 1, once each counts for the area that it represents.
+MUCH_PREFERENCE = 0.1
 
 
 def review_thresholds(job: Job, journal: Journal) -> list[float]:
@@ -22,12 +24,19 @@ def review_thresholds(job: Job, journal: Journal) -> list[float]:
     listed = in_unit(_spoken(thresholds), survey)
     journal.note(f"{count}: {listed} (the probability of {job.origin.variable} {event} it).")
     readings = survey.values
-    if survey.readings is not None:
-        readings = survey.readings.substituted(job.config.require_data().non_detects)
+    if survey.entries is not None:
+        readings = survey.entries.substituted(job.config.require_data().non_detects).clip(*survey.possible)
     journal.warn(*_beyond_data_warnings(job, thresholds, readings))
     if set(readings.tolist()) != set(survey.values.tolist()):
         is_meant = "repeats" in job.config.require_data().model_fields_set
         (journal.note if is_meant else journal.warn)(_single_readings(job, thresholds, readings, event))
+    if unseen := [
+        c for c in thresholds if survey.possible[0] < c < survey.bounds[1].min() and survey.is_censored.any()
+    ]:
+        journal.warn(
+            f"{_lying(unseen)} below every detection limit and measurement. The map there rests on the "
+            "values below the limits being lognormal, which no sample can confirm."
+        )
     journal.warn(*detection_limit_warnings(job.survey.detection_limits, thresholds))
     if (replicates := job.config.bootstrap.B) < FEW_REPLICATES:
         journal.warn(f"bootstrap.B is only {replicates}, so the probabilities are coarse. 1000 is usual.")
@@ -37,10 +46,12 @@ def review_thresholds(job: Job, journal: Journal) -> list[float]:
 def _beyond_data_warnings(job: Job, thresholds: list[float], readings: Floats) -> list[str]:
     survey, warnings = job.survey, []
     # A saved model knows that rows were merged, but no longer what they were.
-    has_lost_readings = survey.readings is None and any("taken" in reason for reason in survey.counts.merged)
+    has_lost_readings = survey.entries is None and any("taken" in reason for reason in survey.counts.merged)
     for side, sign in (("above the highest", 1), ("below the lowest", -1)):
         of_sites, of_readings = (sign * (sign * values).max() for values in (survey.values, readings))
-        beyond = [c for c in thresholds if sign * c > sign * of_sites]
+        beyond = [
+            c for c in thresholds if sign * c > sign * of_sites and (sign > 0 or c < survey.bounds[0].min())
+        ]
         beyond_all = [c for c in beyond if sign * c > sign * of_readings and not has_lost_readings]
         if beyond_all:
             warnings.append(
@@ -69,7 +80,10 @@ def _single_readings(job: Job, thresholds: list[float], readings: Floats, event:
         for c in thresholds
     )
     statistic = statistic_name(job.config.require_data().repeats)
-    return f"The map is of each site's {statistic} (data.repeats), not of single readings: {counts}."
+    return (
+        f"The map is of each site's {statistic} (data.repeats), not of single readings: {counts}. "
+        "Set data.repeats: keep to map the chance for one new reading."
+    )
 
 
 def _lying(thresholds: list[float]) -> str:
@@ -81,14 +95,32 @@ def _lying(thresholds: list[float]) -> str:
 def idle_setting_warnings(output: Output) -> list[str]:
     return [
         f"output.{key} has no effect until `{layer}` is added to output.layers."
-        for key, layer in (("quantiles", "quantiles"), ("class_limits", "classes"))
+        for key, layer in (
+            ("quantiles", "quantiles"),
+            ("class_limits", "classes"),
+            ("hotspot_level", "hotspots"),
+        )
         if key in output.model_fields_set and layer not in output.layers
     ]
 
 
-def skill_warnings(validation: Validation) -> list[str]:
-    skills = zip(validation.thresholds, validation.forecasters["riskmap"].skill, strict=True)
-    weak = [threshold for threshold, skill in skills if skill is not None and skill < LITTLE_SKILL]
+def preference_warnings(preference: float, below: bool) -> list[str]:
+    if abs(preference) < MUCH_PREFERENCE:
+        return []
+    side, effect = (
+        "high" if preference > 0 else "low",
+        "overstate" if (preference > 0) != below else "understate",
+    )
+    return [
+        f"The samples crowd where values are {side}, as monitors do in towns. The map allows for that only "
+        f"in part, so it may {effect} the area at risk, most of all far from the samples. Samples at places "
+        "chosen without regard to their values would mend that."
+    ]
+
+
+def skill_warnings(thresholds: Sequence[float], skills: Sequence[float | None]) -> list[str]:
+    judged = zip(thresholds, skills, strict=True)
+    weak = [threshold for threshold, skill in judged if skill is not None and skill < LITTLE_SKILL]
     if not weak:
         return []
     return [

@@ -29,7 +29,7 @@ class HotspotTracer:
     ) -> None:
         self._crs, self._thresholds, self._below, self._level = lattice.crs, thresholds, below, level
         self._cells = np.floor(place_points(survey.coordinates, survey.frame.data_crs, lattice))
-        self._values = survey.values
+        self._values = survey.bounds[0]
         self._pieces = [_Pieces() for _ in thresholds]
 
     def add(self, block: Block, cell_areas: Floats, probabilities: Floats) -> None:

@@ -1,15 +1,19 @@
 """One variable or group: its samples, from a data file or a saved model, and its fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
+
+import numpy as np
 
 from riskmap.config.schema import Config
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records
 from riskmap.inputs.survey import Survey, read_survey
 from riskmap.model.fitted import Fit
+from riskmap.model.readings import Readings
+from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 
@@ -18,7 +22,7 @@ _LATER_KEYS = {
     f"data.{key}"
     for key in (
         *("where_not", "date_order", "period", "stations", "codes"),
-        *("flags", "limit_column", "unit", "unit_column"),
+        *("flags", "limit_column", "unit", "unit_column", "range"),
     )
 }
 
@@ -33,25 +37,34 @@ class Job:
     def thresholds(self) -> list[float]:
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
 
+    @property
+    def settings(self) -> Settings:
+        return replace(self.config.settings, possible=self.survey.possible)
+
     def model(self, journal: Journal) -> SavedModel:
         """The saved model, or else a new fit."""
         fit = self.saved_fit
         if fit is None:
-            from riskmap.model.fitting import fit_model
+            from riskmap.model.fitting import fit_readings
 
             journal.progress("Fitting", 0, 1)
             with journal.timing("fit"):
-                fit = fit_model(
-                    self.survey.planar, self.survey.values, self.config.settings, journal.progress
-                )
-        journal.warn(*fit.warnings)
+                fit = fit_readings(readings_of(self.survey), self.settings, journal.progress)
+        journal.warn(*fit.warnings, *_wild_warnings(fit, self.survey, self.origin.file))
         return SavedModel(fit, self.survey, self.origin)
+
+
+def readings_of(survey: Survey) -> Readings:
+    return Readings.of(survey.planar, survey.bounds[0], survey.bounds[1])
 
 
 def job_from_records(config: Config, records: Records, variable: str, journal: Journal) -> Job:
     with journal.timing("read"):
         survey = read_survey(records, config.require_data(), config.model.crs, variable)
-    origin = Origin(records.file, variable, records.group, recipe(config, records.checksum), own_version())
+    steps = recipe(config, records.checksum)
+    if not survey.is_censored.any() and "non_detects" not in config.require_data().model_fields_set:
+        steps["data.non_detects"] = "half"  # the first release's default, and all the same here
+    origin = Origin(records.file, variable, records.group, steps, own_version())
     _account_for(survey, origin, journal)
     return Job(config, survey, origin)
 
@@ -88,13 +101,28 @@ def own_version() -> str:
 
 
 def _account_for(survey: Survey, origin: Origin, journal: Journal) -> None:
-    counts, values = survey.counts, survey.values
+    counts, ends = survey.counts, (np.argmin(survey.values), np.argmax(survey.values))
+    lowest, highest = (survey.spelled(int(row)) for row in ends)
+    sites = len(np.unique(survey.planar[:, 0] + 1j * survey.planar[:, 1]))
+    used = f"{sites:,} sites" if sites == counts.used else f"{counts.used:,} readings at {sites:,} sites"
     journal.note(
-        f"{origin.file}: {counts.read:,} rows read, {counts.used:,} sites used; "
-        f"{origin.variable} runs from {values.min():.6g} to {in_unit(f'{values.max():.6g}', survey)}.",
+        f"{origin.file}: {counts.read:,} rows read, {used} used; "
+        f"{origin.variable} runs from {lowest} to {in_unit(highest, survey)}.",
+        *(f"{count:,} of the rows: {reason}." for reason, count in counts.censored.items()),
         *survey.notes,
     )
     journal.warn(*(f"{sentence}." for sentence in counts.sentences()), *survey.warnings)
+
+
+def _wild_warnings(fit: Fit, survey: Survey, file: str) -> list[str]:
+    rows = np.sort(fit.readings.rows[fit.wild]).tolist()
+    if not rows or survey.lines is None:
+        return []
+    named = ", ".join(f"{survey.line_word} {survey.lines[row]} ({survey.spelled(row)})" for row in rows)
+    return [
+        f"{file}, {named}: far apart from all other values. Such a value stays in the data, but shapes the "
+        "map only near itself. If it is a fault, correct it or list it in data.nodata."
+    ]
 
 
 def _differences(config: Config, origin: Origin) -> list[str]:

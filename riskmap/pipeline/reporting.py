@@ -11,11 +11,13 @@ from riskmap.config.schema import Config
 from riskmap.geo.crs import Frame
 from riskmap.geo.placement import convert
 from riskmap.inputs.context import Context, read_context
+from riskmap.inputs.repeats import statistic_name
 from riskmap.inputs.survey import Survey
 from riskmap.inputs.targets import Targets
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.outputs.zone_files import ZoneTable
+from riskmap.pipeline.checking import Checks
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout
@@ -23,7 +25,6 @@ from riskmap.pipeline.mapping import Areas
 from riskmap.report import content
 from riskmap.report.canvas import lattice_around
 from riskmap.report.preview import Preview
-from riskmap.validation.scores import Validation
 
 
 @dataclass
@@ -32,7 +33,7 @@ class RunResults:
 
     model: SavedModel
     thresholds: Sequence[float]
-    check: Validation
+    checks: Checks
     zones: ZoneTable | None = None
     layout: Layout | None = None
     preview: Preview | None = None
@@ -67,10 +68,12 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
     journal.progress("Writing the report", 0, 1)
     report = content.RunReport(
         subject=subject(config, results.model.origin, results.thresholds, survey.unit),
-        samples=content.Samples(survey.coordinates, survey.frame.data_crs, survey.values),
+        samples=samples(results.model),
         model=content.ModelFacts(fit.describe(), fit.variogram_curves(), survey.frame.unit),
         provenance=provenance(config, survey, journal),
-        check=results.check,
+        check=results.checks.leave_one_out,
+        map_skill=results.checks.map_skill,
+        worst_explained=results.checks.worst_explained,
         maps=_maps(results),
         zones=results.zones,
         hotspots=results.hotspots,
@@ -79,6 +82,22 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
     )
     write_report(path, report)
     journal.progress("Writing the report", 1, 1)
+
+
+def samples(model: SavedModel) -> content.Samples:
+    survey, rule = model.survey, model.origin.recipe.get("data.repeats", "mean")
+    is_merged = any("taken" in reason for reason in survey.counts.merged)
+    return content.Samples(
+        survey.coordinates,
+        survey.frame.data_crs,
+        survey.values,
+        survey.bounds[0],
+        survey.spelled,
+        survey.lines,
+        survey.line_word,
+        statistic_name(rule) if is_merged else None,
+        model.fit.process.scatter > 0,
+    )
 
 
 def subject(config: Config, origin: Origin, thresholds: Sequence[float], unit: str | None) -> content.Subject:
@@ -91,7 +110,7 @@ def subject(config: Config, origin: Origin, thresholds: Sequence[float], unit: s
 def provenance(config: Config, survey: Survey, journal: Journal) -> content.Provenance:
     counts = survey.counts
     rows = {"read": counts.read}
-    for action in ("dropped", "merged", "substituted"):
+    for action in ("dropped", "merged", "substituted", "censored"):
         rows |= {f"{action}: {reason}": count for reason, count in getattr(counts, action).items()}
     settings = config.model_dump(mode="json", exclude_none=True)
     return content.Provenance(rows | {"used": counts.used}, settings, journal.warnings, survey.checksum)

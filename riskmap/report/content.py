@@ -7,7 +7,7 @@ The pages are written by `riskmap.report.pages`:
     write_index(path, [IndexEntry(...), ...])
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,8 +48,26 @@ class Samples:
     coordinates: Floats
     crs: CRS | None  # of the coordinates; None for local ones
     values: Floats
+    at_least: Floats  # below the value for a non-detect, which passes no threshold for sure
+    spelled: Callable[[int], str]  # a row's value, such as <5
     lines: Integers | None = None  # where each is found in the data file
     line_word: str = "line"  # or "row" or "feature"
+    statistic: str | None = None  # what became of several readings at a site, such as "mean"
+    scatter: bool = False  # whether they were kept apart instead
+
+
+@dataclass(frozen=True)
+class WorstSample:
+    """One that the others explain badly. It goes into summary.json as it is."""
+
+    line: int | None
+    x: float
+    y: float
+    value: str
+    expected: float
+    interval: tuple[float, float]
+    deviations: float
+    wild: bool
 
 
 @dataclass(frozen=True)
@@ -99,6 +117,8 @@ class RunReport:
     targets: TargetRisk | None = None
     hotspots: Hotspots | None = None
     context: Context | None = None
+    map_skill: Sequence[float | None] = ()
+    worst_explained: Sequence[WorstSample] = ()
 
 
 @dataclass(frozen=True)
@@ -122,5 +142,6 @@ class IndexEntry:
     warnings: int = 0
     unit: str | None = None
     constant: float | None = None  # the value of every sample, where all are equal and so there is no map
+    spelled: str = ""  # that value, or such as <5
     variable: str = ""
     group: str | None = None

@@ -19,7 +19,7 @@ from riskmap.report.images import (
 )
 from riskmap.report.overlays import Area, hotspot_areas, hotspot_marks, zone_areas
 from riskmap.report.ranking import RankedHotspot, RankedZone
-from riskmap.report.wording import number, with_unit
+from riskmap.report.wording import with_unit
 
 MAX_DOTS = 5000
 MAX_TARGET_DOTS_IN_ALL = 50_000
@@ -90,8 +90,8 @@ class Figures:
         lines = [None] * self.samples_shown if samples.lines is None else samples.lines[self._shown].tolist()
         names = ["Sample" if line is None else f"Sample, {samples.line_word} {line}" for line in lines]
         return [
-            (round(x), round(y), f"{name}: {with_unit(number(value, 8), unit)}")
-            for (x, y), name, value in zip(self._places.tolist(), names, self._values.tolist(), strict=True)
+            (round(x), round(y), f"{name}: {with_unit(samples.spelled(row), unit)}")
+            for (x, y), name, row in zip(self._places.tolist(), names, self._shown.tolist(), strict=True)
         ]
 
     def observations(self) -> list[DotClass]:
@@ -113,7 +113,9 @@ class Figures:
         subject = self._report.subject
         thresholds = np.array(subject.thresholds)
         order = np.argsort(-thresholds if subject.below else thresholds)
-        passed = ((self._values[:, None] >= thresholds) != subject.below).sum(axis=1)
+        passed = ((self._report.samples.at_least[self._shown, None] >= thresholds) != subject.below).sum(
+            axis=1
+        )
         return [
             (index, dots(self._places[passed == rank])) for rank, index in enumerate([None, *order.tolist()])
         ]

@@ -8,7 +8,7 @@ import numpy as np
 from riskmap.geo.areas import area_unit
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.report.charts import FORECASTERS
-from riskmap.report.content import RunReport
+from riskmap.report.content import RunReport, Samples
 from riskmap.report.ranking import RankedZone
 from riskmap.report.wording import count, exact, interval, number, share, span, with_unit
 from riskmap.validation.scores import LITTLE_SKILL, Validation
@@ -32,7 +32,7 @@ def skill_in_words(skill: float | None) -> str:
 
 
 def samples_at_risk(report: RunReport) -> list[int]:
-    values, subject = report.samples.values, report.subject
+    values, subject = report.samples.at_least, report.subject
     return [int(((values >= threshold) != subject.below).sum()) for threshold in subject.thresholds]
 
 
@@ -40,13 +40,20 @@ def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]
     total = len(report.subject.thresholds)
     chosen = range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
     findings = [_at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen]
-    if report.check:
-        findings += _skill(report.check, "An optimistic check on the samples")
+    findings.append(_question(report.samples))
+    if report.map_skill:
+        source = f"A check at the distances that the {'map' if report.maps else 'results'} must bridge"
+        findings += _skill(report.subject.thresholds, report.map_skill, source)
     return [*findings, *_beyond_the_data(report), *_extrapolation(report)]
 
 
 def validation_findings(validation: Validation) -> list[Finding]:
-    return [*_skill(validation, "The test"), *_against_peers(validation), *_intervals(validation)]
+    skills = validation.forecasters["riskmap"].skill
+    return [
+        *_skill(validation.thresholds, skills, "The test"),
+        *_against_peers(validation),
+        *_intervals(validation),
+    ]
 
 
 def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) -> Finding:
@@ -98,9 +105,23 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
         yield subject.says(f"{state} in {samples_at_risk(report)[index]:,} of {samples}")
 
 
-def _skill(validation: Validation, source: str) -> Iterator[Finding]:
-    skills = dict(zip(validation.thresholds, validation.forecasters["riskmap"].skill, strict=True))
-    judged = {threshold: skill for threshold, skill in skills.items() if skill is not None}
+def _question(samples: Samples) -> Finding:
+    if samples.statistic:
+        return Finding(
+            f"Each probability is for the {samples.statistic} of the readings at a site, not for one "
+            "reading.",
+            "For the chance that one new reading passes a threshold, set data.repeats to keep.",
+        )
+    detail = "It includes the scatter between visits to one site, so even a sampled site is not certain."
+    return Finding(
+        "Each probability is for one new reading at that place.", detail if samples.scatter else ""
+    )
+
+
+def _skill(thresholds: Sequence[float], skills: Sequence[float | None], source: str) -> Iterator[Finding]:
+    judged = {
+        threshold: skill for threshold, skill in zip(thresholds, skills, strict=True) if skill is not None
+    }
     weak = [threshold for threshold, skill in judged.items() if skill < LITTLE_SKILL]
     if good := [skill for skill in judged.values() if skill >= LITTLE_SKILL]:
         quality = " to ".join(dict.fromkeys(map(skill_in_words, (min(good), max(good)))))
@@ -122,7 +143,7 @@ def _skill(validation: Validation, source: str) -> Iterator[Finding]:
 
 
 def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
-    low, high = report.samples.values.min(), report.samples.values.max()
+    low, high = report.samples.at_least.min(), report.samples.values.max()
     if beyond := [threshold for threshold in report.subject.thresholds if not low <= threshold <= high]:
         yield Finding(
             f"The data do not reach {_listed(beyond)}.",

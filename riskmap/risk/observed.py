@@ -39,7 +39,7 @@ class Observed:
             )
             self._bounds = self._forecast.standardise(fit.transform.score_bounds(self._low, self._high))
         self._near_wild, self._wild_chance, self._wild = _near_wild_values(fit, sites)
-        self._wild_is_high = self._wild > readings.stated[np.argmin(fit.wild)]
+        self._wild_is_high = self._wild > readings.middle[np.argmin(fit.wild)]
 
     def exceedance(self, chances: Floats, thresholds: Floats) -> Floats:
         """From the model's `chances` (sites, thresholds), which are changed in place."""

@@ -23,8 +23,8 @@ from riskmap.pipeline.cautions import (
     extrapolation_warnings,
     idle_setting_warnings,
     review_thresholds,
-    skill_warnings,
 )
+from riskmap.pipeline.checking import check_fit, wanted_sites
 from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
@@ -38,7 +38,6 @@ from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.report.preview import Preview
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.support import Support
-from riskmap.validation.self_check import leave_one_out
 
 PROBABILITIES = frozenset({"conditional", "unconditional"})
 
@@ -104,9 +103,8 @@ class RunWork(Work):
         fit, bootstrap = model.fit, config.bootstrap
         if self.job.saved_fit is None:
             write_model(directory / MODEL_FILE, model)
-        with journal.timing("leave_one_out"):
-            check = leave_one_out(fit, self.thresholds, bootstrap.B, bootstrap.seed, below=config.below)
-        journal.warn(*skill_warnings(check))
+        sites = wanted_sites(self.job, self.layout, self.targets)
+        checks = check_fit(self.job, model, self.thresholds, sites, journal)
 
         joint = self._simulate(fit, journal)
         with journal.timing("kriging"):
@@ -120,7 +118,7 @@ class RunWork(Work):
             config.output.quantiles,
             self.quantities.difference(joint.probabilities),
         )
-        results = RunResults(model, self.thresholds, check, zones=joint.zones, context=self.context)
+        results = RunResults(model, self.thresholds, checks, zones=joint.zones, context=self.context)
         if self.layout and self.quantities:
             self._map(self.layout, forecaster, joint, results, directory, journal, distribute)
         if self.targets:
@@ -140,7 +138,7 @@ class RunWork(Work):
             "direction": config.direction,
             "grid": self._describe_grid(results.areas),
             "area_at_risk": _area_at_risk(results),
-            "leave_one_out": asdict(check),
+            **asdict(checks),
         }
 
     def _simulate(self, fit: Fit, journal: Journal) -> JointResults:

@@ -1,25 +1,28 @@
 """`riskmap validate`: scores on measurements that the fit never saw."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.geo.datums import datum_warnings
 from riskmap.inputs.survey import read_survey
 from riskmap.model.readings import Readings
 from riskmap.pipeline.cautions import review_thresholds, skill_warnings
-from riskmap.pipeline.job import Job
+from riskmap.pipeline.checking import wanted_sites
+from riskmap.pipeline.job import Job, readings_of
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import provenance, subject
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
+from riskmap.validation.folds import assign_folds, held_out_distances
 from riskmap.validation.holdout import Holdout
 from riskmap.validation.scores import Validation
 
 PAGE = "validation.html"
+MUCH_FARTHER = 3
 
 
 class ValidateTask(Task):
@@ -37,7 +40,7 @@ class ValidateTask(Task):
 @dataclass(frozen=True)
 class ValidateWork(Work):
     thresholds: list[float]
-    test: tuple[Floats, Floats] | None
+    test: Readings | None
 
     def file_names(self) -> list[str]:
         return [PAGE] if self.job.config.output.report else []
@@ -46,7 +49,10 @@ class ValidateWork(Work):
         config = self.job.config
         with journal.timing("validation"):
             validation = self._score(journal)
-        journal.warn(*skill_warnings(validation))
+        skill = validation.forecasters["riskmap"].skill
+        journal.warn(*skill_warnings(self.thresholds, skill))
+        if not self.test:
+            journal.warn(*_distance_warnings(self.job))
         if config.output.report:
             from riskmap.report.content import ValidationReport
             from riskmap.report.pages import write_validation
@@ -62,18 +68,34 @@ class ValidateWork(Work):
 
     def _score(self, journal: Journal) -> Validation:
         config, survey = self.job.config, self.job.survey
-        readings, bootstrap = Readings.of(survey.planar, survey.values), config.bootstrap
-        holdout = Holdout(self.thresholds, config.settings, bootstrap.B, bootstrap.seed, config.below)
+        readings, bootstrap = readings_of(survey), config.bootstrap
+        holdout = Holdout(self.thresholds, self.job.settings, bootstrap.B, bootstrap.seed, config.below)
         if self.test:
-            return holdout.validate_on(readings, Readings.of(*self.test), journal.progress)
+            return holdout.validate_on(readings, self.test, journal.progress)
         return holdout.cross_validate(
             readings, config.validation.method, config.validation.folds, journal.progress
         )
 
 
-def _read_test(path: Path, job: Job, journal: Journal) -> tuple[Floats, Floats]:
-    """Planar coordinates and values, read and cleaned as the data are."""
-    source = job.config.require_data().model_copy(update={"path": path})
+def _distance_warnings(job: Job) -> list[str]:
+    """A score from samples that have a neighbour at hand says little of a map whose cells have none."""
+    settings, places = job.config.validation, readings_of(job.survey).places
+    tested = held_out_distances(
+        places, assign_folds(places, settings.method, settings.folds, job.config.bootstrap.seed)
+    )
+    ratio = np.median(KDTree(places).query(wanted_sites(job))[0]) / np.median(tested)
+    if ratio < MUCH_FARTHER:
+        return []
+    advice = " Use validation.method: blocks." if settings.method == "kfold" else ""
+    return [
+        f"The samples are clustered: a typical place is {ratio:,.0f} times as far from a sample as the "
+        f"left-out ones were. These scores therefore flatter a map of the whole area.{advice}"
+    ]
+
+
+def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
+    """Read and cleaned as the data are."""
+    source = job.config.require_data().model_copy(update={"path": path, "unit": job.survey.unit})
     try:
         records = read_records(source)
         if source.group_by:
@@ -94,4 +116,4 @@ def _read_test(path: Path, job: Job, journal: Journal) -> tuple[Floats, Floats]:
             f"{shared:,} sites of {records.file} are also in the data, so its scores are not those of "
             "new places. Remove them from one of the files."
         )
-    return sites, test.values
+    return readings_of(replace(test, planar=sites))

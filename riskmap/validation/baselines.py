@@ -27,12 +27,6 @@ def base_rate(readings: Readings, sites: int, thresholds: Floats) -> Prediction:
     return Prediction(np.tile(exceedance, (sites, 1)), np.tile(quantiles, (sites, 1)))
 
 
-def substituted(readings: Readings) -> Floats:
-    """As is usual: half the limit of a non-detect, and the top of the range for a value over it."""
-    middles = np.where(np.isinf(readings.high), readings.low, (readings.low.clip(0) + readings.high) / 2)
-    return np.where(readings.exact, readings.low, middles)
-
-
 class ClassicalKriging:
     """Ordinary kriging from the nearest samples, with an exponential variogram by weighted least squares.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import ConvexHull, Delaunay
+from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from riskmap.arrays import Floats, Integers
 from riskmap.kriging.neighbours import compact_groups, without_ties
@@ -25,6 +25,11 @@ def assign_folds(places: Floats, method: str, folds: int, seed: int) -> list[Int
         np.flatnonzero(np.isin(unit, np.concatenate([blocks[block] for block in dealt[fold::folds]])))
         for fold in range(min(folds, len(blocks)))
     ]
+
+
+def held_out_distances(places: Floats, folds: list[Integers]) -> Floats:
+    """From each site to the nearest one of another fold."""
+    return np.concatenate([KDTree(np.delete(places, fold, axis=0)).query(places[fold])[0] for fold in folds])
 
 
 def _clusters(places: Floats, largest: int) -> Integers:

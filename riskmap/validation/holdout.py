@@ -14,7 +14,7 @@ from riskmap.model.screening import near_copies
 from riskmap.model.settings import Settings
 from riskmap.progress import Progress, silent
 from riskmap.risk.pointwise import Pointwise
-from riskmap.validation.baselines import ClassicalKriging, base_rate, substituted
+from riskmap.validation.baselines import ClassicalKriging, base_rate
 from riskmap.validation.folds import assign_folds
 from riskmap.validation.scores import LEVELS, Prediction, Validation, compare
 
@@ -74,7 +74,7 @@ class Holdout:
         )
         return {
             "riskmap": Prediction(forecast.exceedance(limits), forecast.quantiles(LEVELS)),
-            "indicator_kriging": classical.indicator(substituted(training), limits),
-            "ordinary_kriging": classical.ordinary(substituted(training), limits),
+            "indicator_kriging": classical.indicator(training.middle, limits),
+            "ordinary_kriging": classical.ordinary(training.middle, limits),
             "base_rate": base_rate(training, len(test), limits),
         }

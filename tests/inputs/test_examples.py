@@ -38,7 +38,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(name, files, read, assert_clean
     ],
 )
 def test_changed_rows_are_counted(name, sentences, files, read):
-    assert read(files / name).counts.sentences() == sentences
+    assert read(files / name, non_detects="half").counts.sentences() == sentences
 
 
 @pytest.mark.parametrize(

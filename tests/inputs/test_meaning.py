@@ -5,7 +5,7 @@ import pytest
 
 from riskmap.errors import InputError
 from riskmap.inputs.advice import as_yaml
-from riskmap.inputs.readings import Side
+from riskmap.inputs.entries import Side
 from riskmap.inputs.units import parse_unit
 
 RANDOM = np.random.default_rng(4)
@@ -87,12 +87,11 @@ def test_unmistakable_flags_are_used_and_noted(layout, export):
 
 
 def test_each_reading_keeps_its_number_side_and_line(export):
-    survey = export({"result": STATED, "flag": marked("<")}, {"result": 99.5, "flag": ">"})
-    readings = survey.readings
+    survey = export({"result": STATED, "flag": marked("<")}, {"result": 99.5, "flag": ">"}, repeats="keep")
+    readings = survey.entries
     assert readings.numbers[::2].tolist() == STATED.tolist()
     assert readings.sides.reshape(40, 2).tolist() == [[-int(below), Side.ABOVE] for below in BELOW]
     assert readings.lines.reshape(40, 2).tolist() == [[site + 2, site + 42] for site in range(40)]
-    assert survey.site_of_reading.tolist() == np.repeat(range(40), 2).tolist()
 
 
 @pytest.mark.parametrize(

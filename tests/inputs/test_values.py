@@ -39,7 +39,7 @@ def measure(table):
     ],
 )
 def test_spellings_of_a_number(cell, value, measure):
-    assert measure(cell).readings.substituted("half").tolist() == [value]
+    assert measure(cell).entries.substituted("half").tolist() == [value]
 
 
 @pytest.mark.parametrize("cell", ["", " ", "NA", "n/a", "NaN", "NULL", "<Null>", "-", "#N/A", "#DIV/0!"])
@@ -57,8 +57,8 @@ def test_other_text_is_refused_unless_listed(cell, measure):
 @pytest.mark.parametrize(("rule", "values"), [("half", [2, 1]), ("limit", [4, 2]), ("zero", [0, 0])])
 def test_non_detect_rules(rule, values, measure):
     measured = measure("<4", "n.d.", non_detects=rule, detection_limit={"lead": 2})
-    assert measured.readings.substituted(rule).tolist() == values
-    assert measured.readings.detection_limits() == (2, 4)
+    assert measured.entries.substituted(rule).tolist() == values
+    assert measured.entries.detection_limits() == (2, 4)
 
 
 def test_non_detects_can_be_dropped(files, read):
@@ -72,14 +72,14 @@ def test_a_bare_non_detect_needs_a_limit(cell, measure):
 
 
 def test_a_threshold_below_a_detection_limit_is_warned_of(files, read):
-    limits = read(files / "same_non_detects.csv").detection_limits
+    limits = read(files / "same_non_detects.csv", non_detects="half").detection_limits
     (warning,) = detection_limit_warnings(limits, [8, 10, 20])
     assert "threshold 8 is below the detection limit 10" in warning
 
 
 def test_a_value_over_the_range_is_warned_of(rows, table, read):
     rows[1][3] = ">2420"
-    survey = read(table(rows))
+    survey = read(table(rows), non_detects="half")
     assert survey.values.max() == 2420 and "understated" in survey.warnings[0]
 
 
@@ -98,7 +98,7 @@ def test_a_value_over_the_range_is_warned_of(rows, table, read):
 )
 def test_three_digits_after_a_mark_are_settled_by_evidence(cells, settings, value, warned, measure):
     measured = measure(*cells, **settings)
-    assert (measured.readings.numbers[0], bool(measured.warnings)) == (value, warned)
+    assert (measured.entries.numbers[0], bool(measured.warnings)) == (value, warned)
 
 
 @pytest.mark.parametrize(

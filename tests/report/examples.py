@@ -84,12 +84,14 @@ def example_report(grid=None, thresholds=(20, 50.5), sample_count=100):
         "variogram": {"nugget": 0.1, "practical_range": 6000},
     }
     rows = {"read": 103, "dropped: no value": 3}
+    values = np.linspace(1, 100, sample_count)
     return RunReport(
         Subject("lead", "soil.csv", thresholds),
-        Samples(places, grid.crs, np.linspace(1, 100, sample_count)),
+        Samples(places, grid.crs, values, values, lambda row: f"{values[row]:.8g}"),
         ModelFacts(description, {"lag": lags, **curves}, "metre"),
         Provenance(rows, {"bootstrap": {"B": 1000}}, ["Row 7 looks like a sentinel."], "0" * 64),
         example_validation(thresholds),
         example_maps(grid, len(thresholds)),
         example_zones(grid, thresholds),
+        map_skill=example_validation(thresholds).forecasters["riskmap"].skill,
     )

@@ -71,7 +71,7 @@ def test_the_report_opens_with_findings_and_needs_no_network(render):
 
 def test_weak_skill_and_thresholds_beyond_the_data_are_said_plainly(render):
     report = example_report(thresholds=(20, 500))
-    text = words(render(replace(report, check=example_validation((20, 500), skill=0.01))))
+    text = words(render(replace(report, map_skill=[0.01, 0.01])))
     assert "little skill at the thresholds 20 and 500" in text
     assert "The data do not reach the threshold 500" in text
 

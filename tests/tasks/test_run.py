@@ -125,7 +125,9 @@ def test_cautions_reach_stderr_the_summary_and_the_report(riskmap):
     with Path("survey.csv").open("a") as file:
         file.write("a,500010,5700010,,1,A\nb,500020,5700020,<25,1,A\n")
     wide = "--set grid.bounds=[499000,5700000,501000,5701000]"
-    result = riskmap(f"run job.yaml -t 20 -t 500 {wide} --set output.report=true --quiet")
+    result = riskmap(
+        f"run job.yaml -t 20 -t 500 {wide} --set output.report=true --set data.non_detects=half --quiet"
+    )
     assert all(line.startswith("Warning: ") for line in result.stderr.splitlines())
     report, warnings = Path("out/report.html").read_text(), " ".join(read_summary()["warnings"])
     for caution in (

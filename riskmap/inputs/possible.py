@@ -1,0 +1,33 @@
+"""Which values there can be: `data.range`, and what non-detects imply."""
+
+import math
+
+import numpy as np
+
+from riskmap.arrays import Integers
+from riskmap.errors import InputError
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource
+from riskmap.inputs.entries import Entries, Side
+
+
+def possible_values(
+    records: Records, rows: Integers, entries: Entries, source: DataSource
+) -> tuple[float, float]:
+    """The least and the greatest. `entries` are those of `rows`, and one outside the range is refused."""
+    given = source.range or (None, None)
+    floor = -math.inf if given[0] is None else given[0]
+    ceiling = math.inf if given[1] is None else given[1]
+    numbers, is_below, is_above = entries.numbers, entries.sides == Side.BELOW, entries.sides == Side.ABOVE
+    too_low = np.where(is_below, numbers <= floor, numbers < floor) & ~is_above
+    too_high = np.where(is_above, numbers >= ceiling, numbers > ceiling) & ~is_below
+    if (outside := too_low | too_high).any():
+        first = int(outside.argmax())
+        raise InputError(
+            f"{records.file}, {records.name_rows(rows[outside])}: the value "
+            f"{Side(entries.sides[first]).sign}{numbers[first]:.12g} lies outside data.range, {floor:.12g} "
+            f"to {ceiling:.12g}. Correct it, list it in data.nodata, or widen the range."
+        )
+    # Only amounts have detection limits, but a laboratory that subtracts blanks reports negative ones.
+    is_amount = is_below.any() and not (numbers < 0).any()
+    return 0.0 if is_amount and given[0] is None else floor, ceiling
