@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers, slices
+from riskmap.arrays import Flags, Floats, Integers, slices
 from riskmap.kriging.correlation import Correlation, distances
 from riskmap.threads import parallel_map
 
@@ -71,9 +71,13 @@ def pair_lags(points: Floats) -> Floats:
     return lags if len(lags) > 1.5 * expected + 4 * np.sqrt(expected) else lags[:0]
 
 
-def pair_radii(points: Floats) -> Floats:
-    """Around each point, the radius that holds its partners if the survey has close pairs."""
-    return PAIR_REACH * local_spacing(points) if len(pair_lags(points)) else np.zeros(len(points))
+def pairs_apart(points: Floats) -> tuple[Flags, Floats]:
+    """Which points are the first of their close pair or in none, and the radius that holds a pair."""
+    if not len(pair_lags(points)):
+        return np.ones(len(points), bool), np.zeros(len(points))
+    radii = PAIR_REACH * local_spacing(points)
+    gaps, others = KDTree(points).query(points, min(SPACING_NEIGHBOURS, len(points)))
+    return ~((gaps < radii[:, None]) & (others < np.arange(len(points))[:, None])).any(axis=1), radii
 
 
 def represented_areas(points: Floats, chosen: Integers) -> Floats:
@@ -86,6 +90,19 @@ def effective_count(points: Floats) -> float:
     """How many evenly spread samples these are worth when weighted by area a: n mean(a)^2 / mean(a^2)."""
     areas = represented_areas(points, thinned(len(points), 5000))
     return float(len(points) * areas.mean() ** 2 / np.mean(areas**2))
+
+
+def separate_places(points: Floats) -> float:
+    """How many places these are, if those within a quarter of the spacing of an even survey count as one.
+
+    >>> separate_places(np.array([[0, 0], [0.1, 0], [5, 0], [5, 0.1], [9, 9]]))
+    3.0
+    """
+    area = 12 * np.sqrt(np.linalg.det(np.cov(points.T)))  # of an evenly sampled rectangle with this spread
+    chosen, reach = points[thinned(len(points), 2000)], np.sqrt(area / len(points)) / 4
+    return float(
+        len(points) * np.mean(1 / KDTree(points).query_ball_point(chosen, reach, return_length=True))
+    )
 
 
 def compact_groups(points: Floats, members: Integers, size: int) -> list[Integers]:

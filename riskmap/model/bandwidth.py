@@ -16,18 +16,19 @@ MOST_FREEDOM = 0.25
 MOST_STRETCH = 0.8
 
 
-def cgcv(coordinates: Floats, values: Floats, correlation: Floats) -> Criterion:
+def cgcv(coordinates: Floats, values: Floats, correlation: Floats, places: float | None = None) -> Criterion:
     """The criterion of the paper's section 2, as a function of the bandwidth matrix that gives S:
 
         mean((y - S y)^2) / (1 - tr(S R) / n)^2
 
     R is the `correlation` of the values y. Plain GCV has R = I, and takes correlated errors for trend.
+    `places` says how many separate places the samples are, if they are clustered.
     """
 
     def criterion(bandwidth: Floats) -> float:
         hat = hat_matrix(coordinates, bandwidth)
         left = 1 - np.vdot(hat, correlation) / len(values)
-        if left <= 0 or np.trace(hat) > MOST_FREEDOM * len(values):
+        if left <= 0 or np.trace(hat) > MOST_FREEDOM * (places or len(values)):
             return np.inf
         return float(np.mean((values - hat @ values) ** 2) / left**2)
 

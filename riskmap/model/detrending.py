@@ -1,5 +1,6 @@
 """The default trend, and the variance and correlation of the errors around it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from riskmap.arrays import Floats
 from riskmap.kriging.correlation import Correlation
-from riskmap.kriging.neighbours import thinned
+from riskmap.kriging.neighbours import separate_places, thinned
 from riskmap.model.bandwidth import best_bandwidth, cgcv
 from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
@@ -31,6 +32,8 @@ TREND_ERROR_SCALE = 2 / 3
 # The corrected variance may fall to this share of the likelihood's, but not rise above it: residuals that
 # ask for more hold trend that the smoother missed.
 LEAST_SHARE_OF_SILL = 0.5
+# A plane and a variance, and the least share of variance worth adding for their errors.
+BROAD_PARAMETERS, LEAST_DOUBT = 4, 0.05
 
 
 class Detrended(NamedTuple):
@@ -50,11 +53,14 @@ def detrend(drafting: Drafting, draft: Draft, shape: Surface, settings: Settings
     spread, kept = np.exp(shape.at(places) / 2), thinned(len(places), MOST_DENSE)
     points, scores = places[kept], _plausible_levels(draft.process, places[kept], field.take(kept))
 
+    separate = separate_places(places)  # a tight cluster tells no more of the trend than one sample does
     isotropic = mixture.correlation.isotropic(points)
     matrix, pairs = mixture.correlation.matrix(isotropic), Pairs(isotropic)
     bandwidth = settings.fixed_trend()
     if bandwidth is None:
-        bandwidth = best_bandwidth(cgcv(points, scores, matrix), points, STRETCH_SAVING)
+        bandwidth = best_bandwidth(
+            cgcv(points, scores, matrix, min(separate, len(points))), points, STRETCH_SAVING
+        )
     hat = hat_matrix(points, bandwidth)
     require_residuals(hat)
     residuals, bias = (scores - hat @ scores) / spread[kept], Bias.of(hat, spread[kept], matrix, pairs)
@@ -74,8 +80,24 @@ def detrend(drafting: Drafting, draft: Draft, shape: Surface, settings: Settings
     process = Process(
         trend, shape.plus(np.log(variance)), correlation, trend_error, draft.process.effects, scatter
     )
+    process = _widened_between_clusters(process, len(places), separate, likelihood.extent)
     lag_bandwidth, curves = _pilots(residuals, pairs, bias, variance, correlation, settings.fixed_variogram())
     return Detrended(process, bandwidth, lag_bandwidth, variance / raw, curves)
+
+
+def _widened_between_clusters(process: Process, count: int, separate: float, extent: float) -> Process:
+    """The variance between a few clusters rests on few degrees of freedom, so a forecast there needs the
+    width of a t distribution. A term that is smooth within a cluster adds it, and leaves that alone."""
+    share, scale = process.trend_error
+    doubt = BROAD_PARAMETERS * (1 / separate - 1 / count) * (1 + share)
+    if doubt < LEAST_DOUBT:
+        return process
+    return replace(
+        process,
+        correlation=process.correlation.plus_smooth_term(doubt, extent / np.sqrt(separate) / 3),
+        log_variance=process.log_variance.plus(np.log1p(doubt)),
+        trend_error=TrendError(share / (1 + doubt), scale),
+    )
 
 
 def _expected_levels(drafting: Drafting, draft: Draft, field: Normal) -> Floats:

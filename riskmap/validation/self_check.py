@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, rows_of
-from riskmap.kriging.neighbours import represented_areas, thinned
+from riskmap.kriging.neighbours import represented_areas, separate_places, thinned
 from riskmap.model.fitted import Fit
 from riskmap.model.left_out import from_other_sites
 from riskmap.model.process import Process
@@ -22,6 +22,8 @@ MOST_LEFT_OUT = 5000
 MOST_MATCHED, MOST_MAP_SITES = 1000, 2000
 # By this share of the samples, their distances may fall short of the map's by chance alone.
 MATCHING_SLACK = 0.03
+# Degrees of freedom that the variogram and the variance took from the samples that are left out.
+FITTED_TO_ALL = 2
 SURPRISES_LISTED = 5
 
 
@@ -67,7 +69,7 @@ def map_skill(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed
         (areas / np.bincount(site, minlength=len(areas)).clip(1))[site],
     )
     own, base = (brier_scores(chance, *outcomes, weights) for chance in chances)
-    return skills(own, base, *outcomes)
+    return skills(own * (1 + FITTED_TO_ALL / separate_places(readings.places)), base, *outcomes)
 
 
 def matching_radii(points: Floats, chosen: Integers, weights: Floats, sites: Floats) -> Floats:
