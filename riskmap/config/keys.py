@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import get_args
+from typing import get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from riskmap.config.document import KeyPath
 from riskmap.config.schema import Config
+
+ANY_NAME = "NAME"
+"""Stands for a key that the user chooses, as in covariates.NAME.path."""
 
 
 def section_of(field: FieldInfo) -> type[BaseModel] | None:
@@ -23,20 +26,39 @@ def holds_path(field: FieldInfo) -> bool:
 def _walk(section: type[BaseModel], keys: KeyPath) -> Iterator[tuple[KeyPath, FieldInfo]]:
     for name, field in section.model_fields.items():
         yield (*keys, name), field
-        if inner := section_of(field):
+        if (inner := section_of(field)) and get_origin(field.annotation) is dict:
+            yield (*keys, name, ANY_NAME), field
+            yield from _walk(inner, (*keys, name, ANY_NAME))
+        elif inner:
             yield from _walk(inner, (*keys, name))
 
 
 FIELDS = dict(_walk(Config, ()))
 
 
+def in_schema(keys: KeyPath) -> KeyPath:
+    """The keys as FIELDS has them.
+
+    >>> in_schema(("covariates", "elevation", "band"))
+    ('covariates', 'NAME', 'band')
+    """
+    general: KeyPath = ()
+    for key in keys:
+        general += (ANY_NAME if (*general, ANY_NAME) in FIELDS else key,)
+    return general
+
+
+def field_at(keys: KeyPath) -> FieldInfo | None:
+    return FIELDS.get(in_schema(keys))
+
+
 def input_paths(config: Config) -> list[Path]:
     """Every file that the config names for reading."""
-    paths = []
-    for keys in FIELDS.keys() - {("output", "directory")}:
-        value: object = config
-        for key in keys:
-            value = getattr(value, str(key), None)
-        if isinstance(value, Path):
-            paths.append(value)
-    return paths
+    return list(_paths_in(config.model_dump(exclude={"output": {"directory"}})))
+
+
+def _paths_in(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    for inner in value.values() if isinstance(value, dict) else ():
+        yield from _paths_in(inner)

@@ -18,7 +18,7 @@ from riskmap.config.document import (
     parse_document,
     read_document,
 )
-from riskmap.config.keys import FIELDS, holds_path
+from riskmap.config.keys import field_at, holds_path
 from riskmap.config.messages import explain
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
@@ -72,11 +72,11 @@ def load_config(given: Path | Mapping[str, Any] | None, overrides: Iterable[Over
 
 def _normalise(value: Any, keys: KeyPath, folder: Path) -> Any:
     """Spell out `mask: FILE` as `mask: {path: FILE}`, and make paths absolute."""
-    if isinstance(value, str) and (*keys, "path") in FIELDS:
+    if isinstance(value, str) and field_at((*keys, "path")):
         value = {"path": value}
     if isinstance(value, dict):
         return {key: _normalise(inner, (*keys, key), folder) for key, inner in value.items()}
-    if isinstance(value, str) and keys in FIELDS and holds_path(FIELDS[keys]):
+    if isinstance(value, str) and (field := field_at(keys)) and holds_path(field):
         if not value:  # such as an unset shell variable, which must not mean "this folder"
             raise InputError(f"{dotted(keys)} is empty. Give a path, or leave the setting out.")
         return _absolute(folder, value)
@@ -107,5 +107,5 @@ def _without_blanks(content: dict, keys: KeyPath) -> dict:
     return {
         key: _without_blanks(value, (*keys, key)) if isinstance(value, dict) else value
         for key, value in content.items()
-        if value is not None or (*keys, key) not in FIELDS
+        if value is not None or not field_at((*keys, key))
     }

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from riskmap.config.document import KeyPath, dotted
-from riskmap.config.keys import FIELDS
+from riskmap.config.keys import ANY_NAME, FIELDS, field_at, in_schema
 
 MAX_FINDINGS = 10
 FLAGS: dict[KeyPath, str] = {("data", "path"): "--data", ("data", "value"): "--value"}
@@ -37,20 +37,20 @@ def _keys_in(content: Any, details: ErrorDetails) -> KeyPath:
         in_list = isinstance(content, list) and isinstance(step, int) and step < len(content)
         if in_list or (isinstance(content, dict) and step in content):
             keys, content = (*keys, step), content[step]
-        elif (*keys, step) in FIELDS:
+        elif field_at((*keys, step)):
             return (*keys, step)
     return keys
 
 
 def _setting(keys: KeyPath) -> KeyPath:
-    return next(keys[:end] for end in range(len(keys), -1, -1) if keys[:end] in FIELDS or not end)
+    return next(keys[:end] for end in range(len(keys), -1, -1) if field_at(keys[:end]) or not end)
 
 
 def _sentence(keys: KeyPath, details: ErrorDetails) -> str:
     name, given, kind = dotted(keys), details["input"], details["type"]
     if kind == "extra_forbidden":
         return f"unknown key {name}. {_suggestion(keys)}"
-    meaning = FIELDS[_setting(keys)].description
+    meaning = FIELDS[in_schema(_setting(keys))].description
     if kind == "missing" and not isinstance(given, list):
         flag = f", or use {FLAGS[keys]}" if keys in FLAGS else ""
         return f"{name} is missing. Add it{flag}. {meaning}"
@@ -76,7 +76,7 @@ def _shown(given: Any) -> str:
 
 
 def _children(keys: KeyPath) -> list[str]:
-    return [str(known[-1]) for known in FIELDS if known[:-1] == keys]
+    return [str(known[-1]) for known in FIELDS if known[:-1] == in_schema(keys)]
 
 
 def _suggestion(keys: KeyPath) -> str:
@@ -85,7 +85,8 @@ def _suggestion(keys: KeyPath) -> str:
     siblings = {name.casefold(): name for name in _children(keys[:-1])}
     if ":" in given or "=" in given:
         return "Write `key: value`, with a space after the colon."
-    elsewhere = [dotted(known) for known in FIELDS if given in (str(known[-1]).casefold(), dotted(known))]
+    known_keys = (known for known in FIELDS if known[-1] != ANY_NAME)
+    elsewhere = [dotted(known) for known in known_keys if given in (str(known[-1]).casefold(), dotted(known))]
     if near := get_close_matches(given, siblings, n=1, cutoff=0.8 if elsewhere else 0.6):
         return f"Did you mean {dotted((*keys[:-1], siblings[near[0]]))}?"
     if elsewhere:

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
 from riskmap.limits import MAX_FOLDS, MAX_REPLICATES, MAX_THRESHOLDS
@@ -212,6 +213,9 @@ class Config(Section):
         default="above",
         description="`above` gives P[value >= threshold]; `below` gives P[value < threshold].",
     )
+    covariates: dict[str, Covariate] = Field(
+        default={}, description="What else is known at each place, by name, such as {elevation: dem.tif}."
+    )
     bootstrap: Bootstrap = Field(default=Bootstrap(), description="How probabilities are simulated.")
     bandwidth: Bandwidths = Field(default=Bandwidths(), description="How far the smoothers reach.")
     model: ModelSection = Field(default=ModelSection(), description="How the model is fitted.")
@@ -225,7 +229,9 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _hold_the_paper_to_plain_values(self) -> Self:
-        """The method as published knows neither intervals nor several readings at a site."""
+        """The method as published knows no covariates, intervals or several readings at a site."""
+        if self.model.preset == "paper" and self.covariates:
+            raise InputError("`model.preset: paper` takes no covariates. Remove it, or `covariates`")
         if self.model.preset != "paper" or self.data is None:
             return self
         if self.data.repeats == "keep":

@@ -12,7 +12,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    field_validator,
     model_validator,
 )
 
@@ -37,6 +36,15 @@ def _require_rising(ends: tuple[float | None, float | None]) -> tuple[float | No
     return ends
 
 
+def _require_known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not an encoding; try utf-8, cp1252 or cp1250") from None
+    return codecs.lookup(name).name
+
+
+Encoding = Annotated[str, AfterValidator(_require_known_encoding)]
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Limit = Annotated[float, Field(gt=0)]
 NonDetectRule = Literal["censored", "half", "limit", "zero", "drop"]
@@ -56,23 +64,14 @@ class Source(BaseModel):
         None, description="The CRS of a file that carries none, such as EPSG:4326. `local` is plain planar."
     )
     layer: str | None = Field(None, description="The layer, or the file inside a zip, if there are several.")
-    encoding: str | None = Field(None, description="The text encoding, such as cp1250. Default: detected.")
+    encoding: Encoding | None = Field(
+        None, description="The text encoding, such as cp1250. Default: detected."
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _accept_bare_path(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str | Path) else value
-
-    @field_validator("encoding")
-    @classmethod
-    def _require_known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "".encode(name)
-        except (LookupError, ValueError):
-            raise ValueError(f"{name!r} is not an encoding; try utf-8, cp1252 or cp1250") from None
-        return codecs.lookup(name).name
 
 
 class PointSource(Source):

@@ -14,7 +14,7 @@ from riskmap.geo.placement import EDGE_DEGREES, EDGE_METRES, Shapes, place_point
 def place_lines(lines: Shapes, crs: CRS | None, lattice: Lattice) -> Shapes:
     """The stretches of the linestrings that lie on the lattice, counted in cells."""
     if crs and (crs.is_geographic or not same_crs(crs, lattice.crs)):
-        lines = _with_short_edges(lines, crs)
+        lines = with_short_edges(lines, crs)
     points, owners = shapely.get_coordinates(lines, return_index=True)
     cells = place_points(points, crs, lattice)
     starts, ends = cells[:-1], cells[1:]
@@ -35,7 +35,7 @@ def place_lines(lines: Shapes, crs: CRS | None, lattice: Lattice) -> Shapes:
     return np.asarray(inside[~shapely.is_empty(inside)])
 
 
-def _with_short_edges(lines: Shapes, crs: CRS) -> Shapes:
+def with_short_edges(lines: Shapes, crs: CRS) -> Shapes:
     if not crs.is_geographic:
         return shapely.segmentize(lines, EDGE_METRES / crs.axis_info[0].unit_conversion_factor)
     turn = full_turn(crs)

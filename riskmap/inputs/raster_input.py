@@ -11,7 +11,7 @@ from pyproj import CRS
 from rasterio import DatasetReader
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.geo.crs import horizontal
 from riskmap.geo.gdal_data import gdal_environment
@@ -30,14 +30,31 @@ class Raster:
     def band_count(self) -> int:
         return int(self._dataset.count)
 
+    @property
+    def block_shape(self) -> tuple[int, int]:
+        """The rows and columns that the file stores together."""
+        return self._dataset.block_shapes[0]
+
     def read(self, rows: slice, columns: slice, band: int = 1) -> Floats:
         """A window of the lattice, with the band's scale and offset applied and NaN for no-data."""
+        return self._as_numbers(self._window(rows, columns, band), band)
+
+    def pick(self, rows: Integers, columns: Integers, band: int = 1) -> Floats:
+        """Single pixels, as `read` gives them. Of the window around them, only they are converted."""
+        top, left = rows.min(), columns.min()
+        pixels = self._window(slice(top, rows.max() + 1), slice(left, columns.max() + 1), band)
+        return self._as_numbers(pixels[rows - top, columns - left], band)
+
+    def _window(self, rows: slice, columns: slice, band: int) -> np.ma.MaskedArray:
         dataset = self._dataset
         down, across = -1 if dataset.transform.e > 0 else 1, -1 if dataset.transform.a < 0 else 1
         window = _as_stored(rows, dataset.height, down), _as_stored(columns, dataset.width, across)
-        pixels = dataset.read(band, window=window, masked=True, out_dtype=float).filled(np.nan)
-        pixels[np.isinf(pixels)] = np.nan
-        return np.asarray(pixels[::down, ::across] * dataset.scales[band - 1] + dataset.offsets[band - 1])
+        return dataset.read(band, window=window, masked=True)[::down, ::across]
+
+    def _as_numbers(self, pixels: np.ma.MaskedArray, band: int) -> Floats:
+        numbers = pixels.astype(float).filled(np.nan)
+        numbers[np.isinf(numbers)] = np.nan
+        return np.asarray(numbers * self._dataset.scales[band - 1] + self._dataset.offsets[band - 1])
 
 
 @contextmanager

@@ -1,0 +1,100 @@
+"""What a user may say about one covariate."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from riskmap.formats.sources import Encoding
+
+Kind = Literal["raster", "polygons", "distance", "column"]
+
+_KINDS: dict[Kind, tuple[str, set[str]]] = {
+    "raster": ("a raster", {"path", "band", "classes", "nodata", "crs"}),
+    "polygons": ("polygons", {"path", "field", "classes", "nodata", "crs", "layer", "encoding"}),
+    "distance": ("a distance", {"distance_to", "crs", "layer", "encoding"}),
+    "column": ("a column", {"column", "at", "classes", "nodata"}),
+}
+
+
+class Covariate(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    path: Path | None = Field(None, description="A raster, or polygons if `field` is given.")
+    band: int | None = Field(None, ge=1, description="The raster's band. Default: the first.")
+    field: str | None = Field(None, description="The polygons' field that holds the covariate.")
+    distance_to: Path | None = Field(
+        None,
+        description="Points, lines or polygons. The covariate is the distance to the nearest, in metres.",
+    )
+    column: str | None = Field(
+        None, description="A column of the data or their station file, and of targets."
+    )
+    classes: bool | None = Field(
+        None,
+        description="Whether the values are classes and not amounts. Default: only those of polygons are.",
+    )
+    at: float | str | None = Field(None, description="The value of a column that maps are drawn for.")
+    nodata: Annotated[
+        list[float], BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+    ] = Field([], description="A number that means no value, such as -9999, or a list.")
+    crs: str | None = Field(None, description="The CRS of a file that carries none. Default: the data's.")
+    layer: str | None = Field(None, description="The layer of a vector file, if there are several.")
+    encoding: Encoding | None = Field(
+        None, description="The text encoding of a vector file. Default: detected."
+    )
+
+    @property
+    def kind(self) -> Kind:
+        if self.path:
+            return "polygons" if self.field else "raster"
+        return "distance" if self.distance_to else "column"
+
+    @property
+    def file(self) -> Path | None:
+        return self.path or self.distance_to
+
+    @property
+    def holds_classes(self) -> bool:
+        return self.kind == "polygons" if self.classes is None else self.classes
+
+    @field_validator("at", mode="before")
+    @classmethod
+    def _read_as_class_or_number(cls, given: Any, info: ValidationInfo) -> Any:
+        if given is None or (info.data.get("classes") and not isinstance(given, list | dict)):
+            return given
+        try:
+            if math.isfinite(number := float(given)):
+                return number
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(f"{given!r} is not a number such as 2.5. If it is a class, add `classes: true`")
+
+    @model_validator(mode="after")
+    def _require_one_source(self) -> Self:
+        given = {key for key, value in self if value not in (None, [])} - (
+            set() if self.classes else {"classes"}
+        )
+        sources = sorted(given & {"path", "distance_to", "column"})
+        if len(sources) != 1:
+            raise ValueError(
+                f"{' and '.join(sources)} cannot be given together; make each a covariate of its own"
+                if sources
+                else "say where it comes from: `path` for a raster or polygons, `distance_to`, or `column`"
+            )
+        noun, keys = _KINDS[self.kind]
+        if idle := sorted(given - keys):
+            hint = ". Polygons need `field`" if self.kind == "raster" and "layer" in idle else ""
+            raise ValueError(
+                f"{idle[0]} has no meaning for {noun}, which takes {', '.join(sorted(keys))}{hint}"
+            )
+        return self

@@ -1,0 +1,116 @@
+"""A raster's value at a point: that of the pixel under it, whatever the size of the map's cells.
+
+A map gives the chance for a measurement at a point, and effects are fitted to values at points. The mean
+over a cell would be a smoother covariate than the one that was fitted.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+
+import numpy as np
+from pyproj import CRS
+from scipy.spatial import KDTree
+
+from riskmap.arrays import Floats, Integers
+from riskmap.config.covariates import Covariate
+from riskmap.errors import InputError
+from riskmap.geo.crs import crs_name, parse_crs, same_crs
+from riskmap.geo.placement import place_points
+from riskmap.inputs.covariates.values import Values
+from riskmap.inputs.raster_input import Raster, open_raster
+
+# In pixels, from a point without a value to the centre of the pixel that lends it one.
+REACH = 3
+WINDOW_SIDE = 512
+# Only a no-data code is this large, declared or not.
+ABSURD = 1e30
+
+
+class RasterSource:
+    def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
+        assert covariate.path
+        self._setting, self._covariate, self._path = setting, covariate, covariate.path
+        self._band, self._fallback_crs = covariate.band or 1, None
+        with self._open() as raster:
+            own_crs, bands = raster.lattice.crs, raster.band_count
+        self._fallback_crs = parse_crs(covariate.crs, f"{setting}.crs") if covariate.crs else data_crs
+        self.crs = own_crs or self._fallback_crs
+        file, self.warnings = self._path.name, []
+        if self._band > bands:
+            raise InputError(f"{setting}.band is {self._band}, but {file} has only {bands}.")
+        if bands > 1 and not covariate.band:
+            self.warnings.append(
+                f"{file} has {bands} bands, and the first is used. Set {setting}.band to be sure."
+            )
+        if own_crs is None and data_crs and not covariate.crs:
+            self.warnings.append(
+                f"{file} carries no CRS, so it is read as {crs_name(data_crs)}, like the data. "
+                f"Set {setting}.crs to be sure."
+            )
+        if covariate.crs and not same_crs(self.crs, self._fallback_crs):
+            self.warnings.append(
+                f"{file} declares {crs_name(own_crs)} and {setting}.crs says {covariate.crs}. "
+                f"It is read as {crs_name(own_crs)}."
+            )
+
+    def at(self, points: Floats, crs: CRS | None) -> Values:
+        numbers = np.full(len(points), np.nan)
+        with self._open() as raster:
+            places = place_points(points, crs, raster.lattice)
+            for chosen in _by_window(places, raster):
+                numbers[chosen] = self._in_one_window(raster, places[chosen])
+        if self._covariate.holds_classes and len(fractions := numbers[numbers > np.floor(numbers)]):
+            raise InputError(
+                f"{self._setting}: {self._path.name} holds {fractions[0]:.7g}, but classes are whole "
+                "numbers. Remove `classes`, or resample the raster by nearest neighbour."
+            )
+        return Values(numbers, self._covariate.holds_classes)
+
+    def _open(self) -> AbstractContextManager[Raster]:
+        return open_raster(self._path, self._setting, self._fallback_crs)
+
+    def _in_one_window(self, raster: Raster, places: Floats) -> Floats:
+        columns, rows = np.floor(places.T).astype(np.intp)
+        height, width = raster.lattice.shape
+        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        numbers = np.full(len(places), np.nan)
+        if inside.any():
+            numbers[inside] = self._without_codes(raster.pick(rows[inside], columns[inside], self._band))
+        if (gaps := np.isnan(numbers)).any():
+            numbers[gaps] = self._from_nearby(raster, places[gaps])
+        return numbers
+
+    def _from_nearby(self, raster: Raster, places: Floats) -> Floats:
+        left, top = np.maximum(places.min(axis=0) - REACH, 0).astype(int)
+        right, bottom = (places.max(axis=0) + REACH + 1).astype(int)
+        pixels = self._without_codes(raster.read(slice(top, bottom), slice(left, right), self._band))
+        # Only a pixel at the rim of a gap can be the nearest.
+        gap = np.pad(np.isnan(pixels), 1, constant_values=True)
+        beside_gap = gap[:-2, 1:-1] | gap[2:, 1:-1] | gap[1:-1, :-2] | gap[1:-1, 2:]
+        rows, columns = np.nonzero(beside_gap & ~gap[1:-1, 1:-1])
+        centres = np.column_stack([columns + left + 0.5, rows + top + 0.5])
+        nearest = KDTree(centres).query(places, distance_upper_bound=REACH + 1e-6)[1]
+        return np.append(pixels[rows, columns], np.nan)[nearest]
+
+    def _without_codes(self, numbers: Floats) -> Floats:
+        numbers[np.abs(numbers) >= ABSURD] = np.nan
+        for code in self._covariate.nodata:
+            numbers[np.isclose(numbers, code, rtol=1e-7, atol=0)] = np.nan
+        return numbers
+
+
+def _by_window(places: Floats, raster: Raster) -> Iterator[Integers]:
+    """The places within reach of the raster, in groups that each lie in a few of the file's own blocks."""
+    (rows, columns), (block_rows, block_columns) = raster.lattice.shape, raster.block_shape
+    width = block_columns * math.ceil(WINDOW_SIDE / block_columns)
+    height = max(WINDOW_SIDE**2 // width, 1)
+    height -= height % block_rows if height > block_rows else 0
+    across, down = places.T
+    near = np.flatnonzero(
+        (across > -REACH) & (across < columns + REACH) & (down > -REACH) & (down < rows + REACH)
+    )
+    windows = down[near].astype(np.intp) // height * (columns + REACH) + across[near].astype(np.intp) // width
+    order = np.argsort(windows, kind="stable")
+    if len(near):
+        yield from np.split(near[order], np.flatnonzero(np.diff(windows[order])) + 1)

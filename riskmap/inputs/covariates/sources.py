@@ -1,0 +1,88 @@
+"""All the covariates of a config, opened once and then asked about samples, targets and cells alike."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from riskmap.arrays import Floats
+from riskmap.config.covariates import Covariate, Kind
+from riskmap.errors import InputError
+from riskmap.geo.crs import crs_name
+from riskmap.geo.datums import datum_warnings
+from riskmap.geo.grid import Grid
+from riskmap.inputs.covariates.cells import CellReader, CellValues
+from riskmap.inputs.covariates.columns import ColumnSource
+from riskmap.inputs.covariates.values import Source, Values
+
+USUAL_CODES = (-999, -9999, -99999, -999999, -32767, -32768, 32767, 65535)
+
+
+class Sources:
+    def __init__(self, covariates: Mapping[str, Covariate] | None = None) -> None:
+        self.covariates = covariates or {}
+        self._opened: dict[str, Source] = {}
+        self._cells = CellReader()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What was read stays behind: another machine gets only the values that its work needs."""
+        return Sources, (self.covariates,)
+
+    def open(self, samples: Floats, data_crs: CRS | None) -> list[str]:
+        """Comes first, and gives warnings. A file without a CRS is taken to be in that of the samples."""
+        warnings: list[str] = []
+        for name, covariate in self.covariates.items():
+            setting = f"covariates.{name}"
+            if name not in self._opened:
+                self._opened[name] = _reader(covariate.kind)(setting, covariate, data_crs)
+            source = self._opened[name]
+            if covariate.file and (source.crs is None) != (data_crs is None):
+                raise InputError(
+                    f"{setting}: {covariate.file.name} is in {crs_name(source.crs)} and the data in "
+                    f"{crs_name(data_crs)}, but local coordinates have no place on Earth. Set data.crs to "
+                    "the real CRS of the data, or use files without a CRS throughout."
+                )
+            warnings += [*source.warnings, *datum_warnings(setting, source.crs, samples, data_crs)]
+        return warnings
+
+    def at(self, points: Floats, crs: CRS | None) -> dict[str, Values]:
+        """A column gives its `at` value, and is missing if it has none."""
+        return {name: self._opened[name].at(points, crs) for name in self.covariates}
+
+    def at_cells(self, grid: Grid) -> CellValues:
+        self.require_at("maps, zones and replicates")
+        return self._cells.read(self._opened, grid)
+
+    def require_at(self, purpose: str) -> None:
+        for name, covariate in self.covariates.items():
+            if covariate.column and covariate.at is None:
+                raise InputError(
+                    f"covariates.{name} is a column, known only at the samples, so {purpose} need a value to "
+                    f"be made for. Set covariates.{name}.at, or give the covariate as a raster. For targets "
+                    "alone, which can have the column, set output.layers to []."
+                )
+
+    def code_warnings(self, found: Mapping[str, Values]) -> list[str]:
+        """Of numbers that are likelier to mean no data than to be true."""
+        return [
+            f"covariates.{name}: the value {code} looks like a no-data code, but is used as it is. If it is "
+            f"one, set covariates.{name}.nodata: {code}."
+            for name, values in found.items()
+            if not values.names and self.covariates[name].kind != "distance"
+            for code in USUAL_CODES
+            if np.any(values.numbers == code)
+        ]
+
+
+def _reader(kind: Kind) -> Callable[[str, Covariate, CRS | None], Source]:
+    """The libraries for rasters and shapes take long to load, so only those that are needed are."""
+    if kind == "column":
+        return ColumnSource
+    if kind == "raster":
+        from riskmap.inputs.covariates.rasters import RasterSource
+
+        return RasterSource
+    from riskmap.inputs.covariates.features import DistanceSource, PolygonSource
+
+    return PolygonSource if kind == "polygons" else DistanceSource

@@ -1,0 +1,86 @@
+"""A covariate's values at some places, and what every source of them offers."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from riskmap.arrays import Covariates, Flags, Floats
+from riskmap.formats.numbers import MISSING
+
+_WHOLE_NUMBER = re.compile(r"([+-]?\d{1,18})(\.0*|,0{1,2})?")
+
+
+@dataclass(frozen=True)
+class Values:
+    """Classes are held as numbers too, since text for every cell of a map would take many times the memory.
+
+    >>> values = Values.of_classes(["3.0", "peat", "NA", "3"])
+    >>> values.missing.tolist(), values[~values.missing].column().tolist()
+    ([False, False, True, False], ['3', 'peat', '3'])
+    """
+
+    numbers: Floats
+    """NaN where the value is missing."""
+    are_classes: bool = False
+    names: tuple[str, ...] = ()
+    """The classes that 0, 1, ... stand for. Without names, a class is called by its number."""
+
+    @classmethod
+    def of_classes(cls, texts: Iterable[str]) -> Self:
+        names, codes = np.unique(np.array(list(map(class_name, texts)), str), return_inverse=True)
+        return cls(np.where(names[codes] == "", np.nan, codes), True, tuple(names.tolist()))
+
+    def __getitem__(self, chosen: Any) -> Self:
+        return replace(self, numbers=self.numbers[chosen])
+
+    @property
+    def missing(self) -> Flags:
+        return np.isnan(self.numbers)
+
+    def column(self) -> NDArray[Any]:
+        """As the model takes it. None may be missing."""
+        if not self.are_classes:
+            return self.numbers.astype(float)
+        if self.names:
+            return np.array(self.names)[self.numbers.astype(np.intp)]
+        distinct = np.unique(self.numbers)
+        names = np.array([f"{number + 0:.0f}" for number in distinct.tolist()], str)
+        return names[np.searchsorted(distinct, self.numbers)]
+
+    def filled_from(self, other: "Values") -> "Values":
+        """With the other's value wherever this has none."""
+        numbers = np.where(self.missing, other.numbers + len(self.names), self.numbers)
+        return replace(self, numbers=numbers, names=self.names + other.names)
+
+
+class Source(Protocol):
+    @property
+    def crs(self) -> CRS | None: ...
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        """About the file, from when it was opened."""
+
+    def at(self, points: Floats, crs: CRS | None) -> Values: ...
+
+
+def class_name(text: str) -> str:
+    """One spelling for 3, 03 and 3.0, and "" for no class. "none" is a class, as of a treatment."""
+    text = " ".join(text.split())
+    if number := _WHOLE_NUMBER.fullmatch(text):
+        return str(int(number[1]))
+    return "" if text.casefold() in MISSING and text.casefold() != "none" else text
+
+
+def complete(found: Mapping[str, Values], count: int) -> Flags:
+    """Which of `count` places have every covariate."""
+    return ~np.any([np.zeros(count, bool), *(values.missing for values in found.values())], axis=0)
+
+
+def as_columns(found: Mapping[str, Values], chosen: Any = slice(None)) -> Covariates:
+    return {name: values[chosen].column() for name, values in found.items()}
