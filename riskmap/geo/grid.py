@@ -4,9 +4,10 @@
 grid or of a block, the cells run row by row from the top left.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pyproj import CRS
@@ -62,6 +63,7 @@ class Block:
     rows: slice
     columns: slice
     mapped: Flags
+    covariates: Mapping[str, Any] = field(default_factory=dict)
 
     def centres(self) -> Floats:
         """(m, 2) centres of the mapped cells, in the grid's CRS."""
@@ -74,6 +76,8 @@ class Grid:
     lattice: Lattice
     mapped: Flags
     warnings: tuple[str, ...] = ()
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+    """Each is indexed like `mapped`, and a block takes its window along."""
 
     @property
     def crs(self) -> CRS | None:
@@ -105,7 +109,8 @@ class Grid:
         return (first[:, None] + block.mapped.cumsum(axis=1) - 1)[block.mapped]
 
     def window(self, rows: slice, columns: slice) -> Block:
-        return Block(self.lattice, rows, columns, self.mapped[rows, columns])
+        covariates = {name: whole[rows, columns] for name, whole in self.covariates.items()}
+        return Block(self.lattice, rows, columns, self.mapped[rows, columns], covariates)
 
     def describe(self) -> dict[str, object]:
         """For summary.json."""

@@ -11,7 +11,7 @@ from riskmap.inputs.roles import Role
 from riskmap.inputs.units import split_name
 
 COMPANIONS = (Role.FLAG, Role.DETECTION, Role.LIMIT, Role.UNIT, Role.LIMIT_UNIT)
-_QUANTITIES = (Role.MEASUREMENT, Role.DEPTH, Role.CIRCUMSTANCE)
+_QUANTITIES = (Role.MEASUREMENT, Role.DEPTH, Role.CIRCUMSTANCE, Role.COVARIATE)
 _SAY_NO_SUBJECT = (
     *(terms.REPORTING_LIMIT, terms.DETECTION_LIMIT, terms.FLAG, terms.UNIT, terms.RESULT, terms.FILLER),
     *(terms.DETECTED, terms.UNDETECTED, terms.NOT, terms.LESS, terms.MORE),

@@ -19,6 +19,7 @@ from riskmap.inputs.angles import parse_angle
 from riskmap.inputs.mixed_systems import check_systems
 from riskmap.inputs.plausibility import mostly_degrees
 from riskmap.inputs.roles import POINT, Role, assign_roles
+from riskmap.inputs.station_join import StationJoin
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 
@@ -30,6 +31,7 @@ class Locations:
     crs: CRS | None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    stations: StationJoin | None = None
 
 
 def read_locations(

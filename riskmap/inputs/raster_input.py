@@ -43,7 +43,7 @@ class Raster:
         """Single pixels, as `read` gives them. Of the window around them, only they are converted."""
         top, left = rows.min(), columns.min()
         pixels = self._window(slice(top, rows.max() + 1), slice(left, columns.max() + 1), band)
-        return self._as_numbers(pixels[rows - top, columns - left], band)
+        return self._as_numbers(pixels.take((rows - top) * pixels.shape[1] + columns - left), band)
 
     def _window(self, rows: slice, columns: slice, band: int) -> np.ma.MaskedArray:
         dataset = self._dataset

@@ -1,5 +1,6 @@
 """Merging the measurements at one site, which would otherwise make matrices singular."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,15 @@ class Sites:
         rank = (counts - 1) * (_PERCENTILES[rule] if rule in _PERCENTILES else float(rule[1:])) / 100
         low, high = (values[first + side(rank).astype(int)] for side in (np.floor, np.ceil))
         return np.where(rank % 1 == 0.5, (low + high) / 2, low + rank % 1 * (high - low))
+
+    def split(self, columns: Sequence[Floats]) -> "Sites":
+        """With rows that differ in one of the columns apart, but still at their site's coordinates."""
+        if not columns:
+            return self
+        keys = np.rec.fromarrays([self.of_row, *columns])
+        _, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
+        points = np.unique(self.point_of_row * len(first) + of_row, return_inverse=True)[1]
+        return Sites(self.rows[self.of_row[first]], of_row, points)
 
     def apart(self) -> "Sites":
         """With each row on its own, but still at its site's coordinates."""

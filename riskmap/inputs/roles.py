@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
 from itertools import islice
 
@@ -46,6 +46,7 @@ class Role(StrEnum):
     STATISTIC = "statistic"
     SAMPLE_KIND = "kind of sample"
     DEPTH = "depth"
+    COVARIATE = "covariate"
     IDENTIFIER = "identifier"
     CIRCUMSTANCE = "other number"
     MEASUREMENT = "measurement"
@@ -53,12 +54,13 @@ class Role(StrEnum):
     TEXT = "text"
 
 
-def assign_roles(records: Records) -> list[Role]:
+def assign_roles(records: Records, covariates: Collection[int] = ()) -> list[Role]:
+    """A column among the `covariates` says nothing of how to read a value, even if it is called `unit`."""
     axes = _axes(records.columns)
     # Pairs that lost to a better one, such as DDMMSS beside decimal degrees, are coordinates all the same.
     axes |= _axes(["" if index in axes else name for index, name in enumerate(records.columns)])
     return [
-        Role.COORDINATE if index in axes else _role(name, cells)
+        Role.COORDINATE if index in axes else Role.COVARIATE if index in covariates else _role(name, cells)
         for index, (name, cells) in enumerate(zip(records.columns, records.cells, strict=True))
     ]
 

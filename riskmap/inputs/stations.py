@@ -1,7 +1,5 @@
 """Coordinates from a station file, joined on the column that names the station."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from riskmap.arrays import Flags, Integers
@@ -14,6 +12,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import StationSource
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.roles import Role, assign_roles
+from riskmap.inputs.station_join import StationJoin
 
 
 def locate_at_stations(records: Records, source: StationSource, crs: str | None) -> tuple[Locations, Flags]:
@@ -39,9 +38,8 @@ def locate_at_stations(records: Records, source: StationSource, crs: str | None)
         )
     note = f"{records.file}: the coordinates are those in {stations.file}, joined on {key!r}."
     xy = np.where(is_missing[:, None], np.nan, located.xy[rows])
-    return replace(
-        located, xy=xy, notes=(note, *stations.notes, *located.notes), warnings=warnings
-    ), is_missing
+    join = StationJoin(stations, source, rows, listed.map(row_of.__getitem__, int))
+    return Locations(xy, located.crs, (note, *stations.notes, *located.notes), warnings, join), is_missing
 
 
 def _keys(cells: Column) -> Column:

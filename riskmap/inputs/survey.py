@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from riskmap.arrays import Flags, Floats, Integers
+from riskmap.arrays import Covariates, Flags, Floats, Integers
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
@@ -13,6 +13,8 @@ from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import choose_frame, distortion_warnings
 from riskmap.inputs.conversion import in_one_unit
+from riskmap.inputs.covariates.sources import Sources
+from riskmap.inputs.covariates.tables import covariate_columns, of_samples
 from riskmap.inputs.entries import Entries
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates
@@ -51,7 +53,7 @@ class RowCounts:
 
 @dataclass(frozen=True)
 class Survey:
-    """n samples, site by site. A site has one, unless `data.repeats` keeps its readings apart."""
+    """n samples, site by site. A site has one, unless `data.repeats` or a covariate keeps them apart."""
 
     coordinates: Floats
     """(n, 2), in `frame.data_crs`."""
@@ -78,6 +80,8 @@ class Survey:
     line_word: str = "line"
     entries: Entries | None = None
     """The rows behind the values, site by site and in `unit`. A saved model has none."""
+    covariates: Covariates = field(default_factory=dict)
+    """A saved model has them in its fit instead."""
 
     @property
     def is_censored(self) -> Flags:
@@ -97,12 +101,14 @@ def read_survey(
     model_crs: str = "auto",
     value: str | None = None,
     to_fit: bool = True,
+    sources: Sources | None = None,
 ) -> Survey:
     """Clean, project and merge one column: `value`, or else the first that the source names.
 
     Unless they are `to_fit` a model, as test points are not, the samples may be few, equal or in line.
     """
-    measured = read_values(records, source, value or source.value_columns[0])
+    value, sources = value or source.value_columns[0], sources or Sources()
+    measured = read_values(records, source, value, covariate_columns(sources, records, value))
     located, lacks_station = locate_rows(records, source, measured.companions.roles)
     unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
     kept, dropped = _sift(
@@ -111,7 +117,8 @@ def read_survey(
             "no coordinates": np.asarray(unplaced),
             "outside data.bounds": ~within_bounds(located.xy, located.crs, source.bounds),
             **measured.unusable,
-        }
+        },
+        len(records),
     )
     dropped = _nonzero({**records.skipped, **dropped})
     rows = np.flatnonzero(kept)
@@ -120,6 +127,12 @@ def read_survey(
     doubts = check_coordinates(records, rows, xy, located.crs, (source.stations or source).section)
     if not source.bounds:
         doubts += check_strays(records, rows, xy, located.crs)
+    covered = of_samples(sources, records, source, located, rows)
+    kept, uncovered = _sift(
+        {f"no value of covariates.{name}": found.missing for name, found in covered.found.items()}, len(rows)
+    )
+    rows, xy, dropped = rows[kept], xy[kept], dropped | _nonzero(uncovered)
+    _require_rows(records.file, len(rows), MIN_POINTS if to_fit else 1, dropped)
     frame = choose_frame(xy, located.crs, model_crs)
     planar = frame.project(xy, frame.data_crs)
     if (lost := ~np.isfinite(planar).all(axis=1)).any():
@@ -127,7 +140,9 @@ def read_survey(
             f"{records.file}, {records.name_rows(rows[lost])}: the coordinates have no place in the CRS "
             "where distances are measured. Check them, data.crs and model.crs."
         )
-    sites = find_sites(planar)
+    covariates = {name: found[kept] for name, found in covered.found.items()}
+    columns = [name for name, covariate in sources.covariates.items() if covariate.column]
+    sites = find_sites(planar).split([covariates[name].numbers for name in columns])
     likeness = Likeness(records, source, measured.companions, rows, sites.of_row)
     likeness.require_one_substance()
     converted = in_one_unit(records, source, measured, rows)
@@ -146,6 +161,7 @@ def read_survey(
     unlike_notes, unlike_warnings = likeness.findings(values)
     as_stated = measured.entries.take(rows).substituted(source.non_detects)
     by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
+    members = samples.most_unusual(values)
     return Survey(
         coordinates=xy[samples.rows],
         planar=planar[samples.rows],
@@ -169,6 +185,7 @@ def read_survey(
             *doubts,
             *distortion_warnings(xy, frame),
             *measured.warnings,
+            *covered.warnings,
             *converted.warnings,
             *(() if is_censoring else over_range_warnings(records, rows, entries)),
             *sentinel_warnings(records, rows, as_stated),
@@ -176,9 +193,13 @@ def read_survey(
         ),
         unit=converted.unit,
         possible=possible,
-        lines=entries.lines[samples.most_unusual(values)],
+        lines=entries.lines[members],
         line_word=records.line_word,
         entries=entries.take(by_site),
+        covariates={
+            name: found[members if name in columns else samples.rows].column()
+            for name, found in covariates.items()
+        },
     )
 
 
@@ -207,12 +228,13 @@ def _require_mappable(xy: Floats, values: Floats, bounds: Floats, doubts: list[s
         raise InputError(" ".join([str(error), *doubts])) from None
 
 
-def _sift(faults: Mapping[str, Flags]) -> tuple[Flags, dict[str, int]]:
+def _sift(faults: Mapping[str, Flags], count: int) -> tuple[Flags, dict[str, int]]:
     """The rows without a fault, and how many fall to each; a row counts under its first."""
-    table = np.array(list(faults.values()))
-    kept = table.sum(axis=0) == 0
-    counts = np.bincount(table.argmax(axis=0)[~kept], minlength=len(faults))
-    return kept, dict(zip(faults, counts.tolist(), strict=True))
+    kept, counts = np.ones(count, bool), {}
+    for reason, is_faulty in faults.items():
+        counts[reason] = int(np.count_nonzero(kept & is_faulty))
+        kept &= ~is_faulty
+    return kept, counts
 
 
 def _nonzero(counts: Mapping[str, int]) -> dict[str, int]:

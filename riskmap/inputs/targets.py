@@ -1,11 +1,11 @@
 """Sites that the user wants probabilities for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from riskmap.arrays import Flags, Floats, Integers
+from riskmap.arrays import Covariates, Flags, Floats, Integers
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold
@@ -14,13 +14,16 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name
 from riskmap.geo.datums import datum_warnings
+from riskmap.inputs.covariates.sources import Sources
+from riskmap.inputs.covariates.tables import of_targets
+from riskmap.inputs.covariates.values import as_columns, having_all
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates, possible
 
 
 @dataclass(frozen=True)
 class Targets:
-    """Every row of the file, and the planar coordinates of the m rows that have usable ones."""
+    """Every row of the file, and the planar coordinates of the m rows that have them and all covariates."""
 
     columns: Sequence[str]
     cells: Sequence[Sequence[str]]
@@ -30,10 +33,16 @@ class Targets:
     """(m, 2), in the model's CRS."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    covariates: Covariates = field(default_factory=dict)
+    """Of the m rows."""
 
 
 def read_targets(
-    source: TargetSource, frame: Frame, samples: Floats, data: DataSource | None = None
+    source: TargetSource,
+    frame: Frame,
+    samples: Floats,
+    data: DataSource | None = None,
+    sources: Sources | None = None,
 ) -> Targets:
     """`samples` are the model's planar coordinates. `data` lends its x and y column names."""
     if data and data.x and data.y and not (source.x or source.y):
@@ -57,14 +66,19 @@ def read_targets(
             f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
             "or impossible, so the probabilities are left empty."
         )
+    covered = of_targets(sources or Sources(), records, source, located, rows)
+    usable[rows] = has_all = having_all(covered.found, usable[rows])
+    warnings += covered.warnings
     columns, cells = list(records.columns), list(records.cells)
     if records.geometries is not None:
         for name, axis in zip("xy", located.xy.T, strict=True):
             columns.append(unused_name(name, columns, "_geometry"))
             cells.append(Column.of("" if np.isnan(number) else repr(number) for number in axis.tolist()))
     skipped = [f"{records.file}: {count:,} left out: {reason}." for reason, count in records.skipped.items()]
-    notes = (*records.notes, *located.notes, *skipped)
-    return Targets(columns, cells, usable, planar[usable], notes, tuple(warnings))
+    notes = (*records.notes, *located.notes, *skipped, *covered.notes)
+    return Targets(
+        columns, cells, usable, planar[usable], notes, tuple(warnings), as_columns(covered.found, has_all)
+    )
 
 
 def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, TargetSource]:

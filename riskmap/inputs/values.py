@@ -1,7 +1,7 @@
 """The measured column, read together with its flags and limits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,9 +42,11 @@ class Measurements:
     warnings: tuple[str, ...]
 
 
-def read_values(records: Records, source: DataSource, name: str) -> Measurements:
+def read_values(
+    records: Records, source: DataSource, name: str, covariates: Collection[int] = ()
+) -> Measurements:
     column = records.index(name, "data.value")
-    companions = Companions(records.columns, assign_roles(records), column)
+    companions = Companions(records.columns, assign_roles(records, covariates), column)
     cells = read_marked(records, column, source)
     is_nodata = matches_nodata(cells.numbers, source)
     if texts := {fold(code) for code in source.nodata if isinstance(code, str)}:

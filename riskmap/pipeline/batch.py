@@ -12,6 +12,7 @@ import numpy as np
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
+from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.survey import Survey, read_survey
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
 from riskmap.outputs.folder_names import folder_names
@@ -38,7 +39,7 @@ class Member:
 class Batch:
     def __init__(self, task: Task, config: Config, records: Records, journal: Journal) -> None:
         self.task, self.config, self.records, self.journal = task, config, records, journal
-        data = config.require_data()
+        data, self.sources = config.require_data(), Sources(config.covariates)
         variables = list(dict.fromkeys(data.value_columns))
         for variable in variables:
             records.index(variable, "data.value")
@@ -93,7 +94,9 @@ class Batch:
         for member in self.members:
             names = [self.task.summary_name, *([MODEL_FILE] if self.task.writes_model else [])]
             try:
-                job = job_from_records(self.config, member.records, member.variable, member.journal)
+                job = job_from_records(
+                    self.config, member.records, member.variable, member.journal, self.sources
+                )
                 work = self.task.prepare(job, member.journal)
                 names += work.file_names()
                 folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
@@ -106,7 +109,9 @@ class Batch:
         """The member's samples, if they are enough for a map but all equal, as on a dry day."""
         data, model_crs = self.config.require_data(), self.config.model.crs
         try:
-            survey = read_survey(member.records, data, model_crs, member.variable, to_fit=False)
+            survey = read_survey(
+                member.records, data, model_crs, member.variable, to_fit=False, sources=self.sources
+            )
         except Exception:  # the first reading has said why
             return None
         values, (low, high) = survey.values, survey.bounds

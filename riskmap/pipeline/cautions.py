@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
-from riskmap.arrays import Floats
+import numpy as np
+
+from riskmap.arrays import Covariates, Floats, holds_classes
 from riskmap.config.schema import Output, label
+from riskmap.formats.columns import listing
 from riskmap.inputs.repeats import statistic_name
 from riskmap.inputs.values import detection_limit_warnings
 from riskmap.pipeline.job import Job, in_unit
@@ -129,12 +132,24 @@ def skill_warnings(thresholds: Sequence[float], skills: Sequence[float | None]) 
     ]
 
 
-def extrapolation_warnings(share: float, of_what: str) -> list[str]:
+def unseen_class_warnings(job: Job, covariates: Covariates, where: str) -> list[str]:
+    """A slip in spelling makes a new class too."""
+    sampled = job.sampled_covariates
+    return [
+        f"covariates.{name} has classes {where} that no sample has, so their effect is unknown: "
+        f"{listing(unseen)}. The samples have {listing(np.unique(sampled[name]).tolist())}."
+        for name, column in covariates.items()
+        if holds_classes(column) and (unseen := np.setdiff1d(column, sampled[name]).tolist())
+    ]
+
+
+def extrapolation_warnings(share: float, of_what: str, has_covariates: bool = False) -> list[str]:
     if share < MUCH_EXTRAPOLATED:
         return []
     return [
         f"{share:.0%} of {of_what} is extrapolated: it lies outside the samples or in a wide gap between "
-        "them, where the probabilities are less reliable."
+        f"them, {'or has a covariate beyond theirs, ' * has_covariates}where the probabilities are less "
+        "reliable."
     ]
 
 

@@ -1,21 +1,24 @@
 """One variable or group: its samples, from a data file or a saved model, and its fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from riskmap.arrays import Covariates
 from riskmap.config.schema import Config
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records
+from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.survey import Survey, read_survey
 from riskmap.model.fitted import Fit
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.saved_covariates import covariate_recipe, reopen_covariates
 
 # A recipe identifies results, so keys that the first release lacked count only when they are set.
 _LATER_KEYS = {
@@ -33,6 +36,12 @@ class Job:
     survey: Survey
     origin: Origin
     saved_fit: Fit | None = None
+    sources: Sources = field(default_factory=Sources)
+    """Of the covariates, to be asked while work is prepared. They do not travel with it."""
+
+    @property
+    def sampled_covariates(self) -> Covariates:
+        return (self.saved_fit.readings if self.saved_fit else self.survey).covariates
 
     def thresholds(self) -> list[float]:
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
@@ -55,18 +64,22 @@ class Job:
 
 
 def readings_of(survey: Survey) -> Readings:
-    return Readings.of(survey.planar, survey.bounds[0], survey.bounds[1])
+    return Readings.of(survey.planar, survey.bounds[0], survey.bounds[1], survey.covariates)
 
 
-def job_from_records(config: Config, records: Records, variable: str, journal: Journal) -> Job:
+def job_from_records(
+    config: Config, records: Records, variable: str, journal: Journal, sources: Sources | None = None
+) -> Job:
+    """The jobs of a batch share their `sources`."""
+    sources = sources or Sources(config.covariates)
     with journal.timing("read"):
-        survey = read_survey(records, config.require_data(), config.model.crs, variable)
+        survey = read_survey(records, config.require_data(), config.model.crs, variable, True, sources)
     steps = recipe(config, records.checksum)
     if not survey.is_censored.any() and "non_detects" not in config.require_data().model_fields_set:
         steps["data.non_detects"] = "half"  # the first release's default, and all the same here
     origin = Origin(records.file, variable, records.group, steps, own_version())
     _account_for(survey, origin, journal)
-    return Job(config, survey, origin)
+    return Job(config, survey, origin, sources=sources)
 
 
 def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
@@ -76,7 +89,9 @@ def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
             f"The saved model is used as it is, though the config differs from it: {'; '.join(differences)}. "
             "Leave out --model to fit again."
         )
-    return Job(config, model.survey, model.origin, model.fit)
+    with journal.timing("read"):
+        sources = reopen_covariates(config.covariates, model, journal)
+    return Job(config, model.survey, model.origin, model.fit, sources)
 
 
 def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
@@ -88,7 +103,7 @@ def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
     if config.data and (stations := config.data.stations):
         settings["data.stations"]["path"] = checksum(stations.path) if stations.path.is_file() else None
     settings = {key: value for key, value in settings.items() if value or key not in _LATER_KEYS}
-    return settings | {"data.path": data_checksum}
+    return settings | covariate_recipe(config.covariates) | {"data.path": data_checksum}
 
 
 def in_unit(amount: str, survey: Survey) -> str:

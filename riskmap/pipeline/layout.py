@@ -10,9 +10,11 @@ from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, parse_crs
 from riskmap.geo.datums import datum_warnings
 from riskmap.geo.grid import Grid
+from riskmap.inputs.covariates.values import having_all
 from riskmap.inputs.grid_plan import plan_grid
 from riskmap.inputs.polygons import Polygons, read_polygons
 from riskmap.limits import MAX_JOINT_SITES
+from riskmap.pipeline.cautions import unseen_class_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.risk.support import Support
@@ -21,6 +23,7 @@ from riskmap.risk.support import Support
 @dataclass(frozen=True)
 class Layout:
     grid: Grid
+    """Each mapped cell has all covariates, which `covariates_of` gives."""
     mask: Polygons | None
     sites: Floats | None = None
     """The planar centres of all mapped cells. Only joint replicates need them at once."""
@@ -60,6 +63,7 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         ),
         *datum_warnings("grid.mask", mask.crs if mask else None, grid.some_centres(), grid.crs),
     )
+    grid = _with_covariates(grid, job, journal)
     rows, columns = grid.lattice.shape
     journal.note(f"The grid has {rows:,} by {columns:,} cells, of which {grid.mapped_count:,} are mapped.")
     if not joint:
@@ -71,6 +75,22 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         )
     mapped, sites = locate_cells(grid.mapped, grid.centres(), grid.crs, frame)
     return Layout(replace(grid, mapped=mapped), mask, sites)
+
+
+def _with_covariates(grid: Grid, job: Job, journal: Journal) -> Grid:
+    """A cell that lacks one is not mapped, and so counts in no area or zone."""
+    sources, whole = job.sources, job.sources.at_cells(grid)
+    found = {name: values[grid.mapped] for name, values in whole.items()}
+    sources.require_some(found, "cell of the map")
+    for name, values in found.items():
+        if count := np.count_nonzero(values.missing):
+            journal.warn(
+                f"covariates.{name} has no value at or near {count:,} of the map's {grid.mapped_count:,} "
+                "cells. They are left empty, and count in no area or zone."
+            )
+    classes = {name: values.distinct() for name, values in found.items() if values.are_classes}
+    journal.warn(*sources.code_warnings(found), *unseen_class_warnings(job, classes, "on the map"))
+    return replace(grid, mapped=having_all(whole, grid.mapped), covariates=whole)
 
 
 def locate_cells(mapped: Flags, centres: Floats, crs: CRS | None, frame: Frame) -> tuple[Flags, Floats]:

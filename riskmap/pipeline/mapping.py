@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Covariates, Flags, Floats
 from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block, Grid
+from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.outputs.rasters import RasterWriter
 from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.journal import Journal
@@ -41,15 +42,20 @@ class Forecaster:
         block = replace(block, mapped=mapped)
         if not len(sites):
             return block, {}
-        arrays = {"extrapolated": self.support.extrapolated(sites).astype(np.float32)}
+        covariates = covariates_of(block)
+        arrays = {"extrapolated": self.extrapolated(sites, covariates).astype(np.float32)}
         if self.quantities:
-            forecast = self.pointwise.at(sites)
+            forecast = self.pointwise.at(sites, covariates)
             for name in self.quantities:
                 arrays[name] = self._compute(forecast, name).reshape(len(sites), -1).astype(np.float32)
         return block, arrays
 
-    def conditional_risk(self, sites: Floats) -> Floats:
-        return self._compute(self.pointwise.at(sites), "conditional")
+    def conditional_risk(self, sites: Floats, covariates: Covariates) -> Floats:
+        return self._compute(self.pointwise.at(sites, covariates), "conditional")
+
+    def extrapolated(self, sites: Floats, covariates: Covariates) -> Flags:
+        basis = self.pointwise.fit.process.effects.basis
+        return self.support.extrapolated(sites) | basis.beyond_the_samples(covariates, len(sites))
 
     def _compute(self, forecast: Forecast, name: str) -> Floats:
         if name in ("trend", "variance"):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Covariates, Floats
 from riskmap.config.schema import Config
 from riskmap.inputs.zone_weights import ZoneWeights
 from riskmap.model.fitted import Fit
@@ -25,6 +25,7 @@ class JointResults:
 def simulate_jointly(
     fit: Fit,
     sites: Floats,
+    covariates: Covariates,
     thresholds: Sequence[float],
     quantities: Collection[str],
     weights: ZoneWeights | None,
@@ -37,13 +38,13 @@ def simulate_jointly(
     zones = ZoneTally(weights.matrix, thresholds, below=config.below) if weights else None
     cells = slice(weights.matrix.shape[1] if weights else 0)
     if zones or "conditional" in tallies:
-        for batch in tracked_replicates(fit, sites, count, seed, True, journal):
+        for batch in tracked_replicates(fit, sites, covariates, count, seed, True, journal):
             if "conditional" in tallies:
                 tallies["conditional"].add(batch)
             if zones:
                 zones.add(batch[cells])
     if "unconditional" in tallies:
-        for batch in tracked_replicates(fit, sites, count, seed, False, journal):
+        for batch in tracked_replicates(fit, sites, covariates, count, seed, False, journal):
             tallies["unconditional"].add(batch)
     shares = {name: tally.probabilities() for name, tally in tallies.items()}
     return JointResults(
@@ -53,11 +54,17 @@ def simulate_jointly(
 
 
 def tracked_replicates(
-    fit: Fit, sites: Floats, count: int, seed: int, conditional: bool, journal: Journal
+    fit: Fit,
+    sites: Floats,
+    covariates: Covariates,
+    count: int,
+    seed: int,
+    conditional: bool,
+    journal: Journal,
 ) -> Iterator[Floats]:
     stage, done = f"Simulating {'conditional' if conditional else 'unconditional'} replicates", 0
     journal.progress(stage, done, count)
-    for batch in replicates(fit, sites, count, seed, conditional=conditional):
+    for batch in replicates(fit, sites, count, seed, conditional, covariates):
         yield batch
         done += batch.shape[1]
         journal.progress(stage, done, count)

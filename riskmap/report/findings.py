@@ -9,6 +9,7 @@ from riskmap.geo.areas import area_unit
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport, Samples
+from riskmap.report.effects import effects
 from riskmap.report.ranking import RankedZone
 from riskmap.report.wording import count, exact, interval, number, share, span, with_unit
 from riskmap.validation.scores import LITTLE_SKILL, Validation
@@ -44,7 +45,7 @@ def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]
     if report.map_skill:
         source = f"A check at the distances that the {'map' if report.maps else 'results'} must bridge"
         findings += _skill(report.subject.thresholds, report.map_skill, source)
-    return [*findings, *_beyond_the_data(report), *_extrapolation(report)]
+    return [*findings, *_covariates(report), *_beyond_the_data(report), *_extrapolation(report)]
 
 
 def validation_findings(validation: Validation) -> list[Finding]:
@@ -142,6 +143,20 @@ def _skill(thresholds: Sequence[float], skills: Sequence[float | None], source: 
         yield Finding("Skill cannot be judged.", "No threshold has samples on both sides.", caution=True)
 
 
+def _covariates(report: RunReport) -> Iterator[Finding]:
+    found = effects(report)
+    if helpful := [effect for effect in found if effect.helps]:
+        gains = "; ".join(f"{effect.name} {effect.gain_in_words}" for effect in helpful)
+        yield Finding(
+            "Covariates improve the map:" if len(helpful) > 1 else "A covariate improves the map:",
+            f"{gains}.",
+        )
+    elif found:
+        yield Finding(
+            "No single covariate improves the map.", "It would do about as well without any one of them."
+        )
+
+
 def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
     low, high = report.samples.at_least.min(), report.samples.values.max()
     if beyond := [threshold for threshold in report.subject.thresholds if not low <= threshold <= high]:
@@ -158,9 +173,11 @@ def _extrapolation(report: RunReport) -> Iterator[Finding]:
         report.maps
         and (part := report.maps.extrapolated_area / report.maps.area) >= EXTRAPOLATION_WORTH_SAYING
     ):
+        beyond = "or have a covariate beyond theirs, " if report.model.description.get("covariates") else ""
         yield Finding(
             f"The map extrapolates over {share(part)} of its area.",
-            "These parts lie outside the samples or deep in a gap between them, and are less reliable.",
+            f"These parts lie outside the samples or deep in a gap between them, {beyond}and are less "
+            "reliable.",
             caution=True,
         )
 

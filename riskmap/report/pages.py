@@ -15,6 +15,7 @@ from riskmap.report import wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
+from riskmap.report.effects import effects
 from riskmap.report.figures import Figures
 from riskmap.report.findings import run_findings, samples_at_risk, skill_in_words, validation_findings
 from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones
@@ -38,6 +39,7 @@ def write_report(path: Path, report: RunReport) -> None:
         ranked_zones=ranked_zones,
         ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],
+        effects=effects(report),
         variograms=variogram_chart(report.model),
         reliability=reliability_chart(report.check) if report.check else None,
     )

@@ -10,6 +10,7 @@ from riskmap.config.schema import label
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
 from riskmap.inputs.context import Context
+from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.polygons import read_polygons
 from riskmap.inputs.targets import Targets, read_targets
 from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
@@ -23,6 +24,7 @@ from riskmap.pipeline.cautions import (
     extrapolation_warnings,
     idle_setting_warnings,
     review_thresholds,
+    unseen_class_warnings,
 )
 from riskmap.pipeline.checking import check_fit, wanted_sites
 from riskmap.pipeline.hotspots import HotspotTracer
@@ -56,9 +58,11 @@ class RunTask(Task):
         targets = layout = weights = None
         with journal.timing("read"):
             if config.targets:
-                targets = read_targets(config.targets, frame, job.survey.planar, config.data)
+                targets = read_targets(config.targets, frame, job.survey.planar, config.data, job.sources)
                 journal.note(*targets.notes)
-                journal.warn(*targets.warnings)
+                journal.warn(
+                    *targets.warnings, *unseen_class_warnings(job, targets.covariates, "among the targets")
+                )
             zones = read_polygons(config.zones, frame.data_crs) if config.zones else None
         if zones:
             _check_zone_count(len(zones.names), len(thresholds), config.bootstrap.B)
@@ -143,16 +147,27 @@ class RunWork(Work):
 
     def _simulate(self, fit: Fit, journal: Journal) -> JointResults:
         """Zones need joint replicates whatever the scheme; the joint scheme takes its maps from them too."""
-        sites = [self.layout.sites] if self.layout and self.layout.sites is not None else []
+        sites, columns = [], []
+        if self.layout and self.layout.sites is not None:
+            sites, columns = [self.layout.sites], [covariates_of(self.layout.grid)]
         quantities = self.quantities & PROBABILITIES if self.is_joint else frozenset()
         if self.is_joint and self.targets:
             sites.append(self.targets.planar)
+            columns.append(self.targets.covariates)
             quantities |= {"conditional"}
         if not sites:
             return JointResults({}, None)
+        covariates = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
         with journal.timing("replicates"):
             return simulate_jointly(
-                fit, np.vstack(sites), self.thresholds, quantities, self.weights, self.job.config, journal
+                fit,
+                np.vstack(sites),
+                covariates,
+                self.thresholds,
+                quantities,
+                self.weights,
+                self.job.config,
+                journal,
             )
 
     def _map(
@@ -176,7 +191,7 @@ class RunWork(Work):
             grid, forecaster, known, rasters, results.preview, tracer, directory, journal, distribute
         )
         share = results.areas.extrapolated / results.areas.mapped
-        journal.warn(*extrapolation_warnings(share, "the mapped area"))
+        journal.warn(*extrapolation_warnings(share, "the mapped area", bool(grid.covariates)))
         if tracer:
             with journal.timing("hotspots"):
                 results.hotspots = tracer.result()
@@ -189,12 +204,12 @@ class RunWork(Work):
             if self.is_joint:
                 risk = joint.probabilities["conditional"][-len(sites) :]
             else:
-                risk = forecaster.conditional_risk(sites)
+                risk = forecaster.conditional_risk(sites, targets.covariates)
             prefix = "p_lt" if self.job.config.below else "p_ge"
             columns = {f"{prefix}_{label(c)}": risk[:, index] for index, c in enumerate(self.thresholds)}
             write_targets(directory / "targets.csv", targets, columns)
-        share = float(forecaster.support.extrapolated(sites).mean())
-        journal.warn(*extrapolation_warnings(share, "the set of targets"))
+        share = float(forecaster.extrapolated(sites, targets.covariates).mean())
+        journal.warn(*extrapolation_warnings(share, "the set of targets", bool(targets.covariates)))
         return risk
 
     def _describe_grid(self, areas: Areas | None) -> Summary | None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from riskmap.errors import InputError
+from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.limits import MAX_BANDS
 from riskmap.outputs.rasters import write_bands
 from riskmap.pipeline.job import Job
@@ -44,7 +45,9 @@ class SimulateWork(Work):
         job, grid, sites = self.job, self.layout.grid, self.layout.sites
         assert sites is not None
         model, count, seed = job.model(journal), job.config.bootstrap.B, job.config.bootstrap.seed
-        batches = tracked_replicates(model.fit, sites, count, seed, self.adjective == "conditional", journal)
+        batches = tracked_replicates(
+            model.fit, sites, covariates_of(grid), count, seed, self.adjective == "conditional", journal
+        )
         names = [f"{job.origin.variable}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
         tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
         with journal.timing("replicates"):

@@ -103,7 +103,7 @@ def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
             if job.origin.group not in groups:
                 raise InputError(f"{records.file} has no rows of the group {job.origin.group!r}.")
             records = groups[job.origin.group]
-        test = read_survey(records, source, value=job.origin.variable, to_fit=False)
+        test = read_survey(records, source, value=job.origin.variable, to_fit=False, sources=job.sources)
     except InputError as error:
         raise InputError(f"validation.test, which is read with the settings under `data`: {error}") from None
     journal.warn(*(f"{records.file}: {sentence}." for sentence in test.counts.sentences()), *test.warnings)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskmap.arrays import Flags, slices
+from riskmap.arrays import Covariates, Flags, slices
 from riskmap.geo.grid import Block, Grid, Lattice
 from riskmap.inputs.covariates.columns import ColumnSource
-from riskmap.inputs.covariates.values import Source, Values
+from riskmap.inputs.covariates.values import Source, Values, as_columns
 
 CELLS_AT_ONCE = 2**18
 
@@ -49,9 +49,9 @@ class CellReader:
                 whole.numbers[block.rows][block.mapped] = found
 
 
-def in_block(values: CellValues, block: Block) -> dict[str, Values]:
-    """With an entry for each of the block's mapped cells."""
-    return {name: whole[block.rows, block.columns][block.mapped] for name, whole in values.items()}
+def covariates_of(cells: Grid | Block) -> Covariates:
+    """With an entry for each mapped cell."""
+    return as_columns(cells.covariates, cells.mapped)
 
 
 def _unread(source: Source, lattice: Lattice) -> Values:

@@ -11,7 +11,7 @@ from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.numbers import parse_number, read_numbers
 from riskmap.formats.records import Records
-from riskmap.formats.sources import DataSource, PointSource
+from riskmap.formats.sources import PointSource
 from riskmap.inputs.covariates.values import Values
 
 
@@ -34,12 +34,16 @@ class ColumnSource:
 
 
 def read_column(
-    records: Records, column: int, source: PointSource, setting: str, covariate: Covariate
+    records: Records,
+    column: int,
+    source: PointSource,
+    setting: str,
+    covariate: Covariate,
+    nodata: Sequence[float | str] = (),
 ) -> tuple[Values, Sequence[str]]:
-    """The value in each row, and warnings. The data's codes for no value hold here too, except for 0."""
+    """The value in each row, and warnings. The measurements' `nodata` holds here too, except for 0."""
     cells = records.cells[column]
-    texts = {str(code).casefold() for code in source.nodata} if isinstance(source, DataSource) else set()
-    texts = {text for text in texts if parse_number(text) != 0}
+    texts = {str(code).casefold() for code in nodata if parse_number(str(code)) != 0}
     numbers = [*covariate.nodata, *map(parse_number, texts)]
     is_listed = cells.map(lambda text: text.strip().casefold() in texts, bool)
     warnings: Sequence[str] = ()

@@ -5,14 +5,13 @@ over a cell would be a smoother covariate than the one that was fitted.
 """
 
 import math
-from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
 import numpy as np
 from pyproj import CRS
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Flags, Floats, Integers
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.geo.crs import crs_name, parse_crs, same_crs
@@ -57,9 +56,17 @@ class RasterSource:
     def at(self, points: Floats, crs: CRS | None) -> Values:
         numbers = np.full(len(points), np.nan)
         with self._open() as raster:
-            places = place_points(points, crs, raster.lattice)
-            for chosen in _by_window(places, raster):
-                numbers[chosen] = self._in_one_window(raster, places[chosen])
+            across, down = place_points(points, crs, raster.lattice).T.copy()
+            height, width = raster.lattice.shape
+            inside = (across >= 0) & (across < width) & (down >= 0) & (down < height)
+            for chosen in _by_window(across, down, inside, raster):
+                rows, columns = down[chosen].astype(np.intp), across[chosen].astype(np.intp)
+                numbers[chosen] = raster.pick(rows, columns, self._band)
+            near = (np.abs(across - width / 2) < width / 2 + REACH) & (
+                np.abs(down - height / 2) < height / 2 + REACH
+            )
+            for chosen in _by_window(across, down, near & np.isnan(self._without_codes(numbers)), raster):
+                numbers[chosen] = self._from_nearby(raster, np.column_stack([across[chosen], down[chosen]]))
         if self._covariate.holds_classes and len(fractions := numbers[numbers > np.floor(numbers)]):
             raise InputError(
                 f"{self._setting}: {self._path.name} holds {fractions[0]:.7g}, but classes are whole "
@@ -69,17 +76,6 @@ class RasterSource:
 
     def _open(self) -> AbstractContextManager[Raster]:
         return open_raster(self._path, self._setting, self._fallback_crs)
-
-    def _in_one_window(self, raster: Raster, places: Floats) -> Floats:
-        columns, rows = np.floor(places.T).astype(np.intp)
-        height, width = raster.lattice.shape
-        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        numbers = np.full(len(places), np.nan)
-        if inside.any():
-            numbers[inside] = self._without_codes(raster.pick(rows[inside], columns[inside], self._band))
-        if (gaps := np.isnan(numbers)).any():
-            numbers[gaps] = self._from_nearby(raster, places[gaps])
-        return numbers
 
     def _from_nearby(self, raster: Raster, places: Floats) -> Floats:
         left, top = np.maximum(places.min(axis=0) - REACH, 0).astype(int)
@@ -94,23 +90,22 @@ class RasterSource:
         return np.append(pixels[rows, columns], np.nan)[nearest]
 
     def _without_codes(self, numbers: Floats) -> Floats:
+        """In place."""
         numbers[np.abs(numbers) >= ABSURD] = np.nan
         for code in self._covariate.nodata:
             numbers[np.isclose(numbers, code, rtol=1e-7, atol=0)] = np.nan
         return numbers
 
 
-def _by_window(places: Floats, raster: Raster) -> Iterator[Integers]:
-    """The places within reach of the raster, in groups that each lie in a few of the file's own blocks."""
-    (rows, columns), (block_rows, block_columns) = raster.lattice.shape, raster.block_shape
+def _by_window(across: Floats, down: Floats, wanted: Flags, raster: Raster) -> list[Integers]:
+    """The wanted places, in groups that each lie in a few of the file's own blocks."""
+    if not len(chosen := np.flatnonzero(wanted)):
+        return []
+    block_rows, block_columns = raster.block_shape
     width = block_columns * math.ceil(WINDOW_SIDE / block_columns)
     height = max(WINDOW_SIDE**2 // width, 1)
     height -= height % block_rows if height > block_rows else 0
-    across, down = places.T
-    near = np.flatnonzero(
-        (across > -REACH) & (across < columns + REACH) & (down > -REACH) & (down < rows + REACH)
-    )
-    windows = down[near].astype(np.intp) // height * (columns + REACH) + across[near].astype(np.intp) // width
+    row, column = (down[chosen] / height).astype(np.intp), (across[chosen] / width).astype(np.intp)
+    windows = row * (column.max() + 1) + column
     order = np.argsort(windows, kind="stable")
-    if len(near):
-        yield from np.split(near[order], np.flatnonzero(np.diff(windows[order])) + 1)
+    return np.split(chosen[order], np.flatnonzero(np.diff(windows[order])) + 1)

@@ -51,17 +51,34 @@ class Sources:
         return {name: self._opened[name].at(points, crs) for name in self.covariates}
 
     def at_cells(self, grid: Grid) -> CellValues:
-        self.require_at("maps, zones and replicates")
-        return self._cells.read(self._opened, grid)
-
-    def require_at(self, purpose: str) -> None:
+        """Cells that were read for the last grid on the same lattice are not read again."""
         for name, covariate in self.covariates.items():
             if covariate.column and covariate.at is None:
                 raise InputError(
-                    f"covariates.{name} is a column, known only at the samples, so {purpose} need a value to "
-                    f"be made for. Set covariates.{name}.at, or give the covariate as a raster. For targets "
-                    "alone, which can have the column, set output.layers to []."
+                    f"covariates.{name} is a column, known only at the samples, so maps and zones need "
+                    f"one value for all cells. Set covariates.{name}.at, or give it as a raster. For "
+                    "targets alone, which can have the column, set output.layers to []."
                 )
+        return self._cells.read(self._opened, grid)
+
+    def require_some(self, found: Mapping[str, Values], place: str) -> None:
+        """Refuse a covariate that has nothing to do with the places, and those that have none in common."""
+        for name, values in found.items():
+            if not values.missing.all():
+                continue
+            covariate, setting = self.covariates[name], f"covariates.{name}"
+            if covariate.file:
+                raise InputError(
+                    f"{setting}: {covariate.file.name} has no value at or near any {place}. Check its extent "
+                    f"and its CRS, which is read as {crs_name(self._opened[name].crs)}."
+                )
+            raise InputError(
+                f"{setting}: no {place} has a value in {covariate.column!r}. Check {setting}.column."
+            )
+        if found and np.any([values.missing for values in found.values()], axis=0).all():
+            raise InputError(
+                f"No {place} has a value for all of the covariates {', '.join(found)}. Check each."
+            )
 
     def code_warnings(self, found: Mapping[str, Values]) -> list[str]:
         """Of numbers that are likelier to mean no data than to be true."""

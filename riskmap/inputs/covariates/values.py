@@ -52,6 +52,9 @@ class Values:
         names = np.array([f"{number + 0:.0f}" for number in distinct.tolist()], str)
         return names[np.searchsorted(distinct, self.numbers)]
 
+    def distinct(self) -> NDArray[Any]:
+        return replace(self, numbers=np.unique(self.numbers[~self.missing])).column()
+
     def filled_from(self, other: "Values") -> "Values":
         """With the other's value wherever this has none."""
         numbers = np.where(self.missing, other.numbers + len(self.names), self.numbers)
@@ -77,9 +80,10 @@ def class_name(text: str) -> str:
     return "" if text.casefold() in MISSING and text.casefold() != "none" else text
 
 
-def complete(found: Mapping[str, Values], count: int) -> Flags:
-    """Which of `count` places have every covariate."""
-    return ~np.any([np.zeros(count, bool), *(values.missing for values in found.values())], axis=0)
+def having_all(found: Mapping[str, Values], among: Flags) -> Flags:
+    for values in found.values():
+        among = among & ~values.missing
+    return among
 
 
 def as_columns(found: Mapping[str, Values], chosen: Any = slice(None)) -> Covariates:

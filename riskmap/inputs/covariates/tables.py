@@ -1,0 +1,113 @@
+"""The covariates of a table's rows: of the samples, and of targets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from riskmap.arrays import Integers
+from riskmap.errors import InputError
+from riskmap.formats.columns import fold
+from riskmap.formats.records import Records
+from riskmap.formats.sources import DataSource, PointSource
+from riskmap.inputs.covariates.columns import read_column
+from riskmap.inputs.covariates.sources import Sources
+from riskmap.inputs.covariates.values import Values
+from riskmap.inputs.locations import Locations
+
+
+@dataclass(frozen=True)
+class RowValues:
+    found: Mapping[str, Values]
+    """Each with an entry for every row that was asked about."""
+    notes: Sequence[str]
+    warnings: Sequence[str]
+
+
+def covariate_columns(sources: Sources, records: Records, value: str) -> list[int]:
+    """Those that the data have themselves."""
+    columns = []
+    for name, covariate in sources.covariates.items():
+        if covariate.column and _has_column(records, covariate.column):
+            columns.append(records.index(covariate.column, f"covariates.{name}.column"))
+            if columns[-1] == records.index(value, "data.value"):
+                raise InputError(
+                    f"covariates.{name} is the column {value!r}, which is what is being mapped. Remove it."
+                )
+    return columns
+
+
+def of_samples(
+    sources: Sources, records: Records, source: DataSource, located: Locations, rows: Integers
+) -> RowValues:
+    xy = located.xy[rows]
+    warnings = sources.open(xy, located.crs)
+    found = sources.at(xy, located.crs)
+    for name, covariate in sources.covariates.items():
+        setting, stations = f"covariates.{name}", located.stations
+        if not covariate.column:
+            continue
+        if (
+            stations
+            and not _has_column(records, covariate.column)
+            and _has_column(stations.records, covariate.column)
+        ):
+            column = stations.records.index(covariate.column, setting)
+            values, doubts = read_column(
+                stations.records, column, stations.source, setting, covariate, source.nodata
+            )
+            stations.require_one_value_each(values.numbers, column)
+            found[name] = values[stations.of_row[rows]]
+        else:
+            column = records.index(covariate.column, f"{setting}.column")
+            found[name], doubts = read_column(
+                records.take(rows), column, source, setting, covariate, source.nodata
+            )
+        warnings += doubts
+    sources.require_some(found, f"sample of {records.file}")
+    return RowValues(found, (), warnings + sources.code_warnings(found))
+
+
+def of_targets(
+    sources: Sources, records: Records, source: PointSource, located: Locations, rows: Integers
+) -> RowValues:
+    """A column comes from the file itself, or else from `at`."""
+    found = sources.at(located.xy[rows], located.crs)
+    notes: list[str] = []
+    warnings: list[str] = []
+    for name, covariate in sources.covariates.items():
+        if not covariate.column:
+            continue
+        setting = f"covariates.{name}"
+        if covariate.at is not None and not _has_column(records, covariate.column):
+            notes.append(
+                f"{records.file} has no column {covariate.column!r}, so all its rows take {setting}.at."
+            )
+            continue
+        column = records.index(
+            covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
+        )
+        own, doubts = read_column(records.take(rows), column, source, setting, covariate)
+        warnings += doubts
+        if covariate.at is not None and own.missing.any():
+            warnings.append(
+                f"{records.file}, {records.name_rows(rows[own.missing])}: "
+                f"{covariate.column!r} is empty, so {setting}.at is taken."
+            )
+        found[name] = own.filled_from(found[name])
+    sources.require_some(found, f"row of {records.file}")
+    warnings += [
+        f"{records.file}, {records.name_rows(rows[values.missing])}: covariates.{name} has no value, so the "
+        "probabilities are left empty."
+        for name, values in found.items()
+        if values.missing.any()
+    ]
+    return RowValues(found, notes, warnings + sources.code_warnings(found))
+
+
+def _has_column(records: Records, name: str) -> bool:
+    if fold(name) in map(fold, records.columns):  # even twice, which is refused later
+        return True
+    try:
+        records.index(name, "covariates")
+    except InputError:
+        return False
+    return True

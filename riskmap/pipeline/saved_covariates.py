@@ -1,0 +1,90 @@
+"""What a saved model keeps of its covariates, and what it asks of the config that uses it."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskmap.arrays import holds_classes
+from riskmap.config.covariates import Covariate
+from riskmap.errors import InputError
+from riskmap.formats.files import dataset_files
+from riskmap.inputs.covariates.sources import Sources
+from riskmap.inputs.covariates.values import Values
+from riskmap.outputs.model_file import SavedModel
+from riskmap.pipeline.journal import Journal
+
+PROBES, PROBE_BYTES = 64, 2**18
+
+
+def covariate_recipe(covariates: Mapping[str, Covariate]) -> dict[str, Any]:
+    return {f"covariates.{name}": _recorded(covariate) for name, covariate in covariates.items()}
+
+
+def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel, journal: Journal) -> Sources:
+    """The config's sources for the covariates that the model was fitted with."""
+    readings = model.fit.readings
+    kinds = {
+        name: "classes" if holds_classes(column) else "numbers"
+        for name, column in readings.covariates.items()
+    }
+    if lacking := [f"{name} ({kind})" for name, kind in kinds.items() if name not in given]:
+        raise InputError(
+            f"The model was fitted with covariates that the config does not name: {', '.join(lacking)}. Add "
+            "them under `covariates`, as they were for the fit."
+        )
+    for name, kind in kinds.items():
+        if given[name].holds_classes != (kind == "classes"):
+            raise InputError(
+                f"The model was fitted to {name} as {kind}. Set covariates.{name}.classes to "
+                f"{str(kind == 'classes').lower()}, or leave out --model to fit again."
+            )
+    if unused := [name for name in given if name not in kinds]:
+        journal.warn(
+            f"The saved model was fitted without the covariates {', '.join(unused)}, so they are not used. "
+            "Leave out --model to fit again."
+        )
+    sources = Sources({name: given[name] for name in kinds})
+    samples, crs = model.survey.coordinates[readings.rows], model.survey.frame.data_crs
+    journal.warn(*sources.open(samples, crs))
+    for name, values in sources.at(samples, crs).items():
+        changed = 0 if given[name].column else _count_changed(values, readings.covariates[name])
+        if changed or _recorded(given[name]) != model.origin.recipe.get(f"covariates.{name}"):
+            how = f"its value differs at {changed:,} of {len(samples):,} samples"
+            journal.warn(
+                f"covariates.{name} has changed since the model was fitted: "
+                f"{how if changed else 'its file or settings differ'}. The saved effect is applied to the "
+                "new values. Leave out --model to fit again."
+            )
+    return sources
+
+
+def _recorded(covariate: Covariate) -> dict[str, Any]:
+    """A file counts by its content. `at` has no part in a fit."""
+    settings = covariate.model_dump(mode="json", exclude={"at", "classes"}, exclude_defaults=True)
+    if covariate.file:
+        settings["path" if covariate.path else "distance_to"] = _fingerprint(covariate.file)
+    return settings | {"classes": covariate.holds_classes}
+
+
+def _fingerprint(path: Path) -> str | None:
+    """Of a large file, only its size and evenly spread pieces: a national raster takes minutes to read."""
+    digest = hashlib.sha256()
+    try:
+        for part in dataset_files(path):
+            size = part.stat().st_size
+            digest.update(size.to_bytes(8))
+            with part.open("rb") as file:
+                for start in range(0, size, max(size // PROBES, PROBE_BYTES)):
+                    file.seek(start)
+                    digest.update(file.read(PROBE_BYTES))
+    except OSError:  # whoever reads it will say why
+        return None
+    return digest.hexdigest()
+
+
+def _count_changed(values: Values, fitted: np.ndarray) -> int:
+    now, then = values[~values.missing].column(), fitted[~values.missing]
+    return len(fitted) - int(np.sum(now == then if values.are_classes else np.isclose(now, then, rtol=1e-6)))

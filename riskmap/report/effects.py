@@ -1,0 +1,86 @@
+"""What each covariate does to the value, and how much it helps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from riskmap.report.charts import PENS, Axis, Chart, Series
+from riskmap.report.content import RunReport
+from riskmap.report.wording import number, round_step
+
+# In Brier skill. Less is within the noise of the check.
+LEAST_GAIN = 0.005
+CLASSES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class ClassEffect:
+    name: str
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A covariate that has one gets a chart or, for classes, rows from the highest value down."""
+
+    name: str
+    skill_gain: float
+    shapes: list[str]
+    chart: Chart | None
+    classes: list[ClassEffect]
+    classes_left_out: int
+    scale: Axis
+
+    @property
+    def helps(self) -> bool:
+        return self.skill_gain >= LEAST_GAIN
+
+    @property
+    def gain_in_words(self) -> str:
+        if self.helps:
+            return f"adds {number(100 * self.skill_gain, 2)} points of skill"
+        return "adds no skill beside the others" if self.shapes else "has no effect"
+
+
+def effects(report: RunReport) -> list[Effect]:
+    """The most helpful first, all on one scale so that their sizes can be compared."""
+    described = report.model.description.get("covariates") or {}
+    ends = [end for one in described.values() if one["shapes"] for end in (*one["low"], *one["high"])]
+    subject = report.subject
+    scale = _axis(subject.variable + (f" ({subject.unit})" if subject.unit else ""), ends or [0], margin=0.04)
+    found = [_effect(name, one, scale) for name, one in described.items()]
+    return sorted(found, key=lambda effect: -effect.skill_gain)
+
+
+def _effect(name: str, facts: Mapping[str, Any], scale: Axis) -> Effect:
+    chart, classes = None, []
+    if facts["shapes"] and "classes" in facts:
+        rows = map(ClassEffect, facts["classes"], facts["value"], facts["low"], facts["high"])
+        classes = sorted(rows, key=lambda row: -row.value)
+    elif set(facts["shapes"]) - {"varying"}:
+        levels = facts["levels"]
+        value, low, high = (
+            np.column_stack([levels, facts[key]]).tolist() for key in ("value", "low", "high")
+        )
+        colour = PENS[0][0]
+        series = [
+            Series("Typical value", (colour, "none"), value, [(*point, 2) for point in value]),
+            Series("90% interval of the effect", (colour, "2 4"), [*low, (math.nan, math.nan), *high], []),
+        ]
+        chart = Chart(f"The effect of {name}", _axis(name, levels), scale, series)
+    left_out = max(len(classes) - CLASSES_SHOWN, 0)
+    del classes[CLASSES_SHOWN // 2 : CLASSES_SHOWN // 2 + left_out]
+    return Effect(name, facts["skill_gain"], facts["shapes"], chart, classes, left_out, scale)
+
+
+def _axis(title: str, values: list[float], margin: float = 0) -> Axis:
+    low, high = min(values), max(values)
+    width = (high - low) or abs(high) or 1
+    start, end, step = low - margin * width, low + (1 + margin) * width, round_step(width / 3)
+    ticks = [step * index for index in range(math.ceil(start / step), math.floor(end / step) + 1)]
+    return Axis(title, end, [(tick, number(tick, 10)) for tick in ticks], start)

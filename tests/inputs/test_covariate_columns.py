@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from riskmap.config.covariates import Covariate
+from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import DataSource, TargetSource
+from riskmap.inputs.covariates.sources import Sources
+from riskmap.inputs.survey import read_survey
+from riskmap.inputs.targets import read_targets
+
+DEPTH, UNIT = {"column": "depth"}, {"column": "unit", "classes": True}
+
+
+def read(path, covariates, **settings):
+    source = DataSource(path=path, value="lead", crs="local", **settings)
+    sources = Sources({name: Covariate(**given) for name, given in covariates.items()})
+    return read_survey(read_records(source), source, to_fit=False, sources=sources), sources
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_rows_at_one_site_stay_apart_by_their_columns(table, order):
+    rows = [
+        "0;0;1;0,5;3",
+        "0;0;3;0,50;3.0",
+        "0;0;7;2,5;03",
+        "0;0;8;2,5;mg",
+        "9;9;4;1;none",
+        "5;1;5;-99;3",
+        "1;5;6;1;",
+    ]
+    path = table(["x;y;lead;depth;unit", *rows[::order]])
+    survey, _ = read(path, {"d": DEPTH, "u": UNIT}, nodata=-99)
+    assert list(zip(survey.values, *survey.covariates.values(), strict=True)) == [
+        (2, 0.5, "3"),
+        (7, 2.5, "3"),
+        (8, 2.5, "mg"),
+        (4, 1, "none"),
+    ]
+    assert survey.counts.dropped == {"no value of covariates.d": 1, "no value of covariates.u": 1}
+    assert survey.counts.merged == {"same location as another row (mean taken)": 1}
+    assert (survey.warnings, survey.unit) == ((), None)
+    kept, _ = read(path, {"d": DEPTH, "u": UNIT}, nodata=-99, repeats="keep")
+    assert dict(zip(kept.values, kept.covariates["d"], strict=True)) == {1: 0.5, 3: 0.5, 7: 2.5, 8: 2.5, 4: 1}
+
+
+def test_text_among_numbers_is_refused_with_its_place(table):
+    with pytest.raises(InputError, match=r"line 3, column 'depth': 'deep' is not.*covariates\.d\.classes"):
+        read(table(["x,y,lead,depth", "3,3,1,2", "1,1,2,deep"]), {"d": DEPTH})
+
+
+def test_a_column_may_be_in_the_station_file(table):
+    data, stations = table(["well,lead", "B,2", "A,1", "C,3"]), ["well,x,y,depth", "A,3,3,10", "B,5,5,20"]
+    survey, _ = read(data, {"d": DEPTH}, stations=table(stations, name="s.csv"))
+    assert (survey.values.tolist(), survey.covariates["d"].tolist()) == ([1, 2], [10, 20])
+    with pytest.raises(InputError, match="'11' differs from line 2"):
+        read(data, {"d": DEPTH}, stations=table([*stations, "A,3,3,11"], name="s.csv"))
+
+
+def test_targets_take_their_own_column_and_else_at(table):
+    data = table(["x,y,lead,depth,unit", "3,3,1,2,a", "9,9,2,3,b"])
+
+    def targets(lines, **covariates):
+        survey, sources = read(data, covariates)
+        source = TargetSource(path=table(lines, name="t.csv"))
+        return read_targets(source, survey.frame, survey.planar, sources=sources)
+
+    found = targets(["x,y,unit", "1,1,b", ",,b", "2,2,"], d=DEPTH | {"at": 30}, u=UNIT | {"at": "a"})
+    assert [column.tolist() for column in found.covariates.values()] == [[30, 30], ["b", "a"]]
+    found = targets(["x,y,depth", "1,1,", "2,2,5"], d=DEPTH)
+    assert (found.usable.tolist(), found.covariates["d"].tolist()) == ([False, True], [5])
+    np.testing.assert_array_equal(found.planar, [[2, 2]])
+    assert "line 2: covariates.d has no value" in found.warnings[0]
+    with pytest.raises(InputError, match=r"t\.csv has no column 'depth'.*set covariates\.d\.at"):
+        targets(["x,y", "1,1"], d=DEPTH)

@@ -1,0 +1,149 @@
+"""Lead depends on a rough raster and on two soils, so that position alone cannot tell it."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+
+import riskmap as api
+from riskmap.config.loading import load_config
+from riskmap.formats.reading import read_records
+from riskmap.inputs.covariates.rasters import RasterSource
+from riskmap.pipeline.job import job_from_records
+from riskmap.pipeline.journal import Journal
+from riskmap.tasks.run import RunTask
+from tests.builders import save_raster
+from tests.results import read_map, read_rows, read_summary
+
+UTM, LEFT, TOP = "EPSG:25832", 500_000, 5_701_000
+HEIGHTS = np.random.default_rng(0).uniform(0, 100, (20, 20)).round()
+SOILS = np.random.default_rng(1).integers(1, 3, (20, 20), np.uint8)
+TRUTH = 10 + 0.4 * HEIGHTS + 10 * (SOILS == 2)
+RASTERS = (
+    "covariates: {height: height.tif, soil: {path: soil.tif, classes: true}}\nmodel: {transform: none}\n"
+)
+
+
+def save(name, pixels):
+    save_raster(name, pixels, UTM, LEFT, TOP, 50)
+
+
+def write_table(name, count, seed):
+    random = np.random.default_rng(seed)
+    x, y = random.uniform(1, 999, (2, count)).round(1)
+    pixel = (y // 50).astype(int), (x // 50).astype(int)
+    columns = LEFT + x, TOP - y, TRUTH[pixel] + random.normal(0, 1, count), HEIGHTS[pixel], SOILS[pixel]
+    np.savetxt(
+        name,
+        np.column_stack([*columns, np.arange(count) % 2]),
+        "%.1f",
+        ",",
+        header="x,y,lead,h,s,lab",
+        comments="",
+    )
+
+
+@pytest.fixture(autouse=True)
+def survey(project):
+    save("height.tif", HEIGHTS)
+    save("soil.tif", SOILS)
+    write_table("survey.csv", 70, 2)
+    write_table("wells.csv", 15, 3)
+    Path("job.yaml").write_text(Path("job.yaml").read_text() + RASTERS)
+
+
+def risks(folder):
+    return np.array([float(row["p_ge_30"] or "nan") for row in read_rows(f"{folder}/targets.csv")])
+
+
+def test_rasters_give_the_truth_and_the_result_of_the_same_values_as_columns(riskmap):
+    riskmap("run job.yaml --set targets=wells.csv --set output.report=true")
+    clear = np.abs(TRUTH - 30) > 4
+    np.testing.assert_allclose(read_map("out/conditional_30.tif")[clear], TRUTH[clear] > 30, atol=0.1)
+    page = Path("out/report.html").read_text()
+    assert "The effect of height" in page and "<strong>soil</strong> adds" in page
+    config = load_config(Path("job.yaml")).model_dump(mode="json", exclude_unset=True) | {
+        "covariates": {"height": {"column": "h"}, "soil": {"column": "s", "classes": True}},
+        "targets": "wells.csv",
+        "output": {"directory": "columns", "layers": [], "report": False},
+    }
+    api.run(config)
+    np.testing.assert_array_equal(risks("columns"), risks("out"))
+
+
+def test_places_without_a_covariate_are_dropped_or_empty_and_count_in_no_area(riskmap, vector):
+    save("height.tif", HEIGHTS[:, :12])  # which reaches three pixels further, to x = 725
+    vector("zones.gpkg", [shapely.box(LEFT + 500, TOP - 1000, LEFT + 1000, TOP)], {"name": ["east"]}, UTM)
+    riskmap("run job.yaml --set targets=wells.csv --set zones=zones.gpkg --set bootstrap.scheme=joint")
+    samples, wells = (np.loadtxt(name, delimiter=",", skiprows=1) for name in ("survey.csv", "wells.csv"))
+    summary, chances = read_summary(), read_map("out/conditional_30.tif")
+    assert summary["rows"]["dropped"] == {"no value of covariates.height": (samples[:, 0] > LEFT + 725).sum()}
+    assert (np.isnan(risks("out")) == (wells[:, 0] > LEFT + 725)).all()
+    clear = (wells[:, 0] < LEFT + 600) & (np.abs(wells[:, 2] - 30) > 8)
+    assert ((risks("out") > 0.5) == (wells[:, 2] > 30))[clear].all()
+    assert np.isnan(chances[:, 15:]).all() and not np.isnan(chances[:, :15]).any()
+    assert summary["grid"]["area"] == pytest.approx(0.75, rel=0.002)
+    assert float(read_rows("out/zones.csv")[0]["fraction_mean"]) == pytest.approx(
+        chances[:, 10:15].mean(), abs=1e-3
+    )
+    assert any("100 of the map's 400 cells" in warning for warning in summary["warnings"])
+
+
+def test_a_saved_model_asks_for_its_covariates_and_notices_a_change(riskmap):
+    riskmap("fit job.yaml --out fitted")
+    again = "run job.yaml --model fitted/model.npz"
+    assert "changed" not in riskmap(again).stderr
+    assert read_summary()["grid"]["extrapolated_area"] < 0.2
+    riskmap("simulate job.yaml --model fitted/model.npz --replicates 20")
+    assert np.abs(read_map("out/replicates_conditional.tif").mean(axis=0) - TRUTH).mean() < 1.5
+    assert "soil (classes)" in riskmap(f"{again} --set covariates.soil=null", code=2).stderr
+    assert "as classes" in riskmap(f"{again} --set covariates.soil.classes=false", code=2).stderr
+    save("soil.tif", np.where(np.arange(20) < 10, SOILS, 7).astype(np.uint8))
+    riskmap(again)
+    warnings = " ".join(read_summary()["warnings"])
+    assert "covariates.soil has changed" in warnings and "covariates.height" not in warnings
+    assert "effect is unknown: '7'" in warnings
+    assert read_summary()["grid"]["extrapolated_area"] > 0.5
+
+
+@pytest.mark.parametrize("test", ["--set validation.folds=2", "--set validation.test=wells.csv"])
+def test_validation_uses_them(riskmap, test):
+    riskmap(f"validate job.yaml {test} -t 35")
+    assert read_summary("out/validation.json")["validation"]["forecasters"]["riskmap"]["skill"][0] > 0.7
+
+
+def test_a_batch_reads_the_cells_once(riskmap, monkeypatch):
+    asked, at = [], RasterSource.at
+    monkeypatch.setattr(RasterSource, "at", lambda self, xy, crs: asked.append(len(xy)) or at(self, xy, crs))
+    riskmap("run job.yaml --set data.group_by=lab --set covariates.soil=null")
+    assert [entry["status"] for entry in read_summary()["batch"]] == ["ok", "ok"]
+    assert asked.count(400) == 1
+
+
+def test_work_needs_none_of_the_files(project):
+    config, journal = load_config(Path("job.yaml")), Journal()
+    job = job_from_records(config, read_records(config.data), "lead", journal)
+    parcel = pickle.dumps(RunTask().prepare(job, journal))
+    for path in project.iterdir():
+        path.unlink()
+    pickle.loads(parcel).produce(project, journal, map)
+    assert np.mean((read_map("conditional_30.tif") > 0.5) == (TRUTH > 30)) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("covariates.height=far.tif", "far.tif has no value at or near any sample"),
+        ("covariates.height=none.tif", "covariates.height: there is no file"),
+        ("covariates.depth.column=depth", "has no column 'depth'"),
+        ("covariates.depth.column=h", "Set covariates.depth.at"),
+        ("covariates.own.column=lead", "what is being mapped"),
+        ("model.preset=paper", "takes no covariates"),
+    ],
+)
+def test_refusals_come_before_the_fit(riskmap, monkeypatch, setting, message):
+    monkeypatch.delattr("riskmap.model.fitting.fit_readings")
+    save_raster("far.tif", HEIGHTS, UTM, LEFT + 5000, TOP, 50)
+    assert message in " ".join(riskmap(f"run job.yaml --set {setting}", code=2).stderr.split())
