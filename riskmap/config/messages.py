@@ -50,15 +50,15 @@ def _sentence(keys: KeyPath, details: ErrorDetails) -> str:
     name, given, kind = dotted(keys), details["input"], details["type"]
     if kind == "extra_forbidden":
         return f"unknown key {name}. {_suggestion(keys)}"
+    problem = details["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if kind == "value_error":
+        return f"{name}: {problem}." if keys else f"{problem}."
     meaning = FIELDS[in_schema(_setting(keys))].description
     if kind == "missing" and not isinstance(given, list):
         flag = f", or use {FLAGS[keys]}" if keys in FLAGS else ""
         return f"{name} is missing. Add it{flag}. {meaning}"
     if kind == "model_type":
         return f"{name} is a section, with keys below it: {', '.join(map(str, _children(keys)))}."
-    problem = details["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
-    if kind == "value_error":
-        return f"{name}: {problem}."
     if kind == "missing":
         problem = "the list is too short"
     elif isinstance(given, str) and kind.endswith("_parsing"):

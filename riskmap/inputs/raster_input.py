@@ -52,7 +52,7 @@ class Raster:
         return dataset.read(band, window=window, masked=True)[::down, ::across]
 
     def _as_numbers(self, pixels: np.ma.MaskedArray, band: int) -> Floats:
-        numbers = pixels.astype(float).filled(np.nan)
+        numbers = np.ma.filled(pixels.astype(float), np.nan)
         numbers[np.isinf(numbers)] = np.nan
         return np.asarray(numbers * self._dataset.scales[band - 1] + self._dataset.offsets[band - 1])
 

@@ -25,7 +25,7 @@ def test_single_readings_that_pass_a_threshold_are_counted():
     assert "150 lies above the highest value of a site" in merged
     assert f"{sum(reading >= 150 for reading in readings)} of 490 single readings" in counted
 
-    as_saved = replace(job, survey=replace(job.survey, readings=None))
+    as_saved = replace(job, survey=replace(job.survey, entries=None))
     review_thresholds(as_saved, journal := Journal())
     assert "highest measurement" not in " ".join(journal.warnings)
 

@@ -28,6 +28,9 @@ REACH_SHARE, MOST_REACH = 0.005, 500.0
 class _Features:
     """The single parts of a file's geometries, or the points of a table."""
 
+    rows: Integers
+    """That each part came from."""
+
     def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
         class File(PointSource):
             section = setting
