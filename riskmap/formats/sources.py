@@ -92,6 +92,7 @@ class TargetSource(PointSource):
     """Sites at which to give probabilities. Columns and CRS default to those of the data."""
 
     section = "targets"
+    fate_of_unusable: ClassVar[str] = "the probabilities are left empty"
 
 
 class StationSource(PointSource):

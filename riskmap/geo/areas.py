@@ -43,7 +43,7 @@ def cell_sides(lattice: Lattice, columns: Floats, rows: Floats) -> tuple[Floats,
         points = lattice.coordinates(columns + right, rows + down)
         if lattice.crs is None:
             return np.column_stack([points, np.zeros(len(points))])
-        return _geocentric(convert(points, lattice.crs, WGS84))
+        return geocentric(convert(points, lattice.crs, WGS84))
 
     # A tenth of a cell is short enough for a chord to stand for the arc.
     return 10 * (position(0.05, 0) - position(-0.05, 0)), 10 * (position(0, 0.05) - position(0, -0.05))
@@ -61,7 +61,7 @@ def _on_equal_area_cylinder(degrees: Floats) -> Floats:
     return np.column_stack([ELLIPSOID.a * np.radians(degrees[:, 0]), y])
 
 
-def _geocentric(degrees: Floats) -> Floats:
+def geocentric(degrees: Floats) -> Floats:
     """Positions in space, in km, which know of no pole and no 180th meridian."""
     longitude, latitude = np.radians(degrees).T
     normal = ELLIPSOID.a / 1000 / np.sqrt(1 - ELLIPSOID.es * np.sin(latitude) ** 2)

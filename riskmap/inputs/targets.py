@@ -14,6 +14,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name
 from riskmap.geo.datums import datum_warnings
+from riskmap.geo.placement import convert
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import of_targets
 from riskmap.inputs.covariates.values import as_columns, having_all
@@ -31,6 +32,8 @@ class Targets:
     usable: Flags
     planar: Floats
     """(m, 2), in the model's CRS."""
+    coordinates: Floats
+    """The same, in the data's CRS."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     covariates: Covariates = field(default_factory=dict)
@@ -56,15 +59,17 @@ def read_targets(
     rows = np.flatnonzero(usable if usable.any() else ~np.isnan(located.xy).any(axis=1))
     doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
     if not usable.any():
-        raise InputError(f"No row of {records.file} has usable coordinates. Check targets.x, .y and .crs.")
+        raise InputError(
+            f"No row of {records.file} has usable coordinates. Check {source.section}.x, .y and .crs."
+        )
     doubts += datum_warnings(source.section, located.crs, planar[usable], frame.model_crs)
     warnings = [*records.warnings, *located.warnings, *doubts]
     if len(far := np.flatnonzero(usable & ~_is_near(planar, samples))):
-        warnings.append(_distance_warning(records, located, far, frame, samples))
+        warnings.append(_distance_warning(source.section, records, located, far, frame, samples))
     if not usable.all():
         warnings.append(
             f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
-            "or impossible, so the probabilities are left empty."
+            f"or impossible, so {source.fate_of_unusable}."
         )
     covered = of_targets(sources or Sources(), records, source, located, rows)
     usable[rows] = has_all = having_all(covered.found, usable[rows])
@@ -76,9 +81,9 @@ def read_targets(
             cells.append(Column.of("" if np.isnan(number) else repr(number) for number in axis.tolist()))
     skipped = [f"{records.file}: {count:,} left out: {reason}." for reason, count in records.skipped.items()]
     notes = (*records.notes, *located.notes, *skipped, *covered.notes)
-    return Targets(
-        columns, cells, usable, planar[usable], notes, tuple(warnings), as_columns(covered.found, has_all)
-    )
+    coordinates = convert(located.xy[usable], located.crs, frame.data_crs)
+    covariates = as_columns(covered.found, has_all)
+    return Targets(columns, cells, usable, planar[usable], coordinates, notes, tuple(warnings), covariates)
 
 
 def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, TargetSource]:
@@ -102,12 +107,12 @@ def _is_near(points: Floats, samples: Floats) -> Flags:
 
 
 def _distance_warning(
-    records: Records, located: Locations, far: Integers, frame: Frame, samples: Floats
+    section: str, records: Records, located: Locations, far: Integers, frame: Frame, samples: Floats
 ) -> str:
     if _is_near(frame.project(located.xy[far, ::-1], located.crs), samples).all():
         advice = "x and y look swapped, here or in the data: the other way round, the two agree."
     else:
-        advice = f"Check them, and targets.crs: they are read as {crs_name(located.crs)}."
+        advice = f"Check them, and {section}.crs: they are read as {crs_name(located.crs)}."
     return (
         f"{records.file}, {records.name_rows(far)}: the coordinates are far from all samples, where the "
         f"probabilities mean little. {advice}"

@@ -128,12 +128,12 @@ def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> cont
     if targets is None or risk is None:
         return None
     rows = np.flatnonzero(targets.usable).tolist()
-    names = _identifiers(targets)
+    names = identifiers(targets)
     labels = [names[row].strip() if names else f"row {row + 1}" for row in rows]
     return content.TargetRisk(labels, targets.planar, frame.model_crs, risk)
 
 
-def _identifiers(targets: Targets) -> Sequence[str] | None:
+def identifiers(targets: Targets) -> Sequence[str] | None:
     """The first column that is no coordinate and tells all rows apart."""
     from riskmap.formats.columns import is_coordinate_name
 

@@ -7,7 +7,7 @@ from riskmap.arrays import Integers
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
-from riskmap.formats.sources import DataSource, PointSource
+from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.inputs.covariates.columns import read_column
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.values import Values
@@ -67,7 +67,7 @@ def of_samples(
 
 
 def of_targets(
-    sources: Sources, records: Records, source: PointSource, located: Locations, rows: Integers
+    sources: Sources, records: Records, source: TargetSource, located: Locations, rows: Integers
 ) -> RowValues:
     """A column comes from the file itself, or else from `at`."""
     found = sources.at(located.xy[rows], located.crs)
@@ -95,8 +95,8 @@ def of_targets(
         found[name] = own.filled_from(found[name])
     sources.require_some(found, f"row of {records.file}")
     warnings += [
-        f"{records.file}, {records.name_rows(rows[values.missing])}: covariates.{name} has no value, so the "
-        "probabilities are left empty."
+        f"{records.file}, {records.name_rows(rows[values.missing])}: covariates.{name} has no value, so "
+        f"{source.fate_of_unusable}."
         for name, values in found.items()
         if values.missing.any()
     ]
