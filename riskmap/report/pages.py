@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from riskmap.geo.areas import area_unit
 from riskmap.geo.crs import crs_name
+from riskmap.outputs.plan_files import NextSamples
 from riskmap.report import wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
@@ -18,6 +19,7 @@ from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_deg
 from riskmap.report.effects import effects
 from riskmap.report.figures import Figures
 from riskmap.report.findings import run_findings, samples_at_risk, skill_in_words, validation_findings
+from riskmap.report.plan_page import gain_chart, percent, plan_findings, site_marks
 from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones
 from riskmap.report.timeline import timelines
 
@@ -42,6 +44,23 @@ def write_report(path: Path, report: RunReport) -> None:
         effects=effects(report),
         variograms=variogram_chart(report.model),
         reliability=reliability_chart(report.check) if report.check else None,
+    )
+
+
+def write_plan(path: Path, present: RunReport, sites: NextSamples, brier: float, is_weighted: bool) -> None:
+    figures = Figures(present, [], [])
+    figures.marks = [site_marks(figures.canvas, sites)] * len(present.subject.thresholds)
+    _write(
+        path,
+        "plan.html",
+        **vars(present),
+        limits=_limits(present.subject),
+        findings=plan_findings(sites, brier, is_weighted),
+        figures=figures,
+        sites=sites,
+        is_weighted=is_weighted,
+        chart=gain_chart(sites) if len(sites.gains) else None,
+        percent=percent,
     )
 
 

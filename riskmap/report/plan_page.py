@@ -1,0 +1,67 @@
+"""What the page of a plan shows beside the report's own map."""
+
+import numpy as np
+
+from riskmap.outputs.plan_files import NextSamples
+from riskmap.report.canvas import Canvas
+from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
+from riskmap.report.findings import Finding
+from riskmap.report.overlays import Mark
+from riskmap.report.wording import count, number, round_step
+
+# With more sites than this, their numbers would hide the map.
+MAX_NUMBERED = 100
+
+
+def percent(share: float) -> str:
+    """With two digits, however small: a site adds little to a large survey."""
+    return f"{number(100 * share, 2)}%"
+
+
+def site_marks(canvas: Canvas, sites: NextSamples) -> list[Mark]:
+    """The best come last, and so lie on top."""
+    places = canvas.place(sites.coordinates[:MAX_NUMBERED], sites.crs)
+    marks = []
+    for index in np.flatnonzero(canvas.holds(places))[::-1].tolist():
+        rank, name = index + 1, f", {sites.names[index][:80]}" if sites.names else ""
+        label = f"Site {rank}{name}: {percent(sites.gains[index])} less error"
+        marks.append(Mark(f"site-{rank}", label, str(rank), *places[index].tolist()))
+    return marks
+
+
+def gain_chart(sites: NextSamples) -> Chart:
+    total = len(sites.gains)
+    line = list(enumerate([0.0, *sites.gains.cumsum().tolist()]))
+    ticks = [(tick, f"{tick:,}") for tick in range(0, total + 1, int(round_step(max(total / 5, 1))))]
+    dots = [(*point, 2.5) for point in line[1:]] if total <= MAX_NUMBERED else []
+    return Chart(
+        "Expected gain against the number of new samples",
+        Axis("New samples", total, ticks),
+        rising_axis("Expected cut in the error", max(line[-1][1], 1e-6), percent),
+        [Series("The sites in order of rank", PENS[0], line, dots)],
+    )
+
+
+def plan_findings(sites: NextSamples, brier: float, is_weighted: bool) -> list[Finding]:
+    """`brier` is the score that the model expects of the map as it is."""
+    gains = sites.gains
+    if not len(gains):
+        return [Finding("No site is proposed.", "The warnings say why.", caution=True)]
+    total = float(gains.sum())
+    findings = [
+        Finding(
+            f"{count(len(gains), 'new sample')} should cut the map's error by about {percent(total)}.",
+            f"The error is the Brier score that the model expects, averaged over the thresholds and the "
+            f"{'exposure' if is_weighted else 'mapped area'}. It would fall from {number(brier)} to "
+            f"{number(brier * (1 - total))}.",
+        )
+    ]
+    if len(gains) >= 4:
+        half = int(np.searchsorted(gains.cumsum(), total / 2)) + 1
+        findings.append(
+            Finding(
+                f"Half of that gain comes from the first {count(half, 'site').removeprefix('1 ')}.",
+                f"The best site brings {percent(gains[0])}, and the last one {percent(gains[-1])}.",
+            )
+        )
+    return findings
