@@ -12,6 +12,7 @@ MAX_CONFIG_DEPTH = 20
 MAX_CONFIG_VALUES = 50_000
 MAX_GROUPS = 2_000
 MAX_FOLDS = 1_000
+MAX_PLANNED = 1_000
 MAX_JOINT_PROBABILITIES = 200_000_000  # sites times thresholds, which the joint scheme holds at once
 MAX_ZONE_SHARES = 500_000_000  # zones times thresholds times replicates, kept for the intervals
 MAX_BANDS = 65_535  # of a TIFF

@@ -18,6 +18,8 @@ def closing_tables(summary: Summary) -> Iterator[Table]:
         yield _scores(summary["validation"])
     elif "leave_one_out" in summary:
         yield _risk(summary)
+    elif "plan" in summary and (gains := summary["plan"]["cumulative_gain"]):
+        yield _gains(gains)
     elif summary["command"] == "fit":
         yield _model(summary["model"])
 
@@ -77,6 +79,12 @@ def _scores(validation: Summary) -> Table:
         rows.append([f"In the {level}% interval", *held])
     title = f"{validation['points']:,} left-out points ({validation['method']}). Low Brier and CRPS are good."
     return Table(title, ["", *(name.replace("_", " ") for name in validation["forecasters"])], rows)
+
+
+def _gains(cumulative: list[float]) -> Table:
+    counts = sorted({max(1, len(cumulative) * quarter // 4) for quarter in range(5)})
+    rows = [[f"{count:,}", f"{100 * cumulative[count - 1]:.3g}%"] for count in counts]
+    return Table("Where to sample next", ["New samples", "Expected cut in the map's error"], rows)
 
 
 def _model(model: Summary) -> Table:

@@ -99,6 +99,22 @@ def simulate(
 
 
 @app.command()
+@with_options
+def plan(
+    options: Options,
+    samples: Annotated[int | None, typer.Option(min=1, help="How many. Default: plan.samples.")] = None,
+    model: ModelFile = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Choose the new sampling sites that would improve the maps most."""
+    from riskmap.tasks.plan import PlanTask
+
+    if samples:
+        options = replace(options, assignments=[*(options.assignments or []), f"plan.samples={samples}"])
+    _carry_out(PlanTask(), options, model, scheduler)
+
+
+@app.command()
 def init(
     data: Annotated[str, typer.Argument(help="The file of measurements.")],
     value: Values = None,

@@ -18,7 +18,7 @@ from pydantic import (
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
-from riskmap.limits import MAX_FOLDS, MAX_REPLICATES, MAX_THRESHOLDS
+from riskmap.limits import MAX_FOLDS, MAX_PLANNED, MAX_REPLICATES, MAX_THRESHOLDS
 from riskmap.model.settings import Preset, Settings, TransformName
 
 
@@ -167,6 +167,24 @@ class ValidationSection(Section):
     )
 
 
+class CandidateSource(TargetSource):
+    section = "plan.candidates"
+    fate_of_unusable = "no site is planned there"
+
+
+class PlanSection(Section):
+    samples: Whole = Field(default=30, ge=1, le=MAX_PLANNED, description="How many new sites to choose.")
+    candidates: CandidateSource | None = Field(
+        default=None, description="The places that can be sampled. Default: the mapped cells."
+    )
+    min_distance: float = Field(
+        default=0,
+        ge=0,
+        description="The least distance from a new site to any other, new or sampled, in metres. "
+        "Local coordinates keep their own unit.",
+    )
+
+
 class ContextSource(Source):
     section = "output.context"
 
@@ -225,6 +243,7 @@ class Config(Section):
     validation: ValidationSection = Field(
         default=ValidationSection(), description="What `riskmap validate` does."
     )
+    plan: PlanSection = Field(default=PlanSection(), description="What `riskmap plan` does.")
     output: Output = Field(default=Output(), description="What is written, and where.")
 
     @model_validator(mode="after")
