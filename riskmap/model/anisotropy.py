@@ -6,8 +6,8 @@ from scipy.special import ndtri
 from riskmap.arrays import Floats
 from riskmap.kriging.correlation import anisotropy_matrix, stretch_of
 from riskmap.kriging.neighbours import thinned
-from riskmap.model.evidence import Normal
 from riskmap.model.likelihood import Likelihood
+from riskmap.model.process import Residuals
 from riskmap.model.readings import Readings
 from riskmap.threads import parallel_map
 
@@ -32,7 +32,7 @@ def strong_stretch(readings: Readings, mild: Floats) -> Floats | None:
     places, levels = readings.places[kept], readings.site_means(_normal_scores(readings))[kept]
     if not (starts and np.ptp(levels)):
         return None
-    field = Normal(levels, np.zeros(len(levels)))
+    field = Residuals(levels[:, None], np.zeros(len(levels)))
 
     def climb(stretch: Floats) -> tuple[float, Floats]:
         for _ in range(MOST_STRIDES):

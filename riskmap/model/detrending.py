@@ -51,7 +51,7 @@ def detrend(drafting: Drafting, draft: Draft, shape: Surface, settings: Settings
     places, mixture, likelihood = drafting.readings.places, draft.mixture, drafting.likelihood
     field, scatter = drafting.field(draft.evidence, draft.process.effects)
     spread, kept = np.exp(shape.at(places) / 2), thinned(len(places), MOST_DENSE)
-    points, scores = places[kept], _plausible_levels(draft.process, places[kept], field.take(kept))
+    points, scores = places[kept], _plausible_levels(draft.process, places[kept], field.scores.take(kept))
 
     separate = separate_places(places)  # a tight cluster tells no more of the trend than one sample does
     isotropic = mixture.correlation.isotropic(points)
@@ -76,7 +76,7 @@ def detrend(drafting: Drafting, draft: Draft, shape: Surface, settings: Settings
     trend_variance = float(np.vdot(hat @ matrix, hat)) / len(hat)  # tr(S R S') / n
     trend_error = TrendError(TREND_ERROR_FACTOR * trend_variance + max(unbiased / variance - 1, 0), scale)
 
-    trend = Smoother(places, bandwidth).local_linear(_expected_levels(drafting, draft, field))
+    trend = Smoother(places, bandwidth).local_linear(_expected_levels(drafting, draft, field.scores))
     process = Process(
         trend, shape.plus(np.log(variance)), correlation, trend_error, draft.process.effects, scatter
     )

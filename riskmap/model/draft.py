@@ -7,10 +7,10 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Effects, regress
-from riskmap.model.evidence import Normal, at_sites, scatter_within_sites, shares_of_site, weigh_intervals
+from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
 from riskmap.model.left_out import propagate
 from riskmap.model.likelihood import Likelihood, Mixture
-from riskmap.model.process import Process, TrendError
+from riskmap.model.process import Process, Residuals, TrendError
 from riskmap.model.readings import Readings
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
@@ -49,13 +49,12 @@ class Drafting:
         """One more round. `shape` is the logarithm of the errors' relative variance."""
         return self._round(draft.evidence, draft.process.effects, draft.mixture, shape, anisotropic)
 
-    def field(self, evidence: Normal, effects: Effects) -> tuple[Normal, float]:
+    def field(self, evidence: Normal, effects: Effects) -> tuple[Residuals, float]:
         """What the readings say of each site once the effects are taken out, and their scatter there."""
         readings = self.readings
         expected = effects.at(readings.coordinates, readings.covariates)[:, 0]
-        plain = Normal(evidence.mean - expected, evidence.variance)
-        scatter = scatter_within_sites(readings, plain)
-        return at_sites(readings, plain, scatter), scatter
+        scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, evidence.variance))
+        return Residuals.of(readings, evidence, effects, scatter), scatter
 
     def _round(
         self,
@@ -74,7 +73,7 @@ class Drafting:
             field, scatter = self.field(evidence, effects)
         share = LEAST_TREND_SHARE + mixture.trend_variances[1:].sum() / mixture.sill
         process = Process(
-            Surface.plane(places, field.mean, 1 / (mixture.sill + field.variance)),
+            Surface.plane(places, field.scores.mean, 1 / (mixture.sill + field.noise)),
             shape.plus(np.log(mixture.sill)),
             mixture.correlation,
             TrendError(share, self.likelihood.extent / 2),
@@ -84,13 +83,13 @@ class Drafting:
         return Draft(propagate(process, self.readings, self.bounds, evidence, SWEEPS), mixture, process)
 
     def _effects(
-        self, evidence: Normal, field: Normal, scatter: float, mixture: Mixture, spread: Floats
+        self, evidence: Normal, field: Residuals, scatter: float, mixture: Mixture, spread: Floats
     ) -> Effects:
         """Generalised least squares: between the sites under the mixture, and within each site."""
         readings, noise = self.readings, evidence.variance + scatter
         columns = np.column_stack([evidence.mean, self._features])
         means = readings.site_sums(shares_of_site(readings, noise)[0][:, None] * columns)
-        whitened = self.likelihood.whitened(means, field, mixture, spread)
+        whitened = self.likelihood.whitened(field._replace(columns=means), mixture, spread)
         if readings.has_repeats:
             whitened = np.vstack([whitened, (columns - means[readings.site]) / np.sqrt(noise)[:, None]])
         return regress(self.basis, whitened, float(evidence.mean.var()))

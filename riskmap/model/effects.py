@@ -9,7 +9,7 @@ from riskmap.arrays import Covariates, Floats, rows_of, slices
 from riskmap.model.basis import Basis
 
 # How likely a part is to have any effect, before the data are seen.
-PRIOR_CHANCE = {"classes": 0.3, "linear": 0.2, "curve": 0.15, "varying": 0.1}
+PRIOR_CHANCE = {"classes": 0.5, "linear": 0.5, "curve": 0.4, "varying": 0.15}
 # The variances that it may then have, as shares of the response's, and equally likely.
 SIZES = np.geomspace(0.003, 1, 11)
 SWEEPS = 6

@@ -101,12 +101,6 @@ def shares_of_site(readings: Readings, noise: Floats) -> tuple[Floats, Floats]:
     return site_noise[readings.site] / noise, site_noise
 
 
-def at_sites(readings: Readings, evidence: Normal, scatter: float) -> Normal:
-    """One score and noise for each site, where a reading differs from the field there by `scatter`."""
-    weights, noise = shares_of_site(readings, evidence.variance + scatter)
-    return Normal(readings.site_sums(weights * evidence.mean), noise)
-
-
 def scatter_within_sites(readings: Readings, evidence: Normal) -> float:
     """The variance w of readings about their site's level, by restricted maximum likelihood. It solves
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
 from riskmap.kriging.neighbours import compact_groups, shuffled, thinned, without_ties
-from riskmap.model.evidence import Normal
+from riskmap.model.process import Residuals
 from riskmap.threads import parallel_map
 
 GROUP = 20
@@ -50,14 +50,15 @@ class Groups:
         self._isotropic_basis = self._basis(np.zeros(2))
 
     def whiten(
-        self, field: Normal, spread: Floats, variances: Floats, stretch: Floats, last: Whitened | None
+        self, field: Residuals, spread: Floats, variances: Floats, stretch: Floats, last: Whitened | None
     ) -> Whitened:
         """For a standardised `field`, and the `variances` of the nugget, the error terms and the trend's.
 
-            C = D (v0 I + sum v R) D + sum v T + noise = L L'        z = L^-1 scores
+            C = D (v0 I + sum v R) D + sum v T + noise = L L'        z = L^-1 columns
 
         D holds the spreads. The members' log likelihood given their neighbours, who come first, is the sum
         of -log(L_ii) - z_i^2 / 2 over the members alone (Vecchia 1988; Stein, Chi and Welty 2004).
+        Further columns are loadings of the scores' uncertainty, and make it the expected log likelihood.
         """
         if last is not None and np.array_equal(stretch, last.stretch):
             basis = last.basis
@@ -71,18 +72,17 @@ class Groups:
         covariance *= self._pairs
         # An empty place holds an independent zero of unit variance, which changes nothing.
         np.einsum("gii->gi", covariance)[...] += np.where(
-            self._present, field.variance[self._members] + 1e-11, 1
+            self._present, field.noise[self._members] + 1e-11, 1
         )
         inverses = np.array([dtrtri(factor.T)[0].T for factor in np.linalg.cholesky(covariance)])
-        innovations = np.einsum("gij,gj->gi", inverses, field.mean[self._members] * self._present)
+        innovations = inverses @ (field.columns[self._members] * self._present[..., None])
         precisions = np.einsum("gii->gi", inverses)[:, -GROUP:]
         log_likelihood = np.log(precisions).sum() - 0.5 * (innovations[:, -GROUP:] ** 2).sum()
         return Whitened(float(log_likelihood), basis, stretch, inverses, innovations, spreads)
 
-    def innovations(self, state: Whitened, columns: Floats) -> Floats:
-        """The members' rows of L^-1 columns."""
-        whitened = state.inverse_factors[:, -GROUP:] @ (columns[self._members] * self._present[..., None])
-        return whitened[self._present[:, -GROUP:]]
+    def of_members(self, state: Whitened) -> Floats:
+        """Their rows of L^-1 columns."""
+        return state.innovations[:, -GROUP:][self._present[:, -GROUP:]]
 
     def score(self, state: Whitened, variances: Floats, anisotropic: bool) -> tuple[Floats, Floats]:
         """The gradient and the Fisher information of the variances and, if asked, the stretch.
@@ -104,7 +104,7 @@ class Groups:
         design = np.concatenate(whitened)
         design *= _COUNTED
         design = design.reshape(len(design), -1)
-        surprise = state.innovations[:, :, None] * state.innovations[:, None, -GROUP:] - _OWN
+        surprise = state.innovations @ state.innovations[:, -GROUP:].transpose(0, 2, 1) - _OWN
         return design @ (surprise * _COUNTED).ravel(), design @ design.T
 
     def _lags(self, stretch: Floats) -> Floats:

@@ -14,8 +14,8 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
 from riskmap.kriging.neighbours import pair_lags, typical_spacing
-from riskmap.model.evidence import Normal
-from riskmap.model.groups import TREND_TERMS, Groups, Whitened, group_samples
+from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
+from riskmap.model.process import Residuals
 from riskmap.threads import parallel_map
 
 MOST_STEPS = 20
@@ -56,7 +56,7 @@ class Likelihood:
 
     def maximise(
         self,
-        field: Normal,
+        field: Residuals,
         start: Mixture | None = None,
         spread: Floats | None = None,
         anisotropic: bool = False,
@@ -64,7 +64,7 @@ class Likelihood:
     ) -> Mixture:
         """The most probable mixture for errors in proportion to `spread`, with this `sill` if given."""
         (data, unit), errors = _standardised(field), len(self._terms) + 1
-        count, spreads = errors + TREND_TERMS, np.ones(len(data.mean)) if spread is None else spread
+        count, spreads = errors + TREND_TERMS, np.ones(len(data.noise)) if spread is None else spread
         stretch = start.stretch if start else np.zeros(2)
         theta = (
             np.append(start.variances, start.trend_variances) / unit if start else np.full(count, 1 / errors)
@@ -98,21 +98,26 @@ class Likelihood:
         variances, stretch = unit * theta[:count], theta[count:] if anisotropic else stretch
         return Mixture(self._terms, variances[:errors], variances[errors:], stretch, _total(states))
 
-    def whitened(self, columns: Floats, field: Normal, mixture: Mixture, spread: Floats) -> Floats:
-        """L^-1 columns, where L L' is the covariance of the field's scores under the mixture."""
-        (data, unit), centred = _standardised(field), columns - columns.mean(axis=0)
-        variances = np.append(mixture.variances, mixture.trend_variances) / unit
+    def whitened(self, field: Residuals, mixture: Mixture, spread: Floats) -> Floats:
+        """L^-1 columns, where L L' is the covariance of the first column under the mixture."""
+        data, unit = _standardised(field)
+        arguments = (
+            data,
+            spread,
+            np.append(mixture.variances, mixture.trend_variances) / unit,
+            mixture.stretch,
+        )
+        return np.vstack(
+            list(
+                parallel_map(lambda groups: groups.of_members(groups.whiten(*arguments, None)), self._groups)
+            )
+        )
 
-        def whiten(groups: Groups) -> Floats:
-            return groups.innovations(groups.whiten(data, spread, variances, mixture.stretch, None), centred)
 
-        return np.vstack(list(parallel_map(whiten, self._groups))) / unit**0.5
-
-
-def _standardised(field: Normal) -> tuple[Normal, float]:
-    """With mean zero and variance one, and the variance that it had."""
-    unit = float(field.mean.var()) or float(field.variance.mean())
-    return Normal((field.mean - field.mean.mean()) / unit**0.5, field.variance / unit), unit
+def _standardised(field: Residuals) -> tuple[Residuals, float]:
+    """Centred, and in units in which the first column has a variance of one; and the variance that it had."""
+    unit = float(field.columns[:, 0].var()) or float(field.noise.mean())
+    return Residuals((field.columns - field.columns.mean(axis=0)) / unit**0.5, field.noise / unit), unit
 
 
 def _total(states: list[Whitened]) -> float:

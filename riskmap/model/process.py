@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,11 +23,23 @@ class TrendError(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """For each site, in units of the standard deviation there."""
+    """A row for each site."""
 
     columns: Floats
-    """What the trend and the effects leave of its score, then the loadings of the effects' uncertainty."""
+    """What is left of its score, then the loadings of the effects' uncertainty."""
     noise: Floats
+
+    @classmethod
+    def of(cls, readings: Readings, evidence: Normal, effects: Effects, scatter: float) -> Self:
+        """The effects are taken out of each reading, and a site's readings averaged by their precision."""
+        weights, noise = shares_of_site(readings, evidence.variance + scatter)
+        columns = effects.at(readings.coordinates, readings.covariates)
+        columns[:, 0] = evidence.mean - columns[:, 0]
+        return cls(readings.site_sums(weights[:, None] * columns), noise)
+
+    @property
+    def scores(self) -> Normal:
+        return Normal(self.columns[:, 0], self.noise)
 
 
 @dataclass(frozen=True)
@@ -65,10 +77,8 @@ class Process:
         )
 
     def residuals(self, readings: Readings, evidence: Normal) -> Residuals:
-        weights, noise = shares_of_site(readings, evidence.variance + self.scatter)
-        columns = self.effects.at(readings.coordinates, readings.covariates)
-        columns[:, 0] = evidence.mean - columns[:, 0]
-        columns = readings.site_sums(weights[:, None] * columns)
+        """Without the trend too, and in units of `residual_spread`."""
+        columns, noise = Residuals.of(readings, evidence, self.effects, self.scatter)
         columns[:, 0] -= self.trend.at(readings.places)
         spread = self.residual_spread(readings.places)
         return Residuals(columns / spread[:, None], noise / spread**2)

@@ -9,8 +9,8 @@ from scipy.stats import multivariate_normal
 import riskmap
 from riskmap.kriging.correlation import Terms
 from riskmap.model.bias import Bias
-from riskmap.model.evidence import Normal
 from riskmap.model.groups import FREE_MEAN, TREND_RANGES, group_samples
+from riskmap.model.process import Residuals
 from riskmap.model.smoother import hat_matrix
 from riskmap.model.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha
 from tests.surveys import exponential, gaussian_survey, mixture, square_grid
@@ -104,7 +104,7 @@ def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
             2 * np.pi
         )
 
-    state = groups.whiten(Normal(values, noise), spread, theta[:6], theta[6:], None)
+    state = groups.whiten(Residuals(values[:, None], noise), spread, theta[:6], theta[6:], None)
     assert state.log_likelihood == pytest.approx(literal(theta), abs=1e-3)
     slopes = [(literal(theta + step) - literal(theta - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
     assert groups.score(state, theta[:6], anisotropic=True)[0] == pytest.approx(slopes, abs=2e-3)
