@@ -7,12 +7,15 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
+from riskmap import Model
 from riskmap.kriging.correlation import Correlation, Terms
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Calibration, Fit
+from riskmap.model.fitting import fit_readings
 from riskmap.model.pool import standardised
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
+from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
 
@@ -62,3 +65,27 @@ def normal_exceedance(mean, variance, thresholds):
 
 def square_grid(side):
     return (np.indices((side, side)).reshape(2, -1).T + 0.5) / side
+
+
+def lognormal_survey(count, seed, places=None, sites=None, **shape):
+    """Places and values, then sites on a grid and the true values there."""
+    generator = np.random.default_rng(seed)
+    places = generator.random((count, 2)) if places is None else places
+    sites = square_grid(20) if sites is None else sites
+    both = np.vstack([places, sites])
+    values = np.exp(np.linalg.cholesky(exponential(both, both, **shape)) @ generator.normal(size=len(both)))
+    return places, values[: len(places)], sites, values[len(places) :]
+
+
+def model_of(places, low, high=None, covariates=None, **settings):
+    return Model(fit_readings(Readings.of(places, low, high, covariates), Settings(**settings)), threads=1)
+
+
+def brier(model, sites, truth, thresholds, **options):
+    return np.mean((model.exceedance(sites, thresholds, **options) - (truth[:, None] >= thresholds)) ** 2)
+
+
+def held(model, sites, truth, **options):
+    """The share of the truth within the 90% intervals."""
+    low, high = model.quantiles(sites, [0.05, 0.95], **options).T
+    return np.mean((low <= truth) & (truth <= high))

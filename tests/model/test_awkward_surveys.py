@@ -1,0 +1,135 @@
+"""Surveys as they are really made, each with a known truth."""
+
+import numpy as np
+import pytest
+
+from riskmap.model.readings import Readings
+from riskmap.model.screening import near_copies, wild_values
+from riskmap.validation.self_check import leave_one_out, map_skill, preference
+from tests.surveys import brier, held, lognormal_survey, model_of, square_grid
+
+PLACES, VALUES, SITES, TRUTH = lognormal_survey(120, 0, nugget=0.2)
+QUARTILES = np.quantile(VALUES, [0.25, 0.5, 0.75])
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return model_of(PLACES, VALUES)
+
+
+def test_censoring_beats_half_the_limit_and_maps_below_it():
+    limits = np.where(np.arange(120) % 5 < 2, *np.quantile(VALUES, [0.85, 0.15]))
+    below = limits > VALUES
+    censored = model_of(PLACES, np.where(below, 0, VALUES), np.maximum(VALUES, limits), possible=(0, np.inf))
+    halved = model_of(PLACES, np.where(below, limits / 2, VALUES))
+    assert brier(censored, SITES, TRUTH, QUARTILES) < 0.95 * brier(halved, SITES, TRUTH, QUARTILES)
+    under_all = 0.7 * limits.min()
+    assert censored.exceedance(SITES, [under_all]).mean() == pytest.approx(
+        np.mean(under_all <= TRUTH), abs=0.06
+    )
+    at_samples = censored.exceedance(PLACES[below & (limits > 1)], [QUARTILES[0], limits.max()])
+    assert (at_samples[:, 0] > 0).all() and (at_samples[:, 0] < 1).all() and not at_samples[:, 1].any()
+    assert censored.simulate(SITES, 50).min() >= 0
+
+
+def test_values_over_the_range_leave_a_chance_beyond_it():
+    top = QUARTILES[2]
+    model = model_of(PLACES, np.minimum(VALUES, top), np.where(top < VALUES, np.inf, VALUES))
+    assert model.exceedance(SITES, [1.5 * top]).mean() == pytest.approx(np.mean(1.5 * top <= TRUTH), abs=0.06)
+    assert model.simulate(PLACES[top < VALUES], 20).min() >= top
+
+
+def test_kept_visits_map_single_readings():
+    generator = np.random.default_rng(0)
+    readings, truth = (
+        values * generator.lognormal(0, 0.8, len(values)) for values in (VALUES.repeat(8), TRUTH)
+    )
+    model = model_of(PLACES.repeat(8, axis=0), readings)
+    assert 0.86 < held(model, SITES, truth) < 0.95
+    assert 0.86 < held(model, PLACES, VALUES * generator.lognormal(0, 0.8, 120)) < 0.96
+
+
+def test_near_copies_leave_the_map_as_it_was(clean):
+    copied = model_of(np.vstack([PLACES, PLACES[:60].round(3)]), np.append(VALUES, VALUES[:60]))
+    assert "60 samples repeat" in copied.describe()["warnings"][0]
+    assert np.abs(copied.exceedance(SITES, QUARTILES) - clean.exceedance(SITES, QUARTILES)).mean() < 0.01
+
+
+def test_split_samples_leave_the_map_nearly_as_it_was(clean):
+    generator = np.random.default_rng(0)
+    beside, again = (
+        PLACES[:60] + generator.normal(0, 1e-3, (60, 2)),
+        VALUES[:60] * generator.lognormal(0, 0.03, 60),
+    )
+    split = model_of(np.vstack([PLACES, beside]), np.append(VALUES, again))
+    assert brier(split, SITES, TRUTH, QUARTILES) < 1.03 * brier(clean, SITES, TRUTH, QUARTILES)
+    assert held(split, SITES, TRUTH) > held(clean, SITES, TRUTH) - 0.04
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_plain_surveys_have_neither_copies_nor_wild_values(seed):
+    places, values, _, _ = lognormal_survey(300, seed, sites=SITES[:1])
+    for rounded in (values, values.round(1), values.round(), np.log(values)):
+        readings = Readings.of(places, rounded)
+        assert not near_copies(readings).any() and not wild_values(readings).any()
+
+
+@pytest.mark.parametrize(("wild", "beyond"), [(19999.9, 1000), (-9999.0, -100)])
+def test_a_wild_value_shapes_the_map_only_near_itself(clean, wild, beyond):
+    place = np.array([[0.31, 0.29]])
+    model = model_of(np.vstack([PLACES, place]), np.append(VALUES, wild))
+    far = SITES[np.hypot(*(SITES - place).T) > 0.25]
+    assert np.abs(model.exceedance(far, QUARTILES) - clean.exceedance(far, QUARTILES)).max() < 0.02
+    assert np.abs(model.simulate(far, 200)).max() < 500
+    beside = np.vstack([place, place + 0.01])
+    chances = [
+        model.exceedance(beside, [beyond], 4000, scheme=scheme)[:, 0] for scheme in ("pointwise", "joint")
+    ]
+    at_it, near_it = chances[0] if wild > 0 else 1 - chances[0]
+    assert at_it == 1 and 0.1 < near_it < 0.9 and chances[1] == pytest.approx(chances[0], abs=0.03)
+    levels = (np.arange(200) + 0.5) / 200
+    assert (model.quantiles(beside, levels) >= beyond).mean(axis=1) == pytest.approx(chances[0], abs=0.01)
+
+
+@pytest.mark.parametrize("degrees", [0, 35, 110])
+def test_a_road_is_mapped_alike_at_any_angle(clean, degrees):
+    turn = np.radians(degrees)
+    road = np.diag([50.0, 1.0]) @ [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+    model = model_of(PLACES @ road, VALUES)
+    found = model.describe()["anisotropy"]
+    assert 25 < found["ratio"] < 100 and (found["azimuth"] + degrees) % 180 == pytest.approx(90, abs=1)
+    assert brier(model, SITES @ road, TRUTH, QUARTILES) < 1.04 * brier(clean, SITES, TRUTH, QUARTILES)
+
+
+def test_far_clusters_report_little_skill_and_keep_their_intervals():
+    found = []
+    for seed in range(5):
+        generator = np.random.default_rng(seed)
+        places = (generator.random((12, 1, 2)) + generator.uniform(0, 0.002, (12, 15, 2))).reshape(-1, 2)
+        _, values, sites, truth = lognormal_survey(180, seed, places, scale=0.1, nugget=0.01)
+        model, middle = model_of(places, values), [np.median(values)]
+        at_samples = leave_one_out(model._fit, middle, 200, 0).forecasters["riskmap"].skill[0]
+        found.append([at_samples, map_skill(model._fit, sites, middle, 200, 0)[0], held(model, sites, truth)])
+    at_samples, of_map, coverage = np.mean(found, axis=0)
+    assert at_samples > 0.6 and of_map < 0.25 and coverage > 0.82
+
+
+def test_the_maps_skill_is_near_the_real_one(clean):
+    base = np.mean(((VALUES[:, None] >= QUARTILES).mean(axis=0) - (TRUTH[:, None] >= QUARTILES)) ** 2)
+    real = 1 - brier(clean, SITES, TRUTH, QUARTILES) / base
+    assert np.mean(map_skill(clean._fit, SITES, QUARTILES, 1000, 0)) == pytest.approx(real, abs=0.08)
+    assert max(map_skill(clean._fit, SITES + 5, QUARTILES, 1000, 0)) < 0.03
+
+
+def test_sampling_that_follows_high_values_is_seen(clean):
+    town = 0.5 + 0.03 * (square_grid(8) - 0.5)
+    crowded = model_of(np.vstack([PLACES, town]), np.append(VALUES, 10 + VALUES[:64]))
+    assert preference(crowded._fit) > 0.1 > 3 * abs(preference(clean._fit))
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_possible_values_bound_every_result(preset):
+    model = model_of(PLACES, 100 * VALUES**3 / (1 + VALUES**3), possible=(0, 100), preset=preset)
+    for values in (model.quantiles(SITES, [0.001, 0.999]), model.simulate(SITES, 50, conditional=False)):
+        assert values.min() >= 0 and values.max() <= 100
+    assert model.exceedance(SITES, [0, 100.01]).mean(axis=0).tolist() == [1, 0]
