@@ -53,6 +53,8 @@ def _sentence(keys: KeyPath, details: ErrorDetails) -> str:
     problem = details["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
     if kind == "value_error":
         return f"{name}: {problem}." if keys else f"{problem}."
+    if not keys:  # a clash between sections
+        return f"{details['msg'].removeprefix('Value error, ')}."
     meaning = FIELDS[in_schema(_setting(keys))].description
     if kind == "missing" and not isinstance(given, list):
         flag = f", or use {FLAGS[keys]}" if keys in FLAGS else ""

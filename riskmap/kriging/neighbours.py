@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Flags, Floats, Integers, slices
+from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import Correlation, distances
 from riskmap.threads import parallel_map
 
@@ -12,8 +12,6 @@ SAME_PLACE = 1e-8
 SITES_AT_ONCE = 64
 LEFT_OUT_NEIGHBOURS = 32
 SPACING_NEIGHBOURS = 8
-# A close pair lies within this share of the spacing around it, as one random point in a hundred does.
-PAIR_REACH, PAIRS_BY_CHANCE = 0.1, 0.01
 
 
 def distinct_places(points: Floats, extent: float) -> tuple[Integers, Integers]:
@@ -62,22 +60,6 @@ def local_spacing(points: Floats, chosen: Integers | slice = slice(None)) -> Flo
     """The usual distance to the nearest neighbour around each point. Close pairs hardly change it."""
     count = min(SPACING_NEIGHBOURS, len(points) - 1)
     return KDTree(points).query(points[chosen], [count + 1])[0][:, 0] / np.sqrt(count)
-
-
-def pair_lags(points: Floats) -> Floats:
-    """The distances within close pairs, such as split samples, if there are more than chance would make."""
-    lags = KDTree(points).query(points, [2])[0][:, 0]
-    lags, expected = lags[lags < PAIR_REACH * local_spacing(points)], PAIRS_BY_CHANCE * len(points)
-    return lags if len(lags) > 1.5 * expected + 4 * np.sqrt(expected) else lags[:0]
-
-
-def pairs_apart(points: Floats) -> tuple[Flags, Floats]:
-    """Which points are the first of their close pair or in none, and the radius that holds a pair."""
-    if not len(pair_lags(points)):
-        return np.ones(len(points), bool), np.zeros(len(points))
-    radii = PAIR_REACH * local_spacing(points)
-    gaps, others = KDTree(points).query(points, min(SPACING_NEIGHBOURS, len(points)))
-    return ~((gaps < radii[:, None]) & (others < np.arange(len(points))[:, None])).any(axis=1), radii
 
 
 def represented_areas(points: Floats, chosen: Integers) -> Floats:

@@ -29,7 +29,7 @@ def strong_stretch(readings: Readings, mild: Floats) -> Floats | None:
     own_shape = stretch_of(np.linalg.inv(np.linalg.cholesky(np.cov(readings.places.T))).T)
     starts = [start for start, least in ((mild, MILD), (own_shape, NARROW)) if np.hypot(*start) > least]
     kept = thinned(len(readings.places), MOST_SEARCHED)
-    places, levels = readings.places[kept], readings.site_means(_normal_scores(readings))[kept]
+    places, levels = readings.places[kept], readings.site_means(ndtri(readings.ranks))[kept]
     if not (starts and np.ptp(levels)):
         return None
     field = Residuals(levels[:, None], np.zeros(len(levels)))
@@ -46,12 +46,3 @@ def strong_stretch(readings: Readings, mild: Floats) -> Floats | None:
     merit, stretch = max(parallel_map(climb, starts), key=lambda found: found[0])
     base = Likelihood(places).maximise(field, anisotropic=True)
     return stretch if merit > base.log_likelihood else None
-
-
-def _normal_scores(readings: Readings) -> Floats:
-    """By rank, with substitutes for non-detects: rough, but enough to tell directions apart."""
-    values = readings.middle
-    ordered = np.sort(values)
-    return ndtri(
-        (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * len(values))
-    )

@@ -18,7 +18,7 @@ from riskmap.model.marginal import typical_values
 from riskmap.model.pool import smoothed
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
-from riskmap.model.screening import wild_values
+from riskmap.model.screening import wild_values, with_pairs_joined
 from riskmap.model.settings import Settings
 from riskmap.model.transform_choice import Trial, best_trial, left_out
 from riskmap.model.variance import variance_effects
@@ -36,6 +36,7 @@ STAGES = 4
 
 def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], progress: Progress) -> Fit:
     progress("Fitting", 0, STAGES)
+    is_revisited, given = given.has_repeats, with_pairs_joined(given)
     is_wild = wild_values(given)
     readings = given[~is_wild]
     typical = typical_values(readings.low, readings.high)
@@ -72,6 +73,7 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
         _with_wild(evidence, is_wild, given.low[is_wild] > np.median(typical)),
         found.process.outside(frame),
         replace(calibration, log_variance=calibration.log_variance.outside(frame)),
+        is_revisited=is_revisited,
         account=Account(notes, found.curves, warnings),
     )
 

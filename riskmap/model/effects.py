@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 
 from riskmap.arrays import Covariates, Floats, rows_of, slices
-from riskmap.model.basis import Basis
+from riskmap.model.basis import Basis, Part
 
 # How likely a part is to have any effect, before the data are seen.
 PRIOR_CHANCE = {"classes": 0.5, "linear": 0.5, "curve": 0.4, "varying": 0.15}
 # The variances that it may then have, as shares of the response's, and equally likely.
 SIZES = np.geomspace(0.003, 1, 11)
-SWEEPS = 6
+SWEEPS = 4
 # Parts with fewer degrees of freedom are dropped, and so are smaller shares of variance in the weights.
-LEAST_FREEDOM, LEAST_VARIANCE = 0.04, 1e-4
+LEAST_FREEDOM, LEAST_VARIANCE = 0.1, 1e-4
 SITES_AT_ONCE = 4096
 
 
@@ -28,6 +28,13 @@ class Effects:
     @classmethod
     def none(cls, basis: Basis | None = None) -> Self:
         return cls(basis.with_parts([]) if basis else Basis({}, np.zeros((3, 2)), ()), np.zeros((0, 1)))
+
+    def only(self, parts: list[Part]) -> "Effects":
+        columns = dict(zip(self.basis.parts, self.basis.columns(), strict=True))
+        return Effects(
+            self.basis.with_parts(parts),
+            np.vstack([self.weights[:0], *(self.weights[columns[part]] for part in parts)]),
+        )
 
     def outside(self, frame: Floats) -> "Effects":
         """For sites as they are, if it was fitted to `sites @ frame`."""

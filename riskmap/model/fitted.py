@@ -67,6 +67,8 @@ class Fit:
     calibration: Calibration
     preset: str = "default"
     account: Account = field(default_factory=Account)
+    is_revisited: bool = False
+    """Sites were sampled more than once, so even at a sample the question is about a new reading."""
 
     @property
     def warnings(self) -> tuple[str, ...]:

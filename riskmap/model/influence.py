@@ -6,21 +6,30 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskmap.arrays import Floats, holds_classes
+from riskmap.model.basis import Part
 from riskmap.model.draft import Drafting
 from riskmap.model.effects import Effects
 from riskmap.model.transform_choice import Trial, judge
 from riskmap.threads import parallel_map
 
+# A part that explains less of the scores' variance is not worth naming.
+LEAST_SHARE = 0.002
+
 
 def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict[str, dict[str, Any]]:
     drafting, basis = trial.drafting, trial.drafting.basis
 
+    readings, least = drafting.readings, LEAST_SHARE * drafting.transform.forward(typical).var()
+
+    def matters(part: Part) -> bool:
+        return bool(effects.only([part]).at(readings.coordinates, readings.covariates)[:, 0].var() > least)
+
     def describe(name: str) -> dict[str, Any]:
-        shapes = [part.shape for part in effects.basis.parts if part.covariate == name]
+        shapes = [part.shape for part in effects.basis.parts if part.covariate == name and matters(part)]
         gain = 0.0
         if shapes:
             others = basis.with_parts([part for part in effects.basis.parts if part.covariate != name])
-            without = Drafting(drafting.readings, drafting.transform, drafting.likelihood, others)
+            without = Drafting(readings, drafting.transform, drafting.likelihood, others)
             gain = trial.skill - judge(without, without.first(typical), typical, None).skill
         return {"skill_gain": gain, "shapes": shapes, **_main_effect(drafting, effects, name, typical)}
 
@@ -29,12 +38,9 @@ def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict
 
 def _main_effect(drafting: Drafting, effects: Effects, name: str, typical: Floats) -> dict[str, list[Any]]:
     """The value at each level of the covariate, with its 90% interval, where all else is typical."""
-    levels, basis = np.unique(drafting.basis.levels[name]), effects.basis
-    own = [part.covariate == name and part.shape != "varying" for part in basis.parts]
-    weights = [effects.weights[columns] for columns, kept in zip(basis.columns(), own, strict=True) if kept]
-    alone = Effects(
-        basis.with_parts([part for part, kept in zip(basis.parts, own, strict=True) if kept]),
-        np.vstack([effects.weights[:0], *weights]),
+    levels = np.unique(drafting.basis.levels[name])
+    alone = effects.only(
+        [part for part in effects.basis.parts if part.covariate == name and part.shape != "varying"]
     )
     readings, transform = drafting.readings, drafting.transform
     contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels})

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
-from riskmap.kriging.neighbours import pair_lags, typical_spacing
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
+from riskmap.kriging.neighbours import typical_spacing
 from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
 from riskmap.model.process import Residuals
 from riskmap.threads import parallel_map
@@ -51,7 +51,7 @@ class Likelihood:
     def __init__(self, coordinates: Floats) -> None:
         # The length of an evenly sampled rectangle with the same spread; one far point hardly moves it.
         self.extent = float(np.sqrt(12 * np.linalg.eigvalsh(np.cov(coordinates.T))[1]))
-        self._terms = _error_terms(typical_spacing(coordinates), pair_lags(coordinates), self.extent)
+        self._terms = _error_terms(typical_spacing(coordinates), self.extent)
         self._groups = group_samples(coordinates, self._terms, self.extent)
 
     def maximise(
@@ -124,19 +124,12 @@ def _total(states: list[Whitened]) -> float:
     return sum(state.log_likelihood for state in states)
 
 
-def _error_terms(spacing: float, pair_lags: Floats, extent: float) -> Terms:
-    """Ranges from twice the samples' spacing upwards, each about twice the last.
-
-    Close pairs say nothing of that spacing, but would take the nugget to zero. They get shorter terms.
-    """
+def _error_terms(spacing: float, extent: float) -> Terms:
+    """Ranges from twice the samples' spacing upwards, each about twice the last."""
     shortest, longest = min(2 * spacing, extent / 8), LONGEST_EXPONENTIAL * extent
     count = int(np.clip(np.log(longest / shortest) / np.log(2.5) + 1.9, 3, 7))
     terms = Terms.spanning(shortest, longest, count)
-    terms = terms[(terms.powers == EXPONENTIAL) | (terms.ranges < LONGEST_GAUSSIAN * extent)]
-    if not len(pair_lags):
-        return terms
-    scales = np.geomspace(min(3 * float(np.median(pair_lags)), shortest / 12), shortest / 3, 3)[:-1]
-    return Terms(np.append(terms.powers, [GAUSSIAN] * len(scales)), np.append(terms.scales, scales))
+    return terms[(terms.powers == EXPONENTIAL) | (terms.ranges < LONGEST_GAUSSIAN * extent)]
 
 
 class _Prior(NamedTuple):

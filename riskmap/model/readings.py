@@ -63,6 +63,14 @@ class Readings:
         return np.where(self.exact | np.isinf(self.high), self.low, halfway)
 
     @property
+    def ranks(self) -> Floats:
+        """From 0 to 1, by `middle`."""
+        ordered = np.sort(middle := self.middle)
+        return (np.searchsorted(ordered, middle) + np.searchsorted(ordered, middle, "right")) / (
+            2 * len(self)
+        )
+
+    @property
     def has_repeats(self) -> bool:
         return len(self) > len(self.places)
 
@@ -70,6 +78,10 @@ class Readings:
         """Whether each reading is at or above each threshold, and whether its bounds can tell."""
         above = self.low[:, None] >= thresholds
         return above, above | (self.high[:, None] <= thresholds)
+
+    def moved(self, to: Integers) -> "Readings":
+        """With each site's readings at the site that `to` names for it."""
+        return replace(self, site=to[self.site])[np.argsort(to[self.site], kind="stable")]
 
     def merged(self) -> "Readings":
         """With the mean of the plain values that have the same site and covariates."""

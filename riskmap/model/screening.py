@@ -1,17 +1,22 @@
-"""Readings that would mislead a fit: copies of others, and lone extremes."""
+"""Readings that would mislead a fit: copies of others, close pairs, and lone extremes."""
 
 from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from riskmap.arrays import Flags, Floats
 from riskmap.kriging.neighbours import local_spacing
+from riskmap.limits import MIN_POINTS
 from riskmap.model.readings import Readings
 
 # A copy lies within this share of the spacing of the samples around it.
 COPY_REACH = 0.25
 COPIES_SOUGHT = 4
+# A close pair lies within this share of it, as 2% of random points do, and its squared difference is less
+# than this share of that between neighbours.
+PAIR_REACH, PAIRS_BY_CHANCE, PAIR_DIFFERENCE = 0.15, 0.02, 0.4
 # A wild value is this many standard deviations from the middle, and this many times as far as any other.
 WILD_SCORE, WILD_JUMP = 4.0, 1.7
 # More extremes than this are a hot spot, which the transform takes in.
@@ -37,6 +42,26 @@ def near_copies(readings: Readings) -> Flags:
     return np.asarray((same & earlier & near).any(axis=1) & ~is_chance)
 
 
+def with_pairs_joined(readings: Readings) -> Readings:
+    """Split samples and a wandering GPS make pairs that are far closer, and agree far better, than neighbours
+    do. They would take the nugget to zero, so each becomes one site with several readings."""
+    places, count = readings.places, len(readings.places)
+    gaps, others = KDTree(places).query(places, min(2 * COPIES_SOUGHT + 1, count))
+    near = gaps < PAIR_REACH * local_spacing(places)[:, None]
+    paired, expected = np.flatnonzero(near[:, 1] & ~near[:, -1]), PAIRS_BY_CHANCE * count
+    if len(paired) < 1.5 * expected + 4 * np.sqrt(expected):
+        return readings
+    scores = readings.site_means(ndtri(readings.ranks))
+    within, beyond = (scores[paired] - scores[others[paired, rank]] for rank in (1, near[paired].sum(axis=1)))
+    leader = np.where(near, others, count).min(axis=1)
+    if (
+        np.sum(within**2) >= PAIR_DIFFERENCE * np.sum(beyond**2)
+        or len(np.unique(leader[leader])) < MIN_POINTS
+    ):
+        return readings
+    return readings.moved(leader[leader])
+
+
 def wild_values(readings: Readings) -> Flags:
     """The few plain values that stand far apart from all others, above or below.
 
@@ -44,15 +69,10 @@ def wild_values(readings: Readings) -> Flags:
     >>> values[wild_values(Readings.of(np.column_stack([np.arange(31.0), np.zeros(31)]), values))]
     array([1999.9])
     """
-    values = readings.middle
-    positive = values > 0
-    # Concentrations are skewed, so their upper tail is judged on the logarithm.
-    upper = np.zeros(len(values), bool)
-    if values.min() >= 0 and positive.any():
-        upper[positive] = _beyond_a_gap(np.log(values[positive]))
-    else:
-        upper = _beyond_a_gap(values)
-    return (upper | _beyond_a_gap(-values)) & readings.exact
+    values = upper = readings.middle
+    if values.min() >= 0 and values.any():  # amounts are skewed, so their upper tail is judged in logarithms
+        upper = np.log(values + np.median(values[values > 0]) * np.mean(values == 0))
+    return (_beyond_a_gap(upper) | _beyond_a_gap(-values)) & readings.exact
 
 
 def _beyond_a_gap(values: Floats) -> Flags:

@@ -29,6 +29,7 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "offset": transform.offset,
         "floor": transform.floor if np.isfinite(transform.floor) else None,
         "ceiling": transform.ceiling if np.isfinite(transform.ceiling) else None,
+        "is_revisited": fit.is_revisited,
         "covariates": list(readings.covariates),
         **{name: one.basis.parts for name, one in effects.items()},
         "notes": fit.account.notes,
@@ -72,7 +73,7 @@ def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """There, each site had one plain value, and there were no covariates."""
     values, none = arrays["values"], Effects.none()
     words = json.loads(str(arrays["description"]))
-    words |= {"ceiling": None, "covariates": [], "effects": [], "variance_effects": []}
+    words |= {"ceiling": None, "is_revisited": False, "covariates": [], "effects": [], "variance_effects": []}
     return {
         **arrays,
         "description": np.array(json.dumps(words)),
@@ -113,6 +114,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
         calibration,
         words["preset"],
         Account(words["notes"], curves, tuple(words["warnings"])),
+        bool(words["is_revisited"]),
     )
 
 

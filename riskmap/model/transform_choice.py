@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
-from riskmap.kriging.neighbours import pairs_apart, thinned
+from riskmap.kriging.neighbours import thinned
 from riskmap.model.basis import Basis
 from riskmap.model.draft import Draft, Drafting
 from riskmap.model.evidence import Normal
@@ -54,11 +54,9 @@ def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial
 
 
 def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:
-    """Readings, and their forecasts. A close pair is left out together, and counts once."""
-    counted, radii = pairs_apart(process.correlation.isotropic(readings.places))
-    chosen = np.flatnonzero(counted[readings.site])
-    chosen = chosen[thinned(len(chosen), MOST_LEFT_OUT)]
-    return chosen, from_other_sites(process, readings, evidence, chosen, radii[readings.site[chosen]])
+    """Readings, and their forecasts from the other sites."""
+    chosen = thinned(len(readings), MOST_LEFT_OUT)
+    return chosen, from_other_sites(process, readings, evidence, chosen)
 
 
 def judge(drafting: Drafting, draft: Draft, typical: Floats, bandwidth: Floats | None) -> Trial:

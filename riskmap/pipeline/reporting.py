@@ -96,7 +96,7 @@ def samples(model: SavedModel) -> content.Samples:
         survey.lines,
         survey.line_word,
         statistic_name(rule) if is_merged else None,
-        model.fit.process.scatter > 0,
+        model.fit.is_revisited,
     )
 
 

@@ -20,7 +20,7 @@ class Observed:
     """Corrects forecasts for `sites`.
 
     At a sample, the value is the one measured, or the forecast from the other sites cut to its interval.
-    Where readings scatter, a new one is in question and neither holds.
+    Where sites were revisited, a new reading is in question and neither holds.
 
     A wild value may be a fault or a spill. A site takes it with the chance (1 - d / e)^2, where d is the
     distance to it and e that to the nearest ordinary sample, and otherwise follows the model.
@@ -85,9 +85,9 @@ class Observed:
 def _at_samples(fit: Fit, sites: Floats, covariates: Covariates, rows: Integers) -> tuple[Integers, Integers]:
     """Those of `rows` that have a sample's place and covariates, and those samples."""
     readings = fit.readings
-    rows = rows[:0] if readings.has_repeats else rows
-    found, samples = coinciding(sites[rows], readings.places)
-    rows, same = rows[found], np.ones(len(found), bool)
+    found, places = coinciding(sites[rows[:0] if fit.is_revisited else rows], readings.places)
+    rows, samples = rows[found], np.searchsorted(readings.site, places)
+    same = np.bincount(readings.site)[places] == 1
     for name, column in readings.covariates.items():
         same &= covariates[name][rows] == column[samples]
     return rows[same], samples[same]

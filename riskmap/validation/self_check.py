@@ -93,10 +93,8 @@ def matching_radii(points: Floats, chosen: Integers, weights: Floats, sites: Flo
 def preference(fit: Fit) -> float:
     """How much higher the samples rank, from 0 to 1, than the area that they represent."""
     chosen = thinned(len(fit.readings.places), MOST_LEFT_OUT)
-    levels = fit.readings.site_means(fit.readings.middle)[chosen]
-    ordered = np.sort(levels)
-    ranks = (np.searchsorted(ordered, levels) + np.searchsorted(ordered, levels, "right")) / (2 * len(levels))
-    return float(0.5 - np.average(ranks, weights=represented_areas(fit.readings.places, chosen)))
+    ranks = fit.readings.site_means(fit.readings.ranks)[chosen]
+    return float(ranks.mean() - np.average(ranks, weights=represented_areas(fit.readings.places, chosen)))
 
 
 def surprises(fit: Fit) -> list[Surprise]:

@@ -115,9 +115,13 @@ def test_far_clusters_report_little_skill_and_keep_their_intervals():
 
 
 def test_the_maps_skill_is_near_the_real_one(clean):
-    base = np.mean(((VALUES[:, None] >= QUARTILES).mean(axis=0) - (TRUTH[:, None] >= QUARTILES)) ** 2)
-    real = 1 - brier(clean, SITES, TRUTH, QUARTILES) / base
-    assert np.mean(map_skill(clean._fit, SITES, QUARTILES, 1000, 0)) == pytest.approx(real, abs=0.08)
+    gaps = []
+    for places, values, sites, truth in (lognormal_survey(120, seed) for seed in range(4)):
+        model, middle = model_of(places, values), np.median(values, keepdims=True)
+        gaps.append(
+            map_skill(model._fit, sites, middle, 1000, 0)[0] - (1 - brier(model, sites, truth, middle) / 0.25)
+        )
+    assert abs(np.mean(gaps)) < 0.08
     assert max(map_skill(clean._fit, SITES + 5, QUARTILES, 1000, 0)) < 0.03
 
 

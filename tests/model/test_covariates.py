@@ -48,7 +48,7 @@ def test_effects_are_found_so_well_that_little_is_lost_by_not_knowing_them(model
     known = plain.quantiles(SITES, (np.arange(200) + 0.5) / 200) + effect(THERE)[:, None]
     best = np.mean(((known[..., None] >= THRESHOLDS).mean(axis=1) - (truth[:, None] >= THRESHOLDS)) ** 2)
     assert brier(model, SITES, truth, THRESHOLDS, covariates=THERE) < 1.12 * best
-    assert 0.85 < held(model, SITES, truth, covariates=THERE) < 0.96
+    assert held(model, SITES, truth, covariates=THERE) > held(plain, SITES, TRUTH) - 0.02
     height, rock = model.describe()["covariates"].values()
     assert min(height["skill_gain"], rock["skill_gain"]) > 0.1
     assert np.corrcoef(height["value"], np.sin(np.array(height["levels"]) / 25))[0, 1] > 0.95

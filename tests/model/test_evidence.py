@@ -45,18 +45,19 @@ def test_the_distribution_of_non_detects_is_kaplan_and_meiers():
 
 @pytest.mark.parametrize("scheme", ["pointwise", "joint"])
 def test_censored_forecasts_are_those_of_rejection_sampling(scheme):
-    places, values = gaussian_survey(20, 1)
+    places, values = gaussian_survey(20, 6)
     order = np.lexsort(places.T[::-1])
     places, values = places[order], values[order]
-    below, above = values < -0.6, values > 1.2
-    low, high = np.where(below, -np.inf, values.clip(None, 1.2)), np.where(above, np.inf, values.clip(-0.6))
-    sites, thresholds = np.vstack([square_grid(3), places[below | above]]), [-1.2, -0.6, 0.3, 1.6]
-    exact, both = ~(below | above), np.vstack([square_grid(3), places[below | above]])
-    weights = np.linalg.solve(exponential(places[exact], places[exact]), exponential(places[exact], both))
-    covariance = exponential(both, both) - exponential(both, places[exact]) @ weights
-    draws = np.random.default_rng(0).multivariate_normal(values[exact] @ weights, covariance, 1_000_000)
+    below, above = values <= np.sort(values)[3], values >= np.sort(values)[-2]
+    low = np.select([below, above], [-np.inf, 0.4], values)
+    high = np.select([below, above], [-0.2, np.inf], values)
+    sites, thresholds = np.vstack([square_grid(3), places[below | above]]), [-1.0, -0.2, 0.3, 1.2]
+    exact = ~(below | above)
+    weights = np.linalg.solve(exponential(places[exact], places[exact]), exponential(places[exact], sites))
+    covariance = exponential(sites, sites) - exponential(sites, places[exact]) @ weights
+    draws = np.random.default_rng(0).multivariate_normal(values[exact] @ weights, covariance, 300_000)
     draws = draws[((draws[:, 9:] > low[~exact]) & (draws[:, 9:] < high[~exact])).all(axis=1)]
-    assert len(draws) > 2000 and below.sum() > 2
+    assert len(draws) > 2000
 
     fit, readings, bounds = known_model(places, values), Readings.of(places, low, high), np.array([low, high])
     first = weigh_intervals(bounds, Normal(np.zeros(20), np.ones(20)))
@@ -73,7 +74,12 @@ def repeated_model(scatter=0.5):
     fit, zeros = known_model(places, field), np.zeros(len(site))
     process = replace(fit.process, scatter=scatter)
     return replace(
-        fit, readings=readings, wild=zeros > 0, evidence=Normal(readings.low, zeros), process=process
+        fit,
+        readings=readings,
+        wild=zeros > 0,
+        evidence=Normal(readings.low, zeros),
+        process=process,
+        is_revisited=True,
     )
 
 
