@@ -91,10 +91,9 @@ class Covariate(BaseModel):
                 if sources
                 else "say where it comes from: `path` for a raster or polygons, `distance_to`, or `column`"
             )
+        if self.path and self.layer and not self.field:
+            raise ValueError("polygons need `field`, the name of the field that holds the covariate")
         noun, keys = _KINDS[self.kind]
         if idle := sorted(given - keys):
-            hint = ". Polygons need `field`" if self.kind == "raster" and "layer" in idle else ""
-            raise ValueError(
-                f"{idle[0]} has no meaning for {noun}, which takes {', '.join(sorted(keys))}{hint}"
-            )
+            raise ValueError(f"{idle[0]} has no meaning for {noun}, which takes {', '.join(sorted(keys))}")
         return self

@@ -132,6 +132,18 @@ def skill_warnings(thresholds: Sequence[float], skills: Sequence[float | None]) 
     ]
 
 
+def unsampled_at_warnings(job: Job) -> list[str]:
+    warnings = []
+    for name, covariate in job.sources.covariates.items():
+        at, sampled = covariate.at, job.sampled_covariates[name]
+        if isinstance(at, float) and not sampled.min() <= at <= sampled.max():
+            warnings.append(
+                f"covariates.{name}.at is {label(at)}, but the samples run from {sampled.min():.6g} to "
+                f"{sampled.max():.6g}. Check that both have the same unit."
+            )
+    return warnings
+
+
 def unseen_class_warnings(job: Job, covariates: Covariates, where: str) -> list[str]:
     """A slip in spelling makes a new class too."""
     sampled = job.sampled_covariates

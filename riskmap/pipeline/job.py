@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskmap.arrays import Covariates
-from riskmap.config.schema import Config
+from riskmap.config.schema import Config, label
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records
 from riskmap.inputs.covariates.sources import Sources
@@ -42,6 +42,16 @@ class Job:
     @property
     def sampled_covariates(self) -> Covariates:
         return (self.saved_fit.readings if self.saved_fit else self.survey).covariates
+
+    @property
+    def mapped_for(self) -> str:
+        """The one value that each column has on a map, such as "depth = 30", if there are any."""
+        given = {name: covariate.at for name, covariate in self.sources.covariates.items()}
+        return ", ".join(
+            f"{name} = {at if isinstance(at, str) else label(at)}"
+            for name, at in given.items()
+            if at is not None
+        )
 
     def thresholds(self) -> list[float]:
         return self.config.thresholds_for(self.origin.variable, self.origin.group)

@@ -71,6 +71,10 @@ def common_tags(job: Job, fit: Fit | None) -> dict[str, object]:
         tags["unit"] = job.survey.unit
     if origin.group:
         tags["group"] = origin.group
+    if job.sources.covariates:
+        tags["covariates"] = ", ".join(job.sources.covariates)
+    if job.mapped_for:
+        tags["mapped_for"] = job.mapped_for
     if fit:
         described = fit.describe()
         tags |= {key: described[key] for key in ("preset", "transform")}

@@ -14,7 +14,7 @@ from riskmap.inputs.covariates.values import having_all
 from riskmap.inputs.grid_plan import plan_grid
 from riskmap.inputs.polygons import Polygons, read_polygons
 from riskmap.limits import MAX_JOINT_SITES
-from riskmap.pipeline.cautions import unseen_class_warnings
+from riskmap.pipeline.cautions import unsampled_at_warnings, unseen_class_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.risk.support import Support
@@ -79,18 +79,24 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
 
 def _with_covariates(grid: Grid, job: Job, journal: Journal) -> Grid:
     """A cell that lacks one is not mapped, and so counts in no area or zone."""
+    if not job.sources.covariates:
+        return grid
     sources, whole = job.sources, job.sources.at_cells(grid)
     found = {name: values[grid.mapped] for name, values in whole.items()}
     sources.require_some(found, "cell of the map")
-    for name, values in found.items():
-        if count := np.count_nonzero(values.missing):
-            journal.warn(
-                f"covariates.{name} has no value at or near {count:,} of the map's {grid.mapped_count:,} "
-                "cells. They are left empty, and count in no area or zone."
-            )
+    covered = replace(grid, mapped=having_all(whole, grid.mapped), covariates=whole)
+    if lacking := [f"covariates.{name}" for name, values in found.items() if values.missing.any()]:
+        journal.warn(
+            f"{grid.mapped_count - covered.mapped_count:,} of the map's {grid.mapped_count:,} cells have no "
+            f"value of {' or '.join(lacking)} at or near them. They are left empty, and count in no area "
+            "or zone."
+        )
+    if job.mapped_for:
+        journal.note(f"The map is for {job.mapped_for}.")
+        journal.warn(*unsampled_at_warnings(job))
     classes = {name: values.distinct() for name, values in found.items() if values.are_classes}
     journal.warn(*sources.code_warnings(found), *unseen_class_warnings(job, classes, "on the map"))
-    return replace(grid, mapped=having_all(whole, grid.mapped), covariates=whole)
+    return covered
 
 
 def locate_cells(mapped: Flags, centres: Floats, crs: CRS | None, frame: Frame) -> tuple[Flags, Floats]:

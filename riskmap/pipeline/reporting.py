@@ -8,6 +8,7 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
+from riskmap.formats.numbers import parse_number
 from riskmap.geo.crs import Frame
 from riskmap.geo.placement import convert
 from riskmap.inputs.context import Context, read_context
@@ -42,6 +43,7 @@ class RunResults:
     targets: Targets | None = None
     target_risk: Floats | None = None
     context: Context | None = None
+    mapped_for: str = ""
 
 
 def prepare_context(
@@ -78,6 +80,7 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
         zones=results.zones,
         hotspots=results.hotspots,
         context=results.context,
+        mapped_for=results.mapped_for,
         targets=_targets(results.targets, results.target_risk, survey.frame),
     )
     write_report(path, report)
@@ -133,11 +136,16 @@ def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> cont
     return content.TargetRisk(labels, targets.planar, frame.model_crs, risk)
 
 
+def _are_amounts(cells: Sequence[str]) -> bool:
+    numbers = np.array([parse_number(cell) for cell in cells[:100]])
+    return bool(np.isfinite(numbers).all() and (numbers % 1).any())
+
+
 def identifiers(targets: Targets) -> Sequence[str] | None:
-    """The first column that is no coordinate and tells all rows apart."""
+    """The first column that tells all rows apart, and is no coordinate or amount, such as a depth."""
     from riskmap.formats.columns import is_coordinate_name
 
     for name, cells in zip(targets.columns, targets.cells, strict=True):
-        if not is_coordinate_name(name) and len(set(cells)) == len(cells):
+        if not is_coordinate_name(name) and len(set(cells)) == len(cells) and not _are_amounts(cells):
             return cells
     return None

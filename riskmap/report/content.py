@@ -115,6 +115,7 @@ class RunReport:
     maps: Maps | None = None
     zones: ZoneTable | None = None  # also without zones, where joint replicates describe the whole map
     targets: TargetRisk | None = None
+    mapped_for: str = ""  # the value of each column covariate, such as "depth = 30"
     hotspots: Hotspots | None = None
     context: Context | None = None
     map_skill: Sequence[float | None] = ()

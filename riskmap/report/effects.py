@@ -43,7 +43,7 @@ class Effect:
     @property
     def gain_in_words(self) -> str:
         if self.helps:
-            return f"adds {number(100 * self.skill_gain, 2)} points of skill"
+            return f"adds {100 * self.skill_gain:.1f} points of skill"
         return "adds no skill beside the others" if self.shapes else "has no effect"
 
 

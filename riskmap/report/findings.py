@@ -41,6 +41,10 @@ def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]
     total = len(report.subject.thresholds)
     chosen = range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
     findings = [_at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen]
+    if report.mapped_for:
+        findings.append(
+            Finding(f"Maps and areas are for {report.mapped_for}.", "Other values give other maps.")
+        )
     findings.append(_question(report.samples))
     if report.map_skill:
         source = f"A check at the distances that the {'map' if report.maps else 'results'} must bridge"

@@ -123,6 +123,7 @@ class RunWork(Work):
             self.quantities.difference(joint.probabilities),
         )
         results = RunResults(model, self.thresholds, checks, zones=joint.zones, context=self.context)
+        results.mapped_for = self.job.mapped_for if self.layout else ""
         if self.layout and self.quantities:
             self._map(self.layout, forecaster, joint, results, directory, journal, distribute)
         if self.targets:

@@ -92,6 +92,8 @@ def test_polygons_give_the_smallest_that_holds_a_point_or_else_a_near_one(vector
     assert read(points, path=path, field="ph", classes=False)[0].numbers[:3].tolist() == [4.5, 6, 7]
     with pytest.raises(InputError, match=r"no column 'rok'.*covariates\.it\.field"):
         read(points, path=path, field="rok")
+    with pytest.raises(InputError, match=r"If it holds polygons, set covariates\.it\.field"):
+        read(points, path=path)
 
 
 def test_polygons_across_the_180th_meridian(vector):

@@ -108,6 +108,17 @@ def test_a_saved_model_asks_for_its_covariates_and_notices_a_change(riskmap):
     assert read_summary()["grid"]["extrapolated_area"] > 0.5
 
 
+def test_a_column_is_mapped_at_its_stated_value_which_a_saved_model_may_change(riskmap):
+    Path("job.yaml").write_text(Path("job.yaml").read_text().replace("height.tif", "{column: h, at: 10}"))
+    riskmap("run job.yaml --out low")
+    riskmap("run job.yaml --model low/model.npz --set covariates.height.at=90 --set output.report=true")
+    assert read_map("low/conditional_30.tif").max() < 0.05 < 0.95 < read_map("out/conditional_30.tif").min()
+    assert read_summary()["warnings"] == []
+    assert "are for height = 90" in Path("out/report.html").read_text()
+    riskmap("run job.yaml --model low/model.npz --set covariates.height.at=900")
+    assert "covariates.height.at is 900, but the samples run" in read_summary()["warnings"][0]
+
+
 @pytest.mark.parametrize("test", ["--set validation.folds=2", "--set validation.test=wells.csv"])
 def test_validation_uses_them(riskmap, test):
     riskmap(f"validate job.yaml {test} -t 35")

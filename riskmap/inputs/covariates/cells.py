@@ -26,8 +26,6 @@ class CellReader:
 
     def read(self, sources: Mapping[str, Source], grid: Grid) -> CellValues:
         lattice = grid.lattice
-        if not sources:
-            return {}
         if lattice != self._lattice:
             self._lattice, self._done = lattice, np.zeros(lattice.shape, bool)
             self._values = {name: _unread(source, lattice) for name, source in sources.items()}

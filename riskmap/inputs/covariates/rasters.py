@@ -31,8 +31,14 @@ class RasterSource:
         assert covariate.path
         self._setting, self._covariate, self._path = setting, covariate, covariate.path
         self._band, self._fallback_crs = covariate.band or 1, None
-        with self._open() as raster:
-            own_crs, bands = raster.lattice.crs, raster.band_count
+        try:
+            with self._open() as raster:
+                own_crs, bands = raster.lattice.crs, raster.band_count
+        except InputError as error:
+            hint = f" If it holds polygons, set {setting}.field." * (
+                "cannot be read as a raster" in str(error)
+            )
+            raise InputError(f"{error}{hint}") from None
         self._fallback_crs = parse_crs(covariate.crs, f"{setting}.crs") if covariate.crs else data_crs
         self.crs = own_crs or self._fallback_crs
         file, self.warnings = self._path.name, []
