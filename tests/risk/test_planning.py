@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
-from scipy.special import ndtr, owens_t
+from scipy.special import ndtr, ndtri, owens_t
+from scipy.stats.qmc import Sobol
 
 from riskmap.model.fitting import fit_readings
 from riskmap.model.process import TrendError
@@ -123,12 +124,12 @@ def test_the_picks_and_their_gains_are_those_of_a_literal_search(model):
 def test_the_promised_gain_is_the_mean_over_simulated_readings(model):
     literal, plan = Literal(model, CELLS, WEIGHTS, CANDIDATES), planner(model).plan(CANDIDATES, 8)
     pulls = literal.pulls(plan.chosen)
-    centres = literal.centre + np.random.default_rng(0).standard_normal((4000, 8)) @ pulls
+    centres = literal.centre + ndtri(Sobol(8, rng=0).random(4096)) @ pulls
     spread = np.sqrt(literal.variance - (pulls**2).sum(axis=0))
     chances = ndtr((centres[..., None] - THRESHOLDS) / spread[:, None])
     after = (chances * (1 - chances)).sum(axis=2).mean(axis=0) @ WEIGHTS
     before = doubt(model.at(*CELLS).exceedance(THRESHOLDS)) @ WEIGHTS
-    assert plan.gains.sum() == pytest.approx(1 - after / before, rel=0.03)
+    assert plan.gains.sum() == pytest.approx(1 - after / before, rel=0.01)
 
 
 def test_a_shortlist_and_a_draw_of_cells_lose_little_and_promise_no_more(model, monkeypatch):
