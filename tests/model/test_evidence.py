@@ -55,7 +55,7 @@ def test_censored_forecasts_are_those_of_rejection_sampling(scheme):
     exact = ~(below | above)
     weights = np.linalg.solve(exponential(places[exact], places[exact]), exponential(places[exact], sites))
     covariance = exponential(sites, sites) - exponential(sites, places[exact]) @ weights
-    draws = np.random.default_rng(0).multivariate_normal(values[exact] @ weights, covariance, 300_000)
+    draws = np.random.default_rng(0).multivariate_normal(values[exact] @ weights, covariance, 600_000)
     draws = draws[((draws[:, 9:] > low[~exact]) & (draws[:, 9:] < high[~exact])).all(axis=1)]
     assert len(draws) > 2000
 
