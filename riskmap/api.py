@@ -13,9 +13,9 @@ from riskmap.model.checks import as_covariates, as_sites
 from riskmap.model.fitted import Fit
 from riskmap.model.fitting import fit_model
 from riskmap.model.settings import Bandwidth, Preset, Settings, TransformName
-from riskmap.risk.joint import replicates
+from riskmap.risk.joint import Simulation, batches
 from riskmap.risk.pointwise import Pointwise
-from riskmap.risk.tally import ExceedanceTally
+from riskmap.risk.tally import Counter
 from riskmap.threads import use_threads
 
 Columns = Mapping[str, ArrayLike]
@@ -84,10 +84,11 @@ class Model:
                 return self._pointwise(B, seed).at(places, there).exceedance(limits, conditional)
             if scheme != "joint":
                 raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
-            tally = ExceedanceTally(len(places), limits)
-            for batch in replicates(self._fit, _few_enough(places), B, seed, conditional, there):
-                tally.add(batch)
-            return tally.probabilities()
+            simulation, parts = self._simulation(places, there, B, seed, conditional)
+            counter, exceedances = Counter(limits, len(places)), np.zeros((len(places), len(limits)))
+            for batch in parts if len(places) else ():
+                exceedances += counter.count(simulation, batch).exceedances
+            return exceedances / B
 
     def quantiles(
         self,
@@ -119,7 +120,8 @@ class Model:
         _require_bootstrap(B, seed)
         places, there = self._where(sites, covariates)
         with use_threads(self._threads):
-            return np.hstack(list(replicates(self._fit, _few_enough(places), B, seed, conditional, there)))
+            simulation, parts = self._simulation(places, there, B, seed, conditional)
+            return np.hstack([simulation.values(batch) for batch in parts])
 
     def trend(self, sites: ArrayLike, *, covariates: Columns | None = None) -> Floats:
         """With the effects of any covariates, on the scale that `describe()["scale"]` names."""
@@ -136,6 +138,13 @@ class Model:
     def _where(self, sites: ArrayLike, covariates: Columns | None) -> tuple[Floats, Covariates]:
         places = as_sites(sites)
         return places, as_covariates(covariates, len(places), like=self._fit.readings.covariates)
+
+    def _simulation(
+        self, sites: Floats, covariates: Covariates, B: int, seed: int, conditional: bool
+    ) -> tuple[Simulation, list[slice]]:
+        conditioning = self._pointwise(B, seed).conditioning if conditional else None
+        simulation = Simulation(self._fit, _few_enough(sites), covariates, seed, conditioning)
+        return simulation, batches(B, len(self._fit.coordinates) + len(sites))
 
     def _pointwise(self, B: int, seed: int) -> Pointwise:
         """Kept for the next call, as it holds the solved kriging system."""

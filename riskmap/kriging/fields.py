@@ -6,18 +6,21 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import cholesky
 
-from riskmap.arrays import Floats, slices
+from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import Correlation, distances
 from riskmap.kriging.vecchia import Draw, VecchiaFactor
 from riskmap.threads import parallel_each
 
 ROWS_AT_ONCE = 64
-POINTS_AT_ONCE = 1024
+POINTS_AT_ONCE = 256
 # The share of the nugget that stays in the sparse factor, to keep it well conditioned.
 NUGGET_KEPT = 0.05
 
 
 class Field(Protocol):
+    order: Integers
+    """The point in each row of a replicate."""
+
     def simulate(self, draw: Draw) -> Floats:
         """Replicates (points, b) with unit variance and the model's correlation."""
 
@@ -30,6 +33,7 @@ class DenseField:
         for rows in slices(len(points), ROWS_AT_ONCE):
             matrix[rows, : rows.stop] = correlation.at(distances(points[rows], points[: rows.stop]))
         np.fill_diagonal(matrix, 1)
+        self.order: Integers = np.arange(len(points))
         self._factor = cholesky(matrix.T, overwrite_a=True, check_finite=False).T
 
     def simulate(self, draw: Draw) -> Floats:
@@ -50,13 +54,16 @@ class SparseField:
         self._factor = VecchiaFactor(
             replace(correlation, weights=correlation.weights / (1 - self._noise)), points
         )
+        self.order: Integers = self._factor.order
 
     def simulate(self, draw: Draw) -> Floats:
         field = self._factor.correlate(draw)
 
         def add_nugget(rows: slice) -> None:
+            nugget = draw(len(field) + rows.start, rows.stop - rows.start)
+            nugget *= self._noise**0.5
             field[rows] *= (1 - self._noise) ** 0.5
-            field[rows] += self._noise**0.5 * draw(len(field) + rows.start, rows.stop - rows.start)
+            field[rows] += nugget
 
         parallel_each(add_nugget, slices(len(field), POINTS_AT_ONCE))
         return field

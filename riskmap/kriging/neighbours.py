@@ -9,7 +9,7 @@ from riskmap.threads import parallel_map
 
 # Places nearer than this share of the survey's extent are one place.
 SAME_PLACE = 1e-8
-SITES_AT_ONCE = 64
+PAIRS_AT_ONCE = 65_536
 LEFT_OUT_NEIGHBOURS = 32
 SPACING_NEIGHBOURS = 8
 
@@ -113,7 +113,9 @@ def neighbour_kriging(
         weights = np.linalg.solve(correlation.matrix(around, noise[neighbours[rows]]), to_site)
         return weights[..., 0], 1 - (weights * to_site).sum(axis=(1, 2))
 
-    weights, variances = zip(*parallel_map(solve, slices(len(sites), SITES_AT_ONCE)), strict=True)
+    weights, variances = zip(
+        *parallel_map(solve, slices(len(sites), PAIRS_AT_ONCE // neighbours.shape[1] ** 2)), strict=True
+    )
     return np.concatenate(weights), np.maximum(np.concatenate(variances), correlation.nugget)
 
 
@@ -132,9 +134,10 @@ def left_out_weights(
     if radii is not None and radii.any():
         skipped = tree.query_ball_point(searched[chosen], radii, return_length=True).clip(1, len(points) - 1)
     neighbours = np.empty((len(chosen), count), np.intp)
-    for skip in np.unique(skipped).tolist():
-        rows = skipped == skip
-        neighbours[rows] = tree.query(searched[chosen[rows]], range(skip + 1, skip + count + 1))[1]
+    for size in np.unique(sizes := np.ceil(np.log2(skipped)).astype(int)).tolist():  # alike ones together
+        for rows in np.array_split(np.flatnonzero(sizes == size), 1 + (len(chosen) << size) // 4_000_000):
+            found = tree.query(searched[chosen[rows]], 2**size + count)[1]
+            neighbours[rows] = np.take_along_axis(found, skipped[rows, None] + np.arange(count), axis=1)
     # Where too few are left, the tree names one past the last: here, a sample that is all noise.
     padded, noise = np.vstack([points, points[0]]), np.append(noise, 1e12)
     weights, variances = neighbour_kriging(correlation, padded, points[chosen], neighbours, noise)

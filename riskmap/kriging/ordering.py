@@ -23,7 +23,9 @@ def coarse_to_fine(points: Floats) -> Iterator[Integers]:
         cells = place.astype(np.int64)
         keys = cells[:, 0] << level | cells[:, 1]
         # In each cell, a point already drawn comes first, then the one nearest to the centre.
-        order = np.lexsort((waiting * (1 + ((place - cells - 0.5) ** 2).sum(axis=1)), keys))
+        spare_bits, off_centre = max(62 - 2 * level, 1), place - cells - 0.5
+        standing = waiting * (0.5 + 0.99 * np.einsum("pk,pk->p", off_centre, off_centre))
+        order = np.argsort(keys << spare_bits | (standing * 2.0**spare_bits).astype(np.int64))
         leaders = order[np.concatenate([[True], np.diff(keys[order]) != 0])]
         added = leaders[waiting[leaders]]
         waiting[added] = False

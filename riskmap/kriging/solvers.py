@@ -23,8 +23,8 @@ class Kriging(Protocol):
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
         """The solver's own columns, kriged to (sites, k), and the kriging variance at each site."""
 
-    def interpolate(self, sites: Floats, columns: Floats) -> Floats:
-        """Krige other values (samples, k), such as replicates, to (sites, k)."""
+    def interpolate(self, sites: Floats, columns: Floats, onto: Floats | None = None) -> Floats:
+        """Krige other values (samples, k), such as replicates, to (sites, k), or add them `onto` those."""
 
 
 def kriging_for(correlation: Correlation, coordinates: Floats, columns: Floats, noise: Floats) -> Kriging:
@@ -52,8 +52,9 @@ class DenseKriging:
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
         return self._krige(sites, self._columns)
 
-    def interpolate(self, sites: Floats, columns: Floats) -> Floats:
-        return self._krige(sites, columns)[0]
+    def interpolate(self, sites: Floats, columns: Floats, onto: Floats | None = None) -> Floats:
+        means = self._krige(sites, columns)[0]
+        return means if onto is None else np.add(onto, means, out=onto)
 
     def _krige(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
         whitened = solve_triangular(self._factor, columns, lower=True)
@@ -75,8 +76,9 @@ class TiledKriging:
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
         return self._tiles.krige(sites, self._columns)
 
-    def interpolate(self, sites: Floats, columns: Floats) -> Floats:
-        return self._tiles.krige(sites, columns, with_variance=False)[0]
+    def interpolate(self, sites: Floats, columns: Floats, onto: Floats | None = None) -> Floats:
+        onto = np.zeros((len(sites), columns.shape[1]), columns.dtype) if onto is None else onto
+        return self._tiles.krige(sites, columns, onto)[0]
 
 
 class IterativeKriging(TiledKriging):

@@ -74,10 +74,14 @@ class Tiles:
         """Which of the isotropic `places` lie in the root square."""
         return np.flatnonzero(np.abs(places - self.centre).max(axis=1) < self.half_width)
 
-    def krige(self, sites: Floats, columns: Floats, with_variance: bool = True) -> tuple[Floats, Floats]:
-        """The predictions (sites, k) from the samples' `columns` (samples, k), and the kriging variances."""
+    def krige(self, sites: Floats, columns: Floats, onto: Floats | None = None) -> tuple[Floats, Floats]:
+        """The predictions (sites, k) from the samples' `columns` (samples, k), and the kriging variances.
+
+        Given an array to add them `onto`, it spares the variances.
+        """
         places = self._correlation.isotropic(sites)
-        means, variances = np.zeros((len(sites), columns.shape[1]), columns.dtype), np.ones(len(sites))
+        means = np.zeros((len(sites), columns.shape[1]), columns.dtype) if onto is None else onto
+        variances, with_variance = np.ones(len(sites)), onto is None
 
         def fill_patch(square: _Square) -> None:
             patch = self._only_patch or self._factorise(self._members_around(square))
@@ -93,7 +97,7 @@ class Tiles:
                 for part in slices(len(tile.sites), SITES_AT_ONCE):
                     rows = tile.sites[part]
                     features = self._features(tile, points[near], places[rows])
-                    means[rows] = features.T.astype(columns.dtype, copy=False) @ coefficients
+                    means[rows] += features.T.astype(columns.dtype, copy=False) @ coefficients
                     if with_variance:
                         variances[rows] = 1 - np.einsum("fs,fs->s", patch.explained[key] @ features, features)
 

@@ -13,7 +13,7 @@ from riskmap.model.transform_choice import Trial, judge
 from riskmap.threads import parallel_map
 
 # A part that explains less of the scores' variance is not worth naming.
-LEAST_SHARE = 0.002
+LEAST_SHARE = 0.005
 
 
 def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict[str, dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Increasing maps from the data's units to the scale on which the model is fitted, and back."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,8 @@ LARGE_SHARE = 0.1
 FAR_SCORE = 50.0
 # A gap with at least this many distinct values on either side is widened by this much score.
 FEWEST_BELOW_GAP, FEWEST_ABOVE_GAP, GAP_SCORE = 14, 5, 1.5
+# All knots but the outermost have scores within this reach.
+TABLE_REACH, TABLE_STEPS = 8.0, 1 << 15
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,37 @@ class Transform:
     def inverse(self, scores: Floats) -> Floats:
         values: Floats
         if self.name == "normal_score":
-            values = np.interp(scores, self.knots[:, 1], self.knots[:, 0])
+            values = (
+                self._from_table(scores)
+                if scores.dtype == np.float32
+                else np.interp(scores, *self.knots.T[::-1])
+            )
         elif self.name == "log":
             values = np.exp(np.minimum(scores, 80)) - self.offset  # still finite in single precision
         else:
             values = np.maximum(scores, 0) ** 2 if self.name == "sqrt" else scores
-        return values.clip(self.floor, self.ceiling)
+        return (
+            values.clip(self.floor, self.ceiling) if self.floor > -np.inf or self.ceiling < np.inf else values
+        )
+
+    def _from_table(self, scores: Floats) -> Floats:
+        """Looking a segment up is several times quicker than searching the knots for it."""
+        steps = scores * np.float32(TABLE_STEPS / 2 / TABLE_REACH)
+        steps += TABLE_STEPS / 2
+        index, (levels, slopes) = steps.astype(np.intp), self._table
+        values = slopes.take(index, mode="clip")
+        values *= scores
+        values += levels.take(index, mode="clip")
+        return values
+
+    @cached_property
+    def _table(self) -> Floats:
+        """For each step of score, the line of the segment at its middle."""
+        values, scores = self.knots.T
+        middles = ((np.arange(TABLE_STEPS) + 0.5) / TABLE_STEPS * 2 - 1) * TABLE_REACH
+        left = np.searchsorted(scores, middles).clip(1, len(scores) - 1) - 1
+        slopes = np.diff(values)[left] / np.diff(scores)[left]
+        return np.array([values[left] - slopes * scores[left], slopes], np.float32)
 
 
 def in_large_tie(values: Floats) -> Flags:

@@ -1,7 +1,9 @@
 """Joint replicates of a job's sites, counted as they are made."""
 
+import threading
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,12 @@ from riskmap.inputs.zone_weights import ZoneWeights
 from riskmap.model.fitted import Fit
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.pipeline.journal import Journal
-from riskmap.risk.joint import replicates
-from riskmap.risk.tally import ExceedanceTally, ZoneTally
+from riskmap.pipeline.task import Distribute
+from riskmap.risk.conditioning import Conditioning
+from riskmap.risk.joint import Simulation, batches
+from riskmap.risk.pointwise import Pointwise
+from riskmap.risk.tally import Counter, ZoneTally
+from riskmap.threads import parallel_map
 
 
 @dataclass(frozen=True)
@@ -22,8 +28,51 @@ class JointResults:
     zones: ZoneTable | None
 
 
+@dataclass
+class Replicator:
+    """Joint replicates by the batch. It pickles without its factors, which each worker makes itself."""
+
+    fit: Fit
+    sites: Floats
+    covariates: Covariates
+    seed: int
+    conditioning: Conditioning | None
+    counter: Counter | None = None
+
+    def __post_init__(self) -> None:
+        self._simulation: Simulation | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Replicator, tuple(getattr(self, field.name) for field in fields(self))
+
+    def __call__(self, batch: slice) -> Any:
+        """The counter's `Counts`, or without one, the values."""
+        with self._lock:
+            if self._simulation is None:
+                self._simulation = Simulation(
+                    self.fit, self.sites, self.covariates, self.seed, self.conditioning
+                )
+        if self.counter:
+            return self.counter.count(self._simulation, batch)
+        return self._simulation.values(batch, np.float32)
+
+    def run(self, count: int, distribute: Distribute, journal: Journal) -> Iterator[Any]:
+        stage = f"Simulating {'conditional' if self.conditioning else 'unconditional'} replicates"
+        parts = batches(
+            count,
+            len(self.fit.coordinates) + len(self.sites) + (self.counter.numbers_each if self.counter else 0),
+        )
+        # On this machine, the threads share each batch: one batch for each would multiply the memory.
+        results = map(self, parts) if distribute is parallel_map else distribute(self, parts)
+        journal.progress(stage, 0, count)
+        for batch, result in zip(parts, results, strict=True):
+            yield result
+            journal.progress(stage, batch.stop, count)
+
+
 def simulate_jointly(
-    fit: Fit,
+    pointwise: Pointwise,
     sites: Floats,
     covariates: Covariates,
     thresholds: Sequence[float],
@@ -31,40 +80,29 @@ def simulate_jointly(
     weights: ZoneWeights | None,
     config: Config,
     journal: Journal,
+    distribute: Distribute,
 ) -> JointResults:
     """The cells that `weights` refers to come first among the sites. One conditional pass serves all."""
     count, seed = config.bootstrap.B, config.bootstrap.seed
-    tallies = {name: ExceedanceTally(len(sites), thresholds) for name in quantities}
-    zones = ZoneTally(weights.matrix, thresholds, below=config.below) if weights else None
-    cells = slice(weights.matrix.shape[1] if weights else 0)
-    if zones or "conditional" in tallies:
-        for batch in tracked_replicates(fit, sites, covariates, count, seed, True, journal):
-            if "conditional" in tallies:
-                tallies["conditional"].add(batch)
-            if zones:
-                zones.add(batch[cells])
-    if "unconditional" in tallies:
-        for batch in tracked_replicates(fit, sites, covariates, count, seed, False, journal):
-            tallies["unconditional"].add(batch)
-    shares = {name: tally.probabilities() for name, tally in tallies.items()}
-    return JointResults(
-        {name: np.subtract(1, share, out=share) if config.below else share for name, share in shares.items()},
-        ZoneTable(weights, thresholds, vars(zones.result())) if weights and zones else None,
-    )
-
-
-def tracked_replicates(
-    fit: Fit,
-    sites: Floats,
-    covariates: Covariates,
-    count: int,
-    seed: int,
-    conditional: bool,
-    journal: Journal,
-) -> Iterator[Floats]:
-    stage, done = f"Simulating {'conditional' if conditional else 'unconditional'} replicates", 0
-    journal.progress(stage, done, count)
-    for batch in replicates(fit, sites, count, seed, conditional, covariates):
-        yield batch
-        done += batch.shape[1]
-        journal.progress(stage, done, count)
+    results = JointResults({}, None)
+    for name, conditioning in (("conditional", pointwise.conditioning), ("unconditional", None)):
+        matrix, by_site = weights.matrix if weights and conditioning else None, name in quantities
+        if matrix is None and not by_site:
+            continue
+        counter = Counter(thresholds, len(sites) * by_site, matrix, config.below)
+        tally = None if matrix is None else ZoneTally(matrix, thresholds, count, config.below)
+        exceedances = np.zeros((len(sites) * by_site, len(thresholds)))
+        for counts in Replicator(pointwise.fit, sites, covariates, seed, conditioning, counter).run(
+            count, distribute, journal
+        ):
+            exceedances += counts.exceedances
+            if tally:
+                tally.add(counts.zones)
+        if by_site:
+            exceedances /= count
+            results.probabilities[name] = (
+                np.subtract(1, exceedances, out=exceedances) if config.below else exceedances
+            )
+        if tally and weights:
+            results = replace(results, zones=ZoneTable(weights, thresholds, vars(tally.result())))
+    return results

@@ -33,6 +33,10 @@ class Conditioning:
         self.residuals = fit.process.residuals(fit.readings, fit.evidence)
         self.kriging = kriging_for(fit.process.residual_correlation, fit.readings.places, *self.residuals)
 
+    def __reduce__(self) -> tuple[type, tuple[Fit]]:
+        """A factorisation is quicker to redo than to send."""
+        return Conditioning, (self._fit,)
+
     def at(self, sites: Floats, prior: Prior) -> Conditioned:
         process = self._fit.process
         kriged, variances = self.kriging.predict(sites)

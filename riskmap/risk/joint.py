@@ -1,125 +1,159 @@
 """The paper's bootstrap over all sites together, which any statement about an area needs."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
-from riskmap.arrays import Covariates, Floats, Integers, slices
-from riskmap.kriging.correlation import Correlation
+from riskmap.arrays import Covariates, Floats, Integers, rows_of, slices
 from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import coinciding, distinct_places
 from riskmap.model.fitted import Fit
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.observed import Observed
-from riskmap.threads import parallel_each
+from riskmap.threads import parallel_map
+
+Result = TypeVar("Result")
 
 # Samples and sites together, up to which the dense factor is used.
 MOST_DENSE = {"default": 3000, "paper": 16000}
-NUMBERS_IN_A_BATCH = 40_000_000
+NUMBERS_IN_A_BATCH = 110_000_000
 MOST_IN_A_BATCH = 1000
+# Few enough to stay in the processor's cache, and enough for threads to spend their time outside Python.
 NUMBERS_AT_ONCE = 100_000
+POOL_ROWS, POOL_COLUMNS = 8192, 16
 # Each kind of draw has a stream of its own.
-POOL, NOISE, EFFECTS, SCATTER, REACH = range(1, 6)
+FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH = range(6)
 
 
-def replicates(
-    fit: Fit, sites: Floats, B: int, seed: int, conditional: bool = True, covariates: Covariates | None = None
-) -> Iterator[Floats]:
-    """B replicates in the data's units, as batches (sites, b) of bounded size."""
-    simulation = (_Conditional if conditional else _Unconditional)(fit, sites, covariates or {}, seed)
-    width = int(np.clip(NUMBERS_IN_A_BATCH // (len(fit.readings.places) + len(sites)), 1, MOST_IN_A_BATCH))
-    return map(simulation.values, slices(B, width))
+def batches(count: int, numbers_each: int) -> list[slice]:
+    """Of replicates, about equal in size, where each replicate takes this many numbers of memory."""
+    most = int(np.clip(NUMBERS_IN_A_BATCH // numbers_each, 1, MOST_IN_A_BATCH))
+    size = math.ceil(count / math.ceil(count / most))
+    return slices(count, size + -size % POOL_COLUMNS if POOL_COLUMNS < size < count else size)
 
 
-class _Unconditional:
-    """mean + factor * (spread * e + loadings @ z + scatter * e'), with e correlated and all from the pool."""
+class Simulation:
+    """Replicates of the values at some sites. The seed and a batch's start decide its draws.
 
-    def __init__(self, fit: Fit, sites: Floats, covariates: Covariates, seed: int) -> None:
-        self._fit, self._seed, self._prior = fit, seed, fit.prior(sites, covariates)
-        self._points, self._point_of_site = _samples_then_sites(fit.readings.places, sites)
-        factorise = DenseField if len(self._points) <= MOST_DENSE[fit.preset] else SparseField
-        correlation = self._correlation()
-        self._field: Field = factorise(correlation, correlation.isotropic(self._points - self._points[0]))
-        self._pool = fit.calibration.pool.astype(np.float32)
-        self._centre, self._spread, self._loadings, self._factor = self._prior[:4]
+        score = centre + factor * (spread * e + loadings @ z + sqrt(scatter) * e2)
 
-    def values(self, batch: slice) -> Floats:
-        return self._in_units(batch, self._errors(batch))
+    All draws come from the pool, and e has the errors' correlation. Given a `conditioning`, the centre is
+    kriged, and e becomes e - K[e + noise]: the error that kriging would make on this replicate.
+    """
 
-    def _correlation(self) -> Correlation:
-        return self._fit.process.correlation
+    def __init__(
+        self, fit: Fit, sites: Floats, covariates: Covariates, seed: int, conditioning: Conditioning | None
+    ) -> None:
+        self._fit, self._seed, self._conditioning = fit, seed, conditioning
+        points, point_of_site = _samples_then_sites(fit.readings.places, sites)
+        self._pool = _as_table(fit.calibration.pool)
+        correlation = fit.process.residual_correlation if conditioning else fit.process.correlation
+        factorise = DenseField if len(points) <= MOST_DENSE[fit.preset] else SparseField
+        self._field: Field = factorise(correlation, correlation.isotropic(points - points[0]))
+        row = np.argsort(self._field.order)
+        self._points, self._point_of_site = points[self._field.order], row[point_of_site]
+        self._samples = row[: len(fit.coordinates)]
 
-    def _draw(self, batch: slice, rows: int, *labels: int) -> Floats:
-        generator = np.random.default_rng([self._seed, batch.start, *labels])
-        shape = (rows, batch.stop - batch.start)
-        return self._pool.take(generator.integers(len(self._pool), size=shape, dtype=np.uint16))
+        prior = fit.prior(sites, covariates)
+        self._centre, spread, loadings, factor, _ = prior
+        self._observed_rows: Integers = np.empty(0, np.intp)
+        if conditioning:
+            kriged = conditioning.at(sites, prior)
+            self._centre, loadings = kriged.centre, kriged.loadings
+            spread = spread * np.sqrt(1 + fit.process.trend_error.share)
+            factor = factor * np.sqrt(1 + fit.calibration.optimism)
+            self._kriging_spread = (kriged.kriging_spread / spread).astype(np.float32)[:, None]
+            self._observed_rows = rows = Observed(fit, sites, covariates, kriged.may_be_sampled).rows
+            self._observed = Observed(
+                fit, sites[rows], rows_of(covariates, rows), kriged.may_be_sampled[rows]
+            )
+        self._spread, self._factor, self._loadings = (
+            part.astype(np.float32)
+            for part in ((factor * spread)[:, None], factor[:, None], factor[:, None] * loadings)
+        )
+
+    def values(self, batch: slice, dtype: Any = np.float64) -> Floats:
+        """(sites, replicates), in the data's units."""
+        values = np.empty((len(self._centre), batch.stop - batch.start), dtype)
+        for _ in self.scan(batch, values.__setitem__, dtype):
+            pass
+        return values
+
+    def scan(
+        self, batch: slice, visit: Callable[[slice, Floats], Result], dtype: Any = np.float32
+    ) -> Iterator[Result]:
+        """What `visit` makes of each run of sites and their values, which are never all held at once."""
+        errors, width = self._errors(batch), batch.stop - batch.start
+        weights = self._draw(batch, self._loadings.shape[1], EFFECTS)
+        # The pool's own mean and spread are estimates. Their errors are the same all over a replicate,
+        # so they are lost in one cell's uncertainty but do not average out over a zone.
+        shift, growth = self._fit.calibration.pool_error * self._generator(batch, POOL).standard_normal(
+            (2, width), np.float32
+        )
+        growth = 1 + growth / 2**0.5
+
+        def in_units(rows: slice | Integers, label: int) -> Floats:
+            scores = errors.take(self._point_of_site[rows], axis=0)
+            if self._conditioning:
+                scores *= growth
+                scores += self._kriging_spread[rows] * shift
+            scores *= self._spread[rows]
+            if len(weights):
+                scores += self._loadings[rows] @ weights
+            if scatter := self._fit.process.scatter:
+                scores += self._factor[rows] * scatter**0.5 * self._draw(batch, len(scores), SCATTER, label)
+            scores = scores.astype(dtype, copy=False)
+            scores += self._centre[rows, None].astype(dtype)
+            return self._fit.transform.inverse(scores)
+
+        def levels(among: Integers) -> Floats:
+            rows = known[among]
+            return ndtr(errors[self._point_of_site[rows]] / np.maximum(self._kriging_spread[rows], 1e-9))
+
+        known, corrected = self._observed_rows, np.empty((0, width))
+        if len(known):
+            reach = self._generator(batch, REACH).random((1, width))
+            corrected = self._observed.replicates(in_units(known, len(self._centre)), levels, reach)
+
+        def visit_run(rows: slice) -> Result:
+            values, (first, last) = (
+                in_units(rows, rows.start),
+                np.searchsorted(known, [rows.start, rows.stop]),
+            )
+            values[known[first:last] - rows.start] = corrected[first:last]
+            return visit(rows, values)
+
+        return parallel_map(visit_run, slices(len(self._centre), NUMBERS_AT_ONCE // width))
 
     def _errors(self, batch: slice) -> Floats:
         """At the samples and the distinct sites."""
-        return self._field.simulate(lambda label, rows: self._draw(batch, rows, label))
-
-    def _in_units(self, batch: slice, errors: Floats) -> Floats:
-        values, scatter = np.empty((len(self._centre), errors.shape[1])), self._fit.process.scatter
-        weights = self._draw(batch, self._loadings.shape[1], 0, EFFECTS)
-
-        def fill(rows: slice) -> None:
-            scores = self._spread[rows, None] * errors[self._point_of_site[rows]]
-            if len(weights):
-                scores += self._loadings[rows] @ weights
-            if scatter:
-                scores += scatter**0.5 * self._draw(batch, len(scores), rows.start, SCATTER)
-            scores *= self._factor[rows, None]
-            scores += self._centre[rows, None]
-            values[rows] = self._fit.transform.inverse(scores)
-
-        parallel_each(fill, slices(len(values), NUMBERS_AT_ONCE // errors.shape[1]))
-        return values
-
-
-class _Conditional(_Unconditional):
-    """Around the kriged centre, with what kriging leaves of each part: e becomes e - K[e + noise]."""
-
-    def __init__(self, fit: Fit, sites: Floats, covariates: Covariates, seed: int) -> None:
-        super().__init__(fit, sites, covariates, seed)
-        self._conditioning = Conditioning(fit)
-        kriged = self._conditioning.at(sites, self._prior)
-        self._observed = Observed(fit, sites, covariates, kriged.may_be_sampled)
-        self._centre, self._loadings = kriged.centre, kriged.loadings
-        self._spread = self._spread * np.sqrt(1 + fit.process.trend_error.share)
-        self._factor = self._factor * np.sqrt(1 + fit.calibration.optimism)
-        self._kriging_spread = np.zeros(len(self._points), np.float32)
-        self._kriging_spread[self._point_of_site] = kriged.kriging_spread / self._spread
-
-    def values(self, batch: slice) -> Floats:
-        errors = self._errors(batch)
-
-        def levels(rows: Integers) -> Floats:
-            points = self._point_of_site[rows]
-            return ndtr(errors[points] / np.maximum(self._kriging_spread[points, None], 1e-9))
-
-        reach = np.random.default_rng([self._seed, batch.start, 0, REACH]).random(errors.shape[1:])
-        return self._observed.replicates(self._in_units(batch, errors), levels, reach)
-
-    def _correlation(self) -> Correlation:
-        return self._fit.process.residual_correlation
-
-    def _errors(self, batch: slice) -> Floats:
-        errors, noise = super()._errors(batch), self._conditioning.residuals.noise
-        seen = errors[: len(noise)] + np.sqrt(noise[:, None], dtype=np.float32) * self._draw(
-            batch, len(noise), 0, NOISE
-        )
-        wanted = slice(self._point_of_site.min(initial=len(noise)), None)
-        errors[wanted] -= self._conditioning.kriging.interpolate(self._points[wanted], seen)
-        # The pool's own mean and spread are estimates. Their errors are the same all over a replicate,
-        # so they are lost in one cell's uncertainty but do not average out over a zone.
-        generator = np.random.default_rng([self._seed, batch.start, 0, POOL])
-        shift, growth = self._fit.calibration.pool_error * generator.standard_normal(
-            (2, errors.shape[1]), np.float32
-        )
-        errors *= 1 + growth / 2**0.5
-        errors += self._kriging_spread[:, None] * shift
+        errors = self._field.simulate(lambda label, rows: self._draw(batch, rows, FIELD, label))
+        if self._conditioning:
+            noise = self._conditioning.residuals.noise[:, None].astype(np.float32)
+            seen = errors[self._samples] + np.sqrt(noise) * self._draw(batch, len(noise), NOISE)
+            self._conditioning.kriging.interpolate(self._points, -seen, onto=errors)
         return errors
+
+    def _generator(self, batch: slice, stream: int, label: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self._seed, batch.start, stream, label])
+
+    def _draw(self, batch: slice, rows: int, stream: int, label: int = 0) -> Floats:
+        """One random row of the pool's table serves several replicates."""
+        width = batch.stop - batch.start
+        picks = self._generator(batch, stream, label).integers(
+            POOL_ROWS, size=(rows, -(-width // POOL_COLUMNS))
+        )
+        return self._pool.take(picks, axis=0).reshape(rows, picks.shape[1] * POOL_COLUMNS)[:, :width]
+
+
+def _as_table(pool: Floats) -> Floats:
+    """Each column is the whole pool, in an order of its own."""
+    column = pool[((np.arange(POOL_ROWS) + 0.5) * (len(pool) / POOL_ROWS)).astype(np.intp)]
+    table = np.tile((column - column.mean()) / column.std(), (POOL_COLUMNS, 1)).T
+    return np.ascontiguousarray(np.random.default_rng(0).permuted(table, axis=0), np.float32)
 
 
 def _samples_then_sites(coordinates: Floats, sites: Floats) -> tuple[Floats, Integers]:

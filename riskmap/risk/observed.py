@@ -41,6 +41,11 @@ class Observed:
         self._near_wild, self._wild_chance, self._wild = _near_wild_values(fit, sites)
         self._wild_is_high = self._wild > readings.middle[np.argmin(fit.wild)]
 
+    @property
+    def rows(self) -> Integers:
+        """The sites whose forecasts it corrects."""
+        return np.unique(np.concatenate([self._exact, self._censored, self._near_wild]))
+
     def exceedance(self, chances: Floats, thresholds: Floats) -> Floats:
         """From the model's `chances` (sites, thresholds), which are changed in place."""
         chances[self._near_wild] += self._wild_chance * (
@@ -77,7 +82,7 @@ class Observed:
                 truncated_quantiles(self._bounds[0], self._bounds[1], levels(self._censored))
             )
             values[self._censored] = self._transform.inverse(scores).clip(
-                self._low, np.nextafter(self._high, -np.inf)
+                self._low, np.nextafter(self._high.astype(values.dtype), -np.inf)
             )
         return values
 
@@ -106,6 +111,7 @@ def _near_wild_values(fit: Fit, sites: Floats) -> tuple[Integers, Floats, Floats
     # Where a site was visited often, perhaps only a few of the readings were wild.
     shares = readings.site_means(fit.wild.astype(float))[wild_site[nearest[rows]]]
     chances = shares * (1 - gaps[rows] / np.maximum(bounds, 1e-12 * reach)).clip(0) ** 2
+    rows, chances = rows[chances > 0], chances[chances > 0]
     return rows, chances[:, None], readings.low[fit.wild][nearest[rows], None]
 
 

@@ -1,8 +1,6 @@
 """The paper's bootstrap applied to each site on its own, so that one set of draws serves the whole map."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,14 +49,9 @@ class Distribution:
 
 class Pointwise:
     def __init__(self, fit: Fit, B: int, seed: int) -> None:
-        self._arguments = (fit, B, seed)
         self.fit = fit
         self.draws = balanced_draws(fit.calibration.pool, B, seed)
         self.conditioning = Conditioning(fit)
-
-    def __reduce__(self) -> tuple[Callable[..., "Pointwise"], tuple[Any, ...]]:
-        """A factorisation is quicker to redo than to send."""
-        return Pointwise, self._arguments
 
     def at(self, sites: Floats, covariates: Covariates | None = None) -> "Forecast":
         return Forecast(self, sites, covariates or {})

@@ -1,35 +1,91 @@
 """Statistics of joint replicates, gathered batch by batch so that the replicates are never all held."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, sparray
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.threads import parallel_each, parallel_map
+from riskmap.risk.joint import Simulation
 
-SITES_AT_ONCE = 1024
+INTERVAL_TAIL = 0.05
+THRESHOLDS_AT_ONCE = 16
 
 
-class ExceedanceTally:
-    """The share of the replicates at or above each threshold, at each site."""
+class Counts(NamedTuple):
+    """Of one batch. Each is empty if it was not asked for."""
 
-    def __init__(self, sites: int, thresholds: Sequence[float] | Floats) -> None:
-        self._thresholds = thresholds
-        self._counts = np.zeros((sites, len(thresholds)), np.int32)
-        self._replicates = 0
+    exceedances: Integers
+    """(sites, thresholds): the replicates at or above each."""
+    zones: Floats
+    """(1 + thresholds, zones, replicates): each zone's mean, then its share beyond each threshold."""
 
-    def add(self, batch: Floats) -> None:
-        def count(rows: slice) -> None:
-            for column, threshold in enumerate(self._thresholds):
-                self._counts[rows, column] += (batch[rows] >= threshold).sum(axis=1, dtype=np.int32)
 
-        parallel_each(count, slices(len(batch), SITES_AT_ONCE))
-        self._replicates += batch.shape[1]
+class Counter:
+    """`weights` (zones, cells) holds the area, or exposure, in each zone of the first sites.
 
-    def probabilities(self) -> Floats:
-        return self._counts / self._replicates
+    In each replicate y, a zone with weights w has
+
+        fraction = sum(w [y >= threshold]) / sum(w)        mean = sum(w y) / sum(w)
+
+    With `below`, the comparison is "<". Values and thresholds are compared in single precision.
+    """
+
+    def __init__(
+        self,
+        thresholds: Sequence[float] | Floats,
+        sites: int,
+        weights: sparray | None = None,
+        below: bool = False,
+    ) -> None:
+        """`sites` is their number, or 0 if exceedances are not wanted."""
+        self._thresholds, self._sites, self._below = np.asarray(thresholds, np.float32), sites, below
+        self._weights = None
+        if weights is not None:
+            totals = weights.sum(axis=1)
+            self._weights = csc_array(weights / np.where(totals > 0, totals, 1)[:, None], dtype=np.float32)
+
+    @property
+    def numbers_each(self) -> int:
+        """The memory that the zones' sums take for each replicate, in single-precision numbers."""
+        return 0 if self._weights is None else 4 * self._weights.shape[0] * len(self._thresholds)
+
+    def count(self, simulation: Simulation, batch: slice) -> Counts:
+        width, count = batch.stop - batch.start, len(self._thresholds)
+        exceedances = np.zeros((self._sites, count), np.uint16)
+        sums = np.zeros((1 + count, 0 if self._weights is None else self._weights.shape[0], width))
+
+        def visit(rows: slice, values: Floats) -> tuple[Integers, Floats] | None:
+            for column, threshold in enumerate(self._thresholds if self._sites else ()):
+                exceedances[rows, column] = (values >= threshold).view(np.uint8).sum(axis=1, dtype=np.uint16)
+            return self._weigh(rows, values)
+
+        for zones, part in filter(None, simulation.scan(batch, visit)):
+            sums[:, zones] += part
+        return Counts(exceedances, sums.astype(np.float32))
+
+    def _weigh(self, rows: slice, values: Floats) -> tuple[Integers, Floats] | None:
+        """The zones that these sites touch, and what they add to each."""
+        if self._weights is None or rows.start >= self._weights.shape[1]:
+            return None
+        columns = self._weights[:, rows]
+        zones, renumbered = np.unique(columns.indices, return_inverse=True)
+        weights = csc_array((columns.data, renumbered, columns.indptr), (len(zones), columns.shape[1]))
+        values, beyond = values[: weights.shape[1]], np.less if self._below else np.greater_equal
+        part, flags = (
+            np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32),
+            np.empty_like(values),
+        )
+        part[0], extremes = weights @ values, np.array([values.min(), values.max()])
+        for layer, threshold in zip(part[1:], self._thresholds, strict=True):
+            is_open = beyond(extremes, threshold).sum() == 1  # or else one replicate stands for all
+            layer[...] = weights @ (
+                beyond(values, threshold, out=flags) if is_open else beyond(values[:, :1], threshold)
+            )
+        return zones, part
 
 
 @dataclass(frozen=True)
@@ -44,57 +100,49 @@ class ZoneRisk:
 
 
 class ZoneTally:
-    """`weights` (zones, sites) holds each site's area, or exposure, in each zone.
+    """Of `count` replicates. `p_any` is the share of them whose fraction is above zero, and `p_mean` of those
+    whose mean is beyond the threshold. Only the lowest and highest fractions are kept, for the interval.
 
-    In each replicate y, a zone with weights w has
-
-        fraction = sum(w [y >= threshold]) / sum(w)        mean = sum(w y) / sum(w)
-
-    `p_any` is the share of replicates whose fraction is above zero, and `p_mean` of those whose mean is at or
-    above the threshold. With `below`, both comparisons are "<".
-
-    >>> tally = ZoneTally(csc_array([[3.0, 1.0]]), [5])
-    >>> tally.add(np.array([[0.0, 6.0], [8.0, 8.0]]))  # two sites, two replicates
+    >>> tally = ZoneTally(csc_array([[3.0, 1.0]]), [5], count=2)
+    >>> tally.add(np.array([[[2.0, 6.5]], [[0.25, 1.0]]]))  # one zone's means, then its fractions
     >>> risk = tally.result()
     >>> risk.fraction_mean.item(), risk.p_any.item(), risk.p_mean.item()
     (0.625, 1.0, 0.5)
     """
 
-    def __init__(self, weights: sparray, thresholds: Sequence[float] | Floats, below: bool = False) -> None:
-        matrix = csc_array(weights, dtype=float)
-        self._parts = [
-            (rows, *_touched_zones(matrix[:, rows])) for rows in slices(matrix.shape[1], SITES_AT_ONCE)
-        ]
-        totals = matrix.sum(axis=1)
-        self._totals = np.where(totals > 0, totals, np.nan)[:, None]
-        self._thresholds = np.asarray(thresholds, dtype=float)
-        self._beyond = np.less if below else np.greater_equal
-        self._fractions: list[Floats] = []
-        self._mean_beyond = np.zeros((len(self._thresholds), len(totals)))
+    def __init__(
+        self, weights: sparray, thresholds: Sequence[float] | Floats, count: int, below: bool = False
+    ) -> None:
+        self._thresholds, self._count = np.asarray(thresholds, dtype=float), count
+        self._has_weight, self._beyond = weights.sum(axis=1) > 0, np.less if below else np.greater_equal
+        shape = len(self._thresholds), weights.shape[0]
+        self._sums = np.zeros((3, *shape))
+        self._lowest = np.full((2, *shape, math.floor(INTERVAL_TAIL * (count - 1)) + 2), np.inf, np.float32)
+        """Of the fractions, and of their negatives."""
 
-    def add(self, batch: Floats) -> None:
-        def weigh(part: tuple[slice, Integers, csc_array]) -> tuple[Integers, Floats]:
-            rows, zones, weights = part
-            layers = [batch[rows], *(self._beyond(batch[rows], c) for c in self._thresholds)]
-            return zones, np.array([weights @ layer for layer in layers])
-
-        weighed = np.zeros((1 + len(self._thresholds), len(self._totals), batch.shape[1]))
-        for zones, part in parallel_map(weigh, self._parts):
-            weighed[:, zones] += part
-        sums, beyond = weighed[0], weighed[1:]
-        self._fractions.append((beyond / self._totals).clip(0, 1).astype(np.float32))
-        # The margin keeps a zone whose cells all equal the threshold from falling short of it by rounding.
-        limits = self._thresholds - 1e-12 * np.abs(self._thresholds)
-        self._mean_beyond += self._beyond(sums / self._totals, limits[:, None, None]).sum(axis=2)
+    def add(self, zones: Floats) -> None:
+        """Take `Counts.zones`."""
+        kept = self._lowest.shape[-1]
+        for rows in slices(len(self._thresholds), THRESHOLDS_AT_ONCE):
+            # The margins keep a zone whose cells are all beyond, or all on the threshold, from falling short
+            # by rounding.
+            fractions = np.where(zones[1:][rows] > 1 - 2e-5, np.float32(1), zones[1:][rows])
+            limits = self._thresholds[rows, None, None]
+            mean_beyond = self._beyond(zones[0], limits - 2e-6 * np.abs(limits))
+            self._sums[:, rows] += [
+                part.sum(axis=2, dtype=float) for part in (fractions, fractions > 0, mean_beyond)
+            ]
+            both = np.concatenate([self._lowest[:, rows], [fractions, -fractions]], axis=-1)
+            self._lowest[:, rows] = np.sort(both)[..., :kept]
 
     def result(self) -> ZoneRisk:
-        fractions = np.concatenate(self._fractions, axis=2)
-        low, high = np.quantile(fractions, [0.05, 0.95], axis=2)
-        mean, any_beyond = fractions.mean(axis=2, dtype=float), (fractions > 0).mean(axis=2)
-        statistics = (mean, low, high, any_beyond, self._mean_beyond / fractions.shape[2])
-        return ZoneRisk(*(np.where(np.isnan(self._totals), np.nan, statistic.T) for statistic in statistics))
-
-
-def _touched_zones(weights: csc_array) -> tuple[Integers, csc_array]:
-    zones = np.unique(weights.indices)
-    return zones, weights[zones]
+        step = INTERVAL_TAIL * (self._count - 1) % 1
+        ends = self._lowest[..., -2] * (1 - step) + (self._lowest[..., -1] * step if step else 0)
+        mean, any_beyond, mean_beyond = self._sums / self._count
+        statistics = mean, ends[0], 0 - ends[1], any_beyond, mean_beyond
+        return ZoneRisk(
+            *(
+                np.where(self._has_weight[:, None], statistic.T.astype(float), np.nan)
+                for statistic in statistics
+            )
+        )

@@ -15,7 +15,6 @@ from riskmap.inputs.polygons import read_polygons
 from riskmap.inputs.targets import Targets, read_targets
 from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
-from riskmap.model.fitted import Fit
 from riskmap.outputs.hotspot_file import write_hotspots
 from riskmap.outputs.model_file import write_model
 from riskmap.outputs.target_file import write_targets
@@ -110,9 +109,9 @@ class RunWork(Work):
         sites = wanted_sites(self.job, self.layout, self.targets)
         checks = check_fit(self.job, model, self.thresholds, sites, journal)
 
-        joint = self._simulate(fit, journal)
         with journal.timing("kriging"):
             pointwise = Pointwise(fit, bootstrap.B, bootstrap.seed)
+        joint = self._simulate(pointwise, journal, distribute)
         forecaster = Forecaster(
             pointwise,
             Support(fit.coordinates),
@@ -146,7 +145,7 @@ class RunWork(Work):
             **asdict(checks),
         }
 
-    def _simulate(self, fit: Fit, journal: Journal) -> JointResults:
+    def _simulate(self, pointwise: Pointwise, journal: Journal, distribute: Distribute) -> JointResults:
         """Zones need joint replicates whatever the scheme; the joint scheme takes its maps from them too."""
         sites, columns = [], []
         if self.layout and self.layout.sites is not None:
@@ -161,7 +160,7 @@ class RunWork(Work):
         covariates = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
         with journal.timing("replicates"):
             return simulate_jointly(
-                fit,
+                pointwise,
                 np.vstack(sites),
                 covariates,
                 self.thresholds,
@@ -169,6 +168,7 @@ class RunWork(Work):
                 self.weights,
                 self.job.config,
                 journal,
+                distribute,
             )
 
     def _map(

@@ -11,9 +11,10 @@ from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import common_tags
 from riskmap.pipeline.layout import Layout, lay_out
-from riskmap.pipeline.replication import tracked_replicates
+from riskmap.pipeline.replication import Replicator
 from riskmap.pipeline.summary import describe_model
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
+from riskmap.risk.conditioning import Conditioning
 
 
 class SimulateTask(Task):
@@ -45,9 +46,9 @@ class SimulateWork(Work):
         job, grid, sites = self.job, self.layout.grid, self.layout.sites
         assert sites is not None
         model, count, seed = job.model(journal), job.config.bootstrap.B, job.config.bootstrap.seed
-        batches = tracked_replicates(
-            model.fit, sites, covariates_of(grid), count, seed, self.adjective == "conditional", journal
-        )
+        conditioning = Conditioning(model.fit) if self.adjective == "conditional" else None
+        replicator = Replicator(model.fit, sites, covariates_of(grid), seed, conditioning)
+        batches = replicator.run(count, distribute, journal)
         names = [f"{job.origin.variable}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
         tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
         with journal.timing("replicates"):

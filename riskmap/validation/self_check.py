@@ -1,6 +1,7 @@
 """What a fit's own samples say of it, without fitting again."""
 
 import heapq
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,6 +25,7 @@ MOST_MATCHED, MOST_MAP_SITES = 1000, 2000
 MATCHING_SLACK = 0.03
 # Degrees of freedom that the variogram and the variance took from the samples that are left out.
 FITTED_TO_ALL = 2
+LOOKED_AHEAD = 100
 SURPRISES_LISTED = 5
 
 
@@ -77,7 +79,8 @@ def matching_radii(points: Floats, chosen: Integers, weights: Floats, sites: Flo
     distributed like those from `sites`. The shortest is lengthened for as long as too many are that short."""
     tree, radii, settled = KDTree(points), np.zeros(len(chosen)), -MATCHING_SLACK
     wanted, weights = np.sort(tree.query(sites)[0]), weights / weights.sum()
-    waiting = sorted(zip(tree.query(points[chosen], [2])[0][:, 0].tolist(), range(len(chosen)), strict=True))
+    nearest = tree.query(points[chosen], LOOKED_AHEAD)[0].tolist()
+    waiting = sorted((gaps[1], index) for index, gaps in enumerate(nearest))
     while waiting:
         gap, index = heapq.heappop(waiting)
         least = wanted[int(max(settled + weights[index] / 2, 0) * len(wanted))]
@@ -85,8 +88,11 @@ def matching_radii(points: Floats, chosen: Integers, weights: Floats, sites: Flo
             settled += weights[index]
             continue
         radii[index], point = least, points[chosen[index]]
-        cleared = tree.query_ball_point(point, least, return_length=True)
-        heapq.heappush(waiting, (max(tree.query(point, [cleared + 1])[0][0], least), index))
+        if least < nearest[index][-1]:
+            gap = nearest[index][bisect(nearest[index], least)]
+        else:
+            gap = tree.query(point, [tree.query_ball_point(point, least, return_length=True) + 1])[0][0]
+        heapq.heappush(waiting, (max(gap, least), index))
     return radii
 
 

@@ -10,8 +10,10 @@ from scipy.stats import ks_2samp, skew
 from riskmap import Model
 from riskmap.model.pool import smoothed, standardised
 from riskmap.model.process import TrendError
+from riskmap.model.transform import fit_transform
 from riskmap.risk import joint
-from riskmap.risk.tally import ZoneTally
+from riskmap.risk.conditioning import Conditioning
+from riskmap.risk.tally import Counter, ZoneTally
 from tests.surveys import (
     conditional_moments,
     exponential,
@@ -89,6 +91,21 @@ def test_sparse_replicates_match_the_dense_algorithm(monkeypatch):
     assert areas[0].std() == pytest.approx(areas[1].std(), rel=0.07)
 
 
+def test_a_fine_grid_keeps_the_variogram():
+    replicates = Model(known_model(PLACES, VALUES)).simulate(square_grid(120), 200, conditional=False)
+    maps, lags = replicates.reshape(120, 120, -1), np.array([1, 2, 3, 5, 8, 20])
+    halves = [np.mean((maps[lag:] - maps[:-lag]) ** 2) / 2 for lag in lags]
+    assert halves == pytest.approx(1 - 0.9 * np.exp(-lags / 120 / 0.2), rel=0.035)
+
+
+def test_single_precision_undoes_the_transform_as_double_does():
+    transform = fit_transform("normal_score", np.round(np.exp(VALUES), 1))
+    scores = np.random.default_rng(0).normal(0, 3, 10_000).astype(np.float32)
+    assert transform.inverse(scores) == pytest.approx(
+        transform.inverse(scores.astype(float)), rel=1e-4, abs=1e-3
+    )
+
+
 def test_the_fits_uncertainty_widens_both_schemes_alike():
     plain = known_model(PLACES, VALUES)
     process = replace(plain.process, trend_error=TrendError(0.5, 0.4))
@@ -105,18 +122,24 @@ def test_the_fits_uncertainty_widens_both_schemes_alike():
 
 @pytest.mark.parametrize("below", [False, True])
 def test_zone_statistics_follow_their_definitions(below):
-    generator = np.random.default_rng(0)
-    replicates = (
-        generator.normal(size=(2500, 1)) / 4 + generator.normal(size=(2500, 90)) + generator.normal(size=90)
+    generator, fit = np.random.default_rng(0), known_model(PLACES, VALUES)
+    simulation = joint.Simulation(fit, square_grid(50), {}, 0, Conditioning(fit))
+    weights = generator.random((3, 2400)) * (generator.random((3, 2400)) < [[0.5], [0.003], [0]])
+    counter, tally = (
+        Counter([0.1], 2500, csr_array(weights), below),
+        ZoneTally(csr_array(weights), [0.1], 250, below),
     )
-    weights = generator.random((3, 2500)) * (generator.random((3, 2500)) < [[0.5], [0.003], [0]])
-    tally = ZoneTally(csr_array(weights), [0.5], below)
-    for batch in np.array_split(replicates, 4, axis=1):
-        tally.add(batch)
-    risk, beyond = tally.result(), (replicates >= 0.5) != below
+    batches = [slice(0, 100), slice(100, 201), slice(201, 250)]
+    counts = [counter.count(simulation, batch) for batch in batches]
+    for count in counts:
+        tally.add(count.zones)
+    replicates = np.hstack([simulation.values(batch) for batch in batches])
+    assert (sum(count.exceedances[:, 0] for count in counts) == (replicates >= 0.1).sum(axis=1)).all()
+    replicates = replicates[:2400]
+    risk, beyond = tally.result(), (replicates >= 0.1) != below
     for zone, areas in enumerate(weights[:2]):
         shares = np.average(beyond, axis=0, weights=areas)
-        mean_beyond = (np.average(replicates, axis=0, weights=areas) >= 0.5) != below
+        mean_beyond = (np.average(replicates, axis=0, weights=areas) >= 0.1) != below
         expected = [
             shares.mean(),
             *np.quantile(shares, [0.05, 0.95]),
