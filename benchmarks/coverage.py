@@ -90,9 +90,8 @@ def main() -> None:
     parser.add_argument("--fields", nargs="+", choices=FIELDS, default=FIELDS)
     options = parser.parse_args()
     cases = [Case(*combination) for combination in product(options.fields, (False, True), (False, True))]
-    print(
-        f"{'field':10}{'values':10}{'sampling':11}{'all zones':>14}{'whole map':>14}{'quarters':>14}{'cells':>14}"
-    )
+    columns = "".join(f"{name:>14}" for name in ("all zones", "whole map", "quarters", "cells"))
+    print(f"{'field':10}{'values':10}{'sampling':11}{columns}")
     for case, held in zip(cases, on_every_core(partial(hits, surveys=options.surveys), cases), strict=True):
         shares = "".join(
             f"{mean:8.1%} ±{error:4.1%}" for mean, error in zip(*mean_and_error(held), strict=True)

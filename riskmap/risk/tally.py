@@ -21,7 +21,8 @@ class Counts(NamedTuple):
     exceedances: Integers
     """(sites, thresholds): the replicates at or above each."""
     zones: Floats
-    """(1 + thresholds, zones, replicates): each zone's mean, then its share beyond each threshold."""
+    """(1 + thresholds, zones, replicates): each zone's mean less the first threshold, which keeps its
+    digits, then its share beyond each threshold."""
 
 
 class Counter:
@@ -79,7 +80,10 @@ class Counter:
             np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32),
             np.empty_like(values),
         )
-        part[0], extremes = weights @ values, np.array([values.min(), values.max()])
+        part[0], extremes = (
+            weights @ np.subtract(values, self._thresholds[0], out=flags),
+            np.array([values.min(), values.max()]),
+        )
         for layer, threshold in zip(part[1:], self._thresholds, strict=True):
             is_open = beyond(extremes, threshold).sum() == 1  # or else one replicate stands for all
             layer[...] = weights @ (
@@ -104,7 +108,7 @@ class ZoneTally:
     whose mean is beyond the threshold. Only the lowest and highest fractions are kept, for the interval.
 
     >>> tally = ZoneTally(csc_array([[3.0, 1.0]]), [5], count=2)
-    >>> tally.add(np.array([[[2.0, 6.5]], [[0.25, 1.0]]]))  # one zone's means, then its fractions
+    >>> tally.add(np.array([[[-3.0, 1.5]], [[0.25, 1.0]]]))  # means of 2 and 6.5, then fractions
     >>> risk = tally.result()
     >>> risk.fraction_mean.item(), risk.p_any.item(), risk.p_mean.item()
     (0.625, 1.0, 0.5)
@@ -113,7 +117,7 @@ class ZoneTally:
     def __init__(
         self, weights: sparray, thresholds: Sequence[float] | Floats, count: int, below: bool = False
     ) -> None:
-        self._thresholds, self._count = np.asarray(thresholds, dtype=float), count
+        self._thresholds, self._count = np.asarray(thresholds, np.float32), count
         self._has_weight, self._beyond = weights.sum(axis=1) > 0, np.less if below else np.greater_equal
         shape = len(self._thresholds), weights.shape[0]
         self._sums = np.zeros((3, *shape))
@@ -127,8 +131,8 @@ class ZoneTally:
             # The margins keep a zone whose cells are all beyond, or all on the threshold, from falling short
             # by rounding.
             fractions = np.where(zones[1:][rows] > 1 - 2e-5, np.float32(1), zones[1:][rows])
-            limits = self._thresholds[rows, None, None]
-            mean_beyond = self._beyond(zones[0], limits - 2e-6 * np.abs(limits))
+            limits = self._thresholds[rows, None, None] - self._thresholds[0]
+            mean_beyond = self._beyond(zones[0], limits - 2e-5 * np.abs(limits))
             self._sums[:, rows] += [
                 part.sum(axis=2, dtype=float) for part in (fractions, fractions > 0, mean_beyond)
             ]

@@ -47,6 +47,18 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskma
         assert results("groups_there") == results("groups_here")
         assert read_summary("groups_there/summary.json")["batch"][0]["status"] == "ok"
 
+        joint = "run job.yaml --set bootstrap.scheme=joint --set bootstrap.B=2500 --set targets=wells.csv"
+        for line in (joint, "simulate job.yaml --replicates 5"):
+            riskmap(f"{line} --out joint_here")
+            done = cluster.scheduler.n_tasks
+            riskmap(f"{line} --out joint_there --scheduler {address}")
+            assert cluster.scheduler.n_tasks - done >= (5 if line == joint else 2)
+        assert results("joint_there") == results("joint_here")
+        assert (
+            read_summary("joint_there/summary.json")["area_at_risk"]
+            == read_summary("joint_here/summary.json")["area_at_risk"]
+        )
+
         process = start(f"{TILES} --out there --scheduler {address}")
         wait_for_line(process, "Mapping")
         victim = next(w for w in cluster.scheduler.workers.values() if w.name == "first")
