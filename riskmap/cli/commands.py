@@ -85,6 +85,7 @@ def validate(options: Options, scheduler: Scheduler = None) -> None:
 def simulate(
     options: Options,
     model: ModelFile = None,
+    scheduler: Scheduler = None,
     unconditional: Annotated[
         bool, typer.Option("--unconditional", help="Do not make the replicates honour the measurements.")
     ] = False,
@@ -95,7 +96,7 @@ def simulate(
 
     if replicates:
         options = replace(options, assignments=[*(options.assignments or []), f"bootstrap.B={replicates}"])
-    _carry_out(SimulateTask(conditional=not unconditional), options, model)
+    _carry_out(SimulateTask(conditional=not unconditional), options, model, scheduler)
 
 
 @app.command()

@@ -92,4 +92,4 @@ class Drafting:
         whitened = self.likelihood.whitened(field._replace(columns=means), mixture, spread)
         if readings.has_repeats:
             whitened = np.vstack([whitened, (columns - means[readings.site]) / np.sqrt(noise)[:, None]])
-        return regress(self.basis, whitened, float(evidence.mean.var()))
+        return regress(self.basis, whitened, means[:, 1:].mean(axis=0), float(evidence.mean.var()))

@@ -20,21 +20,22 @@ SITES_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class Effects:
-    """The basis times weights that are `weights[:, 0] + weights[:, 1:] @ z`, with z standard normal."""
+    """The basis times weights that are `weights[:, 0] + weights[:, 1:] @ z`, with z standard normal.
+
+    The last row of the weights is that of a constant.
+    """
 
     basis: Basis
     weights: Floats
 
     @classmethod
     def none(cls, basis: Basis | None = None) -> Self:
-        return cls(basis.with_parts([]) if basis else Basis({}, np.zeros((3, 2)), ()), np.zeros((0, 1)))
+        return cls(basis.with_parts([]) if basis else Basis({}, np.zeros((3, 2)), ()), np.zeros((1, 1)))
 
     def only(self, parts: list[Part]) -> "Effects":
         columns = dict(zip(self.basis.parts, self.basis.columns(), strict=True))
-        return Effects(
-            self.basis.with_parts(parts),
-            np.vstack([self.weights[:0], *(self.weights[columns[part]] for part in parts)]),
-        )
+        weights = [self.weights[columns[part]] for part in parts]
+        return Effects(self.basis.with_parts(parts), np.vstack([*weights, self.weights[-1]]))
 
     def outside(self, frame: Floats) -> "Effects":
         """For sites as they are, if it was fitted to `sites @ frame`."""
@@ -45,16 +46,20 @@ class Effects:
         """The expected effect in the first column, and its loadings on z in the others."""
         result = np.zeros((len(sites), self.weights.shape[1]))
         for rows in slices(len(sites) if self.basis.parts else 0, SITES_AT_ONCE):
-            result[rows] = self.basis.at(sites[rows], rows_of(covariates, rows)) @ self.weights
+            result[rows] = (
+                self.basis.at(sites[rows], rows_of(covariates, rows)) @ self.weights[:-1] + self.weights[-1]
+            )
         return result
 
 
-def regress(basis: Basis, whitened: Floats, variance: float) -> Effects:
+def regress(basis: Basis, whitened: Floats, means: Floats, variance: float) -> Effects:
     """From rows [y, X] with independent errors of unit variance. `variance` is that of y before whitening.
 
     With the prior variances on the diagonal of T, the weights are normal with
 
         covariance = (X'X + T^-1)^-1        mean = covariance X'y
+
+    X was centred by its `means`, and so are the effects: the overall level is the trend's to give.
     """
     products, columns = whitened.T @ whitened, basis.columns()
     priors = _prior_variances(products.copy(), columns, [part.shape for part in basis.parts], variance)
@@ -66,7 +71,10 @@ def regress(basis: Basis, whitened: Floats, variance: float) -> Effects:
     weights = np.column_stack(
         [root @ (products[0, index] @ root), root[:, 1 / inverse_sizes > LEAST_VARIANCE * variance]]
     )
-    return Effects(basis.with_parts([basis.parts[part] for part in kept]), weights)
+    return Effects(
+        basis.with_parts([basis.parts[part] for part in kept]),
+        np.vstack([weights, -means[index - 1] @ weights]),
+    )
 
 
 def _prior_variances(products: Floats, columns: list[slice], shapes: list[str], variance: float) -> Floats:

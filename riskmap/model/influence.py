@@ -1,5 +1,6 @@
 """What each covariate does and how much it helps, for a reader. Probabilities never depend on it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,9 @@ def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict
         if shapes:
             others = basis.with_parts([part for part in effects.basis.parts if part.covariate != name])
             without = Drafting(readings, drafting.transform, drafting.likelihood, others)
-            gain = trial.skill - judge(without, without.first(typical), typical, None).skill
+            process = replace(trial.draft.process, effects=effects.only(list(others.parts)))
+            draft = without.improved(trial.draft._replace(process=process))
+            gain = trial.skill - judge(without, draft, typical, None).skill
         return {"skill_gain": gain, "shapes": shapes, **_main_effect(drafting, effects, name, typical)}
 
     return dict(zip(basis.levels, parallel_map(describe, basis.levels), strict=True))

@@ -167,7 +167,7 @@ class _Stored:
         _require(all(part.shape in get_args(Shape) for part in parts), name)
         basis = Basis(self._columns("levels", None), self.numbers(f"{name}_box", 3, 2), parts)
         functions = sum(columns.stop - columns.start for columns in basis.columns())
-        return Effects(basis, self.numbers(name, functions, None, least=1))
+        return Effects(basis, self.numbers(name, functions + 1, None, least=1))
 
     def _columns(self, kind: str, length: int | None) -> dict[str, np.ndarray]:
         columns = {}

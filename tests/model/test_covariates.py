@@ -87,7 +87,7 @@ def linear_model(prior=2.0):
     drift = basis.at(at, readings.covariates)[:, 0]
     whitened = np.linalg.solve(exponential(at, at), drift)
     variance = 1 / (drift @ whitened + 1 / prior)
-    weights = np.array([[variance * whitened @ readings.low, variance**0.5], [0, 0], [0, 0]])
+    weights = np.array([[variance * whitened @ readings.low, variance**0.5], [0, 0], [0, 0], [0, 0]])
     fit = known_model(PLACES[:30], VALUES[:30])
     return replace(
         fit, readings=readings, process=replace(fit.process, effects=Effects(basis, weights))
@@ -128,6 +128,15 @@ def test_depths_at_one_site_stay_apart():
     model = riskmap.fit(PLACES[:40].repeat(3, axis=0), values, covariates={"depth": depth})
     top, bottom = model.quantiles(PLACES[[0, 0]], [0.5], covariates={"depth": [10, 90]})[:, 0]
     assert top - bottom == pytest.approx(80 / 30, abs=0.4) and top == pytest.approx(values[0], abs=0.5)
+
+
+def test_strong_effects_leave_forecasts_as_sharp_as_the_noise_allows():
+    values = 0.4 * HERE["height"] + 10 * (HERE["rock"] == "sand") + np.random.default_rng(1).normal(size=120)
+    model = riskmap.fit(PLACES, values, covariates=HERE)
+    assert model.describe()["transform"] == "none"
+    assert np.diff(model.quantiles(SITES, [0.05, 0.95], covariates=THERE)).mean() == pytest.approx(
+        3.4, abs=0.6
+    )
 
 
 def test_a_class_can_widen_the_forecasts():
