@@ -1,6 +1,7 @@
-"""gstlearn's conditional simulations of a CSV of stations: gstlearn_simulations.py FILE SIDE SIMULATIONS
+"""gstlearn on a CSV of stations: gstlearn_case.py FILE SIDE SIMULATIONS
 
-The grid has SIDE x SIDE cells over the stations. The model is given, as riskmap's saved one is.
+With no simulations, it makes one kriged surface. The grid has SIDE x SIDE cells over the stations. The model
+is given, not fitted.
 """
 
 import sys
@@ -19,7 +20,10 @@ steps = np.array([np.ptp(x), np.ptp(y)]) / side
 grid = gl.DbGrid.create([side, side], steps, np.array([x.min(), y.min()]) + steps / 2)
 model = gl.Model.createFromParam(gl.ECov.MATERN, range=12, sill=0.4, param=1)
 model.addCovFromParam(gl.ECov.NUGGET, sill=0.05)
-before = grid.getNColumn()
-gl.simulateSPDE(stations, grid, model, count)
-if grid.getNColumn() != before + count or not np.isfinite(grid.getColumnByColIdx(before + count - 1)).all():
-    sys.exit("gstlearn did not give every simulation.")
+expected = grid.getNColumn() + max(count, 1)
+if count:
+    gl.simulateSPDE(stations, grid, model, count)
+else:
+    gl.krigingSPDE(stations, grid, model)
+if grid.getNColumn() != expected or not np.isfinite(grid.getColumnByColIdx(expected - 1)).all():
+    sys.exit("gstlearn did not give every result.")
