@@ -7,12 +7,16 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import chain, islice
-from typing import TypeVar
-
-from threadpoolctl import threadpool_limits
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+Distribute = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""A `map` that keeps the order: over this machine's threads or processes, or over a cluster."""
+
+ONE_THREAD_EACH = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "GDAL")}
+"""riskmap runs its own threads. Libraries read these variables as they load."""
 
 # A new thread starts with the default, so a map inside a map runs in sequence.
 _workers: ContextVar[int] = ContextVar("workers", default=1)
@@ -26,13 +30,24 @@ def available_cores() -> int:
 def use_threads(count: int | None = None) -> Iterator[None]:
     """Let `parallel_map` use `count` threads, or every core."""
     import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
+    from threadpoolctl import threadpool_limits
 
-    token = _workers.set(count or available_cores())
+    with threadpool_limits(1), share_of_threads(count or available_cores()):
+        yield
+
+
+@contextmanager
+def share_of_threads(count: int) -> Iterator[None]:
+    """Within `use_threads`, while other processes have the rest."""
+    token = _workers.set(count)
     try:
-        with threadpool_limits(1):
-            yield
+        yield
     finally:
         _workers.reset(token)
+
+
+def thread_count() -> int:
+    return _workers.get()
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

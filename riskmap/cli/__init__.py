@@ -4,11 +4,11 @@ import atexit
 import gc
 import os
 
+from riskmap.threads import ONE_THREAD_EACH
+
 
 def main() -> None:
-    # riskmap runs its own threads, as many as --threads allows. Libraries read these as they load.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "GDAL_NUM_THREADS"):
-        os.environ[name] = "1"
+    os.environ.update(ONE_THREAD_EACH)
     # Imports make many objects and no garbage. Searching them, at the start and again at exit, would take
     # a tenth of a short run. A command turns the collector back on once it has loaded its modules.
     gc.disable()

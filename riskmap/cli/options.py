@@ -29,9 +29,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and er
 ModelFile = Annotated[
     Path | None, Option("--model", metavar="FILE", help="Use a saved model.npz in place of fitting.")
 ]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Spread tiles or batch groups over this dask scheduler.")
-]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Spread the work over this dask scheduler.")]
 
 
 @dataclass(frozen=True)

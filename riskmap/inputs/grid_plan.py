@@ -17,6 +17,7 @@ from riskmap.geo.grid import Block, Bounds, Grid, Lattice
 from riskmap.geo.placement import convert, place_points, place_polygons
 from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.polygons import Polygons
+from riskmap.memo import Memo
 from riskmap.threads import parallel_map
 
 DEFAULT_CELLS = 250_000
@@ -38,6 +39,7 @@ def plan_grid(
     like: Path | None = None,
     bounds: Sequence[float] | None = None,
     mask: Polygons | None = None,
+    memo: Memo | None = None,
 ) -> Grid:
     """The keywords are those of `grid:`. Without `crs`, the grid is in the samples' (None for local).
 
@@ -57,7 +59,8 @@ def plan_grid(
 
     sample_cells = place_points(samples, samples_crs, lattice)
     if mask:
-        mapped, setting = _inside(mask, lattice), "grid.mask"
+        mapped = (memo or Memo()).get("masked cells", (mask.crs, lattice), lambda: _inside(mask, lattice))
+        setting = "grid.mask"
     elif like or bounds:
         mapped, setting = np.ones(lattice.shape, bool), "grid.like" if like else "grid.bounds"
     else:

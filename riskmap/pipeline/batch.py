@@ -1,11 +1,10 @@
 """Several value columns or groups: a folder each, under one index. One that fails does not stop the rest."""
 
 import shutil
-import tempfile
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
@@ -15,15 +14,16 @@ from riskmap.formats.records import Records
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.survey import Survey, read_survey
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
+from riskmap.memo import Memo
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import OutputFolder
 from riskmap.pipeline.batch_index import write_batch_index
 from riskmap.pipeline.job import job_from_records
-from riskmap.pipeline.journal import Journal, log
-from riskmap.pipeline.summary import complete, heading, write_summary
+from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.parcel import Parcel, attempt
+from riskmap.pipeline.summary import heading
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
-from riskmap.progress import silent
-from riskmap.threads import parallel_map
+from riskmap.worker import portable
 
 
 @dataclass
@@ -58,19 +58,30 @@ class Batch:
         names_variable = isinstance(data.value, list)
         titles = [list(filter(None, (name if names_variable else None, part.group))) for name, part in pairs]
         self.members = [
-            Member(variable, part, folder, Journal(journal.listener, ", ".join(title)))
+            Member(variable, part, folder, Journal(journal.listener, ", ".join(title), held=[]))
             for (variable, part), title, folder in zip(pairs, titles, folder_names(titles), strict=True)
         ]
+        self._untold = deque(self.members)
 
-    def produce(self, folder: OutputFolder, cluster: Distribute | None) -> Summary:
+    def produce(self, folder: OutputFolder, distribute: Distribute, shares_disk: bool) -> Summary:
         """Fill the folder's staging area, and give the summary of the whole."""
-        prepared = self._prepared(folder)
-        if cluster:
-            _produce_on_cluster(self.task, prepared, folder.staging, cluster)
-        else:
-            for member, work in prepared:
-                directory = folder.staging / member.folder
-                _settle(member, _attempt(self.task, work, member.journal, directory), directory)
+        sent: deque[Member] = deque()
+
+        def parcels() -> Iterator[Parcel]:
+            for member, work in self._prepared(folder):
+                sent.append(member)
+                directory = (folder.staging / member.folder).absolute()
+                directory.mkdir()
+                yield Parcel(work, member.journal, directory if shares_disk else None)
+
+        self._tell_in_order()
+        for receipt in distribute(partial(attempt, self.task), parcels()):
+            member = sent.popleft()
+            for name, content in receipt.files.items():
+                (folder.staging / member.folder / name).write_bytes(content)
+            if receipt.journal is not member.journal:
+                member.journal.tell(*receipt.journal.held or ())
+            self._settle(member, receipt.outcome, folder)
         failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
         if len(failures) == len(self.members):
             if all(isinstance(failure, InputError) for failure in failures):
@@ -91,19 +102,36 @@ class Batch:
 
     def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Work]]:
         """One at a time, since each holds a grid."""
+        memo = Memo()
         for member in self.members:
             names = [self.task.summary_name, *([MODEL_FILE] if self.task.writes_model else [])]
             try:
                 job = job_from_records(
                     self.config, member.records, member.variable, member.journal, self.sources
                 )
-                work = self.task.prepare(job, member.journal)
+                work = self.task.prepare(replace(job, memo=memo), member.journal)
                 names += work.file_names()
                 folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
             except Exception as error:
-                _settle(member, self._constant_survey(member) or error, folder.staging / member.folder)
+                self._settle(member, self._constant_survey(member) or portable(error), folder)
             else:
                 yield member, work
+
+    def _settle(self, member: Member, outcome: Summary | Survey | Exception, folder: OutputFolder) -> None:
+        member.outcome = outcome
+        if isinstance(outcome, Exception):
+            shutil.rmtree(folder.staging / member.folder, ignore_errors=True)
+            traceback = [] if isinstance(outcome, InputError) else outcome.__notes__
+            member.journal.fail("\n".join([str(outcome), *traceback]))
+        self._tell_in_order()
+
+    def _tell_in_order(self) -> None:
+        """Only the first unfinished member speaks, so messages read the same however the work is spread."""
+        while self._untold:
+            self._untold[0].journal.release()
+            if self._untold[0].outcome is None:
+                return
+            self._untold.popleft()
 
     def _constant_survey(self, member: Member) -> Survey | None:
         """The member's samples, if they are enough for a map but all equal, as on a dry day."""
@@ -154,51 +182,3 @@ class Batch:
             "error": str(outcome) or repr(outcome),
             "holds_earlier_results": folder.keep(member.folder),
         }
-
-
-def _attempt(task: Task, work: Work, journal: Journal, directory: Path) -> Summary | Exception:
-    directory.mkdir()
-    try:
-        summary = complete(task.command, work, directory, journal, parallel_map)
-        return write_summary(directory / task.summary_name, summary)
-    except OSError:  # a full disk is no fault of this group, and would fail the rest too
-        raise
-    except Exception as error:
-        return error
-
-
-def _settle(member: Member, outcome: Summary | Survey | Exception, directory: Path) -> None:
-    member.outcome = outcome
-    if isinstance(outcome, Exception):
-        shutil.rmtree(directory, ignore_errors=True)
-        unexpected = None if isinstance(outcome, InputError) else outcome
-        log.error(f"{member.journal.title}: {outcome}", exc_info=unexpected)
-
-
-def _produce_on_cluster(
-    task: Task, prepared: Iterator[tuple[Member, Work]], staging: Path, cluster: Distribute
-) -> None:
-    sent: deque[Member] = deque()
-
-    def parcels() -> Iterator[tuple[Task, Work, Journal]]:
-        for member, work in prepared:
-            sent.append(member)
-            yield task, work, replace(member.journal, listener=silent)
-
-    for outcome, files in cluster(_attempt_elsewhere, parcels()):
-        member = sent.popleft()
-        directory = staging / member.folder
-        directory.mkdir()
-        for name, content in files.items():
-            (directory / name).write_bytes(content)
-        if isinstance(outcome, dict):
-            member.journal.warn(*outcome["warnings"])
-        _settle(member, outcome, directory)
-
-
-def _attempt_elsewhere(parcel: tuple[Task, Work, Journal]) -> tuple[Summary | Exception, dict[str, bytes]]:
-    """On a worker, which shares no disk with the client and so sends the files back."""
-    with tempfile.TemporaryDirectory() as scratch:
-        directory = Path(scratch, "results")
-        outcome = _attempt(*parcel, directory)
-        return outcome, {path.name: path.read_bytes() for path in directory.iterdir()}

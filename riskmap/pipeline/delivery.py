@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +22,7 @@ from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
 from riskmap.pipeline.journal import Journal, log
 from riskmap.pipeline.summary import complete, write_summary
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
+from riskmap.processes import local_processes
 from riskmap.progress import Progress, silent
 from riskmap.threads import parallel_map, use_threads
 
@@ -67,15 +68,20 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
                 "group with data.where in place of data.group_by, or one group's model with --model."
             )
         batch = Batch(task, config, records, journal)
-        with _publishing(task, request, recipe(config, records.checksum)) as (folder, distribute):
+        with _publishing(task, request, recipe(config, records.checksum), in_processes=True) as (
+            folder,
+            distribute,
+        ):
             folder.require_free([task.summary_name, task.index_name], in_full=False)
-            return write_summary(folder.staging / task.summary_name, batch.produce(folder, distribute))
+            summary = batch.produce(folder, distribute, shares_disk=not request.scheduler)
+            return write_summary(folder.staging / task.summary_name, summary)
 
 
 def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Summary:
     work = task.prepare(job, journal)
     origin, model_file = job.origin, request.model_file
-    with _publishing(task, request, [origin.recipe, origin.variable, origin.group]) as (folder, distribute):
+    basis = [origin.recipe, origin.variable, origin.group]
+    with _publishing(task, request, basis, in_processes=task.distributes_fits) as (folder, distribute):
         names, carried = [task.summary_name, *work.file_names()], {}
         if task.writes_model:
             in_place = folder.path / MODEL_FILE
@@ -91,25 +97,20 @@ def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Su
             journal.warn(
                 f"The model and maps in {folder.path} come from other data or settings than these results."
             )
-        summary = complete(task.command, work, folder.staging, journal, distribute or parallel_map)
+        summary = complete(task.command, work, folder.staging, journal, distribute)
         return write_summary(folder.staging / task.summary_name, summary | {"files": carried})
 
 
 @contextmanager
 def _publishing(
-    task: Task, request: Request, basis: object
-) -> Iterator[tuple[OutputFolder, Distribute | None]]:
-    """The locked folder and the cluster, if any. What is staged is published unless the body fails."""
+    task: Task, request: Request, basis: object, in_processes: bool
+) -> Iterator[tuple[OutputFolder, Distribute]]:
+    """The locked folder and a way to spread work. What is staged is published unless the body fails."""
     fingerprint = hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
     files = FileSet(task.kind, task.summary_name, fingerprint, leads=task.writes_model)
     with OutputFolder(request.config.output.directory, files, request.inputs).locked() as folder:
-        if request.scheduler:
-            from riskmap.pipeline.cluster import connect
-
-            with connect(request.scheduler) as distribute:
-                yield folder, distribute
-        else:
-            yield folder, None
+        with _distributing(request.scheduler, in_processes) as distribute:
+            yield folder, distribute
         if task.command == "fit" and folder.has_staged_models():
             log.info(f"{folder.path} already holds this very model, so its results stay as they are.")
             return
@@ -120,6 +121,14 @@ def _publishing(
         log.warning(
             f"Out of date, but left in place because another program changed them: {_listed(changed)}."
         )
+
+
+def _distributing(scheduler: str | None, in_processes: bool) -> AbstractContextManager[Distribute]:
+    if scheduler:
+        from riskmap.pipeline.cluster import connect
+
+        return connect(scheduler)
+    return local_processes() if in_processes else nullcontext(parallel_map)
 
 
 def _listed(names: list[str]) -> str:

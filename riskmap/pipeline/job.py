@@ -13,6 +13,7 @@ from riskmap.formats.files import checksum
 from riskmap.formats.records import Records
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.survey import Survey, read_survey
+from riskmap.memo import Memo
 from riskmap.model.fitted import Fit
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
@@ -38,6 +39,7 @@ class Job:
     saved_fit: Fit | None = None
     sources: Sources = field(default_factory=Sources)
     """Of the covariates, to be asked while work is prepared. They do not travel with it."""
+    memo: Memo = field(default_factory=Memo)
 
     @property
     def sampled_covariates(self) -> Covariates:

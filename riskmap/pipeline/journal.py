@@ -5,10 +5,14 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from riskmap.progress import Progress, silent
 
 log = logging.getLogger("riskmap")
+
+Event = tuple[int, str] | tuple[str, int, int]
+"""A message with its level, or a step of progress."""
 
 
 @dataclass
@@ -19,6 +23,12 @@ class Journal:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
+    held: list[Event] | None = None
+    """What waits to be told, until the jobs before this one have had their say."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in another process has nobody to tell, and holds what happens there."""
+        return vars(self) | {"listener": silent, "held": []}
 
     def note(self, *sentences: str) -> None:
         self._record(sentences, self.notes, logging.INFO)
@@ -26,8 +36,25 @@ class Journal:
     def warn(self, *sentences: str) -> None:
         self._record(sentences, self.warnings, logging.WARNING)
 
+    def fail(self, reason: str) -> None:
+        self.tell((logging.ERROR, reason))
+
     def progress(self, stage: str, done: int, total: int) -> None:
-        self.listener(self._titled(stage), done, total)
+        self.tell((stage, done, total))
+
+    def tell(self, *events: Event) -> None:
+        for event in events:
+            if self.held is not None:
+                self.held.append(event)
+            elif len(event) == 2:
+                log.log(event[0], self._titled(event[1]))
+            else:
+                self.listener(self._titled(event[0]), *event[1:])
+
+    def release(self) -> None:
+        """Tell what was held, and from now on everything at once."""
+        held, self.held = self.held or [], None
+        self.tell(*held)
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -39,7 +66,7 @@ class Journal:
         for sentence in sentences:
             if sentence not in kept:
                 kept.append(sentence)
-                log.log(level, self._titled(sentence))
+                self.tell((level, sentence))
 
     def _titled(self, text: str) -> str:
         return f"{self.title}: {text}" if self.title else text

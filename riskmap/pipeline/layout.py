@@ -7,12 +7,14 @@ from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
+from riskmap.formats.sources import PolygonSource
 from riskmap.geo.crs import Frame, parse_crs
 from riskmap.geo.datums import datum_warnings
 from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.values import having_all
 from riskmap.inputs.grid_plan import plan_grid
 from riskmap.inputs.polygons import Polygons, read_polygons
+from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_SITES
 from riskmap.pipeline.cautions import unsampled_at_warnings, unseen_class_warnings
 from riskmap.pipeline.job import Job
@@ -44,7 +46,7 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         raise InputError(
             "grid.crs is `local`, but the data have a CRS. Leave grid.crs out, or name a real one."
         )
-    mask = read_polygons(settings.mask, frame.data_crs) if settings.mask else None
+    mask = shared_polygons(job, settings.mask)
     grid = plan_grid(
         job.survey.coordinates,
         frame.data_crs,
@@ -55,6 +57,7 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         like=settings.like,
         bounds=settings.bounds,
         mask=mask,
+        memo=job.memo,
     )
     journal.warn(*(mask.warnings if mask else ()), *grid.warnings)
     journal.warn(
@@ -75,6 +78,19 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         )
     mapped, sites = locate_cells(grid.mapped, grid.centres(), grid.crs, frame)
     return Layout(replace(grid, mapped=mapped), mask, sites)
+
+
+def shared_polygons(job: Job, source: PolygonSource | None) -> Polygons | None:
+    """Read once for a whole batch."""
+    crs = job.survey.frame.data_crs
+    return job.memo.get(source.section, crs, lambda: read_polygons(source, crs)) if source else None
+
+
+def shared_weights(job: Job, grid: Grid, zones: Polygons | None) -> ZoneWeights:
+    """Worked out once for as long as a batch's jobs map the same cells."""
+    raster = job.config.zones.weights if job.config.zones else None
+    basis = job.survey.frame.data_crs, grid.lattice, np.packbits(grid.mapped).tobytes()
+    return job.memo.get("zone weights", basis, lambda: weigh_zones(grid, zones, raster))
 
 
 def _with_covariates(grid: Grid, job: Job, journal: Journal) -> Grid:

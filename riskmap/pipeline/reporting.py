@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,8 @@ def prepare_context(
         points = np.vstack([points, convert(targets.planar, frame.model_crs, frame.data_crs)])
     lattice = layout.grid.lattice if layout else lattice_around(points, frame.data_crs)
     with journal.timing("read"):
-        context = read_context(output.context, frame.data_crs, lattice)
+        read = partial(read_context, output.context, frame.data_crs, lattice)
+        context = job.memo.get("context", (frame.data_crs, lattice), read)
     journal.note(*context.notes)
     journal.warn(*context.warnings)
     return context

@@ -1,20 +1,17 @@
 """What the commands have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
+from riskmap.threads import Distribute
 
 MODEL_FILE = "model.npz"
 
 Summary = dict[str, Any]
-
-Distribute = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-"""A `map` that keeps the order: over this machine's threads, or over a cluster."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,8 @@ class Task(ABC):
     """The page over a batch, or None if the command takes no batches."""
     writes_model = True
     needs_thresholds = True
+    distributes_fits = False
+    """Its work hands whole fits to `distribute`, which gain from processes and little from threads."""
 
     @abstractmethod
     def prepare(self, job: Job, journal: Journal) -> Work:

@@ -11,9 +11,8 @@ from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
 from riskmap.inputs.context import Context
 from riskmap.inputs.covariates.cells import covariates_of
-from riskmap.inputs.polygons import read_polygons
 from riskmap.inputs.targets import Targets, read_targets
-from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
+from riskmap.inputs.zone_weights import ZoneWeights
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.outputs.hotspot_file import write_hotspots
 from riskmap.outputs.model_file import write_model
@@ -30,7 +29,7 @@ from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import plan_rasters
-from riskmap.pipeline.layout import Layout, lay_out
+from riskmap.pipeline.layout import Layout, lay_out, shared_polygons, shared_weights
 from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
 from riskmap.pipeline.replication import JointResults, simulate_jointly
 from riskmap.pipeline.reporting import RunResults, prepare_context, write_run_report
@@ -62,7 +61,7 @@ class RunTask(Task):
                 journal.warn(
                     *targets.warnings, *unseen_class_warnings(job, targets.covariates, "among the targets")
                 )
-            zones = read_polygons(config.zones, frame.data_crs) if config.zones else None
+            zones = shared_polygons(job, config.zones)
         if zones:
             _check_zone_count(len(zones.names), len(thresholds), config.bootstrap.B)
         if zones or quantities:
@@ -71,7 +70,7 @@ class RunTask(Task):
                 if is_joint:
                     _check_joint_size(layout.grid.mapped_count, len(thresholds))
                 if is_joint or zones:
-                    weights = weigh_zones(layout.grid, zones, config.zones.weights if config.zones else None)
+                    weights = shared_weights(job, layout.grid, zones)
                     journal.warn(*(zones.warnings if zones else ()), *weights.warnings)
         context = prepare_context(job, layout if quantities else None, targets, journal)
         return RunWork(job, thresholds, quantities, layout, targets, weights, context)

@@ -31,6 +31,7 @@ class ValidateTask(Task):
     summary_name = "validation.json"
     index_name = PAGE
     writes_model = False
+    distributes_fits = True
 
     def prepare(self, job: Job, journal: Journal) -> "ValidateWork":
         thresholds, path = review_thresholds(job, journal), job.config.validation.test
@@ -48,7 +49,7 @@ class ValidateWork(Work):
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         config = self.job.config
         with journal.timing("validation"):
-            validation = self._score(journal)
+            validation = self._score(journal, distribute)
         skill = validation.forecasters["riskmap"].skill
         journal.warn(*skill_warnings(self.thresholds, skill))
         if not self.test:
@@ -66,14 +67,14 @@ class ValidateWork(Work):
             "validation": asdict(validation),
         }
 
-    def _score(self, journal: Journal) -> Validation:
+    def _score(self, journal: Journal, distribute: Distribute) -> Validation:
         config, survey = self.job.config, self.job.survey
         readings, bootstrap = readings_of(survey), config.bootstrap
         holdout = Holdout(self.thresholds, self.job.settings, bootstrap.B, bootstrap.seed, config.below)
         if self.test:
             return holdout.validate_on(readings, self.test, journal.progress)
         return holdout.cross_validate(
-            readings, config.validation.method, config.validation.folds, journal.progress
+            readings, config.validation.method, config.validation.folds, journal.progress, distribute
         )
 
 

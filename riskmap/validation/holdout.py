@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from riskmap.model.screening import near_copies
 from riskmap.model.settings import Settings
 from riskmap.progress import Progress, silent
 from riskmap.risk.pointwise import Pointwise
+from riskmap.threads import Distribute
 from riskmap.validation.baselines import ClassicalKriging, base_rate
 from riskmap.validation.folds import assign_folds
 from riskmap.validation.scores import LEVELS, Prediction, Validation, compare
@@ -30,7 +33,12 @@ class Holdout:
     below: bool = False
 
     def cross_validate(
-        self, readings: Readings, method: str = "kfold", folds: int = 5, progress: Progress = silent
+        self,
+        readings: Readings,
+        method: str = "kfold",
+        folds: int = 5,
+        progress: Progress = silent,
+        distribute: Distribute = map,
     ) -> Validation:
         """Refit everything without each fold in turn. The readings at a site are left out together."""
         readings = readings[~near_copies(readings)]
@@ -40,11 +48,15 @@ class Holdout:
                 f"With {sites} points and {folds} folds, a fit would have fewer than {MIN_POINTS} points. "
                 "Use more folds, or a separate test file."
             )
-        tests, parts = [np.isin(readings.site, fold) for fold in held_out], []
-        progress("Cross-validating", 0, len(tests))
-        for part in map(self._predict, ((readings[~test], readings[test]) for test in tests)):
-            parts.append(part)
-            progress("Cross-validating", len(parts), len(tests))
+        tests = [np.isin(readings.site, fold) for fold in held_out]
+        # The short tasks come last, to keep every core busy when the folds do not divide among them.
+        forecasters = (self._riskmap, self._baselines)
+        calls = (partial(one, readings[~test], readings[test]) for one in forecasters for test in tests)
+        parts: list[dict[str, Prediction]] = [{} for _ in tests]
+        progress("Cross-validating", 0, 2 * len(tests))
+        for done, part in enumerate(distribute(call, calls)):
+            parts[done % len(tests)] |= part
+            progress("Cross-validating", done + 1, 2 * len(tests))
         order = np.argsort(np.concatenate([np.flatnonzero(test) for test in tests]))
         predictions = {
             name: Prediction(
@@ -57,7 +69,7 @@ class Holdout:
 
     def validate_on(self, readings: Readings, test: Readings, progress: Progress = silent) -> Validation:
         progress("Validating", 0, 1)
-        predictions = self._predict((readings, test))
+        predictions = self._riskmap(readings, test) | self._baselines(readings, test)
         progress("Validating", 1, 1)
         return compare("test", predictions, test, self._limits, self.below)
 
@@ -65,15 +77,17 @@ class Holdout:
     def _limits(self) -> Floats:
         return np.asarray(self.thresholds, dtype=float)
 
-    def _predict(self, split: tuple[Readings, Readings]) -> dict[str, Prediction]:
-        (training, test), limits = split, self._limits
+    def _riskmap(self, training: Readings, test: Readings) -> dict[str, Prediction]:
         pointwise = Pointwise(fit_readings(training, self.settings), self.B, self.seed)
         forecast = pointwise.at(test.coordinates, test.covariates)
+        return {"riskmap": Prediction(forecast.exceedance(self._limits), forecast.quantiles(LEVELS))}
+
+    def _baselines(self, training: Readings, test: Readings) -> dict[str, Prediction]:
+        limits = self._limits
         classical = ClassicalKriging(
             training.coordinates, test.coordinates, training.covariates, test.covariates
         )
         return {
-            "riskmap": Prediction(forecast.exceedance(limits), forecast.quantiles(LEVELS)),
             "indicator_kriging": classical.indicator(training.middle, limits),
             "ordinary_kriging": classical.ordinary(training.middle, limits),
             "base_rate": base_rate(training, len(test), limits),

@@ -1,0 +1,30 @@
+"""What the jobs of a batch would each read or work out alike."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Memo:
+    """Keeps one result under each name, so that memory does not grow with the batch.
+
+    >>> memo = Memo()
+    >>> memo.get("mask", 1, lambda: "read"), memo.get("mask", 1, lambda: "read again")
+    ('read', 'read')
+    >>> memo.get("mask", 2, lambda: "read again")
+    'read again'
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[object, Any]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It serves while work is prepared, and does not travel with it."""
+        return Memo, ()
+
+    def get(self, name: str, basis: object, make: Callable[[], Result]) -> Result:
+        """`basis` is all that the result depends on and that can differ between the jobs."""
+        if name not in self._last or self._last[name][0] != basis:
+            self._last[name] = basis, make()
+        return self._last[name][1]

@@ -1,0 +1,87 @@
+"""The far end of `processes.py`: a Python that takes calls on stdin and answers them on stdout."""
+
+import gc
+import os
+import pickle
+import threading
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import IO, Any, NamedTuple
+
+from riskmap.threads import use_threads
+
+GREETING = b"riskmap worker\n"
+
+
+class Answer(NamedTuple):
+    result: Any
+    error: Exception | None
+    warnings: list[tuple[str, type[Warning], str, int]]
+    """As the arguments of `warnings.warn_explicit`."""
+
+
+def serve() -> None:
+    # The pipes move aside, so that no library can print into them or wait on them.
+    calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    for descriptor in (0, 1):
+        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+    received: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_listen, args=(calls, received), daemon=True).start()
+    with suppress(OSError):  # the parent has gone
+        answers.write(b"\n" + GREETING)
+        while True:
+            send(answers, _answer(received.get()))
+    os._exit(1)
+
+
+def send(pipe: IO[bytes], message: bytes) -> None:
+    pickle.dump(message, pipe)
+    pipe.flush()
+
+
+def load(modules: list[str]) -> None:
+    """Imports make many objects and no garbage, so the collector leaves them alone."""
+    gc.disable()
+    for name in modules:
+        __import__(name)
+    gc.freeze()
+    gc.enable()
+
+
+def with_threads(count: int, function: Callable[[Any], Any], item: Any) -> Any:
+    with use_threads(count):
+        return function(item)
+
+
+def portable(error: Exception) -> Exception:
+    """A copy that can be pickled, with the traceback as a note."""
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(repr(error))
+    copy.add_note("".join(traceback.format_exception(error)))
+    return copy
+
+
+def _listen(calls: IO[bytes], received: SimpleQueue[bytes]) -> None:
+    """However the parent ends, its pipe closes. The worker then ends too, even in the middle of a call."""
+    try:
+        while True:
+            received.put(pickle.load(calls))
+    finally:
+        os._exit(1)
+
+
+def _answer(message: bytes) -> bytes:
+    result = error = None
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            call: Callable[[], Any] = pickle.loads(message)
+            result = call()
+        except Exception as raised:
+            error = portable(raised)
+    warned = [(str(one.message), one.category, one.filename, one.lineno) for one in caught]
+    return pickle.dumps(Answer(result, error, warned))
