@@ -7,6 +7,7 @@ sees every failure, and a finished GeoTIFF counts only once it has been read bac
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
@@ -15,6 +16,7 @@ import rasterio
 import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetWriter
 
 from riskmap.arrays import Floats
 from riskmap.geo.gdal_data import gdal_environment
@@ -24,6 +26,9 @@ from riskmap.threads import parallel_map
 
 # DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
 DEFLATE_LEVEL = 1
+CELLS_AT_ONCE = 2**16
+TILE_SIDE = 256
+TILE_STEP = 16  # TIFF wants multiples of it
 
 
 @dataclass(frozen=True)
@@ -117,8 +122,25 @@ class _RawMap:
         return root
 
 
+class _ManyBandWriter(DatasetWriter):
+    """rasterio lists and searches all bands at every write, which makes the whole quadratic."""
+
+    @property
+    def indexes(self) -> range:
+        return range(1, self.count + 1)
+
+    @cached_property
+    def dtypes(self) -> tuple[str, ...]:
+        return super().dtypes
+
+
 def write_bands(
-    path: Path, grid: Grid, batches: Iterable[Floats], descriptions: Sequence[str], tags: Mapping[str, object]
+    path: Path,
+    grid: Grid,
+    batches: Iterable[Floats],
+    descriptions: Sequence[str],
+    tags: Mapping[str, object],
+    unit: str | None = None,
 ) -> None:
     """One band for each description, from (mapped cells, b) batches.
 
@@ -132,23 +154,37 @@ def write_bands(
         "count": len(descriptions),
         "dtype": "float32",
         "nodata": np.nan,
+        "bigtiff": "IF_SAFER",
         "crs": lattice.crs.to_wkt() if lattice.crs else None,
         "transform": rasterio.Affine.from_gdal(*lattice.geotransform),
     }
-    tiling = {"tiled": True, "interleave": "band", "bigtiff": "IF_SAFER", "sparse_ok": False}
+    height, width = (min(TILE_SIDE, side + -side % TILE_STEP) for side in lattice.shape)
+    tiling = {
+        "tiled": True,
+        "blockysize": height,
+        "blockxsize": width,
+        "interleave": "band",
+        "sparse_ok": False,
+    }
     compression = {"compress": "DEFLATE", "zlevel": DEFLATE_LEVEL, "predictor": 3}
-    cells = np.full(lattice.shape, np.nan, np.float32)
+    at_once = max(1, min(CELLS_AT_ONCE // grid.mapped.size, len(descriptions)))
+    cells = np.full((at_once, *lattice.shape), np.nan, np.float32)
     bands = (band for batch in batches for band in batch.T)
     with (
         gdal_environment(),
         _checked(path),
         rasterio.open(path, "w", **profile, **tiling, **compression) as raster,
     ):
+        raster.__class__ = _ManyBandWriter
         raster.update_tags(**tags)
         raster.descriptions = tuple(descriptions)
+        if unit:
+            raster.units = (unit,) * len(descriptions)
         for index, values in zip(raster.indexes, bands, strict=True):
-            cells[grid.mapped] = values
-            raster.write(cells, index)
+            place = (index - 1) % at_once
+            cells[place][grid.mapped] = values
+            if place == at_once - 1 or index == raster.count:
+                raster.write(cells[: place + 1], range(index - place, index + 1))
 
 
 @contextmanager
@@ -177,4 +213,6 @@ def _read_back(path: Path, overview_level: int | None) -> None:
         for band in raster.indexes:
             for (row, column), window in tiles:
                 raster.block_size(band, row, column)  # raises for a missing tile, which would read as no-data
-                raster.read(band, window=window)
+                # A checksum decodes the tile too. `read` is quicker, but looks at every band on each call.
+                decode = raster.read if raster.count == 1 else raster.checksum
+                decode(band, window=window)

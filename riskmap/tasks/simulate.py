@@ -52,5 +52,5 @@ class SimulateWork(Work):
         names = [f"{job.origin.variable}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
         tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
         with journal.timing("replicates"):
-            write_bands(directory / self.file_names()[0], grid, batches, names, tags)
+            write_bands(directory / self.file_names()[0], grid, batches, names, tags, job.survey.unit)
         return {"model": describe_model(model), "grid": grid.describe(), "replicates": count}

@@ -9,7 +9,7 @@ import shapely
 
 from riskmap.geo.grid import Grid
 from riskmap.inputs.zone_weights import weigh_zones
-from riskmap.outputs.rasters import Layer, RasterWriter, write_bands
+from riskmap.outputs.rasters import Layer, RasterWriter, _checked, write_bands
 from riskmap.outputs.style import RiskClasses
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
 from riskmap.threads import use_threads
@@ -78,15 +78,28 @@ def test_class_map(tmp_path, below, third):
     assert entry.get("label").startswith(third)
 
 
-def test_bands_arrive_in_batches(tmp_path):
-    grid, values = noisy_map(rows=300, columns=300)
+@pytest.mark.parametrize("rows", [300, 100])
+def test_bands_arrive_in_batches(tmp_path, rows):
+    grid, values = noisy_map(rows=rows, columns=300)
     bands = values[:, None] + np.arange(5, dtype="f4")
     names = tuple(f"replicate {index}" for index in range(5))
-    write_bands(tmp_path / "bands.tif", grid, [bands[:, :2], bands[:, 2:]], names, {"seed": 3})
+    write_bands(tmp_path / "bands.tif", grid, [bands[:, :2], bands[:, 2:]], names, {"seed": 3}, "µg/l")
     with rasterio.open(tmp_path / "bands.tif") as raster:
         assert (raster.descriptions, raster.tags()["seed"]) == (names, "3")
+        assert raster.units == ("µg/l",) * 5
         np.testing.assert_array_equal(raster.read()[:, grid.mapped].T, bands)
         np.testing.assert_array_equal(raster.read_masks(5) > 0, grid.mapped)
+
+
+def test_a_band_that_does_not_decode_is_not_kept(tmp_path):
+    grid, values = noisy_map(rows=300, columns=300)
+    write_bands(path := tmp_path / "bands.tif", grid, [values[:, None]] * 3, ["1", "2", "3"], {})
+    with rasterio.open(path) as raster:
+        start = int(raster.get_tag_item("BLOCK_OFFSET_1_1", "TIFF", bidx=2))
+    with pytest.raises(OSError, match="in full"), _checked(path), path.open("r+b") as file:
+        file.seek(start)
+        file.write(bytes(100))
+    assert not path.exists()
 
 
 @pytest.mark.parametrize("part", [0, 0.1, 0.5, 0.95, 0.9999])
