@@ -113,7 +113,15 @@ def name_date_groups(selected: Records, whole: Records, source: DataSource) -> R
     def names(read: Reading) -> dict[str, str]:
         return {text: _group_name(text, iso, source.period) for text in texts if (iso := read(text))}
 
-    return replace(selected, date_groups=dates.settle(names)).warn(*dates.warnings)
+    options = [names(read) for read in dates.readings]
+    if source.period or source.date_order or not all(map(_has_one_spelling_each, options)):
+        groups = dates.settle(names)
+        group_dates = {name: name for name in groups.values()}
+    else:  # the groups are the same in either order, and keep the names that the file gives them
+        groups = {text: text.strip() for text in options[0]}
+        is_known = all(option == options[0] for option in options)
+        group_dates = {text.strip(): name for text, name in options[0].items() if is_known}
+    return replace(selected, date_groups=groups, group_dates=group_dates).warn(*dates.warnings)
 
 
 def require_fitting_period(records: Records, source: DataSource) -> Records:
@@ -121,7 +129,8 @@ def require_fitting_period(records: Records, source: DataSource) -> Records:
     if not (source.group_by and records.date_groups):
         return records
     sizes = records.groups(source.group_by).counts()
-    longest = max(map(len, records.date_groups.values()))
+    names = set(records.date_groups.values())
+    longest = max(len(iso_date(name, "dmy") or iso_date(name, "mdy") or name) for name in names)
     coarser = [period for period, length in reversed(PERIOD_LENGTHS.items()) if length < longest]
     if not coarser or len(sizes) == 1:
         return records
@@ -141,6 +150,10 @@ def _group_name(text: str, iso: str, period: str | None) -> str:
         return iso[: PERIOD_LENGTHS[period]]
     # An ISO time keeps its spelling, whose offset tells apart the two hours of a clock change.
     return text.strip() if ":" in iso and ISO_DAY.match(text.strip()) else iso
+
+
+def _has_one_spelling_each(names: dict[str, str]) -> bool:
+    return len({text.strip() for text in names}) == len({*names.values()})
 
 
 def _look_swapped(dates: list[str]) -> bool:

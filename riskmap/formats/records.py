@@ -35,6 +35,8 @@ class Records:
     """The marks that the file, taken as a whole, is seen to use."""
     date_groups: Mapping[str, str] = field(default_factory=dict)
     """The group of each date in the column `data.group_by`."""
+    group_dates: Mapping[str, str] = field(default_factory=dict)
+    """The ISO date of each such group, if the order of day and month is known."""
     group: str | None = None
     checksum: str = ""
     skipped: Mapping[str, int] = field(default_factory=dict)
@@ -84,7 +86,7 @@ class Records:
         rows = np.split(np.argsort(groups.codes, kind="stable"), np.cumsum(groups.counts())[:-1])
         rows_of = dict(zip(groups.texts, rows, strict=False))
         return {
-            name: replace(self.take(rows_of[name]), group=name, skipped={}, date_groups={})
+            name: replace(self.take(rows_of[name]), group=name, skipped={}, date_groups={}, group_dates={})
             for name in sorted(rows_of)
         }
 

@@ -79,8 +79,7 @@ class Batch:
             member = sent.popleft()
             for name, content in receipt.files.items():
                 (folder.staging / member.folder / name).write_bytes(content)
-            if receipt.journal is not member.journal:
-                member.journal.tell(*receipt.journal.held or ())
+            member.journal.tell(*receipt.untold)
             self._settle(member, receipt.outcome, folder)
         failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
         if len(failures) == len(self.members):
@@ -91,7 +90,9 @@ class Batch:
             raise next(failure for failure in failures if not isinstance(failure, InputError))
         entries = [self._entry(member, folder) for member in self.members]
         assert self.task.index_name
-        write_batch_index(folder.staging / self.task.index_name, self.config, entries)
+        write_batch_index(
+            folder.staging / self.task.index_name, self.config, entries, self.records.group_dates
+        )
         return {
             **heading(self.task.command, self.config),
             "input": {"file": self.records.file, "sha256": self.records.checksum},

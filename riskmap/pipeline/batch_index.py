@@ -1,5 +1,6 @@
 """The entries of a batch's summary, arranged as its index page wants them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from riskmap.config.schema import Config
@@ -7,14 +8,16 @@ from riskmap.pipeline.task import Summary
 from riskmap.report.content import IndexEntry
 
 
-def write_batch_index(path: Path, config: Config, entries: list[Summary]) -> None:
+def write_batch_index(path: Path, config: Config, entries: list[Summary], dates: Mapping[str, str]) -> None:
+    """`dates` places groups in time, whatever their names."""
     from riskmap.report.pages import write_index
 
-    write_index(path, [_line(entry, config.below) for entry in entries], config.output.title)
+    lines = [_line(entry, config.below, dates.get(entry["group"])) for entry in entries]
+    write_index(path, lines, config.output.title)
 
 
-def _line(entry: Summary, below: bool) -> IndexEntry:
-    names = {key: entry[key] for key in ("title", "variable", "group")}
+def _line(entry: Summary, below: bool, date: str | None) -> IndexEntry:
+    names = {"title": entry["title"], "variable": entry["variable"], "group": date or entry["group"]}
     if "error" in entry:
         stale = " Its folder still holds an earlier run's results." * entry["holds_earlier_results"]
         return IndexEntry(**names, page=None, error=entry["error"] + stale)

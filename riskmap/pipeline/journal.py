@@ -51,9 +51,13 @@ class Journal:
             else:
                 self.listener(self._titled(event[0]), *event[1:])
 
+    def take_held(self) -> list[Event]:
+        taken, self.held = self.held or [], None if self.held is None else []
+        return taken
+
     def release(self) -> None:
         """Tell what was held, and from now on everything at once."""
-        held, self.held = self.held or [], None
+        held, self.held = self.take_held(), None
         self.tell(*held)
 
     @contextmanager

@@ -4,7 +4,7 @@ import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.journal import Event, Journal
 from riskmap.pipeline.summary import complete, write_summary
 from riskmap.pipeline.task import Summary, Task, Work
 from riskmap.threads import parallel_map
@@ -22,7 +22,7 @@ class Parcel:
 @dataclass(frozen=True)
 class Receipt:
     outcome: Summary | Exception
-    journal: Journal
+    untold: list[Event]
     files: dict[str, bytes] = field(default_factory=dict)
 
 
@@ -35,8 +35,8 @@ def attempt(task: Task, parcel: Parcel) -> Receipt:
     try:
         distribute = map if task.distributes_fits else parallel_map
         summary = complete(task.command, parcel.work, directory, journal, distribute)
-        return Receipt(write_summary(directory / task.summary_name, summary), journal)
+        return Receipt(write_summary(directory / task.summary_name, summary), journal.take_held())
     except OSError:  # a full disk is no fault of this member, and would fail the rest too
         raise
     except Exception as error:
-        return Receipt(portable(error), journal)
+        return Receipt(portable(error), journal.take_held())

@@ -101,6 +101,7 @@ def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
         records = read_records(source)
         if source.group_by:
             groups = records.split(source.group_by)
+            groups |= {date: groups[name] for name, date in records.group_dates.items()}
             if job.origin.group not in groups:
                 raise InputError(f"{records.file} has no rows of the group {job.origin.group!r}.")
             records = groups[job.origin.group]

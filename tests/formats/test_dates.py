@@ -97,7 +97,7 @@ def test_rows_are_selected_by_date(dates, wanted, rows, dated):
 
 def test_the_order_is_asked_for_where_it_matters(dated):
     dates = ["03/04/2024", "04/03/2024"]
-    for settings in ({"where": {"day": "2024-03"}}, {"group_by": "day"}):
+    for settings in ({"where": {"day": "2024-03"}}, {"group_by": "day", "period": "day"}):
         with pytest.raises(InputError, match=r"line 2, column 'day'.*both ways.*data\.date_order"):
             dated(dates, **settings)
     assert kept(dated(dates, where={"day": "2024-03"}, date_order="mdy")) == [0]
@@ -108,7 +108,28 @@ def test_the_order_is_asked_for_where_it_matters(dated):
 
 def test_rows_that_are_left_out_still_show_the_order(dated):
     records = dated(["03/04/2024", "25/03/2024"], where={"lead": 0}, group_by="day")
-    assert groups(records) == {"2024-04-03": [0]}
+    assert records.group_dates == {"03/04/2024": "2024-04-03"}
+
+
+@pytest.mark.parametrize(
+    ("dates", "known"),
+    [
+        (["04.03.2024", "05.03.2024"], ["2024-03-04", "2024-03-05"]),
+        (["03/04/2024", "04/03/2024"], []),
+        (["25/03/2024", "4 March 2024"], ["2024-03-25", "2024-03-04"]),
+    ],
+)
+def test_days_with_one_spelling_keep_it_and_need_no_order(dates, known, dated):
+    records = dated([*dates, f"{dates[0]} "], group_by="day")
+    assert groups(records) == {dates[0]: [0, 2], dates[1]: [1]}
+    assert records.group_dates == dict(zip(dates, known, strict=False))
+    assert all(name[:5] == "2024-" for name in groups(dated(dates, group_by="day", date_order="dmy")))
+
+
+def test_a_day_with_two_spellings_is_one_group(dated):
+    assert groups(dated(["04.03.2024", "4.3.2024"], group_by="day")) == {"2024-03-04": [0, 1]}
+    with pytest.raises(InputError, match="both ways"):
+        dated(["03/04/2024", "2024-03-04"], group_by="day")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,10 @@
 from pathlib import Path
+from unittest.mock import Mock
 
+from geopandas import GeoSeries
+from shapely import box
+
+from riskmap.pipeline import layout
 from tests.results import checksums, read_summary
 
 BY_LAB = "run job.yaml --set data.group_by=lab"
@@ -88,3 +93,24 @@ def test_a_constant_group_keeps_its_warnings_and_needs_enough_points(riskmap):
     (entry,) = read_summary()["batch"]
     assert entry["value"] == 2 and "40 rows substituted" in entry["warnings"][0]
     assert "Too few" in riskmap(f"{only_a} --set data.bounds=[500000,5700000,500200,5701000]", code=2).stderr
+
+
+def test_dates_keep_the_file_s_spelling_and_are_plotted_over_time(riskmap):
+    survey = Path("survey.csv")
+    survey.write_text(survey.read_text().replace(",A\n", ",04.03.2024\n").replace(",B\n", ",28.02.2024\n"))
+    riskmap(f"{BY_LAB} --set", "thresholds={04.03.2024: [30], 28.02.2024: [35]}")
+    assert [entry["group"] for entry in read_summary()["batch"]] == ["04.03.2024", "28.02.2024"]
+    assert {"04.03.2024/conditional_30.tif", "28.02.2024/conditional_35.tif"} < set(checksums())
+    assert "area at risk over time" in Path("out/index.html").read_text()
+
+
+def test_the_mask_and_zones_are_prepared_once(riskmap, monkeypatch):
+    halves = [box(500_000 + left, 5_700_000, 500_400 + left, 5_701_000) for left in (0, 500)]
+    GeoSeries(halves, crs=25832).to_file("halves.gpkg")
+    for name in ("read_polygons", "weigh_zones"):
+        monkeypatch.setattr(layout, name, Mock(wraps=getattr(layout, name)))
+    areas = "--set grid.mask=halves.gpkg --set zones=halves.gpkg --threads 1"
+    riskmap(f"{BY_LAB} {areas}")
+    assert (layout.read_polygons.call_count, layout.weigh_zones.call_count) == (2, 1)
+    riskmap(f"run job.yaml --set data.where.lab=B --out single {areas}")
+    assert checksums("out/B")["zones.csv"] == checksums("single")["zones.csv"]

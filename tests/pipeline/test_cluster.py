@@ -59,6 +59,11 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskma
             == read_summary("joint_here/summary.json")["area_at_risk"]
         )
 
+        riskmap("validate job.yaml --set validation.folds=2 --out folds_here")
+        riskmap(f"validate job.yaml --set validation.folds=2 --out folds_there --scheduler {address}")
+        here, there = (read_summary(f"folds_{place}/validation.json") for place in ("here", "there"))
+        assert here["validation"] == there["validation"]
+
         process = start(f"{TILES} --out there --scheduler {address}")
         wait_for_line(process, "Mapping")
         victim = next(w for w in cluster.scheduler.workers.values() if w.name == "first")
