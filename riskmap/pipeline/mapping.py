@@ -109,7 +109,7 @@ def map_grid(
                 for raster in rasters:
                     writer.write(block, raster.layer.name, arrays[raster.quantity][:, raster.column])
                 if preview:
-                    for name in arrays.keys() - {"quantiles"}:
+                    for name in sorted(arrays.keys() - {"quantiles"}):
                         preview.add(block, name, arrays[name])
             journal.progress("Mapping", done, len(blocks))
     with journal.timing("rasters"):
