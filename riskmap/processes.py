@@ -23,7 +23,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from riskmap.threads import ONE_THREAD_EACH, Distribute, share_of_threads, thread_count
-from riskmap.worker import GREETING, Answer, load, send, with_threads
+from riskmap.worker import GREETING, Answer, catch_up, load, send, with_threads
 
 ITEMS_AHEAD = 3
 """For each process. Workers must not run dry while the caller is busy with an item of its own."""
@@ -53,13 +53,13 @@ def _distribute(cleanup: ExitStack, function: Callable[[Any], Any], items: Itera
         yield from map(function, chain(first, remaining))
         return
     count, threads = len(first), cores // len(first)
-    remaining = chain(first, remaining)
+    remaining, sample = chain(first, remaining), pickle.dumps((function, first[0]))
     unclaimed: SimpleQueue[_Errand | None] = SimpleQueue()
     pending: deque[_Errand] = deque()
     with cleanup.enter_context(ExitStack()) as workers:
         with suppress(OSError):  # where no more processes are allowed, the others do it all
             for _ in range(count - 1):
-                workers.callback(_Worker(unclaimed).stop)
+                workers.callback(_Worker(unclaimed, sample).stop)
         for _ in range(count - 1):
             workers.callback(unclaimed.put, None)
         while True:
@@ -115,19 +115,19 @@ def _result(answer: Answer) -> Any:
 class _Worker:
     """A process, and the thread that hands it errands."""
 
-    def __init__(self, unclaimed: SimpleQueue[_Errand | None]) -> None:
+    def __init__(self, unclaimed: SimpleQueue[_Errand | None], sample: bytes) -> None:
         # In a group of its own, so that Ctrl-C reaches only the caller, which then stops the rest.
         self._process = subprocess.Popen(
             [sys.executable, "-c", START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD_EACH,
-            start_new_session=True,
+            process_group=0,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         assert self._process.stdin and self._process.stdout
         self._calls, self._answers = self._process.stdin, self._process.stdout
-        self._thread = threading.Thread(target=self._feed, args=(unclaimed,), daemon=True)
+        self._thread = threading.Thread(target=self._feed, args=(unclaimed, sample), daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
@@ -138,8 +138,8 @@ class _Worker:
             with suppress(OSError):
                 pipe.close()
 
-    def _feed(self, unclaimed: SimpleQueue[_Errand | None]) -> None:
-        if not self._has_started():
+    def _feed(self, unclaimed: SimpleQueue[_Errand | None], sample: bytes) -> None:
+        if not self._has_started(sample):
             return
         while errand := unclaimed.get():
             try:
@@ -148,35 +148,25 @@ class _Worker:
                 errand.answer.set_exception(error)
                 return
 
-    def _has_started(self) -> bool:
+    def _has_started(self, sample: bytes) -> bool:
         """A worker that cannot start has lost nothing, and leaves the work to the others."""
         try:
-            send(self._calls, _loading())
             if GREETING not in self._answers:  # a site's start-up script may print lines before it
                 return False
-            failed = self._receive().error
+            failed = self._ask(pickle.dumps(partial(load, sample))).error
             # By now the caller has also loaded what is imported only where it is used.
-            return not (failed or self._ask(_loading()).error)
+            return not (failed or self._ask(pickle.dumps(partial(catch_up, list(sys.modules)))).error)
         except OSError:
             return False
 
     def _ask(self, message: bytes) -> Answer:
         with suppress(OSError):  # the missing answer tells
             send(self._calls, message)
-        return self._receive()
-
-    def _receive(self) -> Answer:
         try:
-            message = pickle.load(self._answers)
+            answer = pickle.load(self._answers)
         except (EOFError, pickle.UnpicklingError):
             raise ChildProcessError(
                 f"A worker process ended in the middle of its work, with status {self._process.wait()}. "
                 "No results were changed. If it was killed for lack of memory, try fewer --threads."
             ) from None
-        return pickle.loads(message)
-
-
-def _loading() -> bytes:
-    """A call that imports the parts of riskmap that this process has."""
-    names = [name for name in sys.modules.copy() if name.startswith("riskmap.")]
-    return pickle.dumps(partial(load, [name for name in names if not name.startswith("riskmap.cli")]))
+        return pickle.loads(answer)

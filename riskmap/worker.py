@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import sys
 import threading
 import traceback
 import warnings
@@ -32,6 +33,7 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(calls, received), daemon=True).start()
     with suppress(OSError):  # the parent has gone
         answers.write(b"\n" + GREETING)
+        answers.flush()
         while True:
             send(answers, _answer(received.get()))
     os._exit(1)
@@ -42,13 +44,20 @@ def send(pipe: IO[bytes], message: bytes) -> None:
     pipe.flush()
 
 
-def load(modules: list[str]) -> None:
-    """Imports make many objects and no garbage, so the collector leaves them alone."""
+def load(sample: bytes) -> None:
+    """Import what this pickle needs. That makes many objects and no garbage, so the collector keeps off."""
     gc.disable()
-    for name in modules:
-        __import__(name)
+    pickle.loads(sample)
     gc.freeze()
     gc.enable()
+
+
+def catch_up(modules: list[str]) -> None:
+    """Import those of the parent's modules that belong to the subpackages in use here."""
+    for name in modules:
+        package = name.rpartition(".")[0]
+        if package.startswith("riskmap.") and package in sys.modules:
+            __import__(name)
 
 
 def with_threads(count: int, function: Callable[[Any], Any], item: Any) -> Any:
