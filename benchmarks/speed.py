@@ -72,7 +72,7 @@ class Bench:
             show(f"{work} on two cores", two, "on one", one)
 
     def many_zones(self) -> None:
-        config = (
+        config: dict[str, Any] = (
             self._march(120)
             | NO_MAPS
             | {"zones": "zones.geojson", "thresholds": np.linspace(0.02, 4, 200).tolist()}

@@ -96,7 +96,10 @@ def _calibrate(drafting: Drafting, process: Process, evidence: Normal) -> Calibr
     there = readings.coordinates[chosen], rows_of(readings.covariates, chosen)
     log_variance = variance_effects(drafting.basis, *there, errors)
     errors /= np.exp(log_variance.at(*there)[:, 0] / 2)
-    optimism = max(float(errors.var()), 1) * (1 + FITTED_PARAMETERS / len(readings.places)) - 1
+    # The field is known from the sites, but the scatter from all the readings.
+    of_scatter = float(np.mean(process.scatter / forecast.variance))
+    rarity = (1 - of_scatter) / len(readings.places) + of_scatter / len(readings)
+    optimism = max(float(errors.var()), 1) * (1 + FITTED_PARAMETERS * rarity) - 1
     return Calibration(smoothed(errors), optimism, effective_count(readings.places) ** -0.5, log_variance)
 
 
