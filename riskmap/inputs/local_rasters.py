@@ -1,7 +1,7 @@
 """Opening a raster so that GDAL reads local files only.
 
 GDAL goes by a file's content, not its name, and opens what that content names with any of its drivers,
-some of which call servers. So only formats that hold their own pixels are let in, and mosaics of them.
+some of which call servers. So only formats that hold their own pixels are let in, and VRTs of them.
 """
 
 import re
@@ -17,7 +17,31 @@ DRIVERS = [
     *("GTiff", "GPKG", "HFA", "netCDF", "HDF5Image", "GRIB", "JP2OpenJPEG", "PNG", "JPEG", "GIF", "BMP"),
     *("AIG", "AAIGrid", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "RST", "RRASTER", "PCRaster"),
     *("ILWIS", "SRTMHGT", "DTED", "USGSDEM", "BT", "ZMap", "GXF", "NWT_GRD", "XYZ", "ENVI", "EHdr"),
+    *(
+        "ERS",
+        "Zarr",
+        "HDF4Image",
+        "KEA",
+        "BAG",
+        "MBTiles",
+        "WEBP",
+        "PNM",
+        "NWT_GRC",
+        "LAN",
+        "LCP",
+        "HF2",
+        "RMF",
+    ),
+    *("GTX", "ISG", "BYN", "GenBin", "SIGDEM", "SNODAS", "NSIDCbin", "Terragen", "Leveller", "JDEM", "IRIS"),
 ]
+VRT_KINDS = {"VRTSourcedRasterBand", "VRTWarpedDataset", "VRTWarpedRasterBand"}
+VRT_SOURCES = {"sourcefilename", "sourcedataset"}
+# These open rasters of their own, such as a terrain model.
+VRT_EXTRAS = {
+    *("subclass", "arraysource", "group", "destinationdataset"),
+    *("rpctransformer", "geoloctransformer", "verticalshiftgrids"),
+}
+VRT_SYSTEMS = {"sourcesrs", "targetsrs"}
 # A second line of defence: no address has this name, so GDAL's network file systems open none.
 OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -36,6 +60,8 @@ def open_local(path: Path) -> DatasetReader:
 
 def _open_plain(path: Path) -> DatasetReader:
     _check_sidecars(path)
+    if b"datasetheader" in _head(path).lower() and b"translated" in path.read_bytes().lower():
+        raise InputError(f"{path.name} is only a header for a raster in another format. Give that raster.")
     raster = DatasetReader(str(path), driver=DRIVERS)
     if "OVERVIEW_FILE" in map(str.upper, raster.tags(ns="OVERVIEWS")):
         raster.close()
@@ -68,12 +94,15 @@ def _checked_mosaic(path: Path, depth: int) -> str:
         kinds = {value for key, value in element.items() if key.lower() == "subclass"}
         if (
             not depth
-            or kinds - {"VRTSourcedRasterBand"}
-            or tag in ("subclass", "sourcedataset", "arraysource", "group")
-            or attributes.keys() & {"sourcefilename", "sourcedataset"}
+            or kinds - VRT_KINDS
+            or tag in VRT_EXTRAS
+            or attributes.keys() & (VRT_SOURCES | VRT_EXTRAS | VRT_SYSTEMS) - {"subclass"}
+            or (tag in VRT_SYSTEMS and "://" in "".join(element.itertext()))
         ):
-            raise InputError(f"{path.name} is a VRT that is more than a mosaic. Save it as a GeoTIFF.")
-        if tag == "sourcefilename":
+            raise InputError(
+                f"{path.name} is a VRT that is more than a mosaic or a reprojection. Save it as a GeoTIFF."
+            )
+        if tag in VRT_SOURCES:
             name = (element.text or "").strip()
             source = (path.parent / name if attributes.get("relativetovrt") == "1" else Path(name)).absolute()
             if name.startswith(("//", "\\\\")) or "?" in str(source) or not source.exists():

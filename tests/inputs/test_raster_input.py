@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+from rasterio.vrt import WarpedVRT
 
 from riskmap.errors import InputError
 from riskmap.geo.grid import Lattice
@@ -45,10 +46,20 @@ def test_a_flipped_raster_reads_as_north_up(tmp_path, down, across):
         np.testing.assert_array_equal(raster.read(slice(0, 2), slice(1, 4)), [[1, np.nan, 3], [5, 6, 7]])
 
 
-@pytest.mark.parametrize("name", ["a.asc", "a.img", "a.nc", "a.gpkg", "a.bil", "a.sdat", "a.rst", "a.vrt"])
+@pytest.mark.parametrize(
+    "name", ["a.asc", "a.img", "a.nc", "a.gpkg", "a.bil", "a.sdat", "a.rst", "a.vrt", "a.ers", "a.zarr"]
+)
 def test_the_usual_formats_are_read(tmp_path, name):
-    rasterio.shutil.copy(save_raster(tmp_path / "plain.tif", PIXELS, 3035, 100, 80, 10), tmp_path / name)
+    plain = save_raster(tmp_path / "plain.tif", PIXELS, 3035, 100, 80, 10)
+    rasterio.shutil.copy(plain, tmp_path / name, driver="Zarr" if name == "a.zarr" else None)
     np.testing.assert_array_equal(read(tmp_path / name), PIXELS)
+
+
+def test_a_warped_vrt_is_read(tmp_path):
+    plain = save_raster(tmp_path / "plain.tif", PIXELS, 25832, 5e5, 55e5, 10)
+    with rasterio.open(plain) as raster, WarpedVRT(raster, crs="EPSG:32632") as warped:
+        rasterio.shutil.copy(warped, tmp_path / "a.vrt", driver="VRT")
+    np.testing.assert_array_equal(read(tmp_path / "a.vrt"), PIXELS)
 
 
 def test_a_mosaic_of_mosaics_is_read_but_not_one_of_itself(tmp_path):
@@ -59,6 +70,13 @@ def test_a_mosaic_of_mosaics_is_read_but_not_one_of_itself(tmp_path):
     (tmp_path / "inner.vrt").write_text(vrt(source("outer.vrt", 1)))
     with pytest.raises(InputError, match="more than a mosaic"):
         read(tmp_path / "outer.vrt")
+
+
+@pytest.mark.parametrize("part", ["<GeoLocTransformer/>", "<TargetSRS>file:///a.prj</TargetSRS>"])
+def test_a_warp_that_needs_further_files_is_refused(tmp_path, part):
+    (tmp_path / "a.vrt").write_text(vrt("", 'subClass="VRTWarpedDataset"', part))
+    with pytest.raises(InputError, match="more than a mosaic"):
+        read(tmp_path / "a.vrt")
 
 
 @pytest.fixture
@@ -77,6 +95,10 @@ WARP = "<GDALWarpOptions><SourceDataset>URL</SourceDataset></GDALWarpOptions>"
 OVERVIEWS = (
     '<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">URL</MDI></Metadata></PAMDataset>'
 )
+ERS = (
+    'DatasetHeader Begin\nDataFile = "b.tif"\nDataSetType = Translated\nRasterInfo Begin\nNrOfLines = 3\n'
+    "NrOfCellsPerLine = 4\nNrOfBands = 1\nRasterInfo End\nDatasetHeader End\n"
+)
 ROUTES = {
     "file system": {"a.tif": vrt(source("/vsicurl/URL"))},
     "address": {"a.tif": vrt(source("URL"))},
@@ -84,6 +106,7 @@ ROUTES = {
     "attribute": {"a.tif": vrt('<SimpleSource SourceFilename="URL"/>')},
     "nested": {"a.tif": vrt(source("b.tif", 1)), "b.tif": vrt(source("URL"))},
     "warped": {"a.tif": vrt("", 'subClass="VRTWarpedDataset"', WARP)},
+    "header": {"a.tif": ERS, "b.tif": WMTS},
     "service": {"a.tif": WMTS},
     "service in a mosaic": {"a.tif": vrt(source("b.tif", 1)), "b.tif": WMTS},
     "mask": {"a.tif.msk": vrt(source("URL"))},
