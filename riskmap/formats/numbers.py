@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,7 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,
 # These search a whole column at once, joined with a cell on each line.
 _START, _END = r"(?m)^[<>≤≥=+\u2212 \t-]*", r"[^\S\n]*$"
 _TWO_WAY = {mark: rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}{_END}" for mark in ".,"}
+_TWO_GROUPS = {mark: rf"[{mark}]\d{{3}}[{mark}]" for mark in ".,"}
 _READS_TWO_WAYS = {mark: re.compile(_START + _TWO_WAY[mark]) for mark in ".,"}
 _SHOWS_DECIMAL = {
     mark: re.compile(
@@ -52,7 +54,7 @@ def read_numbers(records: Records, column: int, source: PointSource, small: bool
     """`small` says that the numbers cannot reach a thousand, as with degrees."""
     cells = records.cells[column]
     texts = list(cells.texts)
-    thousands_mark, warnings = (None, ()) if small else _thousands_mark(records, column, source)
+    thousands_mark, warnings = (None, ()) if small else _thousands_mark(records, column, texts, source)
     if thousands_mark:
         numbers = np.array([float(text) if isinstance(text, StoredNumber) else np.nan for text in texts])
     else:
@@ -89,6 +91,9 @@ def decimal_marks(cells: Sequence[str]) -> frozenset[str]:
 
 def _plain_numbers(cells: Sequence[str]) -> Floats:
     """The quick way, which reads nearly every cell."""
+    if "_" not in "".join(cells):  # Python reads 1_000 as a number.
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
     numbers = []
     for cell in cells:
         try:
@@ -103,12 +108,16 @@ def _typed_text(cells: Sequence[str]) -> str:
 
 
 def _decimal_marks(text: str) -> frozenset[str]:
-    return frozenset(mark for mark in ".," if _SHOWS_DECIMAL[mark].search(text))
+    # Where a mark is absent, only two of the other in one cell could show it. That is quick to rule out.
+    possible = (mark for mark in ".," if mark in text or re.search(_TWO_GROUPS[OTHER_MARK[mark]], text))
+    return frozenset(mark for mark in possible if _SHOWS_DECIMAL[mark].search(text))
 
 
-def _thousands_mark(records: Records, column: int, source: PointSource) -> tuple[str | None, tuple[str, ...]]:
+def _thousands_mark(
+    records: Records, column: int, texts: list[str], source: PointSource
+) -> tuple[str | None, tuple[str, ...]]:
     """Settle 1,234 and 1.234 by the column's other cells, then the setting, then the rest of the file."""
-    text = _typed_text(records.cells[column].texts)
+    text = _typed_text(texts)
     in_column = _decimal_marks(text)
     doubts = {
         mark: found

@@ -132,8 +132,9 @@ def _split(lines: Iterable[str], separator: str, file: str) -> Iterator[Numbered
     reader = _reader(lines, separator)
     done = width = 0
     for row in reader:
-        spanned = list(islice(copies, reader.line_num - done))
-        if len(spanned) > 1 and _runs_on(spanned, separator, width):
+        if reader.line_num == done + 1:
+            next(copies)
+        elif _runs_on(list(islice(copies, reader.line_num - done)), separator, width):
             raise InputError(
                 f"{file}, line {done + 1}: a cell runs on, as when a quotation mark is not closed. "
                 "Close or remove the mark."
