@@ -16,7 +16,7 @@ from riskmap.formats.columns import fold, listing
 from riskmap.formats.descriptions import described_fields
 from riskmap.formats.files import require_row_limit
 from riskmap.formats.records import Records
-from riskmap.formats.sources import PointSource, Source
+from riskmap.formats.sources import Source
 from riskmap.formats.xml_stream import XmlStream
 
 GPX_LAYERS = {"wpt": "waypoints", "trkpt": "track_points", "rtept": "route_points"}
@@ -47,9 +47,9 @@ def read_kml(path: Path, source: Source) -> Records:
             f"{file} holds only network links, which are not followed. Save the places themselves as KML."
         )
     features = _in_layer(features, source)
-    dimension, kind = (0, "point") if isinstance(source, PointSource) else (2, "polygon")
+    kind = " or ".join(("point", "line", "polygon")[dimension] for dimension in source.dimensions)
     fitting = [
-        item for item in features if shapely.get_dimensions(item.geometry) in (dimension, -1)
+        item for item in features if shapely.get_dimensions(item.geometry) in (*source.dimensions, -1)
     ] or features
     records = _records(fitting, file).warn(*stream.warnings)
     if others := len(features) - len(fitting):

@@ -58,6 +58,8 @@ class Source(BaseModel):
 
     section: ClassVar[str]
     """Where the source sits in the config, so that a message can name the setting to change."""
+    dimensions: ClassVar[tuple[int, ...]] = (1, 2)
+    """Of the geometries that are wanted, where a file holds several kinds: 0 for points, 2 for polygons."""
 
     path: Path = Field(description="The file, relative to the config file.")
     crs: str | None = Field(
@@ -76,6 +78,8 @@ class Source(BaseModel):
 
 class PointSource(Source):
     """A table, or a vector file of points."""
+
+    dimensions = (0,)
 
     x: str | None = Field(None, description="A table's longitude or easting column. Default: a usual name.")
     y: str | None = Field(None, description="A table's latitude or northing column. Default: a usual name.")
@@ -194,6 +198,7 @@ class PolygonSource(Source):
     """A vector file of polygons."""
 
     section = "grid.mask"
+    dimensions = (2,)
 
 
 class ZoneSource(PolygonSource):

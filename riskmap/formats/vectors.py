@@ -29,9 +29,10 @@ from riskmap.formats.geojson import split_geojson
 from riskmap.formats.geometries import declared_crs
 from riskmap.formats.records import Records
 from riskmap.formats.scratch import scratch_folder
-from riskmap.formats.sources import DataSource, PointSource, Source
+from riskmap.formats.sources import DataSource, Source
 from riskmap.formats.typed_columns import arrow_column
 
+GEOMETRY_TYPES = ("Point", "Line", "Polygon")
 LATIN_1 = "ISO-8859-1"
 URI_SYNTAX = re.compile(r"[!;?]")
 SHP_LENGTH_BYTES = slice(24, 28)
@@ -169,10 +170,8 @@ def _choose_layer(dataset: Path | str, source: Source) -> tuple[str, tuple[str, 
     if source.layer:
         candidates = [name for name in kinds if fold(name) == fold(source.layer)]
     else:
-        wanted = "Point" if isinstance(source, PointSource) else "Polygon"
-        candidates = [name for name, kind in kinds.items() if wanted in kind or "Unknown" in kind] or list(
-            kinds
-        )
+        wanted = ["Unknown", *(GEOMETRY_TYPES[dimension] for dimension in source.dimensions)]
+        candidates = [name for name in kinds if any(word in kinds[name] for word in wanted)] or list(kinds)
     if len(candidates) != 1:
         problem = f"has no layer {source.layer!r}" if source.layer else f"has {len(kinds)} layers"
         raise InputError(

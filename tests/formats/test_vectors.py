@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 import shapely
 
+from riskmap.config.schema import ContextSource
 from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import crs_name, parse_crs, transform
 from riskmap.inputs.polygons import read_polygons
@@ -201,3 +203,14 @@ def test_a_mask_without_a_crs_takes_that_of_the_data(vector):
 def test_a_mask_needs_polygons(name, message, files):
     with pytest.raises(InputError, match=message):
         read_polygons(PolygonSource(path=files / name), WGS84)
+
+
+def test_context_is_lines_as_much_as_polygons(points, vector):
+    vector("a.gpkg", points, {}, layer="wells")
+    source = ContextSource(
+        path=vector("a.gpkg", [shapely.LineString(BOX.exterior.coords)], {}, layer="roads")
+    )
+    assert "'roads' is read" in read_records(source).notes[0]
+    vector("a.gpkg", [BOX], {}, layer="towns")
+    with pytest.raises(InputError, match=r"output.context.layer.*'roads', 'towns'"):
+        read_records(source)
