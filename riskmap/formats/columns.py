@@ -10,8 +10,12 @@ SHAPEFILE_NAME_BYTES = 10
 
 _LONGITUDE_WORDS = (
     "lon|long|lng|longitude|longitud|longitudine|langengrad|lengtegraad|lengdegrad|laengdegrad|pituusaste"
+    "|dlugoscgeograficzna|zemepisnadelka|経度|東経"
 )
-_LATITUDE_WORDS = "lat|latitude|latitud|latitudine|breitengrad|breedtegraad|breddegrad|leveysaste"
+_LATITUDE_WORDS = (
+    "lat|latitude|latitud|latitudine|breitengrad|breedtegraad|breddegrad|leveysaste"
+    "|szerokoscgeograficzna|zemepisnasirka|緯度|北緯"
+)
 _EASTING_WORDS = "x|eastings?|rechtswert|ostwert|xcoord|xcoordinaat|xkoordinat|utmx|xutm"
 _NORTHING_WORDS = "y|northings?|hochwert|nordwert|ycoord|ycoordinaat|ykoordinat|utmy|yutm"
 _DEGREES = "(decimal|dd|wgs84|gps)?({})(dd|deg|degrees|decimal|dec|dms|wgs84|nad83|measure)?"
@@ -21,15 +25,15 @@ _PLANAR = "(utm|point|coord|gps)?({})(coord|coordinate|location|utm|m|ft|km)?"
 _EASTING = re.compile(_PLANAR.format(_EASTING_WORDS + "|east|rw|rechts") + "|utme")
 _NORTHING = re.compile(_PLANAR.format(_NORTHING_WORDS + "|north|hw|hoch") + "|utmn")
 # In a longer name, these are axes only beside a word for coordinates, as in UTM_E or coordenada_este.
-_EAST = f"{_EASTING_WORDS}|e|o|east|est|este|ost|oost|ita|laenge|lange"
-_NORTH = f"{_NORTHING_WORDS}|n|north|nord|norr|norte|noord|pohjoinen|breite"
-_OF_COORDINATES = re.compile(r"utm|[ck]oord|sweref|etrs|euref|mga|geo")
+_EAST = f"{_EASTING_WORDS}|e|o|east|est|este|ost|oost|ita|laenge|lange|leste|dlugosc|delka"
+_NORTH = f"{_NORTHING_WORDS}|n|north|nord|norr|norte|noord|pohjoinen|breite|szerokosc|sirka"
+_OF_COORDINATES = re.compile(r"utm|[ck]oord|sweref|etrs|euref|mga|geo|zem")
 _NOT_A_POSITION = re.compile(
     r"\b(w|s|west|south|min|max|minutes?|sec|seconds?|err|error|accuracy|precision|offset|size|sd|speed)\b"
 )
 _PREFERRED = {"dec", "decimal", "dd", "wgs84", "standardized"}
 _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "\u03bc": "u"})
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "\u03bc": "u"})
 
 
 def fold(name: str) -> str:

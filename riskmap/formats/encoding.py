@@ -19,6 +19,8 @@ _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF8,): "utf-8",
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+# As cp1252, Polish has signs inside words, and Czech and its neighbours have š or ž beside è, ì or ø.
+_CENTRAL_EUROPEAN = re.compile(r"(?s)[^\W\dmM][³¹¿Ÿ][a-zóê]|^(?=.*[šžŠŽ])(?=.*[èìøÈÌØ])")
 
 
 def text_blocks(path: Path, encoding: str) -> Iterator[list[str]]:
@@ -72,7 +74,7 @@ def guess_code_page(content: bytes) -> str:
         lines = [line for line in content.splitlines() if not line.isascii()][:1000]
         if best := from_bytes(b"\n".join(lines), cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
-    return "cp1252"
+    return "cp1250" if _CENTRAL_EUROPEAN.search(b" ".join(words).decode("cp1252", "replace")) else "cp1252"
 
 
 def is_utf8(content: bytes) -> bool:

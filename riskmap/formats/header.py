@@ -13,6 +13,7 @@ Row = Sequence[str]
 
 ROWS_SEARCHED_FOR_HEADER = 500
 _UNIT = re.compile(r"(?i)[(\[].*|°.*|.*(deg|grad|wgs).*|dd|k?m|ft|feet|met(er|re)s?")
+_CONCENTRATION = re.compile(r"(?i)[\s(\[]*(.?g ?/ ?(k?g|l|m[3³])|pp[mb])\b")
 _NUMERIC = re.compile(r"\s*[<NSEW']?\s*[+\-\u2212]?[.,]?\d")
 
 
@@ -62,9 +63,11 @@ def has_numbers_at(row: Row, axes: tuple[int, ...]) -> bool:
 
 
 def is_units(row: Row, axes: tuple[int, ...]) -> bool:
-    """No numbers, and a unit below a coordinate or at least no name in the first column."""
+    """No numbers, and a unit below a coordinate, a concentration, or at least no name in the first column."""
     if any(_NUMERIC.match(cell) for cell in row):
         return False
+    if axes and any(map(_CONCENTRATION.match, row)):
+        return True
     return not row[0].strip() or any(axis < len(row) and _UNIT.fullmatch(row[axis].strip()) for axis in axes)
 
 

@@ -27,6 +27,8 @@ class Records:
     """Where the user finds each row, counted in `line_word`s."""
     line_word: str = "line"
     separator: str | None = None
+    units: Mapping[int, str] = field(default_factory=dict)
+    """By column, what a row of units below the header says."""
     geometries: NDArray[np.object_] | None = None
     crs: CRS | None = None
     """The CRS that the file itself declares."""

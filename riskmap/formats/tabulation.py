@@ -70,6 +70,7 @@ def tabulate(
         page,
         columns=[names[column] for column in used],
         cells=[cells[column] for column in used],
+        units={column: body.units[at].strip() for column, at in enumerate(used) if body.units},
         lines=body.lines[kept],
         skipped={reason: count for reason, count in skipped.items() if count},
         warnings=tuple(
@@ -88,6 +89,7 @@ class _Body:
     ) -> None:
         self.axes = axes
         self.comments = self.repeats = 0
+        self.units: Row = ()
         self.doubtful: list[int] = []
         """Rows that start with "#", yet look like data."""
         self.overlong: dict[int, int] = {}
@@ -124,7 +126,8 @@ class _Body:
         """The positions of the rows of data, and the number of other filled rows by reason."""
         kept = np.delete(np.arange(len(self.lines)), self.doubtful)
         has_units = len(kept) > 0 and is_units(self.row(kept[0]), self.axes)
-        kept = kept[int(has_units) :]
+        if has_units:
+            self.units, kept = self.row(kept[0]), kept[1:]
         end = self._before_summaries(kept[: self._before_footnotes(kept)])
         return kept[:end], {
             "comment, starting with #": self.comments + len(self.doubtful),

@@ -45,7 +45,7 @@ class Companions:
     def shared(self, role: Role) -> list[int]:
         """A lone column that stands by another measurement, but may be meant for all of them."""
         loose = self._sorted(role)[1]
-        is_open = len(loose) == 1 and not subject(self.names[loose[0]]) and not self.of(role)
+        is_open = len(loose) == 1 and not self.of(role)
         has_result = any(is_result(self.names[index]) for index in self._having(Role.MEASUREMENT))
         return loose if is_open and not has_result else []
 

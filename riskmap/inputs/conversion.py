@@ -88,7 +88,7 @@ def _stated_units(
             columns = [*_nearest(companions.of(Role.LIMIT_UNIT), origin), origin, *columns]
         for column in columns:
             if column in (origin, companions.value):
-                cells = Column([split_name(records.columns[column])[1]], np.zeros(len(rows), np.uint8))
+                cells = Column([_unit_in_header(records, column)], np.zeros(len(rows), np.uint8))
             else:
                 cells = records.cells[column].take(rows)
             is_given = cells.map(lambda text: text.strip().casefold() not in MISSING, bool)
@@ -102,6 +102,12 @@ def _stated_units(
     elif names:
         codes[origins == FROM_CONFIG] = np.bincount(codes, minlength=2)[1:].argmax() + 1
     return Column.of(texts).take(codes), list(dict.fromkeys(names))
+
+
+def _unit_in_header(records: Records, column: int) -> str:
+    below = records.units.get(column, "")
+    below = below[1:-1] if below.startswith("(") and below.endswith(")") else below.strip("[]")
+    return split_name(records.columns[column])[1] or (below if parse_unit(below).is_known else "")
 
 
 def _nearest(columns: list[int], column: int) -> list[int]:

@@ -18,6 +18,8 @@ from riskmap.inputs.marks import Mark, is_sign, usual_mark
 from riskmap.inputs.roles import Role, filled_texts, yes_means_detected
 
 LONGEST_CODE = 4
+MOST_SHORT_CODES = 5
+MOST_CODES = 30
 _MEANINGS = {Mark.BELOW: "a non-detect", Mark.ABOVE: "above the range", Mark.DROP: "rejected"}
 
 
@@ -52,6 +54,14 @@ class Flagging:
         own = [
             index for role in (Role.FLAG, Role.DETECTION, Role.CATEGORY) for index in self.companions.of(role)
         ]
+        if not self.companions.of(Role.FLAG):  # Names and places can mislead, but piles at a limit do not.
+            own += [
+                column
+                for column, role in enumerate(self.companions.roles)
+                if role is Role.FLAG
+                and column != self.companions.value
+                and self._are_limits(self._usual_marks(column) == Mark.BELOW, strictly=True)
+            ]
         for column in own:
             if self._is_unmistakable(column, marks := self._usual_marks(column)):
                 self.used[column] = marks
@@ -61,11 +71,26 @@ class Flagging:
                 self._name_if_suspect(column)
             elif len(self.used) == 1:
                 self._name_unknown_codes(column)
+        for column in self._short_codes():
+            self._name_if_suspect(column)
         for column in self.companions.shared(Role.FLAG):
-            if (self._usual_marks(column) == Mark.BELOW).any():
+            if column not in own and (self._usual_marks(column) == Mark.BELOW).any():
                 text = f"{self._opening(column)} flags non-detects, but maybe of another column."
                 advice = " It is not used. If it applies here too, set {setting}."
                 self.warnings.append(Advice.of(text + advice, "if it applies", flags=self._name(column)))
+
+    def _short_codes(self) -> list[int]:
+        """Columns of a few small numbers or stars, which may be flags under a name that is not known."""
+        return [
+            column
+            for column, (role, cells) in enumerate(
+                zip(self.companions.roles, self.records.cells, strict=True)
+            )
+            if role in (Role.MEASUREMENT, Role.IDENTIFIER, Role.EMPTY)
+            and column != self.companions.value
+            and len(cells.texts) <= MOST_SHORT_CODES
+            and all(len(text) <= 2 for text in filled_texts(cells))
+        ]
 
     def _usual_marks(self, column: int) -> Integers:
         cells = self.records.cells[column]
@@ -89,10 +114,17 @@ class Flagging:
         is_known = Mark.UNKNOWN not in marks and (role is Role.FLAG or Mark.PLAIN in marks)
         if role is Role.FLAG and is_known and self.companions.is_about_value(column):
             return True
-        if is_known and ("UJ" in texts or {"U", "J"} <= set(texts)) and self._are_low(is_below):
+        # A laboratory leaves most results without a letter, unlike a column of initials.
+        has_gaps = len(texts) < len(self.records.cells[column].texts)
+        if (
+            is_known
+            and ("UJ" in texts or (has_gaps and {"U", "J"} <= set(texts)))
+            and self._are_low(is_below)
+        ):
             return True
         is_spelled_out = any(len(text) > LONGEST_CODE for text in flagged)
-        return (is_known or is_spelled_out or role is Role.FLAG) and self._are_limits(is_below)
+        are_zeros = is_below.sum() > 2 and np.array_equal(is_below, self.numbers == 0)
+        return (is_known or is_spelled_out or role is Role.FLAG) and (are_zeros or self._are_limits(is_below))
 
     def _are_low(self, rows: Flags) -> bool:
         own, rest = (self.numbers[part & ~np.isnan(self.numbers)] for part in (rows, ~rows))
@@ -133,13 +165,12 @@ class Flagging:
 
     def _name_if_suspect(self, column: int) -> None:
         cells, role = self.records.cells[column], self.companions.roles[column]
-        is_unmarked, is_flag = self.marks() == Mark.PLAIN, role is not Role.CATEGORY
+        is_unmarked, is_flag = self.marks() == Mark.PLAIN, role in (Role.FLAG, Role.DETECTION)
         codes = filled_texts(cells)
         suspects = [
             text.strip()
-            for code, text in enumerate(cells.texts if len(cells.texts) <= 2 * len(codes) < 60 else ())
-            if (text.strip() or role is Role.DETECTION)
-            and self._are_limits((cells.codes == code) & is_unmarked, strictly=not is_flag)
+            for code, text in enumerate(cells.texts if len(cells.texts) < MOST_CODES else ())
+            if self._are_limits((cells.codes == code) & is_unmarked, strictly=not (is_flag and text.strip()))
         ]
         is_below = (self._usual_marks(column) == Mark.BELOW) & is_unmarked
         if not suspects and self._are_low(is_below):

@@ -12,7 +12,7 @@ from riskmap.formats.columns import listing, words
 from riskmap.formats.records import Records
 from riskmap.geo.crs import crs_name
 from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.roles import Role, filled_texts
+from riskmap.inputs.roles import ZONE, Role, filled_texts
 
 # Of the eastings, in metres. Across the edge of a zone they jump by more, up to 70 degrees of latitude.
 NARROWEST_SPAN = 100_000
@@ -56,8 +56,8 @@ def check_systems(
 
 
 def _zone(text: str) -> int:
-    found = re.match(r"\s*(\d\d?)", text)
-    return int(found[1]) if found else 0
+    found = ZONE.fullmatch(text.strip())
+    return int(found["number"]) if found else 0
 
 
 def _are_in_own_zones(name: str, zones: Integers, eastings: Floats, crs: CRS | None) -> bool:

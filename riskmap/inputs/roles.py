@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -19,12 +19,14 @@ from riskmap.inputs.units import is_surely_unit, parse_unit, split_name
 
 TEXTS_SAMPLED = 60
 FEW_CODES = 15
+WIDEST_SURVEY_DEGREES = 30
 SMALLEST_GRID_COORDINATE = 150_000
 POINT = re.compile(
     r"\s*(?:SRID=(?P<srid>\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*"
     r"(?:EMPTY|\(+\s*(?P<x>[^\s,()]+)\s+(?P<y>[^\s,()]+)[^,()]*\)+)\s*",
     re.IGNORECASE,
 )
+ZONE = re.compile(r"(?:.*(?:utm|mga|zon[ae]) ?)?(?P<number>\d\d?) ?[a-z]?", re.IGNORECASE)
 
 
 class Role(StrEnum):
@@ -59,10 +61,15 @@ def assign_roles(records: Records, covariates: Collection[int] = ()) -> list[Rol
     axes = _axes(records.columns)
     # Pairs that lost to a better one, such as DDMMSS beside decimal degrees, are coordinates all the same.
     axes |= _axes(["" if index in axes else name for index, name in enumerate(records.columns)])
-    return [
-        Role.COORDINATE if index in axes else Role.COVARIATE if index in covariates else _role(name, cells)
+    known = dict.fromkeys(covariates, Role.COVARIATE) | dict.fromkeys(axes, Role.COORDINATE)
+    roles = [
+        known.get(index) or _role(name, cells, is_first=index == 0)
         for index, (name, cells) in enumerate(zip(records.columns, records.cells, strict=True))
     ]
+    if records.geometries is None and not {Role.COORDINATE, Role.POINTS}.intersection(roles):
+        for index in _unnamed_degrees(records, roles):
+            roles[index] = Role.COORDINATE
+    return roles
 
 
 def filled_texts(cells: Column) -> list[str]:
@@ -95,7 +102,30 @@ def _axes(names: Sequence[str]) -> set[int]:
     return {index for xs, ys in usual_pairs(names) for index in (*xs, *ys)}
 
 
-def _role(name: str, cells: Column) -> Role:
+def _unnamed_degrees(records: Records, roles: Sequence[Role]) -> tuple[int, ...]:
+    """The first two neighbours with the many decimals of degrees, one in a narrow band of latitudes."""
+    degrees = {}
+    for index, (name, role) in enumerate(zip(records.columns, roles, strict=True)):
+        texts = filled_texts(records.cells[index]) if role is Role.MEASUREMENT else []
+        if texts and not _names_amount(name) and _most(texts, re.compile(r"-?\d+[.,]\d{4,}").fullmatch):
+            degrees[index] = np.abs([parse_number(text) for text in texts])
+    for pair in pairwise(range(len(roles))):
+        both = [degrees[index] for index in pair if index in degrees and degrees[index].max() <= 180]
+        if len(both) == 2 and any(np.ptp(each) < min(each.min(), WIDEST_SURVEY_DEGREES) for each in both):
+            return pair
+    return ()
+
+
+def _names_amount(name: str) -> bool:
+    name, unit = split_name(name)
+    return bool(unit) or terms.RESULT.in_(name) or _is_substance(name)
+
+
+def _is_substance(text: str) -> bool:
+    return bool(terms.SYMBOL_OR_CAS_NUMBER.fullmatch(text)) or terms.SUBSTANCES.are(terms.MEDIA.without(text))
+
+
+def _role(name: str, cells: Column, is_first: bool) -> Role:
     (name, unit), texts = split_name(name), filled_texts(cells)
     if not texts:
         return Role.EMPTY
@@ -116,23 +146,26 @@ def _role(name: str, cells: Column) -> Role:
         return Role.DATUM
     if terms.REFERENCE_SYSTEM.in_(name) and len(texts) <= FEW_CODES:
         return Role.DATUM
-    if terms.ZONE.in_(name) and all(re.fullmatch(r"\d\d? ?[A-Za-z]?", text) for text in texts):
+    if all(map(ZONE.fullmatch, texts)) and (terms.ZONE.in_(name) or all(map(_is_surely_zone, texts))):
         return Role.ZONE
     stated = [split_cell(text) for text in texts]
     numbers = [number for _, number in stated if number]
     if numbers and 2 * sum(mark is not Mark.UNKNOWN for mark, _ in stated) >= len(texts):
-        return _role_of_numbers(name, numbers, len(cells.texts) == len(cells))
-    is_analyte = unit or terms.SUBSTANCES.are(name)
-    if is_analyte and all(mark is Mark.BELOW for mark, _ in stated):
+        return _role_of_numbers(name, numbers, len(cells.texts) == len(cells), is_first and not unit)
+    if (unit or _is_substance(name)) and all(mark is Mark.BELOW for mark, _ in stated):
         return Role.MEASUREMENT  # Never detected, and so without a number.
     return _role_of_texts(name, texts, cells)
 
 
-def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool) -> Role:
+def _is_surely_zone(text: str) -> bool:
+    return bool(re.search(r"(?i:utm|mga)|\b\d\d ?[NS]$", text))
+
+
+def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool, is_first: bool) -> Role:
     numbers = np.array([parse_number(text) for text in texts])
     texts = [text.removesuffix(".0") for text in texts]
     is_whole = all(text.lstrip("-").isdigit() for text in texts)
-    if is_whole and len(texts) <= FEW_CODES and terms.FLAG.in_(name):
+    if is_whole and len(texts) <= FEW_CODES and terms.FLAG.in_(terms.REPORTING_LIMIT.without(name)):
         return Role.FLAG
     if names_limit(name):
         return Role.LIMIT
@@ -140,10 +173,10 @@ def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool) -> Role:
         return Role.DEPTH
     if is_whole and terms.SUBSTANCE.in_(name) and not terms.RESULT.in_(name):
         return Role.SUBSTANCE
-    is_years = len(texts) > 1 and numbers.min() >= 1900 and numbers.max() <= 2100
+    is_years = numbers.min() >= 1900 and numbers.max() <= 2100 and not _names_amount(name)
     if (is_whole and is_years) or terms.TIME.are(terms.PLACE.without(terms.FILLER.without(name))):
         return Role.DATE
-    if is_whole and _is_identifier(name, texts, is_unique):
+    if is_whole and _is_identifier(name, texts, is_unique, is_first):
         return Role.IDENTIFIER
     if (
         numbers.min() >= SMALLEST_GRID_COORDINATE
@@ -154,13 +187,15 @@ def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool) -> Role:
     return Role.CIRCUMSTANCE if terms.CIRCUMSTANCE.in_(name) else Role.MEASUREMENT
 
 
-def _is_identifier(name: str, texts: Sequence[str], is_unique: bool) -> bool:
+def _is_identifier(name: str, texts: Sequence[str], is_unique: bool, is_first: bool) -> bool:
     # Alone, NO is nitric oxide.
     if (terms.IDENTIFIER.in_(name) and name != "NO") or terms.PLACE.are(name):
         return True
     is_padded = any(len(text) > 1 and text.startswith("0") for text in texts)
     is_counter = is_unique and len(texts) > 2 and bool((np.diff(list(map(float, texts))) > 0).all())
-    is_long_code = len(set(map(len, texts))) == 1 and len(texts[0]) >= 6
+    is_likely = (is_first or terms.PLACE.in_(name)) and not _names_amount(name)
+    lengths = set(map(len, texts))
+    is_long_code = (len(lengths) == 1 or is_likely) and min(lengths) >= (5 if is_likely else 6)
     return not terms.RESULT.in_(name) and (is_padded or is_counter or is_long_code)
 
 
@@ -183,19 +218,21 @@ def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
         Role.SUBSTANCE: terms.SUBSTANCE,
         Role.DATE: terms.TIME,
     }
-    by_content = {
-        Role.SUBSTANCE: terms.SUBSTANCES,
-        Role.STATISTIC: terms.STATISTICS,
-        Role.MEDIUM: terms.MEDIA,
+    by_content: dict[Role, Callable[[str], bool]] = {
+        Role.SUBSTANCE: lambda text: terms.SUBSTANCES.in_(text) or _is_substance(text),
+        Role.STATISTIC: terms.STATISTICS.are,
+        Role.MEDIUM: terms.MEDIA.are,
     }
     for role, known in by_name.items():
         if known.in_(name) and not (role is Role.DATE and terms.CIRCUMSTANCE.in_(name)):
             return role
     if terms.PLACE.in_(name) and not is_few:
         return Role.IDENTIFIER
-    for role, known in by_content.items():
-        if is_few and _most(texts, known.in_ if role is Role.SUBSTANCE else known.are):
+    for role, fits in by_content.items():
+        if is_few and _most(texts, fits):
             return role
+    if len(set(map(words, filter(_is_substance, texts)))) > 2 and 2 * len(cells.texts) <= len(cells):
+        return Role.SUBSTANCE  # A long list, of which only some are known.
     if is_few:
         return Role.CATEGORY
     return Role.IDENTIFIER if terms.IDENTIFIER.in_(name) or len(cells.texts) == len(cells) else Role.TEXT
@@ -204,7 +241,11 @@ def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
 def _holds_units(name: str, texts: Sequence[str]) -> bool:
     """A column called Unit may as well hold rock formations, or A, B and M."""
     if not terms.UNIT.in_(name):
-        return _most(texts, is_surely_unit)
+        units = [parse_unit(text) for text in texts]
+        is_weather = any(unit.symbol in ("mm", "degc") for unit in units)
+        return _most(texts, is_surely_unit) or (
+            is_weather and len(units) > 1 and all(unit.is_known and not unit.basis for unit in units)
+        )
     return any(map(is_surely_unit, texts)) or _most(
         texts, lambda text: parse_unit(text).is_known or ("/" in text and len(words(text)) < 5)
     )

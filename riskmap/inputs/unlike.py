@@ -1,11 +1,13 @@
 """Rows that are about to be treated as one quantity, and the columns that show that they are not."""
 
+import re
+
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
-from riskmap.formats.columns import fold, listing
+from riskmap.formats.columns import fold, listing, words
 from riskmap.formats.numbers import MISSING
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
@@ -13,7 +15,7 @@ from riskmap.inputs import vocabulary as terms
 from riskmap.inputs.advice import Advice
 from riskmap.inputs.companions import Companions, is_result
 from riskmap.inputs.repeats import statistic_name
-from riskmap.inputs.roles import Role
+from riskmap.inputs.roles import FEW_CODES, Role
 
 _PLURALS = {
     Role.SUBSTANCE: "substances",
@@ -22,6 +24,8 @@ _PLURALS = {
     Role.DEPTH: "depths",
     Role.DATE: "dates or times",
 }
+# How far from chance, in standard deviations, a code's rows must lie above or below their sites' means.
+CLEAR_SHIFT = 4
 
 
 class Likeness:
@@ -38,7 +42,7 @@ class Likeness:
 
     def require_one_substance(self) -> None:
         """Several that `data.where` selects may be synonyms, so they get only a warning, later."""
-        column, count = self._most_telling(Role.SUBSTANCE)
+        column, count = self._most_telling(self._having(Role.SUBSTANCE))
         if count and not self.has_chosen_substances:
             name, texts = self._name(column), self._texts(column)
             text = (
@@ -51,18 +55,32 @@ class Likeness:
         """Notes and warnings. Whoever sets `data.repeats` means to merge dates."""
         notes: list[str] = []
         warnings, varying = self._blank_warnings(), self._sites_differing_in(values)
-        telling = {role: self._most_telling(role) for role in _PLURALS} if varying else {}
+        telling = {role: self._most_telling(self._having(role)) for role in _PLURALS} if varying else {}
         for role, (column, count) in telling.items():
             if count:
                 is_meant = role is Role.DATE and "repeats" in self.source.model_fields_set
                 (notes if is_meant else warnings).append(self._merging(column, count, _PLURALS[role]))
         if varying and not notes and not warnings:
-            column, count = self._most_telling(Role.SAMPLE_KIND, Role.CATEGORY, Role.TEXT)
+            numeric = self._having(Role.IDENTIFIER, Role.MEASUREMENT, Role.CIRCUMSTANCE)
+            codes = [column for column in numeric if self._shifts(column, values)]
+            column, count = self._most_telling(
+                self._having(Role.SAMPLE_KIND, Role.CATEGORY, Role.TEXT) + codes
+            )
             if count > varying / 2:
                 warnings.append(self._merging(column, count, "kinds"))
         if not any(count for _, count in telling.values()):
             warnings += self._scattered_substance_warnings()
         return notes, warnings
+
+    def _shifts(self, column: int, values: Floats) -> bool:
+        """Whether a few codes go with the values at a site, as a substance's do and a replicate's do not."""
+        cells = self.records.cells[column]
+        if len(cells.texts) > FEW_CODES:
+            return False
+        means = np.bincount(self.sites, values) / np.bincount(self.sites).clip(1)
+        signs, codes = np.sign(values - means[self.sites]), cells.codes[self.rows]
+        sums, counts = np.bincount(codes, signs), np.bincount(codes, np.abs(signs))
+        return bool((np.abs(sums) > np.maximum(CLEAR_SHIFT * np.sqrt(counts), 0.8 * counts)).any())
 
     def _merging(self, column: int, count: int, plural: str) -> Advice:
         name, texts = self._name(column), self._texts(column)
@@ -93,28 +111,32 @@ class Likeness:
         return []
 
     def _blank_warnings(self) -> list[str]:
-        for column in self._having(Role.SAMPLE_KIND, Role.MEDIUM, Role.CATEGORY):
-            is_named = self.companions.roles[column] is Role.SAMPLE_KIND
+        for column in self._having(Role.SAMPLE_KIND, Role.MEDIUM, Role.CATEGORY, Role.IDENTIFIER):
+            role = self.companions.roles[column]
             cells = self.records.cells[column].take(self.rows)
-            blanks = [text for text in cells.texts if _is_blank(text, is_named)]
+            blanks = [text for text in cells.texts if _is_blank(text, role)]
             if blanks:
-                rows, name = self.rows[cells.map(blanks.__contains__, bool)], self._name(column)
+                rows, name = self.rows[cells.map(set(blanks).__contains__, bool)], self._name(column)
                 text = (
                     f"{self.records.file}, {self.records.name_rows(rows)}: the column {name!r} marks blanks, "
                     "which say nothing about a site, but are used as measurements. Set {setting}."
                 )
-                where_not = {name: [text.strip() for text in blanks]}
-                return [Advice.of(text, "blanks", is_sure=True, where_not=where_not)]
+                is_name = role is Role.IDENTIFIER  # which may also be that of Blank Creek
+                listed = {
+                    re.sub(r"(?i).*(blank).*", r"*\1*", text) if is_name else text.strip(): 0
+                    for text in blanks
+                }
+                return [Advice.of(text, "blanks", is_sure=not is_name, where_not={name: list(listed)})]
         return []
 
-    def _most_telling(self, *roles: Role) -> tuple[int, int]:
+    def _most_telling(self, columns: list[int]) -> tuple[int, int]:
         """The column that differs within the most sites, words before codes, and at how many."""
         if self.site_count == len(self.rows):
             return 0, 0
         ranks = {}
-        for column in self._having(*roles):
+        for column in columns:
             cells = self._folded(column)
-            is_filled = cells.map(bool, bool) | (roles != (Role.SUBSTANCE,))
+            is_filled = cells.map(bool, bool) | (self.companions.roles[column] is not Role.SUBSTANCE)
             count = self._sites_differing_in(np.where(is_filled, cells.codes, np.nan))
             ranks[column] = count, not cells.texts[0].replace("-", "").isdigit()
         best = max(ranks, key=ranks.__getitem__, default=None)
@@ -148,6 +170,10 @@ class Likeness:
         return self.records.columns[column].strip()
 
 
-def _is_blank(text: str, is_kind_of_sample: bool) -> bool:
+def _is_blank(text: str, role: Role) -> bool:
     """Elsewhere, Blanco may be a county and FB anything."""
-    return terms.BLANK.in_(text) if is_kind_of_sample else terms.SURE_BLANK.in_(text) or fold(text) == "blank"
+    if role is Role.IDENTIFIER:
+        return "blank" in text.lower() and any(re.fullmatch(r"\d*blank\d*", word) for word in words(text))
+    if role is Role.SAMPLE_KIND:
+        return terms.BLANK.in_(text)
+    return terms.SURE_BLANK.in_(text) or fold(text) == "blank"

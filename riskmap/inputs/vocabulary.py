@@ -1,12 +1,12 @@
 """The words by which exports name their columns and flag their values. Data only: add a language here.
 
-Entries are in lower case without accents, as `riskmap.formats.columns.words` gives them. `*` stands for
-any letters, and `_` for a break between words that may be missing.
+Case and accents do not count. `*` stands for any letters, and `_` for a break between words that may be
+missing.
 """
 
 import re
 
-from riskmap.formats.columns import words
+from riskmap.formats.columns import unaccented, words
 
 
 class Terms:
@@ -17,7 +17,7 @@ class Terms:
     """
 
     def __init__(self, entries: str) -> None:
-        longest_first = sorted(entries.split(), key=len, reverse=True)
+        longest_first = sorted(unaccented(entries).split(), key=len, reverse=True)
         either = "|".join(longest_first).replace("*", r"\w*").replace("_", " ?")
         self._pattern = re.compile(rf"(?<!\S)(?:{either})\d?(?!\S)")
 
@@ -35,90 +35,100 @@ class Terms:
 # Names of columns.
 
 RESULT = Terms("""
-    result results value values val va measurement concentration conc amount reading numeric resultat*
-    valeur rs_ana wert messwert* ergebnis* *konzentration gehalt waarde meetwaarde numerieke_waarde resultaat
-    valor resultado concentracion valore risultato concentrazione verdi vaerdi varde matvarde arvo tulos
-    maengde halt
+    result results value values val va measurement concentration conc amount reading numeric resultat* valeur
+    rs_ana wert messwert* ergebnis* *konzentration gehalt waarde meetwaarde numerieke_waarde resultaat valor
+    resultado concentracion valore risultato concentrazione verdi vaerdi varde matvarde arvo tulos maengde
+    halt concentracao wynik* wartosc stezenie hodnota vysledek koncentrace 値 測定値 *結果 *濃度
 """)
 FILLER = Terms("""
-    code codes text txt name label notation desc description type measure measured report reported final
-    lab laboratory interpreted validator validated sample analysis analyse analytical data obs observed of
-    is was yn ind indicator status condition de du la le di del da mnemo nom libelle lb symbole kode kod
+    code codes text txt name label notation desc description type measure measured report reported final lab
+    laboratory interpreted validator validated sample analysis analyse analytical data obs observed of is was
+    yn ind indicator status condition de du la le di del da mnemo nom libelle lb symbole kode kod nazwa nazev
+    nome
 """)
 FLAG = Terms("""
     flag flags qualifier* qual quals q qualif remark* rmk censor* sign operator prefix modifier lt < >
     detection_condition validity remarque* rq_ana signe vorzeichen* *kennzeichen kennung *zusatz relation
-    *symbool teken signo operador cualificador calificador segno simbolo operatore qualificatore
-    flagg* tecken tegn fortegn attribut lippu
+    *symbool teken signo operador cualificador calificador segno simbolo operatore qualificatore flagg*
+    tecken tegn fortegn attribut lippu parvq sinal qualificador znak znacznik priznak znamenko *符号 不等号
+    *フラグ
 """)
 DETECTED = Terms("""
-    detect detected detection detects quantified hit detecte* quantifie* nachgewiesen nachweis
-    gedetecteerd aangetoond detectado cuantificado rilevato quantificato pavist detekterad
+    detect detected detection detects quantified hit detecte* quantifie* nachgewiesen nachweis gedetecteerd
+    aangetoond detectado cuantificado rilevato quantificato pavist detekterad detetado quantificado wykryto
+    detekovano 検出
 """)
-NOT = Terms("non not no nicht niet ikke ej")
+NOT = Terms("non not no nicht niet ikke ej nao nie")
 UNDETECTED = Terms("nondetect* undetected nd bdl censored censor cen censure* zensiert censurado")
 LESS = Terms("""
     < lt below less less_than under inferieur* inf sous unter* kleiner* onder lager menor inferior bajo
     debajo minore inferiore sotto mindre alle kleiner_als kleiner_dan menor_que minore_di mindre_an
-    mindre_en*
+    mindre_en* abaixo ponizej pod mensi_nez *未満
 """)
 MORE = Terms("""
     > gt above greater greater_than over exceeds superieur* sup uber* ueber* ober* grosser* groter* boven
-    mayor superior maggiore superiore sopra storre yli
+    mayor superior maggiore superiore sopra storre yli acima maior powyzej
 """)
 DETECTION_LIMIT = Terms("""
     lod mdl dl idl ld nwg ng detection_limit* detect_limit* det_lim* detection_level limit_of_detection
     limite_detection limite_de_detection seuil_de_detection ld_ana nachweisgrenze detectiegrens
     detectielimiet limite_deteccion limite_de_deteccion limite_di_rilev* limite_rilev* dete*sgr*ns*
-    toteamisraja
+    toteamisraja limite_de_detec*ao granic*_wykrywalnosci mez*_detekce *検出下限* *検出限界*
 """)
 REPORTING_LIMIT = Terms("""
-    loq lor rl mrl pql ql crql lq lc ldq bg reporting_limit* report_limit* reporting_level rpt_lev
+    loq lor rl mrl pql ql crql l_q lc ldq bg reporting_limit* report_limit* reporting_level rpt_lev
     reporting_detection_limit detection_quantitation_limit quanti*_limit* limit_of_quanti* limit_of_reporting
     limite_quanti* limite_de_quanti* limite_di_quanti* seuil_de_quantification lq_ana bestimmungsgrenze
     rapportagegrens bepalingsgrens kwantificatie* limite_cuantificacion limite_de_cuantificacion
-    rapporteringsgr* kvantifi*gr*ns* maaritysraja
+    rapporteringsgr* kvantifi*gr*ns* maaritysraja rep_dl rdl granic*_oznaczalnosci mez*_stanovitelnosti
+    *定量下限* *報告下限*
 """)
 UNIT = Terms("""
     unit units uom unite* *einheit* dimension *eenheid unidad* unita udm um enhet* enhed* yksikko misura
-    medida mesure
+    medida mesure jednostk* jednotk* *単位
 """)
 SUBSTANCE = Terms("""
     parameter* param parm parametre* parametro* characteristic* analyte* analit* chemical* determinand*
     pollutant* polluant* contaminant* inquinante substance* sustancia sostanza compound component*
-    constituent element variable cas *stoff stof messgrosse kenngrosse komponente grootheid magnitud
-    amne aine suure
+    constituent element variable cas *stoff stof messgrosse kenngrosse komponente grootheid magnitud amne
+    aine suure parametr poluente substancia wskaznik* substancja zanieczyszczenie ukazatel* latka velicina
+    *項目 *項目名* *物質名
 """)
 MEDIUM = Terms("""
     medium media matrix matrice matriz material fraction fraktion fraccion frazione support compartiment
-    hoedanigheid speciation basis
+    hoedanigheid speciation basis fracao frakcja matryca frakce 媒体
 """)
 STATISTIC = Terms("statistic* stat aggregat* averaging duration metric pollutant_standard event_type")
 SAMPLE_KIND = Terms("""
     activity_type sample_type samp_type sample_kind purpose qc qa qaqc probenart probentyp monstertype
     monstersoort tipo_muestra tipo_de_muestra tipo_campione type_echantillon type_prelevement provetype
-    provtyp
+    provtyp tipo_de_amostra tipo_amostra rodzaj_probki typ_probki typ_vzorku druh_vzorku
 """)
-DEPTH = Terms("depth* horizon profondeur* *tiefe *diepte profundidad profondita *dyp *djup *dybde syvyys")
+DEPTH = Terms("""
+    depth* horizon profondeur* *tiefe *diepte profundidad profondita *dyp *djup *dybde syvyys profundidade
+    glebokosc hloubka *深度 *水深
+""")
 TIME = Terms("""
     date* time year yr month day hour week season quarter annee mois jour heure *datum jahr monat tag *zeit
-    jaar maand dag *tijd fecha ano mes dia hora anno mese giorno ora *dato vuosi
+    jaar maand dag *tijd fecha ano mes dia hora anno mese giorno ora *dato vuosi rok miesiac dzien mesic 年
+    *年度 *年月日
 """)
 CIRCUMSTANCE = Terms("""
     elev* altitud* alt alti height z *hohe *hoehe hoogte quota cota hoyde hojd accuracy precision uncertaint*
     error incertitude *unsicherheit* onzekerheid incertidumbre incertezza *usikkerhet *osakerhet dilution
     count percent_complete scale coord* horizontal vertical drainage area volume weight limit limite
-    grenzwert mcl norm threshold
+    grenzwert mcl norm threshold incerteza wysokosc rzedna niepewnosc vyska nejistota 標高 *基準値
 """)
 IDENTIFIER = Terms("""
     id fid gid oid objectid uid key identifier identifiant code codigo codice cod kode no nr num number
-    numero *nummer poc fips zip postcode plz huc index insee
+    numero *nummer poc fips zip postcode plz huc index insee numer identyfikator cislo *コード *番号
 """)
 PLACE = Terms("""
     site station well sample location point poste *stelle probe meetpunt locatie put estacion punto pozo
-    muestra stazione campione stasjon lokalitet asema county state
+    muestra stazione campione stasjon lokalitet asema county state estacao ponto poco amostra stacja punkt
+    stanowisko stanice objekt vrt vzorek *地点 測定局 stn wmo
 """)
-ZONE = Terms("zone utm_zone zona huso fuso fuseau sone zon *streifen")
+ZONE = Terms("zone utm_zone zona huso fuso fuseau sone zon *streifen strefa")
 GRID = Terms("utm* mga* gk huso fuso fuseau *streifen")
 REFERENCE_SYSTEM = Terms("epsg srid crs srs projection *oordinate*_system *oordinatsystem")
 
@@ -128,25 +138,39 @@ SUBSTANCES = Terms("""
     pm10 pm25 pm2_5 no2 nox so2 o3 ozone no3 nh4 nitrat* nitrit* ammoni* phosph* fosf* sulfat* chlorid*
     arsen* lead blei plomb lood plomo piombo bly pb cadmi* kadmium cd zinc zink zinco zn copper kupfer cuivre
     koper cobre rame cu nickel nikkel ni chrom* cr mercur* quecksilber hg benzen* toluen* atrazin* pfos pfoa
-    prcp snow snwd tmax tmin tavg
+    prcp snow snwd tmax tmin tavg sulphat* fluorid* mangan* iron eisen uran* selen* alumin* barium boron
+    calcium magnesium sodium potassium xylen* *chloroeth* glyphosat* chumbo olow olovo cynk zinek kadm miedz
+    rtec rtut azotan* dusicnan* 鉛 砒素 ヒ素 亜鉛 カドミウム *水銀 antimon* cobalt molybd* thallium vanadium
+    cyanid* naphthalen*
 """)
+# Case counts in a symbol. Those of one letter might be anything.
+SYMBOL_OR_CAS_NUMBER = re.compile(
+    r"A[gls]|B[aeir]|C[adloru]|Fe|Hg|Li|M[gno]|N[ai]|Pb|S[beinr]|T[hil]|Z[nr]|\d{2,7}-\d\d-\d"
+)
 MEDIA = Terms("dissolved total filtered unfiltered water groundwater sediment soil biota gelost gesamt")
 STATISTICS = Terms("mean average avg max maximum min minimum median daily hourly annual mittel* moyenne")
-BLANK = Terms("blank blanks blanc blanco bianco blind* *blindwert *blindprobe *blanco blankprov* fb tb eb rb")
+BLANK = Terms("""
+    blank blanks blanc blanco bianco blind* *blindwert *blindprobe *blanco blankprov* fb tb eb rb branco
+    slep* ブランク
+""")
 SURE_BLANK = Terms("""
     field_blank trip_blank equipment_blank lab_blank method_blank rinsate_blank *blindwert *blindprobe
     blanc_de_terrain blanc_terrain veldblanco blanco_de_campo bianco_di_campo blindprove blankprov*
+    branco_de_campo prob*_slepa slepy_vzorek *ブランク
 """)
 DATUM = Terms("nad_27 nad_83 wgs_84 wgs_72 ed_50 etrs_89 osgb* gda_94 gda_2020 agd_66 agd_84 dhdn ntf rgf_93")
-YES = Terms("y yes true t 1 ja j oui o si s vrai wahr waar kylla x")
-NO = Terms("n no false f 0 nein nee non nei nej faux falsch onwaar ei")
+YES = Terms("y yes true t 1 ja j oui o si s vrai wahr waar kylla x sim tak ano")
+NO = Terms("n no false f 0 nein nee non nei nej faux falsch onwaar ei nao nie ne")
 NOT_DETECTED = Terms("""
     n_d n_n bd b_d_l brl bql bld blq blod bloq nondetect* undetected non_detect* not_detect* not_quantifi*
     detected_not_quantified non_quantifie* nicht_nachweisbar nicht_nachgewiesen nicht_bestimmbar
     niet_aangetoond niet_aantoonbaar niet_gedetecteerd no_detect* no_cuantific* non_rileva* non_quantifica*
-    ikke_pavist ej_pavisad ej_detekterad ei_todettu
+    ikke_pavist ej_pavisad ej_detekterad ei_todettu nao_dete* nao_quantific* nie_wykryto nedetekovano 不検出
+    検出されず
 """)
-A_LIMIT = Terms("limit* limiet seuil *grenze *grens *grense *grans *graense *raja detection quanti*")
+A_LIMIT = Terms("""
+    limit* limiet seuil *grenze *grens *grense *grans *graense *raja detection quanti* granic* mez mezi
+""")
 TOP_OF_RANGE = Terms("""
     range upper maximum saturation calibration present_above messbereich* meetbereik rango intervallo
 """)

@@ -5,6 +5,7 @@ import pytest
 
 from riskmap import limits
 from riskmap.errors import InputError
+from riskmap.formats.encoding import guess_code_page
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource, TargetSource
 
@@ -242,3 +243,15 @@ def test_rdb(rows, table, read, assert_clean):
     assert not survey.counts.dropped and not survey.warnings
     with pytest.raises(InputError, match="line 642 starts a table with other columns"):
         read(table([*start, *rows[1:40], [*rows[0][:3], "zinc"], start[-1], *rows[40:]], "\t"))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Długość;Wskaźnik", "cp1250"),
+        ("Zeměpisná šířka", "cp1250"),
+        ("Paramètre;µg/m³;Sør;mg/m³n;¿qué?", "cp1252"),
+    ],
+)
+def test_a_central_european_code_page_is_told_from_the_western(text, encoding):
+    assert guess_code_page(text.encode(encoding)) == encoding

@@ -5,6 +5,7 @@ import pytest
 
 from riskmap.errors import InputError
 from riskmap.inputs.advice import as_yaml
+from riskmap.inputs.description import describe_file
 from riskmap.inputs.entries import Side
 from riskmap.inputs.units import parse_unit
 
@@ -68,6 +69,11 @@ FLAGGED = {
     "zero": {"result": np.where(BELOW, 0, TRUE), "Qualifier": marked("ND"), "Method Detection Limit": 2},
     "aqs": {"result": np.where(BELOW, 0, TRUE), "qualifier": marked("ND - No Value Detected"), "mdl": 2},
     "swedish": {"Mindre än": marked("Ja", "Nej"), "result": STATED},
+    "polish": {"result": STATED, "Poniżej granicy oznaczalności": marked("TAK", "NIE")},
+    "czech": {"result": EMPTIED, "Pod mezí stanovitelnosti": marked("ano", "ne"), "Mez stanovitelnosti": 2},
+    "portuguese": {"result": EMPTIED, "Situação": marked("Não detectado", "Detectado"), "LQ": 2},
+    "japanese": {"result": np.where(BELOW, "不検出", EMPTIED), "定量下限値": 2},
+    "unnamed, at zero": {"result": np.where(BELOW, 0, TRUE), "xx": marked("ND", "="), "REPDL": 2},
     "limit in another unit": {
         "ResultDetectionConditionText": marked("Present Below Quantification Limit"),
         "result": EMPTIED,
@@ -102,6 +108,7 @@ def test_each_reading_keeps_its_number_side_and_line(export):
         [("Zn", OTHER), ("Q", cycle("U", "")), ("Pb", STATED), ("Q", marked("U"))],
         [("VZ1", marked("<")), ("Pb", STATED), ("VZ2", cycle("<", "")), ("Zn", OTHER)],
         [("Pb", HALVED), ("Zn", OTHER), ("Zn_flag", cycle("<", "")), ("Zn detected", cycle("Y", "N"))],
+        [("zz", OTHER), ("Előjel", marked("<")), ("Pb", STATED)],
         [("Pb", HALVED), ("Pb unit", "mg/kg"), ("Hg", OTHER), ("Hg unit", cycle("ug/kg", "mg/kg"))],
         [("Pb", HALVED), ("Einheit", "mg/kg"), ("Hg", OTHER), ("Einheit", cycle("ug/kg", "mg/kg"))],
         [("Pb", HALVED), ("Pb dissolved", OTHER), ("Pb dissolved flag", cycle("<", ""))],
@@ -133,6 +140,9 @@ def test_in_a_wide_table_each_value_has_its_own_flags_and_unit(columns, export):
         ("remarks", cycle("", "cloudy, smell not detected", "pump replaced")),
         ("county", cycle("Blanco", "Travis")),
         ("main_contaminant", cycle("lead", "zinc")),
+        ("crew", np.where(TRUE < 3, cycle("U", "U", "J"), cycle("J", "E"))),
+        ("visits", cycle(1, 2, 3)),
+        ("sex", cycle("m", "f")),
         ("SFLAG", cycle("7", "U", "N", "W")),
         ("exceeds", np.where(TRUE > 3, "Y", "N")),
     ],
@@ -144,7 +154,16 @@ def test_an_innocent_column_changes_nothing(name, cells, export):
 
 @pytest.mark.parametrize(
     ("name", "below", "rest"),
-    [("Validity", 2, 1), ("RqAna", 10, 1), ("zz", "K", "V"), ("flag", "Y", "N"), ("detected", "", "x")],
+    [
+        ("Validity", 2, 1),
+        ("RqAna", 10, 1),
+        ("zz", "K", "V"),
+        ("zz", 1, 0),
+        ("zz", "*", ""),
+        ("zz", "", "D"),
+        ("flag", "Y", "N"),
+        ("detected", "", "x"),
+    ],
 )
 def test_opaque_codes_are_named_and_can_be_listed(name, below, rest, export):
     columns = {"result": STATED, name: marked(below, rest)}
@@ -207,6 +226,22 @@ def test_units_that_do_not_convert_are_refused(units, export):
         export({"result": TRUE, "dim": cycle(*units)}, unit=units[0])
 
 
+def test_a_mixture_beside_another_column_is_named(export):
+    (warning,) = export({"Pb": TRUE, "zz": OTHER, "egység": cycle("mg/l", "ug/l")}, value="Pb").warnings
+    assert "data.unit_column: egység" in warning
+
+
+def test_units_of_weather_are_known_under_any_name(export):
+    with pytest.raises(InputError, match=r"'zz'.*data.unit"):
+        export({"result": TRUE, "zz": cycle("mm", "in")})
+
+
+@pytest.mark.parametrize("units", [["", "deg", "deg", "mg/l"], ["-", "-", "-", "(mg/l)"]])
+def test_a_row_of_units_counts(units, table, read):
+    path = table([["site", "lon", "lat", "lead"], units, *zip(range(40), LON, LAT, TRUE, strict=True)])
+    assert read(path, value="lead", unit="ug/l").values.max() == round(1000 * TRUE.max())
+
+
 def test_a_unit_in_the_name_counts(export):
     assert export({"As (mg/l)": TRUE}, value="As (mg/l)").unit == "mg/l"
     assert export({"as_mg_l": TRUE}, value="as_mg_l", unit="ug/l").values.max() == round(1000 * TRUE.max())
@@ -220,6 +255,11 @@ def test_a_unit_in_the_name_counts(export):
         ("Stoff", "Uran", "Bor"),
         ("parm_cd", "01000", "01049"),
         ("what", "NO2", "PM10"),
+        ("Wskaźnik", "Bor", "Ołów"),
+        ("項目名", "ほう素", "ふっ素"),
+        ("what", cycle("Zinc", "Iron", "Lead", *"abcdefghijklmnopq"), "Nitrate"),
+        ("what", "As", "Fe"),
+        ("what", "7440-38-2", "7439-92-1"),
         ("ELEMENT", "CO", "Co"),
     ],
 )
@@ -237,6 +277,7 @@ def test_substances_are_not_averaged(name, first, second, export):
         ("top_depth_m", 0, 0.5, "depths"),
         ("kind", "Mean", "Maximum", "statistics"),
         ("ResultSampleFractionText", "Total", "Dissolved", "fractions"),
+        ("Rok", 21, 22, "dates"),
         ("sensor", "old", "new", "kinds"),
     ],
 )
@@ -262,12 +303,40 @@ def test_blanks_are_named_even_at_sites_of_their_own(name, usual, blank, export)
         ("Coordenada Este", "Coordenada Norte"),
         ("UTM33 Øst (X)", "UTM33 Nord (Y)"),
         ("XUTM32EUREF89", "YUTM32EUREF89"),
+        ("Długość geograficzna", "Szerokość geograficzna"),
+        ("Zeměpisná délka", "Zeměpisná šířka"),
+        ("経度", "緯度"),
         ("Geogr. Länge", "Geogr. Breite"),
     ],
 )
 def test_coordinates_under_longer_names(x, y, export):
     survey = export({"long_term_mean": OTHER, y: LAT, x: LON, "result": TRUE}, placed=False)
     assert survey.coordinates.tolist() == np.column_stack([LON, LAT]).tolist()
+
+
+def test_a_numeric_code_is_named_if_the_values_go_with_it(export):
+    (warning,) = export({"result": TRUE, "zz": 1340}, {"result": 50 * OTHER, "zz": 1383}).warnings
+    assert "'zz' holds '1340', '1383'" in warning
+    assert export({"result": TRUE, "zz": 1}, {"result": OTHER, "zz": 2}).warnings == ()
+
+
+def test_blanks_are_known_by_a_sample_name(export):
+    names = [f"{word}-{n}" for n, word in enumerate(cycle("MW", "Blankenberg", "MW", "BLANK"))]
+    (warning,) = export({"result": TRUE, "Sample": names}).warnings
+    assert 'data.where_not: {Sample: ["*BLANK*"]}' in warning
+
+
+@pytest.mark.parametrize("zones", [("32N", "33N"), ("UTM zone 32", "UTM zone 33")])
+def test_zones_are_known_under_any_name(zones, export):
+    columns = {"x": np.where(LON < 8.5, 7e5, 3e5) + TRUE, "y": LAT * 1e5, "zz": np.where(LON < 8.5, *zones)}
+    with pytest.raises(InputError, match=r"'zz' holds.*another zone"):
+        export(columns | {"result": TRUE}, placed=False, crs="EPSG:25832", model_crs="auto")
+
+
+def test_only_the_measurement_is_offered_under_meaningless_names(table):
+    codes = RANDOM.permutation(40) * 997 + 10_000
+    rows = zip(codes, LON, LAT, cycle(1998, 2004), TRUE, strict=True)
+    assert describe_file(table([list("abcde"), *rows])).value == ["e"]
 
 
 def test_wkt_may_bring_its_crs_and_a_bad_cell_is_named(export):
