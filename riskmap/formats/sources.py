@@ -79,7 +79,7 @@ class Source(BaseModel):
 class PointSource(Source):
     """A table, or a vector file of points."""
 
-    dimensions = (0,)
+    dimensions: ClassVar[tuple[int, ...]] = (0,)
 
     x: str | None = Field(None, description="A table's longitude or easting column. Default: a usual name.")
     y: str | None = Field(None, description="A table's latitude or northing column. Default: a usual name.")

@@ -5,11 +5,11 @@ import numpy as np
 from riskmap.arrays import Flags, Integers
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
-from riskmap.formats.columns import fold, listing
+from riskmap.formats.columns import fold, listing, usual_pairs
 from riskmap.formats.numbers import MISSING
 from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
-from riskmap.formats.sources import StationSource
+from riskmap.formats.sources import DataSource, StationSource
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.roles import Role, assign_roles
 from riskmap.inputs.station_join import StationJoin
@@ -40,6 +40,13 @@ def locate_at_stations(records: Records, source: StationSource, crs: str | None)
     xy = np.where(is_missing[:, None], np.nan, located.xy[rows])
     join = StationJoin(stations, source, rows, listed.map(row_of.__getitem__, int))
     return Locations(xy, located.crs, (note, *stations.notes, *located.notes), warnings, join), is_missing
+
+
+def without_needless_stations(source: DataSource, records: Records) -> DataSource:
+    """For another file that is read as the data are, but may have coordinates of its own."""
+    if not source.stations or (records.geometries is None and not usual_pairs(records.columns)):
+        return source
+    return source.model_copy(update={"stations": None, "crs": source.crs or source.stations.crs})
 
 
 def _keys(cells: Column) -> Column:

@@ -10,9 +10,11 @@ import numpy as np
 
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
+from riskmap.formats.columns import listing
 from riskmap.formats.records import Records
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.survey import Survey, read_survey
+from riskmap.inputs.units import Unit, parse_unit
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
 from riskmap.memo import Memo
 from riskmap.outputs.folder_names import folder_names
@@ -89,6 +91,7 @@ class Batch:
                 )
             raise next(failure for failure in failures if not isinstance(failure, InputError))
         entries = [self._entry(member, folder) for member in self.members]
+        self.journal.warn(*self._unit_warnings(entries))
         assert self.task.index_name
         write_batch_index(
             folder.staging / self.task.index_name, self.config, entries, self.records.group_dates
@@ -100,6 +103,20 @@ class Batch:
             "batch": entries,
             "warnings": self.journal.warnings,
         }
+
+    def _unit_warnings(self, entries: list[Summary]) -> Iterator[str]:
+        """Each group is read on its own, so only here is it seen that they differ in unit."""
+        sharing: dict[tuple[object, ...], dict[Unit, str]] = {}
+        for entry in entries:
+            if entry.get("unit") and entry.get("thresholds"):
+                units = sharing.setdefault((entry["variable"], *entry["thresholds"]), {})
+                units[parse_unit(entry["unit"])] = entry["unit"]
+        for units in sharing.values():
+            if len(units) > 1:
+                yield (
+                    f"Groups in {listing(list(units.values()))} share their thresholds, which each takes "
+                    "in its own unit. Set data.unit, or give each group its own thresholds."
+                )
 
     def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Work]]:
         """One at a time, since each holds a grid."""

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.geo.datums import datum_warnings
+from riskmap.inputs.stations import without_needless_stations
 from riskmap.inputs.survey import read_survey
 from riskmap.model.readings import Readings
 from riskmap.pipeline.cautions import review_thresholds, skill_warnings
@@ -99,6 +100,7 @@ def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
     source = job.config.require_data().model_copy(update={"path": path, "unit": job.survey.unit})
     try:
         records = read_records(source)
+        source = without_needless_stations(source, records)
         if source.group_by:
             groups = records.split(source.group_by)
             groups |= {date: groups[name] for name, date in records.group_dates.items()}

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from riskmap.errors import InputError
+from riskmap.formats.reading import read_records
+from riskmap.formats.sources import DataSource
 from riskmap.inputs.advice import as_yaml
 from riskmap.inputs.description import describe_file
 from riskmap.inputs.entries import Side
+from riskmap.inputs.stations import without_needless_stations
 from riskmap.inputs.units import parse_unit
 
 RANDOM = np.random.default_rng(4)
@@ -390,3 +393,9 @@ def test_a_doubtful_join_is_refused(export, stations):
     with pytest.raises(InputError, match=r"data.stations.key"):
         export(columns, placed=False, stations=stations(key="nr"))
     assert export(columns, placed=False, stations={"path": stations(key="nr"), "key": "nr"}).counts.used == 38
+
+
+@pytest.mark.parametrize(("names", "is_joined"), [(["lon", "lat"], False), (["well", "year"], True)])
+def test_another_file_is_joined_only_if_it_lacks_coordinates(names, is_joined, table, stations):
+    source = DataSource(path=table([[*names, "lead"], [8, 50, 1]]), value="lead", stations=stations())
+    assert bool(without_needless_stations(source, read_records(source)).stations) == is_joined

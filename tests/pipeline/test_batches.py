@@ -114,3 +114,11 @@ def test_the_mask_and_zones_are_prepared_once(riskmap, monkeypatch):
     assert (layout.read_polygons.call_count, layout.weigh_zones.call_count) == (2, 1)
     riskmap(f"run job.yaml --set data.where.lab=B --out single {areas}")
     assert checksums("out/B")["zones.csv"] == checksums("single")["zones.csv"]
+
+
+def test_groups_in_different_units_that_share_thresholds_are_warned_of(riskmap):
+    survey = Path("survey.csv")
+    text = survey.read_text().replace(",lab\n", ",lab,lead_unit\n")
+    survey.write_text(text.replace(",A\n", ",A,mg/kg\n").replace(",B\n", ",B,ug/kg\n"))
+    riskmap(BY_LAB)
+    assert "'mg/kg', 'ug/kg' share their thresholds" in read_summary()["warnings"][0]

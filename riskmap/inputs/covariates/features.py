@@ -34,6 +34,7 @@ class _Features:
     def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
         class File(PointSource):
             section = setting
+            dimensions = (2,) if covariate.field else (0, 1, 2)
 
         assert covariate.file
         self.source = File(path=covariate.file, **covariate.model_dump(include={"crs", "layer", "encoding"}))
