@@ -110,10 +110,8 @@ def idle_setting_warnings(output: Output) -> list[str]:
 def preference_warnings(preference: float, below: bool) -> list[str]:
     if abs(preference) < MUCH_PREFERENCE:
         return []
-    side, effect = (
-        "high" if preference > 0 else "low",
-        "overstate" if (preference > 0) != below else "understate",
-    )
+    side = "high" if preference > 0 else "low"
+    effect = "overstate" if (preference > 0) != below else "understate"
     return [
         f"The samples crowd where values are {side}, as monitors do in towns. The map allows for that only "
         f"in part, so it may {effect} the area at risk, most of all far from the samples. Samples at places "

@@ -119,10 +119,8 @@ class Simulation:
             corrected = self._observed.replicates(in_units(known, len(self._centre)), levels, reach)
 
         def visit_run(rows: slice) -> Result:
-            values, (first, last) = (
-                in_units(rows, rows.start),
-                np.searchsorted(known, [rows.start, rows.stop]),
-            )
+            values = in_units(rows, rows.start)
+            first, last = np.searchsorted(known, [rows.start, rows.stop])
             values[known[first:last] - rows.start] = corrected[first:last]
             return visit(rows, values)
 

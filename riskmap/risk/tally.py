@@ -76,14 +76,9 @@ class Counter:
         zones, renumbered = np.unique(columns.indices, return_inverse=True)
         weights = csc_array((columns.data, renumbered, columns.indptr), (len(zones), columns.shape[1]))
         values, beyond = values[: weights.shape[1]], np.less if self._below else np.greater_equal
-        part, flags = (
-            np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32),
-            np.empty_like(values),
-        )
-        part[0], extremes = (
-            weights @ np.subtract(values, self._thresholds[0], out=flags),
-            np.array([values.min(), values.max()]),
-        )
+        part = np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32)
+        flags, extremes = np.empty_like(values), np.array([values.min(), values.max()])
+        part[0] = weights @ np.subtract(values, self._thresholds[0], out=flags)
         for layer, threshold in zip(part[1:], self._thresholds, strict=True):
             is_open = beyond(extremes, threshold).sum() == 1  # or else one replicate stands for all
             layer[...] = weights @ (

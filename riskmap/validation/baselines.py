@@ -47,10 +47,8 @@ class ClassicalKriging:
         basis = Basis.of(coordinates, covariates or {})
         basis = basis.with_parts([part for part in basis.parts if part.shape in ("linear", "classes")])
         drift = basis.at(coordinates, covariates or {})
-        self._drift, self._drift_there = (
-            drift - drift.mean(axis=0),
-            basis.at(sites, there or {}) - drift.mean(axis=0),
-        )
+        self._drift = drift - drift.mean(axis=0)
+        self._drift_there = basis.at(sites, there or {}) - drift.mean(axis=0)
 
     def ordinary(self, values: Floats, thresholds: Floats) -> Prediction:
         """With Gaussian errors."""
