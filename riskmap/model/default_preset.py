@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskmap.arrays import Flags, Floats, rows_of
+from riskmap.arrays import Flags, Floats, Integers, rows_of
 from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.kriging.neighbours import effective_count
 from riskmap.model.anisotropy import strong_stretch
@@ -39,7 +39,9 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
     is_revisited, given = given.has_repeats, with_pairs_joined(given)
     is_wild = wild_values(given)
     readings = given[~is_wild]
-    typical = typical_values(readings.low, readings.high)
+    # With the extremes, as the transform must be able to take them.
+    shown = np.union1d(readings.representative(), [readings.middle.argmin(), readings.middle.argmax()])
+    typical = typical_values(readings.low[shown], readings.high[shown])
     frame: Floats = np.eye(2)
     trial, draft = _best_draft(readings, typical, settings)
 
@@ -70,7 +72,7 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
         given,
         is_wild,
         drafting.transform,
-        _with_wild(evidence, is_wild, given.low[is_wild] > np.median(typical)),
+        _with_wild(evidence, is_wild, given.site[is_wild], given.low[is_wild] > np.median(typical)),
         found.process.outside(frame),
         replace(calibration, log_variance=calibration.log_variance.outside(frame)),
         is_revisited=is_revisited,
@@ -103,9 +105,13 @@ def _calibrate(drafting: Drafting, process: Process, evidence: Normal) -> Calibr
     return Calibration(smoothed(errors), optimism, effective_count(readings.places) ** -0.5, log_variance)
 
 
-def _with_wild(evidence: Normal, is_wild: Flags, is_high: Flags) -> Normal:
-    """A wild value may be a fault, so it only hints that the field there is at the end of its range."""
-    full = Normal(np.empty(len(is_wild)), np.full(len(is_wild), WILD_NOISE * evidence.mean.var()))
+def _with_wild(evidence: Normal, is_wild: Flags, site: Integers, is_high: Flags) -> Normal:
+    """A wild value may be a fault, so it only hints that the field there is at the end of its range.
+
+    A sensor that repeats it hints no more strongly.
+    """
+    full = Normal(np.empty(len(is_wild)), np.empty(len(is_wild)))
+    full.variance[is_wild] = WILD_NOISE * evidence.mean.var() * np.bincount(site)[site]
     full.mean[is_wild] = np.where(is_high, evidence.mean.max(), evidence.mean.min())
     full.mean[~is_wild], full.variance[~is_wild] = evidence
     return full

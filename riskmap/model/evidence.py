@@ -38,6 +38,12 @@ class Normal(NamedTuple):
         return Normal(self.mean[rows], self.variance[rows])
 
 
+def log_probability(lower: Floats, upper: Floats) -> Floats:
+    """That a standard normal lies between two bounds."""
+    _, a, b = _mirrored(lower, upper)
+    return log_ndtr(b) + np.log(-np.expm1(log_ndtr(a) - log_ndtr(b)))
+
+
 def truncated_moments(lower: Floats, upper: Floats) -> Normal:
     """Of a standard normal between a and b, with Z = Phi(b) - Phi(a):
 
@@ -47,7 +53,7 @@ def truncated_moments(lower: Floats, upper: Floats) -> Normal:
     Normal(mean=array([0.79788456]), variance=array([0.36338023]))
     """
     sign, a, b = _mirrored(lower, upper)
-    log_mass = log_ndtr(b) + np.log(-np.expm1(log_ndtr(a) - log_ndtr(b)))
+    log_mass = log_probability(a, b)
     at_a, at_b = (np.exp(-(end**2) / 2 - log_mass) / np.sqrt(2 * np.pi) for end in (a, b))
     mean = at_a - at_b
     return Normal(sign * mean, (1 + a * at_a - b * at_b - mean**2).clip(1e-9, 1))
@@ -85,10 +91,8 @@ def weigh_intervals(bounds: Floats, forecast: Normal, last: Normal | None = None
     scores[rows], noise[rows] = forecast(cut.mean / narrowing), forecast.variance * (1 / narrowing - 1)
     if last is not None:
         new, old = STEP / noise[rows], (1 - STEP) / last.variance[rows]
-        scores[rows], noise[rows] = (
-            (new * scores[rows] + old * last.mean[rows]) / (new + old),
-            1 / (new + old),
-        )
+        scores[rows] = (new * scores[rows] + old * last.mean[rows]) / (new + old)
+        noise[rows] = 1 / (new + old)
     return Normal(scores, noise)
 
 

@@ -8,6 +8,9 @@ import numpy as np
 from riskmap.arrays import Covariates, Flags, Floats, Integers, rows_of
 from riskmap.kriging.neighbours import distinct_places
 
+# In a summary of the area, no site counts for more than this many times the usual number of visits.
+MOST_VISITS = 2
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -73,6 +76,14 @@ class Readings:
     @property
     def has_repeats(self) -> bool:
         return len(self) > len(self.places)
+
+    def representative(self) -> Integers:
+        """Readings that stand for the area: of a site with far more than most, only evenly ranked ones."""
+        visits = np.bincount(self.site)
+        kept = np.minimum(visits, int(MOST_VISITS * np.median(visits)))
+        site = np.arange(len(visits)).repeat(kept)
+        shares = (np.arange(len(site)) - (np.cumsum(kept) - kept)[site] + 0.5) / kept[site]
+        return (np.cumsum(visits) - visits)[site] + (shares * visits[site]).astype(np.intp)
 
     def outcomes(self, thresholds: Floats) -> tuple[Flags, Flags]:
         """Whether each reading is at or above each threshold, and whether its bounds can tell."""

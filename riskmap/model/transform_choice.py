@@ -55,7 +55,8 @@ def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial
 
 def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:
     """Readings, and their forecasts from the other sites."""
-    chosen = thinned(len(readings), MOST_LEFT_OUT)
+    chosen = readings.representative()
+    chosen = chosen[thinned(len(chosen), MOST_LEFT_OUT)]
     return chosen, from_other_sites(process, readings, evidence, chosen)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from riskmap.arrays import Covariates
 from riskmap.config.schema import Config, label
 from riskmap.formats.files import checksum
-from riskmap.formats.records import Records
+from riskmap.formats.records import Records, name_lines
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.survey import Survey, read_survey
 from riskmap.memo import Memo
@@ -142,10 +142,13 @@ def _account_for(survey: Survey, origin: Origin, journal: Journal) -> None:
 
 
 def _wild_warnings(fit: Fit, survey: Survey, file: str) -> list[str]:
-    rows = np.sort(fit.readings.rows[fit.wild]).tolist()
-    if not rows or survey.lines is None:
+    if not fit.wild.any() or survey.lines is None:
         return []
-    named = ", ".join(f"{survey.line_word} {survey.lines[row]} ({survey.spelled(row)})" for row in rows)
+    wild, by_site = fit.readings[fit.wild], []
+    for rows in np.split(wild.rows, np.flatnonzero(np.diff(wild.site)) + 1):
+        lines, ends = np.sort(survey.lines[rows]), dict.fromkeys(map(survey.spelled, rows[[0, -1]]))
+        by_site.append((lines[0], f"{name_lines(survey.line_word, lines)} ({' to '.join(ends)})"))
+    named = ", ".join(words for _, words in sorted(by_site))
     return [
         f"{file}, {named}: far apart from all other values. Such a value stays in the data, but shapes the "
         "map only near itself. If it is a fault, correct it or list it in data.nodata."

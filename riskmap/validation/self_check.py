@@ -65,11 +65,10 @@ def map_skill(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed
     chosen = chosen[thinned(len(chosen), MOST_LEFT_OUT)]
     site = np.searchsorted(matched, readings.site[chosen])
     forecast = _forecast(fit, _without_trend(fit, matched, areas), chosen, B, seed, radii[site])
-    chances = (forecast.exceedance(limits), base_rate(readings, len(chosen), limits).exceedance)
-    outcomes, weights = (
-        readings[chosen].outcomes(limits),
-        (areas / np.bincount(site, minlength=len(areas)).clip(1))[site],
-    )
+    flat = base_rate(readings[readings.representative()], len(chosen), limits)
+    chances = forecast.exceedance(limits), flat.exceedance
+    outcomes = readings[chosen].outcomes(limits)
+    weights = areas[site] / np.bincount(site)[site]
     own, base = (brier_scores(chance, *outcomes, weights) for chance in chances)
     return skills(own * (1 + FITTED_TO_ALL / separate_places(readings.places)), base, *outcomes)
 
@@ -104,7 +103,7 @@ def preference(fit: Fit) -> float:
 
 
 def surprises(fit: Fit) -> list[Surprise]:
-    """The readings that the other sites explain worst, the worst first."""
+    """The readings that the other sites explain worst, the worst first, and one for a site."""
     readings = fit.readings
     chosen = np.union1d(thinned(len(readings), 4 * MOST_LEFT_OUT), np.flatnonzero(fit.wild))
     forecast = _forecast(fit, fit.process, chosen, 1000, 0)
@@ -113,7 +112,8 @@ def surprises(fit: Fit) -> list[Surprise]:
         (fit.transform.cuts(end).clip(-1e3, 1e3) - forecast.centre) / forecast.spread for end in ends
     )
     deviations = over.clip(0) + under.clip(None, 0)
-    worst = np.lexsort((-np.abs(deviations), ~fit.wild[chosen]))[:SURPRISES_LISTED]
+    worst = np.lexsort((-np.abs(deviations), ~fit.wild[chosen]))
+    worst = worst[np.sort(np.unique(readings.site[chosen[worst]], return_index=True)[1])[:SURPRISES_LISTED]]
     expected = forecast.take(worst).quantiles([0.05, 0.5, 0.95]).tolist()
     return list(map(Surprise, chosen[worst].tolist(), deviations[worst].tolist(), map(tuple, expected)))
 

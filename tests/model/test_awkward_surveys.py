@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
+from riskmap.model.marginal import typical_values
 from riskmap.model.readings import Readings
 from riskmap.model.screening import near_copies, wild_values
-from riskmap.validation.self_check import leave_one_out, map_skill, preference
+from riskmap.validation.self_check import leave_one_out, map_skill, preference, surprises
 from tests.surveys import brier, held, lognormal_survey, model_of, square_grid
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(120, 0, nugget=0.2)
@@ -32,6 +34,28 @@ def test_censoring_beats_half_the_limit_and_maps_below_it():
     assert censored.simulate(SITES, 50).min() >= 0
 
 
+def lognormal_quantiles(count):
+    return np.exp(ndtri((np.arange(count) + 0.5) / count))
+
+
+@pytest.mark.parametrize("case", ["a few values under the limit", "a limit for each", "means of three"])
+def test_non_detects_keep_their_spread_below_the_limit(case):
+    generator, values = np.random.default_rng(0), lognormal_quantiles(300)
+    limits = generator.lognormal(1, 0.5, 300) if case == "a limit for each" else np.full(300, 1.5)
+    if case == "a few values under the limit":
+        limits[188:191] = 0.01
+    if case == "means of three":
+        values, limits = values[:, None] * generator.lognormal(0, 0.3, (300, 3)), 1.5
+    bounds = np.where(values < limits, 0, values), np.maximum(values, limits)
+    values, low, high = (part.reshape(300, -1).mean(axis=1) for part in (values, *bounds))
+    assert np.mean(typical_values(low, high) < 0.5) == pytest.approx(np.mean(values < 0.5), abs=0.1)
+
+
+def test_one_detection_does_not_put_all_values_just_under_the_limit():
+    typical = typical_values(np.append(np.zeros(99), 10.2), np.append(np.full(99, 10), 10.2))
+    assert np.median(typical) < 5
+
+
 def test_values_over_the_range_leave_a_chance_beyond_it():
     top = QUARTILES[2]
     model = model_of(PLACES, np.minimum(VALUES, top), np.where(top < VALUES, np.inf, VALUES))
@@ -53,6 +77,32 @@ def test_near_copies_leave_the_map_as_it_was(clean):
     copied = model_of(np.vstack([PLACES, PLACES[:60].round(3)]), np.append(VALUES, VALUES[:60]))
     assert "60 samples repeat" in copied.describe()["warnings"][0]
     assert np.abs(copied.exceedance(SITES, QUARTILES) - clean.exceedance(SITES, QUARTILES)).mean() < 0.01
+
+
+def test_a_few_wells_with_daily_readings_do_not_stand_for_the_area(clean):
+    generator, wells = np.random.default_rng(0), np.argsort(VALUES)[-3:].repeat(364)
+    model = model_of(
+        np.vstack([PLACES, PLACES[wells]]),
+        np.append(VALUES, VALUES[wells] * generator.lognormal(0, 0.3, 1092)),
+    )
+    own, plain = (map_skill(one._fit, SITES, QUARTILES, 1000, 0) for one in (model, clean))
+    assert own == pytest.approx(plain, abs=0.08)
+    assert brier(model, SITES, TRUTH, QUARTILES) < 1.03 * brier(clean, SITES, TRUTH, QUARTILES)
+
+
+@pytest.mark.parametrize("step", [0.01, 0.025, 0.05])
+def test_copies_are_found_however_coarsely_they_were_rounded(step):
+    places, values = np.vstack([PLACES, (PLACES[:60] / step).round() * step]), np.append(VALUES, VALUES[:60])
+    assert 55 <= near_copies(Readings.of(places, values)).sum() <= 60
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_non_detects_and_rounded_values_in_a_cluster_are_no_copies(seed):
+    generator = np.random.default_rng(seed)
+    places = (generator.random((30, 1, 2)) + generator.uniform(0, 0.005, (30, 5, 2))).reshape(-1, 2)
+    values = 20 * lognormal_quantiles(30).repeat(5) * generator.lognormal(0, 0.05, 150)
+    for bounds in ((np.where(values < 25, 0, values), np.maximum(values, 25)), (values.round(),)):
+        assert not near_copies(Readings.of(places, *bounds)).any()
 
 
 def test_split_samples_leave_the_map_nearly_as_it_was(clean):
@@ -89,6 +139,23 @@ def test_a_wild_value_shapes_the_map_only_near_itself(clean, wild, beyond):
     assert at_it == 1 and 0.1 < near_it < 0.9 and chances[1] == pytest.approx(chances[0], abs=0.03)
     levels = (np.arange(200) + 0.5) / 200
     assert (model.quantiles(beside, levels) >= beyond).mean(axis=1) == pytest.approx(chances[0], abs=0.01)
+
+
+@pytest.mark.parametrize(("stuck", "dry_share"), [(9, 0), (1, 0.92)])
+def test_several_stuck_sensors_are_wild_and_so_is_one_on_a_dry_day(stuck, dry_share):
+    values = (VALUES - np.quantile(VALUES, dry_share)).clip(0)
+    readings = Readings.of(PLACES, np.append(np.full(stuck, 19999.9), values[stuck:]))
+    assert readings.low[wild_values(readings)].tolist() == [19999.9] * stuck
+
+
+def test_a_sensor_that_is_stuck_all_year_counts_as_one_wild_value():
+    once, daily = (
+        model_of(np.vstack([PLACES, [[0.31, 0.29]] * days]), np.append(VALUES, [19999.9] * days))
+        for days in (1, 365)
+    )
+    assert daily._fit.wild.sum() == 365
+    assert daily.exceedance(SITES, QUARTILES) == pytest.approx(once.exceedance(SITES, QUARTILES), abs=0.003)
+    assert [daily._fit.wild[one.reading] for one in surprises(daily._fit)] == [True] + [False] * 4
 
 
 @pytest.mark.parametrize("degrees", [0, 35, 110])

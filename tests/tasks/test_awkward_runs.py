@@ -53,6 +53,14 @@ def test_a_wild_value_is_named_by_line_and_listed_first(riskmap):
     assert worst[0]["wild"] and "<th>line 8</th>" in Path("out/report.html").read_text()
 
 
+def test_the_wild_readings_of_one_site_are_named_together(riskmap):
+    rewrite(
+        lambda number, cells: [with_lead(cells, 1990 + day) for day in range(9)] if number == 6 else [cells]
+    )
+    said = " ".join(riskmap("fit job.yaml --set data.repeats=keep").stderr.split())
+    assert "lines 8, 9, 10, 11, 12 and 4 more (1990 to 1998)" in said
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
