@@ -78,7 +78,10 @@ class Holdout:
         return np.asarray(self.thresholds, dtype=float)
 
     def _riskmap(self, training: Readings, test: Readings) -> dict[str, Prediction]:
-        pointwise = Pointwise(fit_readings(training, self.settings), self.B, self.seed)
+        try:
+            pointwise = Pointwise(fit_readings(training, self.settings), self.B, self.seed)
+        except InputError as error:
+            raise InputError(f"Without the samples that are left out for testing: {error}") from None
         forecast = pointwise.at(test.coordinates, test.covariates)
         return {"riskmap": Prediction(forecast.exceedance(self._limits), forecast.quantiles(LEVELS))}
 
