@@ -6,7 +6,7 @@ import shapely
 from pyproj import CRS, Geod
 
 from riskmap.geo.grid import Grid, Lattice
-from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.wanted.polygons import Polygons
 
 
 def crs(code):

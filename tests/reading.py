@@ -10,7 +10,7 @@ import shapely
 
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.survey import read_survey
+from riskmap.inputs.measured.survey import read_survey
 
 FILES = Path(__file__).parent / "files"
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from riskmap.cli.terminal import Table
 
 if TYPE_CHECKING:
-    from riskmap.inputs.description import Description
+    from riskmap.inputs.measured.description import Description
 
 Summary = dict[str, Any]
 

@@ -1,6 +1,6 @@
 """The cells of a map, which of them get a value, and the blocks in which they are computed.
 
-`riskmap.inputs.grid_plan.plan_grid` makes a Grid. Wherever an array has one entry per mapped cell, of a
+`inputs.wanted.grid_plan.plan_grid` makes a Grid. Wherever an array has one entry per mapped cell, of a
 grid or of a block, the cells run row by row from the top left.
 """
 

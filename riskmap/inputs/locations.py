@@ -14,11 +14,11 @@ from riskmap.formats.numbers import MISSING, parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, PointSource, Source, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
-from riskmap.inputs.advice import Advice
 from riskmap.inputs.angles import parse_angle
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.roles import POINT, Role, assign_roles
 from riskmap.inputs.mixed_systems import check_systems
 from riskmap.inputs.plausibility import mostly_degrees
-from riskmap.inputs.roles import POINT, Role, assign_roles
 from riskmap.inputs.station_join import StationJoin
 
 LONGITUDE_LATITUDE = "EPSG:4326"

@@ -11,8 +11,8 @@ from riskmap.errors import InputError
 from riskmap.formats.columns import listing, words
 from riskmap.formats.records import Records
 from riskmap.geo.crs import crs_name
-from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.roles import ZONE, Role, filled_texts
+from riskmap.inputs.meaning import vocabulary as terms
+from riskmap.inputs.meaning.roles import ZONE, Role, filled_texts
 
 # Of the eastings, in metres. Across the edge of a zone they jump by more, up to 70 degrees of latitude.
 NARROWEST_SPAN = 100_000

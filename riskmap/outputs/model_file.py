@@ -11,7 +11,7 @@ import numpy as np
 
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame
-from riskmap.inputs.survey import RowCounts, Survey
+from riskmap.inputs.measured.survey import RowCounts, Survey
 from riskmap.limits import MAX_FILE_BYTES
 from riskmap.model.fitted import Fit
 from riskmap.model.storage import from_arrays, from_format_1, to_arrays

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from riskmap.arrays import Floats
-from riskmap.inputs.targets import unused_name
+from riskmap.inputs.wanted.targets import unused_name
 from riskmap.outputs.csv_output import write_csv
 from riskmap.outputs.geopackage import write_geopackage
 

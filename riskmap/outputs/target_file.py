@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.inputs.targets import Targets, unused_name
+from riskmap.inputs.wanted.targets import Targets, unused_name
 from riskmap.outputs.csv_output import write_csv
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from riskmap.arrays import Floats
-from riskmap.inputs.polygons import Polygons
-from riskmap.inputs.zone_weights import ZoneWeights
+from riskmap.inputs.wanted.polygons import Polygons
+from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.outputs.csv_output import write_csv
 from riskmap.outputs.geopackage import write_geopackage
 

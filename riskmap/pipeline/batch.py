@@ -13,8 +13,8 @@ from riskmap.errors import InputError
 from riskmap.formats.columns import listing
 from riskmap.formats.records import Records
 from riskmap.inputs.covariates.sources import Sources
-from riskmap.inputs.survey import Survey, read_survey
-from riskmap.inputs.units import Unit, parse_unit
+from riskmap.inputs.meaning.units import Unit, parse_unit
+from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
 from riskmap.memo import Memo
 from riskmap.outputs.folder_names import folder_names

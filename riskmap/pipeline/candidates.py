@@ -12,7 +12,7 @@ from riskmap.geo.areas import geocentric
 from riskmap.geo.crs import WGS84, Frame, same_crs
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import convert
-from riskmap.inputs.targets import Targets, read_targets
+from riskmap.inputs.wanted.targets import Targets, read_targets
 from riskmap.pipeline.cautions import unseen_class_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal

@@ -7,8 +7,8 @@ import numpy as np
 from riskmap.arrays import Covariates, Floats, holds_classes
 from riskmap.config.schema import Output, label
 from riskmap.formats.columns import listing
-from riskmap.inputs.repeats import statistic_name
-from riskmap.inputs.values import detection_limit_warnings
+from riskmap.inputs.measured.repeats import statistic_name
+from riskmap.inputs.measured.values import detection_limit_warnings
 from riskmap.pipeline.job import Job, in_unit
 from riskmap.pipeline.journal import Journal
 from riskmap.validation.scores import LITTLE_SKILL

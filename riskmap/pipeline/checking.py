@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.inputs.targets import Targets
+from riskmap.inputs.wanted.targets import Targets
 from riskmap.outputs.model_file import SavedModel
 from riskmap.pipeline.cautions import preference_warnings, skill_warnings
 from riskmap.pipeline.job import Job

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.geo.grid import Block, Lattice
 from riskmap.geo.placement import Shapes, place_points
-from riskmap.inputs.survey import Survey
+from riskmap.inputs.measured.survey import Survey
 from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 
 

@@ -12,7 +12,7 @@ from riskmap.config.schema import Config, label
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records, name_lines
 from riskmap.inputs.covariates.sources import Sources
-from riskmap.inputs.survey import Survey, read_survey
+from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.memo import Memo
 from riskmap.model.fitted import Fit
 from riskmap.model.readings import Readings

@@ -12,9 +12,9 @@ from riskmap.geo.crs import Frame, parse_crs
 from riskmap.geo.datums import datum_warnings
 from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.values import having_all
-from riskmap.inputs.grid_plan import plan_grid
-from riskmap.inputs.polygons import Polygons, read_polygons
-from riskmap.inputs.zone_weights import ZoneWeights, weigh_zones
+from riskmap.inputs.wanted.grid_plan import plan_grid
+from riskmap.inputs.wanted.polygons import Polygons, read_polygons
+from riskmap.inputs.wanted.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_SITES
 from riskmap.pipeline.cautions import unsampled_at_warnings, unseen_class_warnings
 from riskmap.pipeline.job import Job

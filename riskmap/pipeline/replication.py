@@ -9,7 +9,7 @@ import numpy as np
 
 from riskmap.arrays import Covariates, Floats
 from riskmap.config.schema import Config
-from riskmap.inputs.zone_weights import ZoneWeights
+from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.model.fitted import Fit
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.pipeline.journal import Journal

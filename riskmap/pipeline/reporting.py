@@ -12,10 +12,10 @@ from riskmap.config.schema import Config
 from riskmap.formats.numbers import parse_number
 from riskmap.geo.crs import Frame
 from riskmap.geo.placement import convert
-from riskmap.inputs.context import Context, read_context
-from riskmap.inputs.repeats import statistic_name
-from riskmap.inputs.survey import Survey
-from riskmap.inputs.targets import Targets
+from riskmap.inputs.measured.repeats import statistic_name
+from riskmap.inputs.measured.survey import Survey
+from riskmap.inputs.wanted.context import Context, read_context
+from riskmap.inputs.wanted.targets import Targets
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.outputs.zone_files import ZoneTable

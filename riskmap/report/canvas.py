@@ -12,7 +12,7 @@ from riskmap.geo.areas import cell_sides
 from riskmap.geo.extent import around_samples
 from riskmap.geo.grid import Lattice
 from riskmap.geo.placement import Shapes, place_points, place_polygons
-from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.report.wording import number, round_step
 
 LONGER_SIDE = 10_000  # drawing units, fine enough for whole numbers when zoomed in

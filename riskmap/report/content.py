@@ -14,8 +14,8 @@ from typing import Any
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
-from riskmap.inputs.context import Context
-from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.wanted.context import Context
+from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from riskmap.geo.placement import place_polygons
-from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.report.canvas import MAX_VERTICES, Canvas
 from riskmap.report.ranking import RankedHotspot, RankedZone
 

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from riskmap.arrays import Floats, Integers
-from riskmap.inputs.zone_weights import MOSTLY_MAPPED
+from riskmap.inputs.wanted.zone_weights import MOSTLY_MAPPED
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.content import TargetRisk

@@ -11,9 +11,9 @@ from riskmap.arrays import Floats
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.advice import Advice, as_yaml
-from riskmap.inputs.description import Description, describe_file
-from riskmap.inputs.roles import Role
+from riskmap.inputs.meaning.advice import Advice, as_yaml
+from riskmap.inputs.meaning.roles import Role
+from riskmap.inputs.measured.description import Description, describe_file
 from riskmap.pipeline.journal import log
 
 COMMENT_COLUMN = 34

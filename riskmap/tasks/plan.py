@@ -7,9 +7,9 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.config.schema import label
-from riskmap.inputs.context import Context
 from riskmap.inputs.covariates.cells import covariates_of
-from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.inputs.wanted.context import Context
+from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.plan_files import PLAN_FILES, NextSamples, write_next_samples
 from riskmap.pipeline.candidates import Candidates, find_candidates, thinned_grid

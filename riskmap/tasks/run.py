@@ -9,10 +9,10 @@ from riskmap.arrays import Floats
 from riskmap.config.schema import label
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
-from riskmap.inputs.context import Context
 from riskmap.inputs.covariates.cells import covariates_of
-from riskmap.inputs.targets import Targets, read_targets
-from riskmap.inputs.zone_weights import ZoneWeights
+from riskmap.inputs.wanted.context import Context
+from riskmap.inputs.wanted.targets import Targets, read_targets
+from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.outputs.hotspot_file import write_hotspots
 from riskmap.outputs.model_file import write_model

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.geo.datums import datum_warnings
-from riskmap.inputs.stations import without_needless_stations
-from riskmap.inputs.survey import read_survey
+from riskmap.inputs.measured.stations import without_needless_stations
+from riskmap.inputs.measured.survey import read_survey
 from riskmap.model.readings import Readings
 from riskmap.pipeline.cautions import review_thresholds, skill_warnings
 from riskmap.pipeline.checking import wanted_sites

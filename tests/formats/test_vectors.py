@@ -10,7 +10,7 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import crs_name, parse_crs, transform
-from riskmap.inputs.polygons import read_polygons
+from riskmap.inputs.wanted.polygons import read_polygons
 
 WGS84, UTM = parse_crs("EPSG:4326"), parse_crs("EPSG:32632")
 BOX = shapely.box(8, 49, 9, 51)

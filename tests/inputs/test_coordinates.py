@@ -9,8 +9,8 @@ from scipy.spatial.distance import pdist
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, crs_name, parse_crs, transform
 from riskmap.geo.projection import choose_frame
-from riskmap.inputs.repeats import find_sites
-from riskmap.inputs.strays import within_bounds
+from riskmap.inputs.measured.repeats import find_sites
+from riskmap.inputs.measured.strays import within_bounds
 
 WGS84 = parse_crs("EPSG:4326")
 GEOD = Geod(ellps="WGS84")

@@ -6,8 +6,8 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.inputs.covariates.sources import Sources
-from riskmap.inputs.survey import read_survey
-from riskmap.inputs.targets import read_targets
+from riskmap.inputs.measured.survey import read_survey
+from riskmap.inputs.wanted.targets import read_targets
 
 DEPTH, UNIT = {"column": "depth"}, {"column": "unit", "classes": True}
 

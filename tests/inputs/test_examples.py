@@ -10,8 +10,8 @@ import pytest
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.description import describe_file
-from riskmap.inputs.survey import read_survey
+from riskmap.inputs.measured.description import describe_file
+from riskmap.inputs.measured.survey import read_survey
 
 SAME = sorted(path.name for path in (Path(__file__).parents[1] / "files").glob("same_*"))
 
@@ -98,7 +98,7 @@ def test_a_description_says_what_would_stop_a_run(files):
 def test_plain_csv_needs_no_heavy_package(files):
     script = (
         "import sys; from riskmap.formats import reading, sources;"
-        "from riskmap.inputs import survey, targets;"
+        "from riskmap.inputs.measured import survey; from riskmap.inputs.wanted import targets;"
         "source = sources.DataSource(path=sys.argv[1], value='lead');"
         "survey.read_survey(reading.read_records(source), source);"
         "print({'pandas', 'pyogrio', 'python_calamine'} & set(sys.modules))"

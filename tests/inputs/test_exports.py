@@ -10,8 +10,8 @@ from riskmap.config.loading import Override, load_config
 from riskmap.errors import InputError
 from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.reading import read_records
-from riskmap.inputs.description import describe_file
-from riskmap.inputs.survey import read_survey
+from riskmap.inputs.measured.description import describe_file
+from riskmap.inputs.measured.survey import read_survey
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"
 CASES = json.loads((EXPORTS / "expected.json").read_text())

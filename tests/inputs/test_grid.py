@@ -10,7 +10,7 @@ from shapely import box
 from riskmap.errors import InputError
 from riskmap.geo.crs import transform
 from riskmap.geo.grid import Grid
-from riskmap.inputs.grid_plan import plan_grid
+from riskmap.inputs.wanted.grid_plan import plan_grid
 from tests.builders import crs, full_grid, polygons, save_raster
 
 WGS84 = crs(4326)

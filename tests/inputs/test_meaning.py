@@ -6,11 +6,11 @@ import pytest
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.advice import as_yaml
-from riskmap.inputs.description import describe_file
-from riskmap.inputs.entries import Side
-from riskmap.inputs.stations import without_needless_stations
-from riskmap.inputs.units import parse_unit
+from riskmap.inputs.meaning.advice import as_yaml
+from riskmap.inputs.meaning.units import parse_unit
+from riskmap.inputs.measured.description import describe_file
+from riskmap.inputs.measured.entries import Side
+from riskmap.inputs.measured.stations import without_needless_stations
 
 RANDOM = np.random.default_rng(4)
 LON, LAT = RANDOM.uniform((8, 50), (9, 51), (40, 2)).round(5).T

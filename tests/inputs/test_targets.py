@@ -6,7 +6,7 @@ import pytest
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, parse_crs
-from riskmap.inputs.targets import read_targets
+from riskmap.inputs.wanted.targets import read_targets
 from riskmap.outputs.csv_output import write_csv
 from riskmap.outputs.target_file import write_targets
 

@@ -4,7 +4,7 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.angles import parse_angle
-from riskmap.inputs.values import detection_limit_warnings, read_values
+from riskmap.inputs.measured.values import detection_limit_warnings, read_values
 
 
 @pytest.fixture

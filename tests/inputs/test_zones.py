@@ -9,7 +9,7 @@ from shapely import box
 from riskmap.errors import InputError
 from riskmap.geo.crs import WGS84, transform
 from riskmap.geo.grid import Grid
-from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
 from tests.builders import full_grid, geodesic_km2, polygons, save_raster
 

@@ -8,7 +8,7 @@ import rasterio
 import shapely
 
 from riskmap.geo.grid import Grid
-from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.rasters import Layer, RasterWriter, _checked, write_bands
 from riskmap.outputs.style import RiskClasses
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files

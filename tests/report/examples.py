@@ -4,7 +4,7 @@ import numpy as np
 from shapely import box
 
 from riskmap.geo.areas import CellAreas
-from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from riskmap.geo.grid import Grid
-from riskmap.inputs.zone_weights import weigh_zones
+from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import IndexEntry, Subject, ValidationReport

@@ -12,7 +12,7 @@ from shapely import LineString, Point, box
 from riskmap.config.schema import ContextSource
 from riskmap.errors import InputError
 from riskmap.geo.lines import place_lines
-from riskmap.inputs.context import read_context
+from riskmap.inputs.wanted.context import read_context
 from riskmap.report.canvas import Canvas
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks
 from tests.builders import crs, full_grid

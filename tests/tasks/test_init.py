@@ -5,7 +5,7 @@ import pytest
 
 from riskmap.config.loading import load_config
 from riskmap.formats.reading import read_records
-from riskmap.inputs.survey import read_survey
+from riskmap.inputs.measured.survey import read_survey
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"
 ROOT = Path(__file__).parents[2]

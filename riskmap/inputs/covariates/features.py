@@ -19,7 +19,7 @@ from riskmap.inputs.covariates.outlines import Outlines, single_parts
 from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.locations import locate, read_locations
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.polygons import finite_shapes
+from riskmap.inputs.wanted.polygons import finite_shapes
 
 # A point in no polygon takes the nearest within this share of the layer's width, and this many metres.
 REACH_SHARE, MOST_REACH = 0.005, 500.0

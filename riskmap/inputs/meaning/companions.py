@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from riskmap.formats.columns import words
-from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.roles import Role
-from riskmap.inputs.units import split_name
+from riskmap.inputs.meaning import vocabulary as terms
+from riskmap.inputs.meaning.roles import Role
+from riskmap.inputs.meaning.units import split_name
 
 COMPANIONS = (Role.FLAG, Role.DETECTION, Role.LIMIT, Role.UNIT, Role.LIMIT_UNIT)
 _QUANTITIES = (Role.MEASUREMENT, Role.DEPTH, Role.CIRCUMSTANCE, Role.COVARIATE)

@@ -11,11 +11,11 @@ from riskmap.formats.columns import fold, listing, words
 from riskmap.formats.numbers import MISSING
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.advice import Advice
-from riskmap.inputs.companions import Companions, is_result
-from riskmap.inputs.repeats import statistic_name
-from riskmap.inputs.roles import FEW_CODES, Role
+from riskmap.inputs.meaning import vocabulary as terms
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.companions import Companions, is_result
+from riskmap.inputs.meaning.roles import FEW_CODES, Role
+from riskmap.inputs.measured.repeats import statistic_name
 
 _PLURALS = {
     Role.SUBSTANCE: "substances",

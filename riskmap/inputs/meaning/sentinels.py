@@ -6,7 +6,7 @@ from riskmap.arrays import Flags, Floats, Integers
 from riskmap.formats.numbers import parse_number
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.advice import Advice
+from riskmap.inputs.meaning.advice import Advice
 
 MOST_LIMITS = 8
 # 9, 99, 999, 99.9, 9999, 999.9, 99.99 and so on.

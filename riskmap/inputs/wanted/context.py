@@ -14,7 +14,7 @@ from riskmap.geo.lines import place_lines
 from riskmap.geo.placement import Shapes
 from riskmap.inputs.locations import locate
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.polygons import finite_shapes
+from riskmap.inputs.wanted.polygons import finite_shapes
 
 
 @dataclass(frozen=True)

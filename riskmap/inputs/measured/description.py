@@ -12,12 +12,12 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import crs_name
-from riskmap.inputs.advice import Advice
-from riskmap.inputs.companions import COMPANIONS, Companions, is_result
 from riskmap.inputs.locations import coordinate_columns
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.companions import COMPANIONS, Companions, is_result
+from riskmap.inputs.meaning.roles import Role, assign_roles, filled_texts
+from riskmap.inputs.measured.survey import locate_rows, read_survey
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.roles import Role, assign_roles, filled_texts
-from riskmap.inputs.survey import locate_rows, read_survey
 
 
 @dataclass(frozen=True)

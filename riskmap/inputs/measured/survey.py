@@ -12,20 +12,20 @@ from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import choose_frame, distortion_warnings
-from riskmap.inputs.conversion import in_one_unit
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import covariate_columns, of_samples
-from riskmap.inputs.entries import Entries
 from riskmap.inputs.locations import Locations, read_locations
+from riskmap.inputs.meaning.roles import Role
+from riskmap.inputs.meaning.sentinels import matches_nodata, sentinel_warnings
+from riskmap.inputs.measured.conversion import in_one_unit
+from riskmap.inputs.measured.entries import Entries
+from riskmap.inputs.measured.possible import possible_values
+from riskmap.inputs.measured.repeats import find_sites
+from riskmap.inputs.measured.stations import locate_at_stations
+from riskmap.inputs.measured.strays import check_strays, within_bounds
+from riskmap.inputs.measured.unlike import Likeness
+from riskmap.inputs.measured.values import over_range_warnings, read_values
 from riskmap.inputs.plausibility import check_coordinates
-from riskmap.inputs.possible import possible_values
-from riskmap.inputs.repeats import find_sites
-from riskmap.inputs.roles import Role
-from riskmap.inputs.sentinels import matches_nodata, sentinel_warnings
-from riskmap.inputs.stations import locate_at_stations
-from riskmap.inputs.strays import check_strays, within_bounds
-from riskmap.inputs.unlike import Likeness
-from riskmap.inputs.values import over_range_warnings, read_values
 from riskmap.limits import MIN_POINTS
 from riskmap.model.checks import require_detections, require_mappable
 

@@ -9,12 +9,12 @@ from riskmap.errors import InputError
 from riskmap.formats.columns import listing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.advice import Advice
-from riskmap.inputs.companions import Companions
-from riskmap.inputs.marked_numbers import read_marked
-from riskmap.inputs.marks import Mark, usual_mark
-from riskmap.inputs.roles import Role
+from riskmap.inputs.meaning import vocabulary as terms
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.companions import Companions
+from riskmap.inputs.meaning.marked_numbers import read_marked
+from riskmap.inputs.meaning.marks import Mark, usual_mark
+from riskmap.inputs.meaning.roles import Role
 
 FROM_CONFIG = -1
 

@@ -13,9 +13,9 @@ from riskmap.formats.columns import is_coordinate_name, usual_pairs, words
 from riskmap.formats.dates import holds_dates
 from riskmap.formats.numbers import MISSING, parse_number
 from riskmap.formats.records import Records
-from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.marks import Mark, is_sign, split_cell, usual_mark
-from riskmap.inputs.units import is_surely_unit, parse_unit, split_name
+from riskmap.inputs.meaning import vocabulary as terms
+from riskmap.inputs.meaning.marks import Mark, is_sign, split_cell, usual_mark
+from riskmap.inputs.meaning.units import is_surely_unit, parse_unit, split_name
 
 TEXTS_SAMPLED = 60
 FEW_CODES = 15

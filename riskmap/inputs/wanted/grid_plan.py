@@ -16,7 +16,7 @@ from riskmap.geo.globe import full_turn, to_degrees
 from riskmap.geo.grid import Block, Bounds, Grid, Lattice
 from riskmap.geo.placement import convert, place_points, place_polygons
 from riskmap.inputs.plausibility import PLANAR_RANGE
-from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.memo import Memo
 from riskmap.threads import parallel_map
 

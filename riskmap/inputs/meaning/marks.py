@@ -6,7 +6,7 @@ from enum import IntEnum
 from functools import lru_cache
 
 from riskmap.formats.numbers import MISSING, parse_number
-from riskmap.inputs import vocabulary
+from riskmap.inputs.meaning import vocabulary
 
 LONGEST_FLAG = 90
 

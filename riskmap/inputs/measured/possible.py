@@ -8,7 +8,7 @@ from riskmap.arrays import Integers
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.entries import Entries, Side
+from riskmap.inputs.measured.entries import Entries, Side
 
 
 def possible_values(

@@ -11,7 +11,7 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, StationSource
 from riskmap.inputs.locations import Locations, read_locations
-from riskmap.inputs.roles import Role, assign_roles
+from riskmap.inputs.meaning.roles import Role, assign_roles
 from riskmap.inputs.station_join import StationJoin
 
 

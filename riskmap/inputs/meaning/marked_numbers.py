@@ -10,8 +10,8 @@ from riskmap.formats.cells import Column, StoredNumber
 from riskmap.formats.numbers import parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.flags import is_same_code
-from riskmap.inputs.marks import Mark, split_cell
+from riskmap.inputs.meaning.flags import is_same_code
+from riskmap.inputs.meaning.marks import Mark, split_cell
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from riskmap.errors import InputError
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.advice import Advice
-from riskmap.inputs.companions import Companions
-from riskmap.inputs.detection_limits import (
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.companions import Companions
+from riskmap.inputs.meaning.detection_limits import (
     FROM_CONFIG,
     configured_limit,
     limit_notes,
@@ -21,12 +21,12 @@ from riskmap.inputs.detection_limits import (
     require_limits,
     unflagged_warning,
 )
-from riskmap.inputs.entries import Entries, Side
-from riskmap.inputs.flags import Flagging
-from riskmap.inputs.marked_numbers import read_marked
-from riskmap.inputs.marks import Mark
-from riskmap.inputs.roles import assign_roles
-from riskmap.inputs.sentinels import matches_nodata
+from riskmap.inputs.meaning.flags import Flagging
+from riskmap.inputs.meaning.marked_numbers import read_marked
+from riskmap.inputs.meaning.marks import Mark
+from riskmap.inputs.meaning.roles import assign_roles
+from riskmap.inputs.meaning.sentinels import matches_nodata
+from riskmap.inputs.measured.entries import Entries, Side
 
 
 @dataclass(frozen=True)

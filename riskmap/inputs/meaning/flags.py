@@ -11,11 +11,11 @@ from riskmap.formats.columns import fold, listing
 from riskmap.formats.numbers import parse_number
 from riskmap.formats.records import Records
 from riskmap.formats.sources import FlagCodes
-from riskmap.inputs import vocabulary as terms
-from riskmap.inputs.advice import Advice
-from riskmap.inputs.companions import Companions
-from riskmap.inputs.marks import Mark, is_sign, usual_mark
-from riskmap.inputs.roles import Role, filled_texts, yes_means_detected
+from riskmap.inputs.meaning import vocabulary as terms
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.companions import Companions
+from riskmap.inputs.meaning.marks import Mark, is_sign, usual_mark
+from riskmap.inputs.meaning.roles import Role, filled_texts, yes_means_detected
 
 LONGEST_CODE = 4
 MOST_SHORT_CODES = 5

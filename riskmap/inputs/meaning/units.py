@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from riskmap.formats.columns import unaccented, words
-from riskmap.inputs.vocabulary import BASES, BASIS_FILLER, UNIT_SIZES, UNIT_SPELLINGS
+from riskmap.inputs.meaning.vocabulary import BASES, BASIS_FILLER, UNIT_SIZES, UNIT_SPELLINGS
 
 LONGEST_UNIT = 60
 

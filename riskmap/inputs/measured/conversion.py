@@ -12,12 +12,12 @@ from riskmap.formats.columns import listing
 from riskmap.formats.numbers import MISSING
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.advice import Advice
-from riskmap.inputs.detection_limits import FROM_CONFIG
-from riskmap.inputs.entries import Entries
-from riskmap.inputs.roles import Role, filled_texts
-from riskmap.inputs.units import Unit, parse_unit, rounded, split_name
-from riskmap.inputs.values import Measurements
+from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.detection_limits import FROM_CONFIG
+from riskmap.inputs.meaning.roles import Role, filled_texts
+from riskmap.inputs.meaning.units import Unit, parse_unit, rounded, split_name
+from riskmap.inputs.measured.entries import Entries
+from riskmap.inputs.measured.values import Measurements
 
 GRAMS_IN_A_LITRE = 1000
 

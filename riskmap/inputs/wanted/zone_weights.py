@@ -14,7 +14,7 @@ from riskmap.geo.cell_shares import cell_shares
 from riskmap.geo.datums import datum_warnings
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import place_polygons
-from riskmap.inputs.polygons import Polygons
+from riskmap.inputs.wanted.polygons import Polygons
 
 # A zone that follows the mask loses a little along its edge, to cells whose centre is outside.
 MOSTLY_MAPPED = 0.9
@@ -45,8 +45,8 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
     weights: Floats = areas
     exposure, warnings = None, []
     if weight_raster:
-        from riskmap.inputs.exposure import read_exposure
         from riskmap.inputs.raster_input import open_raster
+        from riskmap.inputs.wanted.exposure import read_exposure
 
         with open_raster(weight_raster, "zones.weights", grid.crs) as raster:
             weights = read_exposure(raster, grid)

@@ -1,0 +1,1 @@
+"""What was measured: from records to a survey."""

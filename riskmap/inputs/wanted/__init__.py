@@ -1,0 +1,1 @@
+"""Where results are wanted: targets, grids and zones."""
