@@ -30,7 +30,9 @@ def flood_fill(is_hot):
 
 def trace(grid, risk, blocks, places=None, values=None, level=0.5):
     places, values = (np.zeros((0, 2)), np.zeros(0)) if places is None else (places, values)
-    survey = SimpleNamespace(coordinates=places, values=values, frame=Frame(grid.crs, grid.crs))
+    survey = SimpleNamespace(
+        coordinates=places, bounds=np.array([values] * 2), frame=Frame(grid.crs, grid.crs)
+    )
     tracer, areas = HotspotTracer(grid.lattice, survey, [7], False, level), CellAreas(grid.lattice)
     for block in blocks:
         tracer.add(block, areas.of(block), risk[block.rows, block.columns][block.mapped][:, None])
