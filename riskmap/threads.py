@@ -72,6 +72,13 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
         pool.shutdown(cancel_futures=True)
 
 
+def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """For two steps that each keep only one core busy."""
+    calls: list[Callable[[], Any]] = [first, second]
+    one, other = parallel_map(lambda call: call(), calls)
+    return one, other
+
+
 def parallel_each(function: Callable[[Item], None], items: Iterable[Item]) -> None:
     """For work that writes its own part of a shared array."""
     deque(parallel_map(function, items), maxlen=0)

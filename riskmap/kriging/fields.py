@@ -12,7 +12,7 @@ from riskmap.kriging.vecchia import Draw, VecchiaFactor
 from riskmap.threads import parallel_each
 
 ROWS_AT_ONCE = 64
-POINTS_AT_ONCE = 256
+POINTS_AT_ONCE = 1024
 # The share of the nugget that stays in the sparse factor, to keep it well conditioned.
 NUGGET_KEPT = 0.05
 

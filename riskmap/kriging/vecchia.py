@@ -25,8 +25,8 @@ NEIGHBOURS = 24
 # A replicate's finest points, all but this share and this many, lie among so many others that a few tell all.
 FINE_NEIGHBOURS, SHARE_NOT_FINE, FEWEST_NOT_FINE = 12, 0.25, 4000
 COARSE_POINTS = 800
-POINTS_AT_ONCE = 512
-TREE_GROWTH = 1.5
+POINTS_AT_ONCE = 1024
+TREE_GROWTH = 1.25
 
 
 class _Step(NamedTuple):
@@ -113,7 +113,7 @@ def _parts(points: Floats, ends: list[int]) -> Iterator[tuple[slice, int, KDTree
             yield slice(first, min(first + POINTS_AT_ONCE, end)), start, tree
 
 
-def _nearest_earlier(tree: KDTree, places: Floats, earlier: int, count: int, margin: float = 2.0) -> Integers:
+def _nearest_earlier(tree: KDTree, places: Floats, earlier: int, count: int, margin: float = 1.5) -> Integers:
     """For each place, the nearest `count` among the tree's first points."""
     found = tree.query(places, min(int(margin * count), tree.n))[1].astype(np.int32)
     is_earlier = found < earlier

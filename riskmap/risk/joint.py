@@ -21,8 +21,8 @@ Result = TypeVar("Result")
 MOST_DENSE = {"default": 3000, "paper": 16000}
 NUMBERS_IN_A_BATCH = 110_000_000
 MOST_IN_A_BATCH = 1000
-# Few enough to stay in the processor's cache, and enough for threads to spend their time outside Python.
-NUMBERS_AT_ONCE = 100_000
+# Enough for threads to spend their time outside Python, where they do not wait for each other.
+NUMBERS_AT_ONCE = 400_000
 POOL_ROWS, POOL_COLUMNS = 8192, 16
 # Each kind of draw has a stream of its own.
 FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH = range(6)

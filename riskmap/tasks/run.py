@@ -38,6 +38,7 @@ from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.report.preview import Preview
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.support import Support
+from riskmap.threads import side_by_side
 
 PROBABILITIES = frozenset({"conditional", "unconditional"})
 
@@ -106,10 +107,14 @@ class RunWork(Work):
         if self.job.saved_fit is None:
             write_model(directory / MODEL_FILE, model)
         sites = wanted_sites(self.job, self.layout, self.targets)
-        checks = check_fit(self.job, model, self.thresholds, sites, journal)
 
-        with journal.timing("kriging"):
-            pointwise = Pointwise(fit, bootstrap.B, bootstrap.seed)
+        def solve() -> Pointwise:
+            with journal.timing("kriging"):
+                return Pointwise(fit, bootstrap.B, bootstrap.seed)
+
+        pointwise, checks = side_by_side(
+            solve, lambda: check_fit(self.job, model, self.thresholds, sites, journal)
+        )
         joint = self._simulate(pointwise, journal, distribute)
         forecaster = Forecaster(
             pointwise,
