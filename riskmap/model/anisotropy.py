@@ -15,6 +15,8 @@ MOST_SEARCHED = 300
 # Stretches are half the logarithm of the ratio of the ranges. The search starts from a ratio of 2 in the
 # field or 4 in the survey's shape, and ends where a stride changes the ratio by less than 1.6.
 MILD, NARROW, LAST_STRIDE = 0.35, 0.7, 0.25
+# A ratio of 10, where small steps reach it, needs no further proof.
+PLAINLY_STRONG = 1.15
 MOST_STRIDES = 4
 # The log likelihood that the result must gain over the mild stretch, and again for each unit of stretch.
 LEAST_GAIN = 2.0
@@ -45,4 +47,5 @@ def strong_stretch(readings: Readings, mild: Floats) -> Floats | None:
 
     merit, stretch = max(parallel_map(climb, starts), key=lambda found: found[0])
     base = Likelihood(places).maximise(field, anisotropic=True)
-    return stretch if merit > base.log_likelihood else None
+    is_plain = min(np.hypot(*base.stretch), np.hypot(*stretch)) > PLAINLY_STRONG
+    return stretch if is_plain or merit > base.log_likelihood else None

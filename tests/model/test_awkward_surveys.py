@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from riskmap.model.anisotropy import strong_stretch
 from riskmap.model.marginal import typical_values
 from riskmap.model.readings import Readings
 from riskmap.model.screening import near_copies, wild_values
@@ -166,6 +167,12 @@ def test_a_road_is_mapped_alike_at_any_angle(clean, degrees):
     found = model.describe()["anisotropy"]
     assert 25 < found["ratio"] < 100 and (found["azimuth"] + degrees) % 180 == pytest.approx(90, abs=1)
     assert brier(model, SITES @ road, TRUTH, QUARTILES) < 1.04 * brier(clean, SITES, TRUTH, QUARTILES)
+
+
+def test_a_stretch_that_small_steps_reach_still_sets_the_frame():
+    places, values, _, _ = lognormal_survey(150, 0, scale=0.5, nugget=0.02)
+    found = strong_stretch(Readings.of(places * [20, 1], values), np.array([-1.4, 0]))
+    assert found == pytest.approx([-np.log(20) / 2, 0], abs=0.3)
 
 
 def test_far_clusters_report_little_skill_and_keep_their_intervals():
