@@ -112,7 +112,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument(
-        "--surveys", type=int, default=21, help="of Walker Lake, and of simulated fields in all"
+        "--surveys", type=int, default=36, help="of Walker Lake, and of simulated fields in all"
     )
     parser.add_argument("--walker", type=Path, default=Path("../shared/data/walker_exhaustive.csv.gz"))
     parser.add_argument("--one-core", action="store_true")
