@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from riskmap.arrays import Floats, Integers
 
@@ -16,6 +17,8 @@ TABLE_STEPS = 1 << 14
 
 def distances(a: Floats, b: Floats) -> Floats:
     """Between the rows of (..., p, 2) and (..., q, 2), as (..., p, q)."""
+    if a.ndim == b.ndim == 2:
+        return cdist(a, b)
     east = a[..., :, None, 0] - b[..., None, :, 0]
     north = a[..., :, None, 1] - b[..., None, :, 1]
     east *= east
@@ -115,10 +118,9 @@ class Correlation:
         reach, levels, slopes = self._table
         # Steps even in the square root are fine at short lags, where the terms bend most.
         position = lags * (TABLE_STEPS**2 / reach)
-        np.minimum(position, TABLE_STEPS**2, out=position)
         step = np.sqrt(position).astype(np.intp)
-        position *= slopes.take(step)
-        position += levels.take(step)
+        position *= slopes.take(step, mode="clip")
+        position += levels.take(step, mode="clip")
         return position
 
     def matrix(self, points: Floats, noise: Floats | float = 0.0) -> Floats:
@@ -159,6 +161,7 @@ class Correlation:
         positions = np.arange(TABLE_STEPS + 2.0) ** 2
         values = self.exactly_at(positions * (reach / TABLE_STEPS**2))
         slopes = np.diff(values) / np.diff(positions)
+        slopes[-1] = 0  # the last step serves every longer lag
         return reach, values[:-1] - slopes * positions[:-1], slopes
 
 

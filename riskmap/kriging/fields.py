@@ -1,13 +1,12 @@
 """Ways to give independent draws the model's correlation: densely as in the paper, or sparsely for maps."""
 
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cholesky
 
 from riskmap.arrays import Floats, Integers, slices
-from riskmap.kriging.correlation import Correlation, distances
+from riskmap.kriging.correlation import LEAST_NUGGET, Correlation, distances
 from riskmap.kriging.vecchia import Draw, VecchiaFactor
 from riskmap.threads import parallel_each
 
@@ -44,16 +43,14 @@ class DenseField:
 class SparseField:
     """The nugget is added last, since noise in the neighbours would wear down the long-range correlation.
 
-        sqrt(1 - t) L e + sqrt(t) e2,    L L' = (R - t I) / (1 - t)
+        L e + sqrt(t) e2,    L L' = R - t I
 
     t is all of the nugget but NUGGET_KEPT, L is Vecchia's factor, and e and e2 are independent draws.
     """
 
     def __init__(self, correlation: Correlation, points: Floats) -> None:
-        self._noise = correlation.nugget * (1 - NUGGET_KEPT)
-        self._factor = VecchiaFactor(
-            replace(correlation, weights=correlation.weights / (1 - self._noise)), points
-        )
+        self._noise = max(correlation.nugget - LEAST_NUGGET, 0) * (1 - NUGGET_KEPT)
+        self._factor = VecchiaFactor(correlation, points, np.full(len(points), -self._noise))
         self.order: Integers = self._factor.order
 
     def simulate(self, draw: Draw) -> Floats:
@@ -62,7 +59,6 @@ class SparseField:
         def add_nugget(rows: slice) -> None:
             nugget = draw(len(field) + rows.start, rows.stop - rows.start)
             nugget *= self._noise**0.5
-            field[rows] *= (1 - self._noise) ** 0.5
             field[rows] += nugget
 
         parallel_each(add_nugget, slices(len(field), POINTS_AT_ONCE))

@@ -151,8 +151,8 @@ def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -
 
 def _explained(precision: Floats, near: Integers, to_nodes: Floats) -> Floats:
     """The variance that kriging explains, as a quadratic form in a site's features: G' P G."""
-    far = precision @ to_nodes
-    return np.block([[precision[near][:, near], far[near]], [far[near].T, to_nodes.T @ far]])
+    far = to_nodes.T @ precision
+    return np.block([[precision[near[:, None], near], far[:, near].T], [far[:, near], far @ to_nodes]])
 
 
 def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) -> Iterator[_Square]:

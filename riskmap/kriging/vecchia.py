@@ -1,19 +1,18 @@
-"""Vecchia's sparse factor of a correlation matrix: each point is conditioned on its nearest predecessors."""
+"""Vecchia's sparse factor of a correlation matrix: each block of points is conditioned on a few earlier."""
 
-from collections.abc import Callable, Iterator
-from itertools import chain, groupby, pairwise
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve
-from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, slices
+from riskmap.kriging.blocks import Predecessors, stages, waves
 from riskmap.kriging.correlation import Correlation
-from riskmap.kriging.neighbours import neighbour_kriging, without_ties
+from riskmap.kriging.neighbours import without_ties
 from riskmap.kriging.ordering import coarse_to_fine
-from riskmap.threads import parallel_each, parallel_map
+from riskmap.threads import parallel_each
 
 Draw = Callable[[int, int], Floats]
 """Given a label and a number of rows, independent draws with a column for each replicate.
@@ -21,71 +20,68 @@ Draw = Callable[[int, int], Floats]
 The label, not the order of the calls, decides the draws, so threads cannot change a result.
 """
 
-NEIGHBOURS = 24
-# A replicate's finest points, all but this share and this many, lie among so many others that a few tell all.
-FINE_NEIGHBOURS, SHARE_NOT_FINE, FEWEST_NOT_FINE = 12, 0.25, 4000
-COARSE_POINTS = 800
-POINTS_AT_ONCE = 1024
-TREE_GROWTH = 1.25
+# A block has this many more neighbours than members. The finest lie among so many others that fewer tell all.
+MORE_NEIGHBOURS, MORE_FOR_FINEST, FEWEST_BEFORE_FINEST = 32, 16, 3000
+COARSE_POINTS = 1500
+BLOCKS_AT_ONCE = 32
 
 
-class _Step(NamedTuple):
-    rows: slice
-    weights: csr_array
-    spread: Floats
+class _Stage(NamedTuple):
+    """Each has an entry for every block."""
+
+    members: Integers
+    neighbours: Integers
+    weights: Floats
+    spreads: Floats
 
 
 class VecchiaFactor:
     """The points are taken from coarse to fine, which keeps the long lags right. The coarsest are exact.
 
-        field_i = w_i' field[neighbours of i] + s_i e_i
+        field[block] = W field[its neighbours] + S e
 
-    w_i and s_i^2 are the simple kriging weights and variance, and the e_i are independent. With the w_i as
-    the rows of W, and the s_i on the diagonal of S:
+    W are the simple kriging weights, S S' is the covariance that they leave, and the e are independent.
+    With every block's W and S put together:
 
-        L = (I - W)^-1 S        (L L')^-1 = (I - W)' S^-2 (I - W)
+        L = (I - W)^-1 S        (L L')^-1 = (I - W)' (S S')^-1 (I - W)
+
+    A block shares its neighbours, so it takes one solution, and its draws one dense product.
     """
 
-    def __init__(self, correlation: Correlation, points: Floats, noise: Floats | None = None) -> None:
-        """With the `noise` of samples it serves to `solve`, and without, to `correlate`."""
-        fine = len(points) if noise is not None else max(SHARE_NOT_FINE * len(points), FEWEST_NOT_FINE)
+    def __init__(self, correlation: Correlation, points: Floats, noise: Floats) -> None:
+        """Of the correlation among the (isotropic) points, with their `noise` added to its diagonal."""
         searched = without_ties(points)
-        waves = list(coarse_to_fine(searched))
-        self.order = np.concatenate(waves)
-        self._rank = np.argsort(self.order)
-        points, searched = points[self.order], searched[self.order]
-        noise = np.zeros(len(points)) if noise is None else noise[self.order]
-        ends = np.cumsum([len(wave) for wave in waves]).tolist()
-        ends = [min(COARSE_POINTS, len(points)), *(end for end in ends if end > COARSE_POINTS)]
-        self._coarse = np.linalg.cholesky(correlation.matrix(points[: ends[0]], noise[: ends[0]]))
-
-        def step(part: tuple[slice, int, KDTree]) -> _Step:
-            rows, earlier, tree = part
-            count = FINE_NEIGHBOURS if earlier > fine else NEIGHBOURS
-            neighbours = _nearest_earlier(tree, searched[rows], earlier, count)
-            weights, variances = neighbour_kriging(correlation, points, points[rows], neighbours, noise)
-            offsets = np.arange(len(weights) + 1, dtype=np.int32) * count
-            entries = (weights.astype(np.float32).ravel(), neighbours.ravel(), offsets)
-            spread = np.sqrt(variances + noise[rows]).astype(np.float32)
-            return _Step(rows, csr_array(entries, (len(weights), earlier)), spread)
-
-        steps = parallel_map(step, _parts(searched, ends))
-        self._waves = [list(wave) for _, wave in groupby(steps, key=lambda step: step.weights.shape[1])]
+        order = np.concatenate(list(coarse_to_fine(searched)))
+        blocks = stages(searched[order], COARSE_POINTS)
+        start = len(points) - sum(stage.size for stage in blocks)
+        self.order = order[np.concatenate([np.arange(start), *(stage.ravel() for stage in blocks)])]
+        points, searched, noise = points[self.order], searched[self.order], noise[self.order]
+        self._coarse = np.linalg.cholesky(correlation.matrix(points[:start], noise[:start]))
+        self._stages: list[_Stage] = []
+        for stage in blocks:
+            members = np.arange(start, start + stage.size).reshape(stage.shape)
+            predecessors = Predecessors(searched[: start + stage.size], start)
+            is_finest = stage is blocks[-1] and start >= FEWEST_BEFORE_FINEST
+            count = stage.shape[1] + (MORE_FOR_FINEST if is_finest else MORE_NEIGHBOURS)
+            self._stages.append(
+                _condition(correlation, points, noise, members, predecessors, min(count, start))
+            )
+            start += stage.size
 
     def correlate(self, draw: Draw) -> Floats:
         """L e, as (points, replicates), with the points in their `order`."""
         draws = draw(0, len(self._coarse))
-        field = np.empty((len(self._rank), draws.shape[1]), draws.dtype)
+        field = np.empty((len(self.order), draws.shape[1]), draws.dtype)
         field[: len(draws)] = self._coarse @ draws
 
-        def fill(step: _Step) -> None:
-            rows, weights, spread = step
-            innovations = draw(rows.start, len(spread))
-            innovations *= spread[:, None]
-            np.add(weights @ field[: weights.shape[1]], innovations, out=field[rows])
+        def fill(step: tuple[_Stage, Integers]) -> None:
+            members, neighbours, weights, spreads = (part[step[1]] for part in step[0])
+            values = spreads @ draw(members[0, 0], members.size).reshape(*members.shape, -1)
+            values += weights @ field.take(neighbours, axis=0)
+            field[members] = values
 
-        for wave in self._waves:
-            parallel_each(fill, wave)
+        for stage, wave in self._waves:
+            parallel_each(fill, ((stage, wave[part]) for part in slices(len(wave), BLOCKS_AT_ONCE)))
         return field
 
     def solve(self, values: Floats) -> Floats:
@@ -93,32 +89,45 @@ class VecchiaFactor:
         ordered, count = values[self.order], len(self._coarse)
         result = np.zeros(len(values))
         result[:count] = cho_solve((self._coarse, True), ordered[:count], check_finite=False)
-        for rows, weights, spread in chain.from_iterable(self._waves):
-            scaled = (ordered[rows] - weights @ ordered[: weights.shape[1]]) / spread**2
-            result[rows] += scaled
-            result[: weights.shape[1]] -= scaled @ weights
-        return result[self._rank]
+        for (members, neighbours, weights, _), precisions in zip(self._stages, self._precisions, strict=True):
+            innovations = ordered[members] - np.einsum("bmk,bk->bm", weights, ordered[neighbours])
+            scaled = innovations[:, None] @ precisions
+            result[members] += scaled[:, 0]
+            result -= np.bincount(neighbours.ravel(), (scaled @ weights).ravel(), len(values))
+        solution = np.empty(len(values))
+        solution[self.order] = result
+        return solution
+
+    @cached_property
+    def _waves(self) -> list[tuple[_Stage, Integers]]:
+        return [(stage, wave) for stage in self._stages for wave in waves(stage.members, stage.neighbours)]
+
+    @cached_property
+    def _precisions(self) -> list[Floats]:
+        inverses = (np.linalg.inv(stage.spreads.astype(float)) for stage in self._stages)
+        return [inverse.mT @ inverse for inverse in inverses]
 
 
-def _parts(points: Floats, ends: list[int]) -> Iterator[tuple[slice, int, KDTree]]:
-    """Runs of each wave's points, with the number of earlier ones and a tree that holds those.
+def _condition(
+    correlation: Correlation,
+    points: Floats,
+    noise: Floats,
+    members: Integers,
+    predecessors: Predecessors,
+    count: int,
+) -> _Stage:
+    """With the matrix [[A, B], [B', C]] of a block's neighbours and members: W = B' A^-1, S S' = C - W B."""
+    blocks, size = members.shape
+    neighbours = np.empty((blocks, count), np.intp)
+    weights, spreads = (np.empty((blocks, size, width), np.float32) for width in (count, size))
 
-    A tree serves several waves, since building one costs more than searching it.
-    """
-    tree = None
-    for start, end in pairwise(ends):
-        if tree is None or tree.n < start:
-            tree = KDTree(points[: int(TREE_GROWTH * start)], balanced_tree=False, compact_nodes=False)
-        for first in range(start, end, POINTS_AT_ONCE):
-            yield slice(first, min(first + POINTS_AT_ONCE, end)), start, tree
+    def fill(rows: slice) -> None:
+        neighbours[rows] = predecessors.of(members[rows], count)
+        together = np.hstack([neighbours[rows], members[rows]])
+        matrix = correlation.matrix(points[together], noise[together])
+        across = matrix[:, :count, count:]
+        weights[rows] = solved = np.linalg.solve(matrix[:, :count, :count], across).mT
+        spreads[rows] = np.linalg.cholesky(matrix[:, count:, count:] - solved @ across)
 
-
-def _nearest_earlier(tree: KDTree, places: Floats, earlier: int, count: int, margin: float = 1.5) -> Integers:
-    """For each place, the nearest `count` among the tree's first points."""
-    found = tree.query(places, min(int(margin * count), tree.n))[1].astype(np.int32)
-    is_earlier = found < earlier
-    is_short = is_earlier.sum(axis=1) < count
-    neighbours = np.take_along_axis(found, np.argsort(~is_earlier, axis=1, kind="stable")[:, :count], axis=1)
-    if is_short.any():
-        neighbours[is_short] = _nearest_earlier(tree, places[is_short], earlier, count, 3 * margin)
-    return neighbours
+    parallel_each(fill, slices(blocks, BLOCKS_AT_ONCE))
+    return _Stage(members, neighbours, weights, spreads)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from riskmap.arrays import Covariates, Floats, Integers, rows_of, slices
+from riskmap.arrays import Covariates, Floats, Integers, slices
 from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import coinciding, distinct_places
 from riskmap.model.fitted import Fit
@@ -56,23 +57,24 @@ class Simulation:
         row = np.argsort(self._field.order)
         self._points, self._point_of_site = points[self._field.order], row[point_of_site]
         self._samples = row[: len(fit.coordinates)]
+        # A compact run of sites touches few zones, and lies wholly on one side of many thresholds.
+        self._route = KDTree(sites, leafsize=64, balanced_tree=False, compact_nodes=False).indices
 
         prior = fit.prior(sites, covariates)
         self._centre, spread, loadings, factor, _ = prior
         self._observed_rows: Integers = np.empty(0, np.intp)
+        of_shift = np.zeros(len(sites))
         if conditioning:
             kriged = conditioning.at(sites, prior)
-            self._centre, loadings = kriged.centre, kriged.loadings
+            self._centre, loadings, of_shift = kriged.centre, kriged.loadings, kriged.kriging_spread
             spread = spread * np.sqrt(1 + fit.process.trend_error.share)
             factor = factor * np.sqrt(1 + fit.calibration.optimism)
-            self._kriging_spread = (kriged.kriging_spread / spread).astype(np.float32)[:, None]
-            self._observed_rows = rows = Observed(fit, sites, covariates, kriged.may_be_sampled).rows
-            self._observed = Observed(
-                fit, sites[rows], rows_of(covariates, rows), kriged.may_be_sampled[rows]
-            )
+            self._observed = Observed(fit, sites, covariates, kriged.may_be_sampled)
+            self._observed_rows = self._observed.rows
+            self._kriging_spread = np.maximum(of_shift / spread, 1e-9)[self._observed_rows, None]
         self._spread, self._factor, self._loadings = (
-            part.astype(np.float32)
-            for part in ((factor * spread)[:, None], factor[:, None], factor[:, None] * loadings)
+            (factor[:, None] * np.column_stack(part)).astype(np.float32)
+            for part in ([spread], [np.ones(len(sites))], [of_shift, loadings])
         )
 
     def values(self, batch: slice, dtype: Any = np.float64) -> Floats:
@@ -83,45 +85,41 @@ class Simulation:
         return values
 
     def scan(
-        self, batch: slice, visit: Callable[[slice, Floats], Result], dtype: Any = np.float32
+        self, batch: slice, visit: Callable[[Integers, Floats], Result], dtype: Any = np.float32
     ) -> Iterator[Result]:
         """What `visit` makes of each run of sites and their values, which are never all held at once."""
         errors, width = self._errors(batch), batch.stop - batch.start
-        weights = self._draw(batch, self._loadings.shape[1], EFFECTS)
         # The pool's own mean and spread are estimates. Their errors are the same all over a replicate,
         # so they are lost in one cell's uncertainty but do not average out over a zone.
-        shift, growth = self._fit.calibration.pool_error * self._generator(batch, POOL).standard_normal(
-            (2, width), np.float32
-        )
+        pool_error = self._fit.calibration.pool_error if self._conditioning else 0.0
+        shift, growth = pool_error * self._generator(batch, POOL).standard_normal((2, 1, width), np.float32)
         growth = 1 + growth / 2**0.5
+        weights = np.vstack([shift, self._draw(batch, self._loadings.shape[1] - 1, EFFECTS)])
 
-        def in_units(rows: slice | Integers, label: int) -> Floats:
+        def in_units(rows: Integers, label: int) -> Floats:
             scores = errors.take(self._point_of_site[rows], axis=0)
-            if self._conditioning:
-                scores *= growth
-                scores += self._kriging_spread[rows] * shift
-            scores *= self._spread[rows]
-            if len(weights):
-                scores += self._loadings[rows] @ weights
+            scores *= np.dot(self._spread[rows], growth)  # `@` is slow with a single column
+            scores += np.dot(self._loadings[rows], weights)
             if scatter := self._fit.process.scatter:
                 scores += self._factor[rows] * scatter**0.5 * self._draw(batch, len(scores), SCATTER, label)
             scores = scores.astype(dtype, copy=False)
             scores += self._centre[rows, None].astype(dtype)
             return self._fit.transform.inverse(scores)
 
-        def levels(among: Integers) -> Floats:
-            rows = known[among]
-            return ndtr(errors[self._point_of_site[rows]] / np.maximum(self._kriging_spread[rows], 1e-9))
-
         known, corrected = self._observed_rows, np.empty((0, width))
         if len(known):
+            levels = ndtr(errors[self._point_of_site[known]] / self._kriging_spread)
             reach = self._generator(batch, REACH).random((1, width))
             corrected = self._observed.replicates(in_units(known, len(self._centre)), levels, reach)
 
-        def visit_run(rows: slice) -> Result:
-            values = in_units(rows, rows.start)
-            first, last = np.searchsorted(known, [rows.start, rows.stop])
-            values[known[first:last] - rows.start] = corrected[first:last]
+        is_known = np.zeros(len(self._centre), bool)
+        is_known[known] = True
+
+        def visit_run(run: slice) -> Result:
+            rows = np.sort(self._route[run])
+            values = in_units(rows, run.start)
+            among = rows[is_known[rows]]
+            values[is_known[rows]] = corrected[np.searchsorted(known, among)]
             return visit(rows, values)
 
         return parallel_map(visit_run, slices(len(self._centre), NUMBERS_AT_ONCE // width))

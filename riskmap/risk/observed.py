@@ -65,23 +65,24 @@ class Observed:
         own = (levels - chance * ~self._wild_is_high) / np.maximum(1 - chance, 1e-12)
         is_tame = (own >= 0) & (own <= 1)
         values[self._near_wild] = np.where(is_tame, others(self._near_wild, own.clip(0, 1)), self._wild)
-        return self._with_samples(values, lambda rows: levels)
+        return self._with_samples(values, self._exact, self._censored, levels)
 
-    def replicates(self, values: Floats, levels: Callable[[Integers], Floats], draws: Floats) -> Floats:
-        """From the model's `values`, whose ranks among all replicates are the `levels` of their rows.
+    def replicates(self, values: Floats, levels: Floats, draws: Floats) -> Floats:
+        """From the model's `values` at its own `rows`, whose ranks among all replicates are their `levels`.
 
         One uniform draw a replicate decides how far the wild values reach in it.
         """
-        values[self._near_wild] = np.where(draws < self._wild_chance, self._wild, values[self._near_wild])
-        return self._with_samples(values, levels)
+        near_wild, exact, censored = (
+            np.searchsorted(self.rows, part) for part in (self._near_wild, self._exact, self._censored)
+        )
+        values[near_wild] = np.where(draws < self._wild_chance, self._wild, values[near_wild])
+        return self._with_samples(values, exact, censored, levels[censored])
 
-    def _with_samples(self, values: Floats, levels: Callable[[Integers], Floats]) -> Floats:
-        values[self._exact] = self._values
-        if len(self._censored):
-            scores = self._forecast(
-                truncated_quantiles(self._bounds[0], self._bounds[1], levels(self._censored))
-            )
-            values[self._censored] = self._transform.inverse(scores).clip(
+    def _with_samples(self, values: Floats, exact: Integers, censored: Integers, levels: Floats) -> Floats:
+        values[exact] = self._values
+        if len(censored):
+            scores = self._forecast(truncated_quantiles(self._bounds[0], self._bounds[1], levels))
+            values[censored] = self._transform.inverse(scores).clip(
                 self._low, np.nextafter(self._high.astype(values.dtype), -np.inf)
             )
         return values

@@ -13,6 +13,7 @@ from riskmap.risk.joint import Simulation
 
 INTERVAL_TAIL = 0.05
 THRESHOLDS_AT_ONCE = 16
+MOST_DENSE_ZONES = 20
 
 
 class Counts(NamedTuple):
@@ -59,7 +60,7 @@ class Counter:
         exceedances = np.zeros((self._sites, count), np.uint16)
         sums = np.zeros((1 + count, 0 if self._weights is None else self._weights.shape[0], width))
 
-        def visit(rows: slice, values: Floats) -> tuple[Integers, Floats] | None:
+        def visit(rows: Integers, values: Floats) -> tuple[Integers, Floats] | None:
             for column, threshold in enumerate(self._thresholds if self._sites else ()):
                 exceedances[rows, column] = (values >= threshold).view(np.uint8).sum(axis=1, dtype=np.uint16)
             return self._weigh(rows, values)
@@ -68,13 +69,14 @@ class Counter:
             sums[:, zones] += part
         return Counts(exceedances, sums.astype(np.float32))
 
-    def _weigh(self, rows: slice, values: Floats) -> tuple[Integers, Floats] | None:
-        """The zones that these sites touch, and what they add to each."""
-        if self._weights is None or rows.start >= self._weights.shape[1]:
+    def _weigh(self, rows: Integers, values: Floats) -> tuple[Integers, Floats] | None:
+        """The zones that these sites, in rising order, touch, and what they add to each."""
+        if self._weights is None or rows[0] >= self._weights.shape[1]:
             return None
-        columns = self._weights[:, rows]
+        columns = self._weights[:, rows[rows < self._weights.shape[1]]]
         zones, renumbered = np.unique(columns.indices, return_inverse=True)
         weights = csc_array((columns.data, renumbered, columns.indptr), (len(zones), columns.shape[1]))
+        weights = weights.toarray() if len(zones) <= MOST_DENSE_ZONES else weights
         values, beyond = values[: weights.shape[1]], np.less if self._below else np.greater_equal
         part = np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32)
         flags, extremes = np.empty_like(values), np.array([values.min(), values.max()])
