@@ -12,6 +12,7 @@ from riskmap.geo.areas import geocentric
 from riskmap.geo.crs import WGS84, Frame, same_crs
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import convert
+from riskmap.inputs.measured.repeats import TOLERANCE
 from riskmap.inputs.wanted.targets import Targets, read_targets
 from riskmap.pipeline.cautions import unseen_class_warnings
 from riskmap.pipeline.job import Job
@@ -21,6 +22,9 @@ from riskmap.risk.learning import Places
 from riskmap.risk.planning import Spacing
 
 MOST_CELLS = 300_000
+# Rounding to whole metres or to five decimals of a degree moves a place less than this. A small survey is
+# written with more digits, so there it is this share of its width.
+ROUNDING_METRES, ROUNDING_SHARE = 1.0, 0.001
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,9 @@ def find_candidates(job: Job, grid: Grid, cells: Places, journal: Journal) -> Ca
         places, coordinates = Places(file.planar, file.covariates), file.coordinates
     else:
         coordinates = convert(grid.centres(), grid.crs, frame.data_crs)
-    spacing = Spacing(settings.min_distance, in_metres(places.sites, frame), in_metres(survey.planar, frame))
+    samples = in_metres(survey.planar, frame)
+    same_place = _same_place(samples, frame) if file else 0
+    spacing = Spacing(settings.min_distance, in_metres(places.sites, frame), samples, same_place)
     free, total = len(spacing.free), len(coordinates)
     reach = f"{spacing.least:,.12g} {'m' if frame.model_crs else 'units'}"
     taken = f"within plan.min_distance ({reach}) of a sample" if spacing.least else "at a sample"
@@ -74,6 +80,13 @@ def find_candidates(job: Job, grid: Grid, cells: Places, journal: Journal) -> Ca
     if free < total:
         journal.note(f"{total - free:,} of the {total:,} candidates are left out: they lie {taken}.")
     return Candidates(places, coordinates, spacing, file)
+
+
+def _same_place(samples: Floats, frame: Frame) -> float:
+    """How far a sampled place can be from itself in another file. At least as far as repeats are merged."""
+    radius = np.median(np.linalg.norm(samples - np.median(samples, axis=0), axis=1))
+    rounding = min(ROUNDING_METRES, ROUNDING_SHARE * np.ptp(samples, axis=0).max()) if frame.model_crs else 0
+    return float(max(rounding, 2 * TOLERANCE * radius))
 
 
 def thinned_grid(grid: Grid, most: int = MOST_CELLS) -> Grid:

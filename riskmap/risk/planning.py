@@ -43,6 +43,8 @@ class Spacing:
     least: float
     candidates: Floats
     samples: Floats
+    same_place: float = 0
+    """Positions closer than this differ only by rounding."""
 
     def clear_of(self, positions: Floats, rows: Integers) -> Flags:
         """Whether these candidates are far enough from all `positions`. No place is sampled twice."""
@@ -50,7 +52,8 @@ class Spacing:
 
     @cached_property
     def _reach(self) -> float:
-        return max(self.least * (1 - 1e-12), 10 * SAME_PLACE * np.ptp(self.samples, axis=0).max())
+        width = np.ptp(self.samples, axis=0).max()
+        return max(self.least * (1 - 1e-12), self.same_place, 10 * SAME_PLACE * width)
 
     @cached_property
     def free(self) -> Integers:

@@ -114,6 +114,14 @@ def test_candidates_keep_their_columns_and_may_be_too_few(plan):
     assert "&lt;b&gt;w2" in page and "<b>w2" not in page
 
 
+def test_a_sampled_place_is_known_in_rounded_degrees(plan):
+    places = np.vstack([numbers("survey.csv", "x", "y"), numbers("survey.csv", "x", "y")[0] + (3, 0)])
+    degrees = Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform(*places.T)
+    np.savetxt("sites.csv", np.column_stack(degrees), "%.5f", ",", header="lon,lat", comments="")
+    assert "80 of the 81 candidates are left out" in plan("--set plan.candidates=sites.csv").stderr
+    assert numbers(SITES, "x", "y") == pytest.approx(places[-1:], abs=1)
+
+
 def test_a_map_without_doubt_gets_no_sites(plan):
     assert (
         "none is proposed" in plan("-t 5000 --set output.report=true --set plan.candidates=wells.csv").stderr
