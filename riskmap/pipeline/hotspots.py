@@ -29,7 +29,7 @@ class HotspotTracer:
     ) -> None:
         self._crs, self._thresholds, self._below, self._level = lattice.crs, thresholds, below, level
         self._cells = np.floor(place_points(survey.coordinates, survey.frame.data_crs, lattice))
-        self._values = survey.bounds[0]
+        self._bounds = survey.bounds
         self._pieces = [_Pieces() for _ in thresholds]
 
     def add(self, block: Block, cell_areas: Floats, probabilities: Floats) -> None:
@@ -38,7 +38,7 @@ class HotspotTracer:
 
         cells = self._cells - (block.columns.start, block.rows.start)
         within = ((cells >= 0) & (cells < block.mapped.shape[::-1])).all(axis=1)
-        (columns, rows), values = cells[within].astype(int).T, self._values[within]
+        (columns, rows), (low, high) = cells[within].astype(int).T, self._bounds[:, within]
         # Compared as the probability rasters store them, so that the two never disagree.
         stored = probabilities.astype(np.float32, copy=False).T
         for threshold, risk, pieces in zip(self._thresholds, stored, self._pieces, strict=True):
@@ -47,7 +47,8 @@ class HotspotTracer:
             labels, count = label(is_hot)
             if count:
                 found = _measure(labels[block.mapped], count, cell_areas, risk)
-                is_past: Flags = (values >= threshold) != self._below
+                # For sure: <10 is below 10, but not known to be below 5.
+                is_past = (low < threshold) & (high <= threshold) if self._below else low >= threshold
                 found["samples"] = _sums(labels[rows, columns], count)
                 found["samples_past_limit"] = _sums(labels[rows, columns], count, is_past)
                 found["wkb"] = shapely.to_wkb(_trace(labels, block))

@@ -68,6 +68,18 @@ def test_hot_spots_are_the_connected_areas_of_the_whole_map(smoothing, block_siz
     assert (np.diff(spots["area"]) < 1e-6).all()
 
 
+@pytest.mark.parametrize(("below", "expected"), [(True, [0, 2, 4]), (False, [3, 2, 0])])
+def test_a_censored_sample_counts_only_where_it_is_surely_past_the_limit(below, expected):
+    grid, bounds = (
+        full_grid(None, 0, 1, 1, 1, 1),
+        np.array([(0, 10), (5, 5), (10, 10), (0, 20), (15, np.inf)]),
+    )
+    survey = SimpleNamespace(coordinates=np.full((5, 2), 0.5), bounds=bounds.T, frame=Frame(None, None))
+    tracer = HotspotTracer(grid.lattice, survey, [5, 10, 20], below, 0.5)
+    tracer.add(grid.blocks()[0], np.ones(1), np.ones((1, 3)))
+    assert [spots["samples_past_limit"][0] for spots in tracer.result().ranked] == expected
+
+
 @pytest.mark.parametrize("west", [10, 175])
 def test_a_hot_spot_in_degrees_has_its_true_area_and_no_trace_of_the_blocks(west):
     grid = full_grid(4326, west, 70, 0.25, 40, 40)
