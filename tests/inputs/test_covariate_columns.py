@@ -57,6 +57,16 @@ def test_a_column_may_be_in_the_station_file(table):
         read(data, {"d": DEPTH}, stations=table([*stations, "A,3,3,11"], name="s.csv"))
 
 
+def test_features_far_from_all_samples_draw_a_warning(table):
+    data = table(["x,y,lead", *(f"{5000 + n},{n % 7},{n}" for n in range(30))])
+
+    def warnings(place):
+        return read(data, {"d": {"distance_to": table(["x,y", place], name="f.csv")}})[0].warnings
+
+    assert warnings("5200,0") == ()
+    assert "f.csv is far from the samples, 7,071 units or more" in warnings("0,5000")[0]
+
+
 def test_targets_take_their_own_column_and_else_at(table):
     data = table(["x,y,lead,depth,unit", "3,3,1,2,a", "9,9,2,3,b"])
 

@@ -124,6 +124,27 @@ def test_distances_are_true_metres_in_any_crs(table):
     np.testing.assert_allclose(read(points, "EPSG:3857", distance_to=path)[0].numbers, expected, rtol=1e-5)
 
 
+def test_a_shape_without_length_is_a_point(vector):
+    here, there = in_pixels((0, 0), (100, 0))
+    line = vector("line.gpkg", [shapely.LineString([here] * 2)], {"n": [1]}, UTM)
+    assert read([there], distance_to=line)[0].numbers == pytest.approx([1000 / 0.9996], rel=1e-5)
+    shapes = [shapely.Polygon([here] * 4), shapely.Point(there).buffer(100)]
+    found, _ = read(in_pixels((110.2, 0)), path=vector("a.gpkg", shapes, {"k": ["a", "b"]}, UTM), field="k")
+    assert found.column().tolist() == ["b"]
+
+
+def test_features_without_a_place_are_named(table, vector):
+    points = in_pixels((0, 0))
+    _, (warning,) = read(points, distance_to=table(["x,y", f"{LEFT},{TOP}", f",{TOP}"]))
+    assert "line 3: left out of covariates.it" in warning
+    _, (warning,) = read(points, distance_to=vector("a.gpkg", [None, shapely.Point(9, 51)], {"n": [1, 2]}))
+    assert "feature 1: left out of covariates.it" in warning
+    with_zone_prefix = vector("b.gpkg", [shapely.Point(32e6 + LEFT, TOP).buffer(9)], {"n": [1]}, UTM)
+    for settings in ({"distance_to": with_zone_prefix}, {"path": with_zone_prefix, "field": "n"}):
+        with pytest.raises(InputError, match=r"b\.gpkg are no place on Earth in EPSG:25832"):
+            read(points, **settings)
+
+
 def test_cells_take_the_pixel_at_their_centre_and_are_read_once(tmp_path, monkeypatch):
     pixels = np.random.default_rng(2).random((50, 50))
     path = save_raster(tmp_path / "r.tif", pixels, UTM, LEFT, TOP, 10)

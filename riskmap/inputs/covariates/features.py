@@ -12,7 +12,8 @@ from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PointSource
-from riskmap.geo.crs import WGS84, Frame
+from riskmap.geo.crs import WGS84, Frame, crs_name
+from riskmap.geo.globe import to_degrees
 from riskmap.geo.placement import Shapes, convert, in_degrees
 from riskmap.inputs.covariates.columns import read_column
 from riskmap.inputs.covariates.outlines import Outlines, single_parts
@@ -52,6 +53,16 @@ class _Features:
         if records.geometries is not None:
             located = locate(corners, records, self.source, frame)
         doubts = check_coordinates(records, self.rows.repeat(2), corners, located.crs, setting)
+        if located.crs and not np.isfinite(to_degrees(corners, located.crs)).all(axis=1).any():
+            raise InputError(
+                f"{setting}: the coordinates of {records.file} are no place on Earth in "
+                f"{crs_name(located.crs)}. Check them and the file's CRS."
+            )
+        if len(unplaced := np.setdiff1d(np.arange(len(records)), self.rows)):
+            doubts.append(
+                f"{records.file}, {records.name_rows(unplaced)}: left out of {setting} for having no "
+                "coordinates."
+            )
         self.crs, self.warnings = located.crs, [*records.warnings, *located.warnings, *doubts]
 
 

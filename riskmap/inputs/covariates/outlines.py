@@ -87,4 +87,7 @@ def _points_and_lines(shapes: Shapes) -> tuple[Shapes, Integers]:
     is_area = shapely.get_dimensions(parts) == 2
     parts[is_area] = shapely.boundary(parts[is_area])
     parts, within = single_parts(parts)
+    # GEOS cannot cut up a line that never leaves its start, which snapping and clipping leave behind.
+    is_dot = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) == 0)
+    parts[is_dot] = shapely.get_point(parts[is_dot], 0)
     return parts, owners[within]

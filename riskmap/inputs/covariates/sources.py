@@ -15,8 +15,11 @@ from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.cells import CellReader, CellValues
 from riskmap.inputs.covariates.columns import ColumnSource
 from riskmap.inputs.covariates.values import Source, Values
+from riskmap.limits import MIN_POINTS
 
 USUAL_CODES = (-999, -9999, -99999, -999999, -32767, -32768, 32767, 65535)
+# In ranges of the samples' distances. From farther away, a distance is no more than a direction.
+FAR = 20
 
 
 class Sources:
@@ -90,6 +93,21 @@ class Sources:
             for code in USUAL_CODES
             if np.any(values.numbers == code)
         ]
+
+    def distance_warnings(self, sampled: Mapping[str, Values]) -> list[str]:
+        """Features in the wrong place still give every sample a distance, so nothing else would tell."""
+        warnings = []
+        for name, covariate in self.covariates.items():
+            distances = sampled[name].numbers[~sampled[name].missing]
+            if covariate.distance_to and len(distances) >= MIN_POINTS:
+                crs, least = self._opened[name].crs, distances.min()
+                if least > FAR * np.ptp(distances):
+                    warnings.append(
+                        f"covariates.{name}: everything in {covariate.distance_to.name} is far from the "
+                        f"samples, {least:,.0f} {'m' if crs else 'units'} or more. Check that its x and y "
+                        f"are not swapped, and its CRS, which is read as {crs_name(crs)}."
+                    )
+        return warnings
 
 
 def _reader(kind: Kind) -> Callable[[str, Covariate, CRS | None], Source]:

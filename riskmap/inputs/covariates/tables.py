@@ -63,7 +63,7 @@ def of_samples(
             )
         warnings += doubts
     sources.require_some(found, f"sample of {records.file}")
-    return RowValues(found, (), warnings + sources.code_warnings(found))
+    return RowValues(found, (), warnings + sources.code_warnings(found) + sources.distance_warnings(found))
 
 
 def of_targets(
