@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.geo.grid import Block, Lattice
 from riskmap.geo.placement import Shapes, place_points
-from riskmap.inputs.measured.survey import Survey
+from riskmap.inputs.measured.survey import Survey, surely_past
 from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 
 
@@ -38,7 +38,7 @@ class HotspotTracer:
 
         cells = self._cells - (block.columns.start, block.rows.start)
         within = ((cells >= 0) & (cells < block.mapped.shape[::-1])).all(axis=1)
-        (columns, rows), (low, high) = cells[within].astype(int).T, self._bounds[:, within]
+        (columns, rows), bounds = cells[within].astype(int).T, self._bounds[:, within]
         # Compared as the probability rasters store them, so that the two never disagree.
         stored = probabilities.astype(np.float32, copy=False).T
         for threshold, risk, pieces in zip(self._thresholds, stored, self._pieces, strict=True):
@@ -47,8 +47,7 @@ class HotspotTracer:
             labels, count = label(is_hot)
             if count:
                 found = _measure(labels[block.mapped], count, cell_areas, risk)
-                # For sure: <10 is below 10, but not known to be below 5.
-                is_past = (low < threshold) & (high <= threshold) if self._below else low >= threshold
+                is_past = surely_past(bounds, threshold, self._below)
                 found["samples"] = _sums(labels[rows, columns], count)
                 found["samples_past_limit"] = _sums(labels[rows, columns], count, is_past)
                 found["wkb"] = shapely.to_wkb(_trace(labels, block))

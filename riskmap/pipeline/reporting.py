@@ -96,7 +96,7 @@ def samples(model: SavedModel) -> content.Samples:
         survey.coordinates,
         survey.frame.data_crs,
         survey.values,
-        survey.bounds[0],
+        survey.bounds,
         survey.spelled,
         survey.lines,
         survey.line_word,

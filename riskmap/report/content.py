@@ -48,12 +48,16 @@ class Samples:
     coordinates: Floats
     crs: CRS | None  # of the coordinates; None for local ones
     values: Floats
-    at_least: Floats  # below the value for a non-detect, which passes no threshold for sure
+    bounds: Floats  # (2, n): the least and the greatest that each value can be
     spelled: Callable[[int], str]  # a row's value, such as <5
     lines: Integers | None = None  # where each is found in the data file
     line_word: str = "line"  # or "row" or "feature"
     statistic: str | None = None  # what became of several readings at a site, such as "mean"
     scatter: bool = False  # whether they were kept apart instead
+
+    @property
+    def at_least(self) -> Floats:
+        return self.bounds[0]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.geo.placement import convert
+from riskmap.inputs.measured.survey import surely_past
 from riskmap.outputs.style import PROBABILITY_COLOURS
 from riskmap.report.canvas import Canvas, dots, lattice_around
 from riskmap.report.content import RunReport
@@ -113,9 +114,8 @@ class Figures:
         subject = self._report.subject
         thresholds = np.array(subject.thresholds)
         order = np.argsort(-thresholds if subject.below else thresholds)
-        passed = ((self._report.samples.at_least[self._shown, None] >= thresholds) != subject.below).sum(
-            axis=1
-        )
+        bounds = self._report.samples.bounds[:, self._shown]
+        passed = np.sum([surely_past(bounds, threshold, subject.below) for threshold in thresholds], axis=0)
         return [
             (index, dots(self._places[passed == rank])) for rank, index in enumerate([None, *order.tolist()])
         ]

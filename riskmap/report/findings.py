@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.geo.areas import area_unit
+from riskmap.inputs.measured.survey import surely_past
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport, Samples
@@ -33,8 +34,8 @@ def skill_in_words(skill: float | None) -> str:
 
 
 def samples_at_risk(report: RunReport) -> list[int]:
-    values, subject = report.samples.at_least, report.subject
-    return [int(((values >= threshold) != subject.below).sum()) for threshold in subject.thresholds]
+    bounds, subject = report.samples.bounds, report.subject
+    return [int(surely_past(bounds, threshold, subject.below).sum()) for threshold in subject.thresholds]
 
 
 def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]) -> list[Finding]:

@@ -87,7 +87,7 @@ def example_report(grid=None, thresholds=(20, 50.5), sample_count=100):
     values = np.linspace(1, 100, sample_count)
     return RunReport(
         Subject("lead", "soil.csv", thresholds),
-        Samples(places, grid.crs, values, values, lambda row: f"{values[row]:.8g}"),
+        Samples(places, grid.crs, values, np.array([values] * 2), lambda row: f"{values[row]:.8g}"),
         ModelFacts(description, {"lag": lags, **curves}, "metre"),
         Provenance(rows, {"bootstrap": {"B": 1000}}, ["Row 7 looks like a sentinel."], "0" * 64),
         example_validation(thresholds),

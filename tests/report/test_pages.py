@@ -11,6 +11,8 @@ from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import IndexEntry, Subject, ValidationReport
+from riskmap.report.figures import Figures
+from riskmap.report.findings import samples_at_risk
 from riskmap.report.images import VALUE_COLOURS, VARIANCE_COLOURS, probability_ramp, value_ramp
 from riskmap.report.pages import write_index, write_report, write_validation
 from riskmap.report.preview import Preview
@@ -208,3 +210,11 @@ def test_hot_spots_are_ranked_and_outlined(render):
     assert "1 159000, 455250 3 80% 95% 5 4 2 156250, 459250 0.25" in words(page)
     outline = re.search(r'id="hotspot-0-2"[^>]* d="M([^"]*)', page)[1]
     assert set(map(int, outline.split())) == {6000, 6500, 500, 1000}
+
+
+def test_a_non_detect_is_below_only_the_thresholds_from_its_limit_up():
+    report = example_report(thresholds=(5, 10), sample_count=3)
+    samples = replace(report.samples, bounds=np.array([(0, 10), (4, 4), (0, 20)]).T)
+    report = replace(report, samples=samples, subject=replace(report.subject, below=True))
+    assert samples_at_risk(report) == [1, 2]
+    assert [dots.count("M") for _, dots in Figures(report, [], []).samples_by_threshold()] == [1, 1, 1]

@@ -95,6 +95,12 @@ class Survey:
         return f"<{high:.8g}" if low <= max(self.possible[0], 0) else f"{low:.8g} to {high:.8g}"
 
 
+def surely_past(bounds: Floats, threshold: float, below: bool) -> Flags:
+    """For each of the (2, n) bounds. <10 is below 10, but not known to be below 5."""
+    low, high = bounds
+    return (low < threshold) & (high <= threshold) if below else low >= threshold
+
+
 def read_survey(
     records: Records,
     source: DataSource,
