@@ -83,3 +83,11 @@ def test_targets_take_their_own_column_and_else_at(table):
     assert "line 2: covariates.d has no value" in found.warnings[0]
     with pytest.raises(InputError, match=r"t\.csv has no column 'depth'.*set covariates\.d\.at"):
         targets(["x,y", "1,1"], d=DEPTH)
+
+
+def test_the_datas_no_data_codes_hold_for_targets_too(table):
+    data = table(["x,y,lead,depth", "3,3,1,2", "9,9,2,3"])
+    survey, sources = read(data, {"d": DEPTH})
+    source = TargetSource(path=table(["x,y,depth", "1,1,-1", "2,2,5"], name="t.csv"))
+    given = DataSource(path=data, value="lead", nodata=-1)
+    assert read_targets(source, survey.frame, survey.planar, given, sources).usable.tolist() == [False, True]

@@ -67,9 +67,14 @@ def of_samples(
 
 
 def of_targets(
-    sources: Sources, records: Records, source: TargetSource, located: Locations, rows: Integers
+    sources: Sources,
+    records: Records,
+    source: TargetSource,
+    located: Locations,
+    rows: Integers,
+    nodata: Sequence[float | str],
 ) -> RowValues:
-    """A column comes from the file itself, or else from `at`."""
+    """A column comes from the file itself, or else from `at`. `nodata` is that of the data."""
     found = sources.at(located.xy[rows], located.crs)
     notes: list[str] = []
     warnings: list[str] = []
@@ -85,12 +90,12 @@ def of_targets(
         column = records.index(
             covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
         )
-        own, doubts = read_column(records.take(rows), column, source, setting, covariate)
+        own, doubts = read_column(records.take(rows), column, source, setting, covariate, nodata)
         warnings += doubts
         if covariate.at is not None and own.missing.any():
             warnings.append(
                 f"{records.file}, {records.name_rows(rows[own.missing])}: "
-                f"{covariate.column!r} is empty, so {setting}.at is taken."
+                f"{covariate.column!r} has no value, so {setting}.at is taken."
             )
         found[name] = own.filled_from(found[name])
     sources.require_some(found, f"row of {records.file}")

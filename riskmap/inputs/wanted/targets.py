@@ -71,7 +71,7 @@ def read_targets(
             f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
             f"or impossible, so {source.fate_of_unusable}."
         )
-    covered = of_targets(sources or Sources(), records, source, located, rows)
+    covered = of_targets(sources or Sources(), records, source, located, rows, data.nodata if data else ())
     usable[rows] = has_all = having_all(covered.found, usable[rows])
     warnings += covered.warnings
     columns, cells = list(records.columns), list(records.cells)
