@@ -45,6 +45,10 @@ class Raster:
         pixels = self._window(slice(top, rows.max() + 1), slice(left, columns.max() + 1), band)
         return self._as_numbers(pixels.take((rows - top) * pixels.shape[1] + columns - left), band)
 
+    def scaled(self, stored: Floats, band: int = 1) -> Floats:
+        """What numbers in the file stand for."""
+        return np.asarray(stored * self._dataset.scales[band - 1] + self._dataset.offsets[band - 1])
+
     def _window(self, rows: slice, columns: slice, band: int) -> np.ma.MaskedArray:
         dataset = self._dataset
         down, across = -1 if dataset.transform.e > 0 else 1, -1 if dataset.transform.a < 0 else 1
@@ -54,7 +58,7 @@ class Raster:
     def _as_numbers(self, pixels: np.ma.MaskedArray, band: int) -> Floats:
         numbers = np.ma.filled(pixels.astype(float), np.nan)
         numbers[np.isinf(numbers)] = np.nan
-        return np.asarray(numbers * self._dataset.scales[band - 1] + self._dataset.offsets[band - 1])
+        return self.scaled(numbers, band)
 
 
 @contextmanager

@@ -159,3 +159,11 @@ def test_cells_take_the_pixel_at_their_centre_and_are_read_once(tmp_path, monkey
     np.testing.assert_array_equal(found["r"].numbers, pixels[2::5, 2::5])
     assert (found["depth"].numbers == 2.1).all()
     assert len(pickle.dumps(sources)) < pixels[::5, ::5].nbytes
+
+
+@pytest.mark.parametrize("code", [-9999, -999.9])
+def test_the_code_of_a_scaled_raster_is_given_as_stored_or_as_shown(tmp_path, code):
+    path = save_raster(tmp_path / "r.tif", np.array([[70, -9999]], np.int16), UTM, LEFT, TOP, 10)
+    with rasterio.open(path, "r+") as raster:
+        raster.scales = [0.1]
+    assert read(in_pixels((1.5, 0.5)), path=path, nodata=code)[0].numbers.tolist() == [7]

@@ -34,6 +34,9 @@ class RasterSource:
         try:
             with self._open() as raster:
                 own_crs, bands = raster.lattice.crs, raster.band_count
+                # A product's manual gives the code as it is stored, and a GIS shows it scaled.
+                stored = np.array(covariate.nodata)
+                self._codes = np.union1d(stored, raster.scaled(stored, min(self._band, bands)))
         except InputError as error:
             hint = f" If it holds polygons, set {setting}.field." * (
                 "cannot be read as a raster" in str(error)
@@ -98,7 +101,7 @@ class RasterSource:
     def _without_codes(self, numbers: Floats) -> Floats:
         """In place."""
         numbers[np.abs(numbers) >= ABSURD] = np.nan
-        for code in self._covariate.nodata:
+        for code in self._codes:
             numbers[np.isclose(numbers, code, rtol=1e-7, atol=0)] = np.nan
         return numbers
 
