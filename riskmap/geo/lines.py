@@ -46,5 +46,7 @@ def with_short_edges(lines: Shapes, crs: CRS) -> Shapes:
     west, _, east, _ = shapely.bounds(lines).T
     lines = lines.copy()
     for index in np.flatnonzero(east - west > turn / 2):
-        lines[index] = shapely.transform(lines[index], the_short_way)
+        # A parallel drawn as one edge round the world would shrink to a point.
+        if (short := shapely.transform(lines[index], the_short_way)).length:
+            lines[index] = short
     return shapely.segmentize(lines, EDGE_DEGREES)

@@ -89,3 +89,9 @@ def test_the_context_reaches_the_report(riskmap, layers):
     )
     path = re.search(r'id="context"[^>]* d="M([^"]*)"', Path("out/report.html").read_text("utf-8"))[1]
     assert [int(number) for number in path.split()] == pytest.approx([0, 5000, 10_000, 5000], abs=250)
+
+
+def test_a_parallel_may_be_one_edge_round_the_world():
+    equator = np.array([LineString([(-180, 0), (180, 0)])])
+    placed = place_lines(equator, crs(4326), full_grid(4326, 10, 5, 1, 10, 20).lattice)
+    assert shapely.length(placed).sum() == pytest.approx(20, abs=0.05)
