@@ -158,14 +158,14 @@ def _canvas(report: RunReport) -> Canvas:
 def _raster_layers(report: RunReport) -> dict[str, RasterLayer]:
     layers = {}
     for name, maps in report.maps.preview.layers.items() if report.maps else ():
-        if np.isnan(maps).all():
-            continue
         if name in ("conditional", "unconditional"):
             ramp = probability_ramp()
         elif name == "extrapolated":
             ramp = Ramp(
                 ("#e8edf0", "#c98a3d"), np.array([0.0, 1.0]), ("among the samples", "extrapolated"), ()
             )
+        elif np.isnan(maps).all():
+            continue
         else:
             ramp = value_ramp(maps, VARIANCE_COLOURS if name == "variance" else VALUE_COLOURS)
         layers[name] = RasterLayer(ramp, [ramp.png(values) for values in maps])

@@ -218,3 +218,9 @@ def test_a_non_detect_is_below_only_the_thresholds_from_its_limit_up():
     report = replace(report, samples=samples, subject=replace(report.subject, below=True))
     assert samples_at_risk(report) == [1, 2]
     assert [dots.count("M") for _, dots in Figures(report, [], []).samples_by_threshold()] == [1, 1, 1]
+
+
+def test_a_probability_map_is_drawn_even_if_the_preview_misses_every_mapped_cell():
+    report = example_report()
+    report.maps.preview.layers["conditional"][:] = np.nan
+    assert len(Figures(report, [], []).layers["conditional"].images) == 2
