@@ -1,6 +1,7 @@
-"""The one thread pool. BLAS stays on one thread, so results do not depend on the number of cores."""
+"""All threads start here. BLAS stays on one thread, so results do not depend on the number of cores."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,7 +29,7 @@ def available_cores() -> int:
 
 @contextmanager
 def use_threads(count: int | None = None) -> Iterator[None]:
-    """Let `parallel_map` use `count` threads, or every core."""
+    """Let the maps below use `count` threads, or every core."""
     import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
@@ -72,13 +73,40 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
         pool.shutdown(cancel_futures=True)
 
 
+def parallel_list(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """All results at once. Each thread, the caller's too, fetches its next item itself, so none waits."""
+    workers, numbered = _workers.get(), enumerate(items)
+    first = list(islice(numbered, workers))
+    remaining, lock = chain(first, numbered), threading.Lock()
+    if len(first) < 2:
+        return [function(item) for _, item in remaining]
+    results: dict[int, Result] = {}
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        number = -1
+        try:
+            while not errors:
+                with lock:
+                    taken = next(remaining, None)
+                if taken is None:
+                    return
+                number = taken[0]
+                results[number] = function(taken[1])
+        except BaseException as error:
+            errors[number if isinstance(error, Exception) else -1] = error
+
+    with ThreadPoolExecutor(len(first) - 1) as pool, share_of_threads(1):
+        for _ in first[1:]:
+            pool.submit(work)
+        work()
+    if errors:
+        raise errors[min(errors)]  # Ctrl-C, or else the one that a single thread would have met
+    return [results[number] for number in range(len(results))]
+
+
 def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
     """For two steps that each keep only one core busy."""
     calls: list[Callable[[], Any]] = [first, second]
-    one, other = parallel_map(lambda call: call(), calls)
+    one, other = parallel_list(lambda call: call(), calls)
     return one, other
-
-
-def parallel_each(function: Callable[[Item], None], items: Iterable[Item]) -> None:
-    """For work that writes its own part of a shared array."""
-    deque(parallel_map(function, items), maxlen=0)

@@ -15,12 +15,18 @@ LEAST_NUGGET = 1e-5
 TABLE_STEPS = 1 << 14
 
 
+def differences(a: Floats, b: Floats) -> Floats:
+    """a_i - b_j, as (..., p, q). A product is as exact as a subtraction, and far quicker in short rows."""
+    left, right = np.ones((*a.shape, 2)), np.ones((*b.shape[:-1], 2, b.shape[-1]))
+    left[..., 0], right[..., 1, :] = a, -b
+    return left @ right
+
+
 def distances(a: Floats, b: Floats) -> Floats:
     """Between the rows of (..., p, 2) and (..., q, 2), as (..., p, q)."""
     if a.ndim == b.ndim == 2:
         return cdist(a, b)
-    east = a[..., :, None, 0] - b[..., None, :, 0]
-    north = a[..., :, None, 1] - b[..., None, :, 1]
+    east, north = (differences(a[..., axis], b[..., axis]) for axis in (0, 1))
     east *= east
     north *= north
     east += north

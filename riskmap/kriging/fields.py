@@ -8,7 +8,7 @@ from scipy.linalg import cholesky
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import LEAST_NUGGET, Correlation, distances
 from riskmap.kriging.vecchia import Draw, VecchiaFactor
-from riskmap.threads import parallel_each
+from riskmap.threads import parallel_list
 
 ROWS_AT_ONCE = 64
 POINTS_AT_ONCE = 1024
@@ -61,5 +61,5 @@ class SparseField:
             nugget *= self._noise**0.5
             field[rows] += nugget
 
-        parallel_each(add_nugget, slices(len(field), POINTS_AT_ONCE))
+        parallel_list(add_nugget, slices(len(field), POINTS_AT_ONCE))
         return field

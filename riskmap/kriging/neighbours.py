@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import Correlation, distances
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_list
 
 # Places nearer than this share of the survey's extent are one place.
 SAME_PLACE = 1e-8
@@ -114,7 +114,7 @@ def neighbour_kriging(
         return weights[..., 0], 1 - (weights * to_site).sum(axis=(1, 2))
 
     weights, variances = zip(
-        *parallel_map(solve, slices(len(sites), PAIRS_AT_ONCE // neighbours.shape[1] ** 2)), strict=True
+        *parallel_list(solve, slices(len(sites), PAIRS_AT_ONCE // neighbours.shape[1] ** 2)), strict=True
     )
     return np.concatenate(weights), np.maximum(np.concatenate(variances), correlation.nugget)
 

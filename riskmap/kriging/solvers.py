@@ -12,7 +12,7 @@ from riskmap.kriging.multipole import Multipole
 from riskmap.kriging.neighbours import SAME_PLACE
 from riskmap.kriging.tiles import MOST_IN_ONE_PATCH, Tiles
 from riskmap.kriging.vecchia import VecchiaFactor
-from riskmap.threads import parallel_each
+from riskmap.threads import parallel_list
 
 MOST_DENSE_SAMPLES = 40
 DENSE_SITES_AT_ONCE = 512
@@ -111,5 +111,5 @@ class IterativeKriging(TiledKriging):
         def fill(part: slice) -> None:
             means[inside[part], 0] = self._multipole.summation(places[inside[part]])(*self._expansion)
 
-        parallel_each(fill, slices(len(inside), SUMMED_SITES_AT_ONCE))
+        parallel_list(fill, slices(len(inside), SUMMED_SITES_AT_ONCE))
         return means, variances

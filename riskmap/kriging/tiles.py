@@ -26,7 +26,7 @@ from riskmap.kriging.chebyshev import ChebyshevGrid
 from riskmap.kriging.correlation import Correlation, distances
 from riskmap.kriging.neighbours import SAME_PLACE, left_out_weights, thinned, without_ties
 from riskmap.kriging.ordering import coarse_to_fine
-from riskmap.threads import parallel_each
+from riskmap.threads import parallel_list
 
 MOST_IN_ONE_PATCH = 1600
 PATCH_REACH, PATCH_SAMPLES = 1.4, 260
@@ -101,13 +101,13 @@ class Tiles:
                     if with_variance:
                         variances[rows] = 1 - np.einsum("fs,fs->s", patch.explained[key] @ features, features)
 
-            parallel_each(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES)))
+            parallel_list(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES)))
 
         root = _Square(self.centre, self.half_width, self.within_reach(places))
         patches = (
             [root] if self._only_patch else _split(root, places, self._crowded(PATCH_REACH, PATCH_SAMPLES))
         )
-        parallel_each(fill_patch, patches)
+        parallel_list(fill_patch, patches)
         return means, variances.clip(0)
 
     def _crowded(self, reach: float, most: int) -> Callable[[_Square], bool]:

@@ -12,7 +12,7 @@ from riskmap.kriging.blocks import Predecessors, stages, waves
 from riskmap.kriging.correlation import Correlation
 from riskmap.kriging.neighbours import without_ties
 from riskmap.kriging.ordering import coarse_to_fine
-from riskmap.threads import parallel_each
+from riskmap.threads import parallel_list
 
 Draw = Callable[[int, int], Floats]
 """Given a label and a number of rows, independent draws with a column for each replicate.
@@ -81,7 +81,7 @@ class VecchiaFactor:
             field[members] = values
 
         for stage, wave in self._waves:
-            parallel_each(fill, ((stage, wave[part]) for part in slices(len(wave), BLOCKS_AT_ONCE)))
+            parallel_list(fill, ((stage, wave[part]) for part in slices(len(wave), BLOCKS_AT_ONCE)))
         return field
 
     def solve(self, values: Floats) -> Floats:
@@ -129,5 +129,5 @@ def _condition(
         weights[rows] = solved = np.linalg.solve(matrix[:, :count, :count], across).mT
         spreads[rows] = np.linalg.cholesky(matrix[:, count:, count:] - solved @ across)
 
-    parallel_each(fill, slices(blocks, BLOCKS_AT_ONCE))
+    parallel_list(fill, slices(blocks, BLOCKS_AT_ONCE))
     return _Stage(members, neighbours, weights, spreads)

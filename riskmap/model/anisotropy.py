@@ -9,7 +9,7 @@ from riskmap.kriging.neighbours import thinned
 from riskmap.model.likelihood import Likelihood
 from riskmap.model.process import Residuals
 from riskmap.model.readings import Readings
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_list
 
 MOST_SEARCHED = 300
 # Stretches are half the logarithm of the ratio of the ranges. The search starts from a ratio of 2 in the
@@ -45,7 +45,7 @@ def strong_stretch(readings: Readings, mild: Floats) -> Floats | None:
                 break
         return mixture.log_likelihood - LEAST_GAIN * (1 + np.hypot(*stretch)), stretch
 
-    merit, stretch = max(parallel_map(climb, starts), key=lambda found: found[0])
+    merit, stretch = max(parallel_list(climb, starts), key=lambda found: found[0])
     base = Likelihood(places).maximise(field, anisotropic=True)
     is_plain = min(np.hypot(*base.stretch), np.hypot(*stretch)) > PLAINLY_STRONG
     return stretch if is_plain or merit > base.log_likelihood else None

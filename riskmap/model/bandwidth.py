@@ -6,8 +6,8 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.kriging.correlation import anisotropy_matrix
-from riskmap.model.smoother import hat_matrix
-from riskmap.threads import parallel_map
+from riskmap.model.smoother import hat_products
+from riskmap.threads import parallel_list
 
 Criterion = Callable[[Floats], float]
 
@@ -26,11 +26,11 @@ def cgcv(coordinates: Floats, values: Floats, correlation: Floats, places: float
     """
 
     def criterion(bandwidth: Floats) -> float:
-        hat = hat_matrix(coordinates, bandwidth)
-        left = 1 - np.vdot(hat, correlation) / len(values)
-        if left <= 0 or np.trace(hat) > MOST_FREEDOM * (places or len(values)):
+        smoothed, freedom, corrected_freedom = hat_products(coordinates, bandwidth, values, correlation)
+        left = 1 - corrected_freedom / len(values)
+        if left <= 0 or freedom > MOST_FREEDOM * (places or len(values)):
             return np.inf
-        return float(np.mean((values - hat @ values) ** 2) / left**2)
+        return float(np.mean((values - smoothed) ** 2) / left**2)
 
     return criterion
 
@@ -61,7 +61,7 @@ def best_bandwidth(criterion: Criterion, coordinates: Floats, least_gain: float 
     def best(places: list[tuple[int, ...]]) -> tuple[int, ...]:
         places = [p for p in places if 0 <= p[0] <= smallest and np.hypot(p[1], p[2]) <= 4]
         fresh = [place for place in places if place not in scores]
-        scores.update(zip(fresh, parallel_map(lambda place: criterion(matrix(place)), fresh), strict=True))
+        scores.update(zip(fresh, parallel_list(lambda place: criterion(matrix(place)), fresh), strict=True))
         return min(places, key=scores.__getitem__)
 
     def descend(place: tuple[int, ...], axes: int) -> tuple[int, ...]:

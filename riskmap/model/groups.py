@@ -10,7 +10,7 @@ from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
 from riskmap.kriging.neighbours import compact_groups, shuffled, thinned, without_ties
 from riskmap.model.process import Residuals
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_list
 
 GROUP = 20
 NEIGHBOURS = 40
@@ -127,10 +127,8 @@ class Groups:
 
 def group_samples(coordinates: Floats, terms: Terms, extent: float) -> list[Groups]:
     sets, points = _conditioning_sets(without_ties(coordinates)), coordinates - coordinates.mean(axis=0)
-    return list(
-        parallel_map(
-            lambda rows: Groups(points, sets[rows], terms, extent), slices(len(sets), GROUPS_AT_ONCE)
-        )
+    return parallel_list(
+        lambda rows: Groups(points, sets[rows], terms, extent), slices(len(sets), GROUPS_AT_ONCE)
     )
 
 

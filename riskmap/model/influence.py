@@ -11,7 +11,7 @@ from riskmap.model.basis import Part
 from riskmap.model.draft import Drafting
 from riskmap.model.effects import Effects
 from riskmap.model.transform_choice import Trial, judge
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_list
 
 # A part that explains less of the scores' variance is not worth naming.
 LEAST_SHARE = 0.005
@@ -36,7 +36,7 @@ def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict
             gain = trial.skill - judge(without, draft, typical, None).skill
         return {"skill_gain": gain, "shapes": shapes, **_main_effect(drafting, effects, name, typical)}
 
-    return dict(zip(basis.levels, parallel_map(describe, basis.levels), strict=True))
+    return dict(zip(basis.levels, parallel_list(describe, basis.levels), strict=True))
 
 
 def _main_effect(drafting: Drafting, effects: Effects, name: str, typical: Floats) -> dict[str, list[Any]]:

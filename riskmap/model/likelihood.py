@@ -16,7 +16,7 @@ from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
 from riskmap.kriging.neighbours import typical_spacing
 from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
 from riskmap.model.process import Residuals
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_list
 
 MOST_STEPS = 20
 # A step that gains less log likelihood than this is the last.
@@ -75,11 +75,11 @@ class Likelihood:
         def whiten(theta: Floats, last: Sequence[Whitened | None]) -> list[Whitened]:
             arguments = data, spreads, theta[:count], theta[count:] if anisotropic else stretch
             pairs = zip(self._groups, last, strict=True)
-            return list(parallel_map(lambda pair: pair[0].whiten(*arguments, pair[1]), pairs))
+            return parallel_list(lambda pair: pair[0].whiten(*arguments, pair[1]), pairs)
 
         def step_from(theta: Floats, states: list[Whitened]) -> Floats:
             pairs = zip(self._groups, states, strict=True)
-            scores = parallel_map(lambda pair: pair[0].score(pair[1], theta[:count], anisotropic), pairs)
+            scores = parallel_list(lambda pair: pair[0].score(pair[1], theta[:count], anisotropic), pairs)
             gradient, information = (np.sum(parts, axis=0) for parts in zip(*scores, strict=True))
             return prior.step(theta, gradient, information)
 
@@ -108,9 +108,7 @@ class Likelihood:
             mixture.stretch,
         )
         return np.vstack(
-            list(
-                parallel_map(lambda groups: groups.of_members(groups.whiten(*arguments, None)), self._groups)
-            )
+            parallel_list(lambda groups: groups.of_members(groups.whiten(*arguments, None)), self._groups)
         )
 
 

@@ -1,7 +1,6 @@
 """The distribution of the values over a survey in which some are known only to lie in an interval."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from riskmap.arrays import Floats
 from riskmap.model.evidence import log_probability, truncated_quantiles
@@ -83,6 +82,8 @@ def _fitted_normal(bounds: Floats, usual_spread: float | None) -> tuple[float, f
         of_exact = np.sum(((exact - centre) / spread) ** 2 / 2 + log_spread)
         of_intervals = -counts @ log_probability(*(intervals - centre) / spread)
         return float(of_exact + of_intervals + (log_spread / SPREAD_DOUBT) ** 2 / 2)
+
+    from scipy.optimize import minimize
 
     start = [[0, 0], [-1, 0], [0, 0.5]]
     centre, log_spread = minimize(cost, start[0], method="Nelder-Mead", options={"initial_simplex": start}).x

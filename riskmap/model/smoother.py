@@ -1,5 +1,7 @@
 """Local linear smoothing with a product triweight kernel: exactly at the samples, or binned for a map."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from riskmap.arrays import Floats, slices
@@ -11,7 +13,7 @@ FEWEST_NODES, MOST_NODES = 24, 1500
 # Holds the slopes in a window whose points are collinear. One sample at the centre weighs 1.
 RIDGE = 1e-3
 SUPPORT = 2.0
-ROWS_AT_ONCE = 24
+PAIRS_AT_ONCE = 40_000
 
 
 def triweight(u: Floats) -> Floats:
@@ -32,15 +34,45 @@ def hat_matrix(coordinates: Floats, bandwidth: Floats) -> Floats:
     >>> (hat_matrix(places, 3 * np.eye(2)) @ (1 + places[:, 0])).round(1)
     array([1., 1., 1., 2., 2., 2., 3., 3., 3.])
     """
-    scaled = (coordinates - coordinates.mean(axis=0)) @ np.linalg.inv(bandwidth)
-    east, north = np.ascontiguousarray(scaled.T)
-    hat = np.empty((len(scaled), len(scaled)))
-    for rows in slices(len(scaled), ROWS_AT_ONCE):
-        np.multiply(triweight(east[rows, None] - east), triweight(north[rows, None] - north), out=hat[rows])
-    monomials = _monomials(scaled)
-    plane, _ = _local_plane((hat @ monomials).T, scaled.T, RIDGE)
+    monomials = _monomials(_in_bandwidths(coordinates, bandwidth))
+    hat = np.vstack([weights for _, weights in _kernel_rows(monomials)])
+    plane, _ = _local_plane((hat @ monomials).T, monomials.T[1:3], RIDGE)
     hat *= plane.T @ monomials[:, :3].T
     return hat
+
+
+def hat_products(
+    coordinates: Floats, bandwidth: Floats, values: Floats, correlation: Floats
+) -> tuple[Floats, float, float]:
+    """S y, tr(S) and tr(S R), for the `hat_matrix` S, which is never held whole.
+
+    S_ij = W_ij a_i' (1, x_j), with a_i from `_local_plane`. So each is a_i' times sums under the kernel.
+    """
+    monomials = _monomials(_in_bandwidths(coordinates, bandwidth))
+    linear = np.ascontiguousarray(monomials[:, :3])
+    columns = np.hstack([monomials, linear * values[:, None]])
+    sums, correlated = np.empty(columns.shape), np.empty(linear.shape)
+    for rows, weights in _kernel_rows(monomials):
+        sums[rows] = weights @ columns
+        weights *= correlation[rows]
+        correlated[rows] = weights @ linear
+    plane = _local_plane(sums.T[:6], linear.T[1:], RIDGE)[0].T
+    return (plane * sums[:, 6:]).sum(axis=1), float(np.vdot(plane, linear)), float(np.vdot(plane, correlated))
+
+
+def _in_bandwidths(coordinates: Floats, bandwidth: Floats) -> Floats:
+    return (coordinates - coordinates.mean(axis=0)) @ np.linalg.inv(bandwidth)
+
+
+def _kernel_rows(monomials: Floats) -> Iterator[tuple[slice, Floats]]:
+    """W, a few rows at a time. On each axis, 1 - (a - b)^2 is the product (1 - a^2, 2a, -1) (1, b, b^2)'."""
+    powers = monomials.T[[[0, 1, 3], [0, 2, 5]]]
+    factors = powers.mT @ np.array([[1.0, 0, -1], [0, 2, 0], [-1, 0, 0]])
+    for rows in slices(len(monomials), max(PAIRS_AT_ONCE // len(monomials), 1)):
+        inside = factors[:, rows] @ powers
+        east, north = inside.clip(0, 1, out=inside)
+        east *= north
+        yield rows, np.multiply(east, np.square(east, out=north), out=east)
 
 
 class Smoother:

@@ -18,7 +18,7 @@ from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
 from riskmap.model.transform import LARGE_SHARE, fit_transform, in_large_tie, possible_transforms
 from riskmap.model.variance import relative_variance
-from riskmap.threads import parallel_map
+from riskmap.threads import parallel_list
 
 MOST_LEFT_OUT = 10000
 THRESHOLDS = 20
@@ -50,7 +50,7 @@ def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial
         # Only normal scores give a large tie its own probability, and assume no shape for non-detects.
         is_vague = in_large_tie(typical).any() or (~readings.exact).mean() >= LARGE_SHARE
         names = ["normal_score"] if is_vague else possible_transforms(typical)
-    return min(parallel_map(trial, names), key=merit)
+    return min(parallel_list(trial, names), key=merit)
 
 
 def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from riskmap.arrays import Floats, Integers
 from riskmap.kriging.correlation import Correlation, Terms, distances
@@ -103,6 +102,8 @@ def shapiro_botha(pilot: Pilot) -> Correlation:
     >>> round(shapiro_botha(pilot).nugget, 1)
     0.3
     """
+    from scipy.optimize import nnls
+
     shortest = pilot.lags[np.argmax(np.cumsum(pilot.counts) >= FEWEST_PAIRS)]
     terms = Terms.spanning(2 * shortest, 2 * pilot.lags[-1], TERMS_PER_SHAPE)
     weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags, max(shortest, pilot.lags[-1] / 50))

@@ -16,7 +16,14 @@ from riskmap.pipeline.layout import Layout
 from riskmap.report.content import WorstSample
 from riskmap.risk.support import Support
 from riskmap.validation.scores import Validation
-from riskmap.validation.self_check import MOST_MAP_SITES, leave_one_out, map_skill, preference, surprises
+from riskmap.validation.self_check import (
+    MOST_MAP_SITES,
+    forecast_left_out,
+    leave_one_out,
+    map_skill,
+    preference,
+    surprises,
+)
 
 
 @dataclass(frozen=True)
@@ -31,10 +38,11 @@ def check_fit(
 ) -> Checks:
     fit, survey, bootstrap = model.fit, model.survey, job.config.bootstrap
     with journal.timing("leave_one_out"):
-        check = leave_one_out(fit, thresholds, bootstrap.B, bootstrap.seed, below=job.config.below)
+        left = forecast_left_out(fit, bootstrap.B, bootstrap.seed)
+        check = leave_one_out(fit, left, thresholds, job.config.below)
         skill = map_skill(fit, sites, thresholds, bootstrap.B, bootstrap.seed)
         worst = []
-        for reading, deviations, (low, median, high) in surprises(fit):
+        for reading, deviations, (low, median, high) in surprises(fit, left):
             row = fit.readings.rows[reading]
             x, y = survey.coordinates[row].tolist()
             line = None if survey.lines is None else int(survey.lines[row])

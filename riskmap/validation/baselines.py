@@ -1,7 +1,6 @@
 """The usual alternatives, as a practitioner would set them up, for a map to be compared with."""
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
@@ -87,6 +86,8 @@ class ClassicalKriging:
         return means + self._drift_there @ slopes, np.maximum(variances, np.finfo(float).tiny)
 
     def _variogram(self, values: Floats) -> tuple[Correlation, float]:
+        from scipy.optimize import nnls
+
         pilot = self._pairs.pilot(values[self._kept], self._pairs.longest / 20)
         weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags / pilot.lags[-1], 0.05)
 

@@ -37,12 +37,21 @@ class Surprise(NamedTuple):
     """The forecast's 5%, 50% and 95% quantiles."""
 
 
-def leave_one_out(
-    fit: Fit, thresholds: Sequence[float], B: int, seed: int, below: bool = False
-) -> Validation:
-    """Each site kriged from the others. Optimistic, because the model was fitted to them all."""
+class LeftOut(NamedTuple):
+    readings: Integers
+    forecast: Distribution
+
+
+def forecast_left_out(fit: Fit, B: int, seed: int) -> LeftOut:
+    """Each site kriged from the others. Of a large survey, a thinning and all wild values."""
+    chosen = np.union1d(thinned(len(fit.readings), 4 * MOST_LEFT_OUT), np.flatnonzero(fit.wild))
+    return LeftOut(chosen, _forecast(fit, fit.process, chosen, B, seed))
+
+
+def leave_one_out(fit: Fit, left: LeftOut, thresholds: Sequence[float], below: bool = False) -> Validation:
+    """Optimistic, because the model was fitted to all the samples."""
     limits, chosen = np.asarray(thresholds, dtype=float), thinned(len(fit.readings), MOST_LEFT_OUT)
-    forecast = _forecast(fit, fit.process, chosen, B, seed)
+    forecast = left.forecast.take(np.searchsorted(left.readings, chosen))
     predictions = {
         "riskmap": Prediction(forecast.exceedance(limits), forecast.quantiles(LEVELS)),
         "base_rate": base_rate(fit.readings, len(chosen), limits),
@@ -102,11 +111,10 @@ def preference(fit: Fit) -> float:
     return float(ranks.mean() - np.average(ranks, weights=represented_areas(fit.readings.places, chosen)))
 
 
-def surprises(fit: Fit) -> list[Surprise]:
+def surprises(fit: Fit, left: LeftOut) -> list[Surprise]:
     """The readings that the other sites explain worst, the worst first, and one for a site."""
-    readings = fit.readings
-    chosen = np.union1d(thinned(len(readings), 4 * MOST_LEFT_OUT), np.flatnonzero(fit.wild))
-    forecast = _forecast(fit, fit.process, chosen, 1000, 0)
+    readings, chosen = fit.readings, left.readings
+    forecast = replace(left.forecast, draws=balanced_draws(fit.calibration.pool, 1000, 0))
     ends = readings.low[chosen], np.nextafter(readings.high[chosen], np.inf)
     over, under = (
         (fit.transform.cuts(end).clip(-1e3, 1e3) - forecast.centre) / forecast.spread for end in ends

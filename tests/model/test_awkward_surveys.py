@@ -8,7 +8,7 @@ from riskmap.model.anisotropy import strong_stretch
 from riskmap.model.marginal import typical_values
 from riskmap.model.readings import Readings
 from riskmap.model.screening import near_copies, wild_values
-from riskmap.validation.self_check import leave_one_out, map_skill, preference, surprises
+from riskmap.validation.self_check import forecast_left_out, leave_one_out, map_skill, preference, surprises
 from tests.surveys import brier, held, lognormal_survey, model_of, square_grid
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(120, 0, nugget=0.2)
@@ -156,7 +156,9 @@ def test_a_sensor_that_is_stuck_all_year_counts_as_one_wild_value():
     )
     assert daily._fit.wild.sum() == 365
     assert daily.exceedance(SITES, QUARTILES) == pytest.approx(once.exceedance(SITES, QUARTILES), abs=0.003)
-    assert [daily._fit.wild[one.reading] for one in surprises(daily._fit)] == [True] + [False] * 4
+    assert [
+        daily._fit.wild[one.reading] for one in surprises(daily._fit, forecast_left_out(daily._fit, 200, 0))
+    ] == [True] + [False] * 4
 
 
 @pytest.mark.parametrize("degrees", [0, 35, 110])
@@ -182,7 +184,11 @@ def test_far_clusters_report_little_skill_and_keep_their_intervals():
         places = (generator.random((12, 1, 2)) + generator.uniform(0, 0.002, (12, 15, 2))).reshape(-1, 2)
         _, values, sites, truth = lognormal_survey(180, seed, places, scale=0.1, nugget=0.01)
         model, middle = model_of(places, values), [np.median(values)]
-        at_samples = leave_one_out(model._fit, middle, 200, 0).forecasters["riskmap"].skill[0]
+        at_samples = (
+            leave_one_out(model._fit, forecast_left_out(model._fit, 200, 0), middle)
+            .forecasters["riskmap"]
+            .skill[0]
+        )
         found.append([at_samples, map_skill(model._fit, sites, middle, 200, 0)[0], held(model, sites, truth)])
     at_samples, of_map, coverage = np.mean(found, axis=0)
     assert at_samples > 0.6 and of_map < 0.25 and coverage > 0.82

@@ -10,7 +10,7 @@ from riskmap.validation.baselines import ClassicalKriging
 from riskmap.validation.folds import assign_folds
 from riskmap.validation.holdout import Holdout
 from riskmap.validation.scores import LEVELS, Prediction, compare
-from riskmap.validation.self_check import leave_one_out
+from riskmap.validation.self_check import forecast_left_out, leave_one_out
 from tests.surveys import conditional_moments, gaussian_survey, known_model, normal_exceedance, square_grid
 
 
@@ -44,7 +44,8 @@ def test_leave_one_out_is_the_literal_thing():
             np.delete(places, row, 0), np.delete(values, row), places[[row]]
         )
         chances.append(normal_exceedance(mean, covariance[0], [0.2])[0, 0])
-    found = leave_one_out(known_model(places, values), [0.2], 4000, 0).forecasters["riskmap"]
+    fit = known_model(places, values)
+    found = leave_one_out(fit, forecast_left_out(fit, 4000, 0), [0.2]).forecasters["riskmap"]
     assert found.brier[0] == pytest.approx(np.mean((np.array(chances) - (values >= 0.2)) ** 2), abs=3e-4)
 
 

@@ -5,6 +5,7 @@ missing.
 """
 
 import re
+from functools import cached_property
 
 from riskmap.formats.columns import unaccented, words
 
@@ -17,9 +18,13 @@ class Terms:
     """
 
     def __init__(self, entries: str) -> None:
-        longest_first = sorted(unaccented(entries).split(), key=len, reverse=True)
+        self._entries = entries
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        longest_first = sorted(unaccented(self._entries).split(), key=len, reverse=True)
         either = "|".join(longest_first).replace("*", r"\w*").replace("_", " ?")
-        self._pattern = re.compile(rf"(?<!\S)(?:{either})\d?(?!\S)")
+        return re.compile(rf"(?<!\S)(?:{either})\d?(?!\S)")
 
     def in_(self, text: str) -> bool:
         return bool(self._pattern.search(" ".join(words(text))))
