@@ -33,8 +33,17 @@ def use_threads(count: int | None = None) -> Iterator[None]:
     import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
+    _keep_freed_memory()
     with threadpool_limits(1), share_of_threads(count or available_cores()):
         yield
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives freed memory back unless it has seen a larger block freed (up to 32 MiB; see mallopt(3)).
+
+    Every temporary array would then fault its pages in anew, which takes a tenth of a run.
+    """
+    bytes(16 * 1024**2)
 
 
 @contextmanager

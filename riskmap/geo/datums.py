@@ -18,7 +18,12 @@ def datum_warnings(setting: str, crs: CRS | None, places: Floats, places_crs: CR
 
     It takes places because a shift is known for a region, and not beyond it.
     """
-    if crs is None or places_crs is None or same_crs(crs, places_crs) or crs.datum == places_crs.datum:
+    if crs is None or places_crs is None:
+        return []
+    if (
+        same_crs(crs.geodetic_crs or crs, places_crs.geodetic_crs or places_crs)
+        or crs.datum == places_crs.datum
+    ):
         return []
     transformer = transformer_between(places_crs, crs)
     for place in places[:: len(places) // PLACES_PROBED + 1, None]:

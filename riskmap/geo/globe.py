@@ -21,7 +21,8 @@ def full_turn(geographic: CRS) -> float:
 
 def base_crs(crs: CRS) -> CRS:
     """Longitude and latitude on the CRS's own datum, under any projection or rotation of the pole."""
-    base = crs.geodetic_crs or crs
+    # A copy would lose the identifiers that spare PROJ a slow search of its database.
+    base = crs if crs.type_name == "Geographic 2D CRS" else crs.geodetic_crs or crs
     return base.source_crs if base.is_derived and base.source_crs else base
 
 

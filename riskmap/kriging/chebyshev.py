@@ -1,5 +1,7 @@
 """Polynomial interpolation on the square from -1 to 1, for fields that are smooth across it."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
@@ -24,7 +26,8 @@ class ChebyshevGrid:
 
     def weights(self, places: Floats) -> Floats:
         """Lagrange weights, as (nodes, places)."""
-        east, north = (
-            self._from_powers @ polyvander(axis, len(self._from_powers) - 1).T for axis in places.T
-        )
+        powers = np.ones((len(self._from_powers), *places.T.shape))
+        for lower, higher in pairwise(powers):
+            np.multiply(lower, places.T, out=higher)
+        east, north = self._from_powers @ powers.transpose(1, 0, 2)
         return (east[:, None] * north).reshape(len(self.nodes), len(places))

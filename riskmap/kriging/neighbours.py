@@ -9,7 +9,7 @@ from riskmap.threads import parallel_list
 
 # Places nearer than this share of the survey's extent are one place.
 SAME_PLACE = 1e-8
-PAIRS_AT_ONCE = 65_536
+PAIRS_AT_ONCE = 131_072
 LEFT_OUT_NEIGHBOURS = 32
 SPACING_NEIGHBOURS = 8
 

@@ -34,6 +34,7 @@ THINNING, THINNED_SAMPLES = 4, 48
 TILE_REACH, TILE_SAMPLES = 2.0, 80
 DELICATE_VARIANCE = 0.004
 SITES_AT_ONCE = 1024
+TILES_AT_ONCE = 6
 
 
 class _Square(NamedTuple):
@@ -43,10 +44,17 @@ class _Square(NamedTuple):
 
 
 class _Patch(NamedTuple):
-    members: Integers
+    points: Floats
     precision: Floats
-    explained: dict[tuple[float, ...], Floats]
-    """By tile, as a tile comes up again in each block of a map that it overlaps."""
+    members: Integers
+
+
+class _Link(NamedTuple):
+    """Of a tile with the samples of its patch."""
+
+    near: Integers
+    to_nodes: Floats
+    """(nodes, samples): the correlations of those that are not near."""
 
 
 class Tiles:
@@ -72,7 +80,7 @@ class Tiles:
 
     def within_reach(self, places: Floats) -> Integers:
         """Which of the isotropic `places` lie in the root square."""
-        return np.flatnonzero(np.abs(places - self.centre).max(axis=1) < self.half_width)
+        return np.flatnonzero(np.maximum(*np.abs(places - self.centre).T) < self.half_width)
 
     def krige(self, sites: Floats, columns: Floats, onto: Floats | None = None) -> tuple[Floats, Floats]:
         """The predictions (sites, k) from the samples' `columns` (samples, k), and the kriging variances.
@@ -81,27 +89,26 @@ class Tiles:
         """
         places = self._correlation.isotropic(sites)
         means = np.zeros((len(sites), columns.shape[1]), columns.dtype) if onto is None else onto
-        variances, with_variance = np.ones(len(sites)), onto is None
+        variances = np.ones(len(sites))
 
         def fill_patch(square: _Square) -> None:
-            patch = self._only_patch or self._factorise(self._members_around(square))
-            points = self._points[patch.members]
-            charges = patch.precision @ columns[patch.members]
+            points, precision, members = self._only_patch or self._factorise(self._members_around(square))
+            charges = precision @ columns[members]
 
-            def fill_tile(tile: _Square) -> None:
-                near, to_nodes = self._near_and_far(tile, points)
-                coefficients = np.vstack([charges[near], to_nodes.T @ charges]).astype(columns.dtype)
-                key = (*tile.centre, tile.half_width)
-                if with_variance and key not in patch.explained:
-                    patch.explained[key] = _explained(patch.precision, near, to_nodes)
-                for part in slices(len(tile.sites), SITES_AT_ONCE):
-                    rows = tile.sites[part]
-                    features = self._features(tile, points[near], places[rows])
-                    means[rows] += features.T.astype(columns.dtype, copy=False) @ coefficients
-                    if with_variance:
-                        variances[rows] = 1 - np.einsum("fs,fs->s", patch.explained[key] @ features, features)
+            def fill_tiles(tiles: list[_Square]) -> None:
+                links = [self._link(tile, points) for tile in tiles]
+                forms = _explained(precision, links) if onto is None else [None] * len(tiles)
+                for tile, (near, to_nodes), form in zip(tiles, links, forms, strict=True):
+                    coefficients = np.vstack([charges[near], to_nodes @ charges]).astype(columns.dtype)
+                    for part in slices(len(tile.sites), SITES_AT_ONCE):
+                        rows = tile.sites[part]
+                        features = self._features(tile, points[near], places[rows])
+                        means[rows] += features.T.astype(columns.dtype, copy=False) @ coefficients
+                        if form is not None:
+                            variances[rows] = 1 - np.einsum("fs,fs->s", form @ features, features)
 
-            parallel_list(fill_tile, _split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES)))
+            tiles = list(_split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES)))
+            parallel_list(fill_tiles, (tiles[part] for part in slices(len(tiles), TILES_AT_ONCE)))
 
         root = _Square(self.centre, self.half_width, self.within_reach(places))
         patches = (
@@ -125,14 +132,14 @@ class Tiles:
 
     def _factorise(self, members: Integers) -> _Patch:
         inverse = _inverse_factor(self._correlation.matrix(self._points[members], self._noise[members]))
-        return _Patch(members, inverse.T @ inverse, {})
+        return _Patch(self._points[members], inverse.T @ inverse, members)
 
-    def _near_and_far(self, tile: _Square, points: Floats) -> tuple[Integers, Floats]:
-        """Which points are near the tile, and the correlations of the others with its nodes."""
-        near = np.flatnonzero(np.abs(points - tile.centre).max(axis=1) < TILE_REACH * tile.half_width)
-        to_nodes = self._correlation.at(distances(points, tile.centre + tile.half_width * self._grid.nodes))
-        to_nodes[near] = 0
-        return near, to_nodes
+    def _link(self, tile: _Square, points: Floats) -> _Link:
+        east, north = np.abs(points - tile.centre).T
+        near = np.flatnonzero(np.maximum(east, north) < TILE_REACH * tile.half_width)
+        to_nodes = self._correlation.at(distances(tile.centre + tile.half_width * self._grid.nodes, points))
+        to_nodes[:, near] = 0
+        return _Link(near, to_nodes)
 
     def _features(self, tile: _Square, near: Floats, places: Floats) -> Floats:
         """For each place, its correlations with the near samples and its weights on the nodes."""
@@ -149,10 +156,11 @@ def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -
     return bool(np.quantile(variances, 0.1) < DELICATE_VARIANCE)
 
 
-def _explained(precision: Floats, near: Integers, to_nodes: Floats) -> Floats:
-    """The variance that kriging explains, as a quadratic form in a site's features: G' P G."""
-    far = to_nodes.T @ precision
-    return np.block([[precision[near[:, None], near], far[:, near].T], [far[:, near], far @ to_nodes]])
+def _explained(precision: Floats, links: list[_Link]) -> Iterator[Floats]:
+    """For each tile, the variance that kriging explains, as a quadratic form in a site's features: G' P G."""
+    together = np.vstack([link.to_nodes for link in links]) @ precision  # one pass over a large matrix
+    for (near, to_nodes), far in zip(links, np.vsplit(together, len(links)), strict=True):
+        yield np.block([[precision[near[:, None], near], far[:, near].T], [far[:, near], far @ to_nodes.T]])
 
 
 def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) -> Iterator[_Square]:

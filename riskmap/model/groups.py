@@ -15,7 +15,7 @@ from riskmap.threads import parallel_list
 GROUP = 20
 NEIGHBOURS = 40
 MOST_GROUPS = 160
-GROUPS_AT_ONCE = 4
+GROUPS_AT_ONCE = 14
 # The variance of the unknown mean, in units of the data's.
 FREE_MEAN = 10.0
 # The practical ranges of the Gaussian terms that stand in for the trend, in units of the survey's extent.
@@ -94,15 +94,17 @@ class Groups:
         inverses = state.inverse_factors * self._present[:, None]
         scaled = inverses * state.spreads[:, None]
         own, scaled_own = (np.ascontiguousarray(m[:, -GROUP:].transpose(0, 2, 1)) for m in (inverses, scaled))
-        whitened = [
-            (scaled @ scaled_own)[None],
-            scaled @ (state.basis @ scaled_own),
-            inverses @ (self._trend @ own),
-        ]
-        if anisotropic:
-            whitened.append(scaled @ (self._stretch_slopes(state, variances[1:-TREND_TERMS]) @ scaled_own))
-        design = np.concatenate(whitened)
-        design *= _COUNTED
+        slopes = [self._stretch_slopes(state, variances[1:-TREND_TERMS])] if anisotropic else []
+        design, start = np.empty((len(variances) + 2 * anisotropic, *own.shape)), 1
+        np.matmul(scaled, scaled_own, out=design[0])
+        for left, terms, right in (
+            (scaled, state.basis, scaled_own),
+            (inverses, self._trend, own),
+            *((scaled, terms, scaled_own) for terms in slopes),
+        ):
+            np.matmul(left, terms @ right, out=design[start : start + len(terms)])
+            start += len(terms)
+        design[..., -GROUP:, :] *= _COUNTED[-GROUP:]
         design = design.reshape(len(design), -1)
         surprise = state.innovations @ state.innovations[:, -GROUP:].transpose(0, 2, 1) - _OWN
         return design @ (surprise * _COUNTED).ravel(), design @ design.T

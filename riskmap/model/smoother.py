@@ -13,7 +13,7 @@ FEWEST_NODES, MOST_NODES = 24, 1500
 # Holds the slopes in a window whose points are collinear. One sample at the centre weighs 1.
 RIDGE = 1e-3
 SUPPORT = 2.0
-PAIRS_AT_ONCE = 40_000
+PAIRS_AT_ONCE = 80_000
 
 
 def triweight(u: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from riskmap.arrays import Floats, slices
+from riskmap.arrays import Floats, Integers, slices
 
 SITES_AT_ONCE = 8192
 
@@ -21,19 +21,31 @@ class Mesh:
     def indices(self, sites: Floats) -> Floats:
         return sites @ self.axes + self.offset
 
-    def interpolator(self, sites: Floats) -> csr_array:
-        """A (sites, nodes) matrix. A site beyond the mesh reads its edge."""
+    def stencils(self, sites: Floats) -> tuple[Integers, Floats]:
+        """The first of each site's 4 x 4 nodes, and Lagrange's weights as (4, axes, sites).
+
+        A site beyond the mesh reads its edge.
+        """
         last = np.array(self.shape)[:, None] - 1
-        position = np.clip(self.indices(sites).T, 0, last)
-        first = np.clip(position.astype(np.int32) - 1, 0, last - 3)
+        position = np.clip(np.ascontiguousarray(self.indices(sites).T), 0, last)
+        first = np.clip(position.astype(np.intp) - 1, 0, last - 3)
         a = position - first
         b, c, d = a - 1, a - 2, a - 3
-        lagrange = np.array([b * c * d / -6, a * c * d / 2, a * b * d / -2, a * b * c / 6])
-        weights = (lagrange[:, None, 0] * lagrange[None, :, 1]).reshape(16, -1).T
-        stencil = (np.arange(4)[:, None] * self.shape[1] + np.arange(4)).ravel()
-        nodes = (first[0] * self.shape[1] + first[1])[:, None] + stencil
-        rows = np.arange(len(sites) + 1) * 16
-        return csr_array((weights.ravel(), nodes.ravel(), rows), (len(sites), self.shape[0] * self.shape[1]))
+        ab, cd = a * b, c * d
+        return first[0] * self.shape[1] + first[1], np.array(
+            [b * cd / -6, a * cd / 2, ab * d / -2, ab * c / 6]
+        )
+
+    @property
+    def stencil_offsets(self) -> Integers:
+        return (np.arange(4)[:, None] * self.shape[1] + np.arange(4)).reshape(16, 1)
+
+    def interpolator(self, sites: Floats) -> csr_array:
+        """A (sites, nodes) matrix."""
+        first, lagrange = self.stencils(sites)
+        weights = (lagrange[:, None, 0] * lagrange[None, :, 1]).reshape(16, -1)
+        entries = weights.T.ravel(), (first + self.stencil_offsets).T.ravel(), np.arange(len(sites) + 1) * 16
+        return csr_array(entries, (len(sites), self.shape[0] * self.shape[1]))
 
 
 @dataclass(frozen=True)
@@ -70,5 +82,9 @@ class Surface:
     def at(self, sites: Floats) -> Floats:
         result = np.empty(len(sites))
         for rows in slices(len(sites), SITES_AT_ONCE):
-            result[rows] = self.mesh.interpolator(sites[rows]) @ self.values.ravel()
+            first, lagrange = self.mesh.stencils(sites[rows])
+            around = self.values.take(first + self.mesh.stencil_offsets, mode="clip").reshape(4, 4, -1)
+            result[rows] = np.einsum(
+                "is,is->s", np.einsum("ijs,js->is", around, lagrange[:, 1]), lagrange[:, 0]
+            )
         return result

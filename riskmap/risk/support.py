@@ -11,6 +11,7 @@ MARGIN_SPACINGS = 1.5
 # The least that either may be, as a share of the survey's width, however dense the samples.
 LEAST_SHARE = 0.02
 SITES_AT_ONCE = 8192
+SITES_LED = 16
 
 
 class Support:
@@ -44,4 +45,9 @@ class Support:
         return beyond
 
     def _in_a_gap(self, sites: Floats, width: float) -> Flags:
-        return np.isinf(self._tree.query(sites, distance_upper_bound=width)[0])
+        """A grid's cells come side by side, so the distance from one of them settles most of the next few."""
+        leaders, leader = sites[::SITES_LED], np.arange(len(sites)) // SITES_LED
+        spare = self._tree.query(leaders)[0][leader] - width
+        flags, unsettled = spare > 0, np.abs(spare) <= np.hypot(*(sites - leaders[leader]).T)
+        flags[unsettled] = np.isinf(self._tree.query(sites[unsettled], distance_upper_bound=width)[0])
+        return flags
