@@ -54,7 +54,7 @@ class _Link(NamedTuple):
 
     near: Integers
     to_nodes: Floats
-    """(nodes, samples): the correlations of those that are not near."""
+    """(nodes, samples): the correlations of those that are not near. If all are, there are no nodes."""
 
 
 class Tiles:
@@ -102,7 +102,7 @@ class Tiles:
                     coefficients = np.vstack([charges[near], to_nodes @ charges]).astype(columns.dtype)
                     for part in slices(len(tile.sites), SITES_AT_ONCE):
                         rows = tile.sites[part]
-                        features = self._features(tile, points[near], places[rows])
+                        features = self._features(tile, points, near, places[rows])
                         means[rows] += features.T.astype(columns.dtype, copy=False) @ coefficients
                         if form is not None:
                             variances[rows] = 1 - np.einsum("fs,fs->s", form @ features, features)
@@ -139,13 +139,15 @@ class Tiles:
         near = np.flatnonzero(np.maximum(east, north) < TILE_REACH * tile.half_width)
         to_nodes = self._correlation.at(distances(tile.centre + tile.half_width * self._grid.nodes, points))
         to_nodes[:, near] = 0
-        return _Link(near, to_nodes)
+        return _Link(near, to_nodes if len(near) < len(points) else to_nodes[:0])
 
-    def _features(self, tile: _Square, near: Floats, places: Floats) -> Floats:
+    def _features(self, tile: _Square, points: Floats, near: Integers, places: Floats) -> Floats:
         """For each place, its correlations with the near samples and its weights on the nodes."""
-        lags = distances(near, places)
+        lags = distances(points[near], places)
         to_near = self._correlation.at(lags)
         to_near[lags < self.same_place] = 1
+        if len(near) == len(points):
+            return to_near
         return np.vstack([to_near, self._grid.weights((places - tile.centre) / tile.half_width)])
 
 
@@ -159,7 +161,8 @@ def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -
 def _explained(precision: Floats, links: list[_Link]) -> Iterator[Floats]:
     """For each tile, the variance that kriging explains, as a quadratic form in a site's features: G' P G."""
     together = np.vstack([link.to_nodes for link in links]) @ precision  # one pass over a large matrix
-    for (near, to_nodes), far in zip(links, np.vsplit(together, len(links)), strict=True):
+    for near, to_nodes in links:
+        far, together = np.vsplit(together, [len(to_nodes)])
         yield np.block([[precision[near[:, None], near], far[:, near].T], [far[:, near], far @ to_nodes.T]])
 
 

@@ -150,9 +150,9 @@ class _Prior(NamedTuple):
 
     def step(self, theta: Floats, gradient: Floats, information: Floats) -> Floats:
         """Maximise the prior plus the likelihood's quadratic model, by damped Newton steps."""
-        point, count = theta.copy(), self.positive
+        point, inverse, count = theta.copy(), np.zeros(len(theta)), self.positive
         for _ in range(50):
-            inverse = np.pad(1 / point[:count], (0, len(theta) - count))
+            inverse[:count] = 1 / point[:count]
             slope = gradient - information @ (point - theta) - self.precision @ (point - self.centre)
             slope += BARRIER * inverse
             move = np.linalg.solve(information + self.precision + np.diag(BARRIER * inverse**2), slope)

@@ -25,5 +25,6 @@ def smoothed(errors: Floats) -> Floats:
     width = 4 * len(errors) ** -0.4
     grid = np.linspace(centres[0] - 5 * width, centres[-1] + 5 * width, 400)
     shares = np.histogram(centres, grid)[0] / len(errors)
-    below = ndtr((grid[:, None] - (grid[1:] + grid[:-1]) / 2) / width) @ shares
+    from_bins = (np.arange(1 - len(shares), len(grid)) - 0.5) * (grid[1] - grid[0])
+    below = np.convolve(ndtr(from_bins / width), shares, "valid")
     return standardised(np.interp((np.arange(SMOOTHED_SIZE) + 0.5) / SMOOTHED_SIZE, below, grid))

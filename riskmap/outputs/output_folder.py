@@ -16,6 +16,7 @@ from riskmap.formats.files import checksum
 from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
 from riskmap.outputs.sidecars import is_sidecar, sidecars
 from riskmap.outputs.switchover import Switchover, files_under
+from riskmap.threads import parallel_list
 
 STATE = ".riskmap"
 MANIFEST = f"{STATE}/manifest.json"
@@ -132,7 +133,7 @@ class OutputFolder:
 
     def publish(self) -> tuple[list[str], list[str]]:
         """Returns the out-of-date files that were removed, and those left because someone changed them."""
-        fresh = files_under(self.staging)
+        fresh = checksums_under(self.staging)
         self.require_free(fresh)
         obsolete = self._obsolete(fresh)
         present = [name for name in obsolete if (self.path / name).exists()]
@@ -145,8 +146,7 @@ class OutputFolder:
         changed = [name for name in changed if name not in stale]
         gone.update(stale)
         manifest = {name: entry for name, entry in self._manifest.items() if name not in gone}
-        for name in fresh:
-            manifest[name] = Entry(self.files.kind, self.files.basis, checksum(self.staging / name))
+        manifest |= {name: Entry(self.files.kind, self.files.basis, sha256) for name, sha256 in fresh.items()}
         (self.staging / STATE).mkdir()
         listing = json.dumps({name: asdict(entry) for name, entry in manifest.items()}, indent=1)
         (self.staging / MANIFEST).write_text(listing, encoding="utf-8")
@@ -220,6 +220,11 @@ class OutputFolder:
             f"{path} is in the way of a result, and no riskmap run into {self.path} wrote it. "
             "Move it, or choose another folder with --out."
         )
+
+
+def checksums_under(folder: Path) -> dict[str, str]:
+    names = files_under(folder)
+    return dict(zip(names, parallel_list(checksum, (folder / name for name in names)), strict=True))
 
 
 def _is_model(name: str) -> bool:

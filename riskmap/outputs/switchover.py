@@ -20,6 +20,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
+from riskmap.threads import parallel_list
 
 
 class Switchover:
@@ -34,8 +35,7 @@ class Switchover:
     def switch(self, obsolete: list[str], marker: str) -> None:
         """Publish the files under `new` and drop the obsolete ones. Names are relative to the folder."""
         fresh = files_under(self.new)
-        for name in fresh:
-            _flush(self.new / name)
+        parallel_list(_flush, (self.new / name for name in fresh))
         names = fresh + obsolete
         has_pointer = self._start_pointer()
         for name in names:

@@ -13,10 +13,9 @@ import numpy as np
 import pyproj
 
 from riskmap.config.schema import Config
-from riskmap.formats.files import checksum
 from riskmap.geo.crs import crs_name
 from riskmap.outputs.model_file import SavedModel
-from riskmap.outputs.switchover import files_under
+from riskmap.outputs.output_folder import checksums_under
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Distribute, Summary, Work
@@ -72,7 +71,7 @@ def describe_model(model: SavedModel) -> Summary:
 
 def write_summary(path: Path, summary: Summary) -> Summary:
     """Add the checksums of the files beside `path`, so a reader can tell that they belong together."""
-    files = {name: checksum(path.parent / name) for name in files_under(path.parent)}
+    files = checksums_under(path.parent)
     summary = _plain(summary | {"files": summary.get("files", {}) | files})
     path.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     return summary
