@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Flags, Floats, Integers
 
 LEAST_IN_A_BLOCK = 8
 STAGE_SHARE = 0.75
@@ -40,33 +40,40 @@ def _halved(points: Floats, times: int) -> Integers:
 
 
 class Predecessors:
-    """Among `points` in their final order, for the blocks of the stage that begins at `start`."""
+    """`count` for each block of the last stage of the `points`, which begins at `start`."""
 
-    def __init__(self, points: Floats, start: int) -> None:
-        self._points = points
+    def __init__(self, points: Floats, start: int, count: int) -> None:
+        self._points, self.count = points, min(count, start)
         self._all, self._coarser = (
             KDTree(part, balanced_tree=False, compact_nodes=False) for part in (points, points[:start])
         )
 
-    def of(self, blocks: Integers, count: int) -> Integers:
+    def of(self, blocks: Integers) -> Integers:
         """Every member's nearest, then its second nearest and so on; then coarser points round the block."""
         places = self._points[blocks]
-        near = self._all.query(places, count // 3)[1].transpose(0, 2, 1).reshape(len(blocks), -1)
-        found = np.hstack([near, self._coarser.query(places.mean(axis=1), count)[1]])
-        order = found.argsort(axis=1, kind="stable")
-        is_unfit = found >= blocks[:, :1]
-        is_unfit[np.arange(len(found))[:, None], order[:, 1:]] |= (
-            np.diff(np.take_along_axis(found, order, axis=1), axis=1) == 0
-        )
-        return np.take_along_axis(found, is_unfit.argsort(axis=1, kind="stable")[:, :count], axis=1)
+        near = self._all.query(places, self.count // 3)[1].mT.reshape(len(blocks), -1)
+        found = np.hstack([near, self._coarser.query(places.mean(axis=1), self.count)[1]])
+        is_unfit = (found >= blocks[:, :1]) | _is_repeat(found)
+        return np.take_along_axis(found, is_unfit.argsort(axis=1, kind="stable")[:, : self.count], axis=1)
+
+
+def _is_repeat(rows: Integers) -> Flags:
+    """
+    >>> _is_repeat(np.array([[7, 3, 7, 1]]))
+    array([[False, False,  True, False]])
+    """
+    order, flags = rows.argsort(axis=1, kind="stable"), np.zeros(rows.shape, bool)
+    np.put_along_axis(flags, order[:, 1:], np.diff(np.take_along_axis(rows, order, axis=1)) == 0, axis=1)
+    return flags
 
 
 def waves(blocks: Integers, predecessors: Integers) -> list[Integers]:
     """The blocks' numbers, in sets that depend only on the sets before them."""
-    leaders = (predecessors - blocks[0, 0]) // blocks.shape[1]
-    leaders[leaders < 0] = -1
+    # The block of each predecessor. Those of earlier stages count as one more, which is always done.
+    needed = (predecessors - blocks[0, 0]) // blocks.shape[1]
+    needed[needed < 0] = -1
     depths, last = np.append(np.zeros(len(blocks), int), -1), None
     while not np.array_equal(depths, last):
         last = depths.copy()
-        depths[:-1] = depths[leaders].max(axis=1) + 1
+        depths[:-1] = depths[needed].max(axis=1) + 1
     return [np.flatnonzero(depths == depth) for depth in range(depths.max() + 1)]

@@ -120,7 +120,7 @@ class Correlation:
         return result
 
     def at(self, lags: Floats) -> Floats:
-        """Within 1e-6 of `exactly_at`, at a cost that does not grow with the number of terms."""
+        """Within about 1e-6 of `exactly_at`, at a cost that does not grow with the number of terms."""
         reach, levels, slopes = self._table
         # Steps even in the square root are fine at short lags, where the terms bend most.
         position = lags * (TABLE_STEPS**2 / reach)
@@ -129,9 +129,9 @@ class Correlation:
         position += levels.take(step, mode="clip")
         return position
 
-    def matrix(self, points: Floats, noise: Floats | float = 0.0) -> Floats:
+    def matrix(self, points: Floats, noise: Floats | float = 0.0, exact: bool = False) -> Floats:
         """Among `points` (..., p, 2), which are already isotropic, plus the `noise` of each."""
-        result = self.at(distances(points, points))
+        result = (self.exactly_at if exact else self.at)(distances(points, points))
         np.einsum("...ii->...i", result)[...] = 1 + noise
         return result
 

@@ -45,12 +45,12 @@ class SparseField:
 
         L e + sqrt(t) e2,    L L' = R - t I
 
-    t is all of the nugget but NUGGET_KEPT, L is Vecchia's factor, and e and e2 are independent draws.
+    t is nearly all of the nugget, L is Vecchia's factor, and e and e2 are independent draws.
     """
 
     def __init__(self, correlation: Correlation, points: Floats) -> None:
         self._noise = max(correlation.nugget - LEAST_NUGGET, 0) * (1 - NUGGET_KEPT)
-        self._factor = VecchiaFactor(correlation, points, np.full(len(points), -self._noise))
+        self._factor = VecchiaFactor(correlation, points, -self._noise)
         self.order: Integers = self._factor.order
 
     def simulate(self, draw: Draw) -> Floats:

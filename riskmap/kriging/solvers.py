@@ -10,8 +10,8 @@ from riskmap.arrays import Floats, slices
 from riskmap.kriging.correlation import Correlation, distances
 from riskmap.kriging.multipole import Multipole
 from riskmap.kriging.neighbours import SAME_PLACE
+from riskmap.kriging.preconditioner import Preconditioner
 from riskmap.kriging.tiles import MOST_IN_ONE_PATCH, Tiles
-from riskmap.kriging.vecchia import VecchiaFactor
 from riskmap.threads import parallel_list
 
 MOST_DENSE_SAMPLES = 40
@@ -45,9 +45,7 @@ class DenseKriging:
         self._correlation, self._columns = correlation, columns
         self._points = correlation.isotropic(coordinates)
         self._same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
-        matrix = correlation.exactly_at(distances(self._points, self._points))
-        np.fill_diagonal(matrix, 1 + noise)
-        self._factor = np.linalg.cholesky(matrix)
+        self._factor = np.linalg.cholesky(correlation.matrix(self._points, noise, exact=True))
 
     def predict(self, sites: Floats) -> tuple[Floats, Floats]:
         return self._krige(sites, self._columns)
@@ -85,7 +83,7 @@ class IterativeKriging(TiledKriging):
     """For surveys too large to factorise. The kriged residual still comes from every sample.
 
     Leaving out distant samples hardly changes a variance, but in a gap it visibly moves the prediction. So
-    the whole system is solved, by conjugate gradients with multipole products and a Vecchia preconditioner.
+    the whole system is solved, by conjugate gradients with multipole products and a preconditioner.
     """
 
     def __init__(self, correlation: Correlation, coordinates: Floats, columns: Floats, noise: Floats) -> None:
@@ -97,7 +95,7 @@ class IterativeKriging(TiledKriging):
         system = LinearOperator(
             shape, lambda charges: at_samples(*self._multipole.expand(charges)) + noise * charges, dtype=float
         )
-        preconditioner = LinearOperator(shape, VecchiaFactor(correlation, points, noise).solve, dtype=float)
+        preconditioner = LinearOperator(shape, Preconditioner(correlation, points, noise).solve, dtype=float)
         tolerance = 1e-3 * correlation.nugget**0.5
         charges, failed = cg(system, columns[:, 0], rtol=tolerance, maxiter=1000, M=preconditioner)
         if failed:

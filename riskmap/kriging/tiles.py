@@ -70,7 +70,7 @@ class Tiles:
         self.centre = self._points.mean(axis=0) + extent * np.array([0.01234567, 0.02345678])
         self.half_width = 1.0345678 * extent + 4 * correlation.terms.ranges.max(initial=0)
         searched = without_ties(self._points)
-        order = np.concatenate(list(coarse_to_fine(searched)))
+        order = coarse_to_fine(searched)
         self._levels = [(order, KDTree(searched[order]))]
         while len(order) > THINNED_SAMPLES:
             order = order[: len(order) // THINNING]

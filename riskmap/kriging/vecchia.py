@@ -1,11 +1,9 @@
-"""Vecchia's sparse factor of a correlation matrix: each block of points is conditioned on a few earlier."""
+"""Vecchia's sparse factor of a correlation matrix: each block of points is drawn given a few earlier ones."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.blocks import Predecessors, stages, waves
@@ -23,16 +21,19 @@ The label, not the order of the calls, decides the draws, so threads cannot chan
 # A block has this many more neighbours than members. The finest lie among so many others that fewer tell all.
 MORE_NEIGHBOURS, MORE_FOR_FINEST, FEWEST_BEFORE_FINEST = 32, 16, 3000
 COARSE_POINTS = 1500
-BLOCKS_AT_ONCE = 32
+# With less left on the diagonal, the errors of the correlation's table could make a matrix indefinite.
+LEAST_FOR_TABLE = 1e-4
+DRAWN_AT_ONCE, SOLVED_AT_ONCE = 40, 96
 
 
-class _Stage(NamedTuple):
-    """Each has an entry for every block."""
-
+class _Blocks(NamedTuple):
     members: Integers
     neighbours: Integers
     weights: Floats
     spreads: Floats
+
+    def take(self, chosen: Integers) -> "_Blocks":
+        return _Blocks._make(part[chosen] for part in self)
 
 
 class VecchiaFactor:
@@ -41,32 +42,35 @@ class VecchiaFactor:
         field[block] = W field[its neighbours] + S e
 
     W are the simple kriging weights, S S' is the covariance that they leave, and the e are independent.
-    With every block's W and S put together:
-
-        L = (I - W)^-1 S        (L L')^-1 = (I - W)' (S S')^-1 (I - W)
-
-    A block shares its neighbours, so it takes one solution, and its draws one dense product.
+    With every block's W and S put together, the factor is L = (I - W)^-1 S. As the members of a block share
+    their neighbours, it takes one solution, and its draws take two dense products.
     """
 
-    def __init__(self, correlation: Correlation, points: Floats, noise: Floats) -> None:
-        """Of the correlation among the (isotropic) points, with their `noise` added to its diagonal."""
+    def __init__(self, correlation: Correlation, points: Floats, noise: float) -> None:
+        """Of the correlation among the (isotropic) points, with `noise` added to its diagonal."""
         searched = without_ties(points)
-        order = np.concatenate(list(coarse_to_fine(searched)))
-        blocks = stages(searched[order], COARSE_POINTS)
-        start = len(points) - sum(stage.size for stage in blocks)
-        self.order = order[np.concatenate([np.arange(start), *(stage.ravel() for stage in blocks)])]
-        points, searched, noise = points[self.order], searched[self.order], noise[self.order]
-        self._coarse = np.linalg.cholesky(correlation.matrix(points[:start], noise[:start]))
-        self._stages: list[_Stage] = []
-        for stage in blocks:
-            members = np.arange(start, start + stage.size).reshape(stage.shape)
-            predecessors = Predecessors(searched[: start + stage.size], start)
-            is_finest = stage is blocks[-1] and start >= FEWEST_BEFORE_FINEST
-            count = stage.shape[1] + (MORE_FOR_FINEST if is_finest else MORE_NEIGHBOURS)
-            self._stages.append(
-                _condition(correlation, points, noise, members, predecessors, min(count, start))
+        order = coarse_to_fine(searched)
+        staged = stages(searched[order], COARSE_POINTS)
+        start = len(points) - sum(stage.size for stage in staged)
+        self.order = order[np.concatenate([np.arange(start), *(stage.ravel() for stage in staged)])]
+        points, searched = points[self.order], searched[self.order]
+
+        def matrix(among: Integers | slice) -> Floats:
+            return correlation.matrix(
+                points[among], noise, exact=correlation.nugget + noise < LEAST_FOR_TABLE
             )
-            start += stage.size
+
+        self._coarse = np.linalg.cholesky(matrix(slice(start)))
+        self._waves: list[list[_Blocks]] = []
+        for stage in staged:
+            members, end = start + np.arange(stage.size).reshape(stage.shape), start + stage.size
+            is_finest = end == len(points) and start >= FEWEST_BEFORE_FINEST
+            count = stage.shape[1] + (MORE_FOR_FINEST if is_finest else MORE_NEIGHBOURS)
+            predecessors = Predecessors(searched[:end], start, count)
+            blocks = _condition(matrix, members, predecessors)
+            for wave in waves(members, blocks.neighbours):
+                self._waves.append([blocks.take(wave[part]) for part in slices(len(wave), DRAWN_AT_ONCE)])
+            start = end
 
     def correlate(self, draw: Draw) -> Floats:
         """L e, as (points, replicates), with the points in their `order`."""
@@ -74,60 +78,31 @@ class VecchiaFactor:
         field = np.empty((len(self.order), draws.shape[1]), draws.dtype)
         field[: len(draws)] = self._coarse @ draws
 
-        def fill(step: tuple[_Stage, Integers]) -> None:
-            members, neighbours, weights, spreads = (part[step[1]] for part in step[0])
+        def fill(blocks: _Blocks) -> None:
+            members, neighbours, weights, spreads = blocks
             values = spreads @ draw(members[0, 0], members.size).reshape(*members.shape, -1)
             values += weights @ field.take(neighbours, axis=0)
             field[members] = values
 
-        for stage, wave in self._waves:
-            parallel_list(fill, ((stage, wave[part]) for part in slices(len(wave), BLOCKS_AT_ONCE)))
+        for wave in self._waves:
+            parallel_list(fill, wave)
         return field
-
-    def solve(self, values: Floats) -> Floats:
-        """(L L')^-1 values."""
-        ordered, count = values[self.order], len(self._coarse)
-        result = np.zeros(len(values))
-        result[:count] = cho_solve((self._coarse, True), ordered[:count], check_finite=False)
-        for (members, neighbours, weights, _), precisions in zip(self._stages, self._precisions, strict=True):
-            innovations = ordered[members] - np.einsum("bmk,bk->bm", weights, ordered[neighbours])
-            scaled = innovations[:, None] @ precisions
-            result[members] += scaled[:, 0]
-            result -= np.bincount(neighbours.ravel(), (scaled @ weights).ravel(), len(values))
-        solution = np.empty(len(values))
-        solution[self.order] = result
-        return solution
-
-    @cached_property
-    def _waves(self) -> list[tuple[_Stage, Integers]]:
-        return [(stage, wave) for stage in self._stages for wave in waves(stage.members, stage.neighbours)]
-
-    @cached_property
-    def _precisions(self) -> list[Floats]:
-        inverses = (np.linalg.inv(stage.spreads.astype(float)) for stage in self._stages)
-        return [inverse.mT @ inverse for inverse in inverses]
 
 
 def _condition(
-    correlation: Correlation,
-    points: Floats,
-    noise: Floats,
-    members: Integers,
-    predecessors: Predecessors,
-    count: int,
-) -> _Stage:
+    matrix_among: Callable[[Integers], Floats], members: Integers, predecessors: Predecessors
+) -> _Blocks:
     """With the matrix [[A, B], [B', C]] of a block's neighbours and members: W = B' A^-1, S S' = C - W B."""
-    blocks, size = members.shape
-    neighbours = np.empty((blocks, count), np.intp)
-    weights, spreads = (np.empty((blocks, size, width), np.float32) for width in (count, size))
+    count = predecessors.count
+    neighbours = np.empty((len(members), count), np.int32)
+    weights, spreads = (np.empty((*members.shape, width), np.float32) for width in (count, members.shape[1]))
 
     def fill(rows: slice) -> None:
-        neighbours[rows] = predecessors.of(members[rows], count)
-        together = np.hstack([neighbours[rows], members[rows]])
-        matrix = correlation.matrix(points[together], noise[together])
+        neighbours[rows] = predecessors.of(members[rows])
+        matrix = matrix_among(np.hstack([neighbours[rows], members[rows]]))
         across = matrix[:, :count, count:]
         weights[rows] = solved = np.linalg.solve(matrix[:, :count, :count], across).mT
         spreads[rows] = np.linalg.cholesky(matrix[:, count:, count:] - solved @ across)
 
-    parallel_list(fill, slices(blocks, BLOCKS_AT_ONCE))
-    return _Stage(members, neighbours, weights, spreads)
+    parallel_list(fill, slices(len(members), SOLVED_AT_ONCE))
+    return _Blocks(members, neighbours, weights, spreads)

@@ -85,3 +85,13 @@ def test_a_large_survey_is_kriged_alike_however_the_sites_are_split():
     means, variances = kriging.predict(np.vstack([places[:20], [[1e6, 1e6]]]))
     assert means[:, 0] == pytest.approx([*residuals[:20, 0], 0], abs=5e-3)
     assert variances == pytest.approx([0] * 20 + [1], abs=1e-3)
+
+
+def test_a_large_survey_is_kriged_as_when_its_model_was_stored():
+    """The values are the first release's. The exact solution differs from them by up to 7e-5."""
+    steps = np.arange(1700.0)
+    places = (steps[:, None] * [0.7548776662, 0.5698402910] % 1) ** 1.5
+    kriging = kriging_for(mixture((1, 0.1, 0.95)), places, np.sin(steps**2)[:, None], np.zeros(1700))
+    means, variances = kriging.predict(np.array([[0.1, 0.2], [0.5, 0.5], [0.8, 0.3], [1.05, 0.9]]))
+    assert means[:, 0] == pytest.approx([-0.30998224, 0.45858945, 0.83905835, 0.61543856], abs=1e-6)
+    assert variances == pytest.approx([0.09777425, 0.19516804, 0.17459898, 0.66594497], abs=1e-6)
