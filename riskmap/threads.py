@@ -106,9 +106,12 @@ def parallel_list(function: Callable[[Item], Result], items: Iterable[Item]) -> 
             errors[number if isinstance(error, Exception) else -1] = error
 
     with ThreadPoolExecutor(len(first) - 1) as pool, share_of_threads(1):
-        for _ in first[1:]:
-            pool.submit(work)
-        work()
+        try:
+            for _ in first[1:]:
+                pool.submit(work)
+            work()
+        except BaseException as error:  # before the caller began, which must stop the others all the same
+            errors[-1] = error
     if errors:
         raise errors[min(errors)]  # Ctrl-C, or else the one that a single thread would have met
     return [results[number] for number in range(len(results))]

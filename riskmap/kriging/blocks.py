@@ -72,7 +72,7 @@ def waves(blocks: Integers, predecessors: Integers) -> list[Integers]:
     # The block of each predecessor. Those of earlier stages count as one more, which is always done.
     needed = (predecessors - blocks[0, 0]) // blocks.shape[1]
     needed[needed < 0] = -1
-    depths, last = np.append(np.zeros(len(blocks), int), -1), None
+    depths, last = np.append(np.zeros(len(blocks), int), -1), np.empty(0, int)
     while not np.array_equal(depths, last):
         last = depths.copy()
         depths[:-1] = depths[needed].max(axis=1) + 1

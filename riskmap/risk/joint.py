@@ -63,7 +63,7 @@ class Simulation:
         prior = fit.prior(sites, covariates)
         self._centre, spread, loadings, factor, _ = prior
         self._observed_rows: Integers = np.empty(0, np.intp)
-        of_shift = np.zeros(len(sites))
+        of_shift: Floats = np.zeros(len(sites))
         if conditioning:
             kriged = conditioning.at(sites, prior)
             self._centre, loadings, of_shift = kriged.centre, kriged.loadings, kriged.kriging_spread
