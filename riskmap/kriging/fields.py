@@ -20,8 +20,8 @@ class Field(Protocol):
     order: Integers
     """The point in each row of a replicate."""
 
-    def simulate(self, draw: Draw) -> Floats:
-        """Replicates (points, b) with unit variance and the model's correlation."""
+    def simulate(self, draw: Draw, draw_again: Draw) -> Floats:
+        """Replicates (points, b) with unit variance and the model's correlation, from two tables of draws."""
 
 
 class DenseField:
@@ -35,8 +35,8 @@ class DenseField:
         self.order: Integers = np.arange(len(points))
         self._factor = cholesky(matrix.T, overwrite_a=True, check_finite=False).T
 
-    def simulate(self, draw: Draw) -> Floats:
-        draws = draw(0, len(self._factor))
+    def simulate(self, draw: Draw, draw_again: Draw) -> Floats:
+        draws = draw(slice(None))
         return (self._factor @ draws).astype(draws.dtype)
 
 
@@ -53,11 +53,11 @@ class SparseField:
         self._factor = VecchiaFactor(correlation, points, -self._noise)
         self.order: Integers = self._factor.order
 
-    def simulate(self, draw: Draw) -> Floats:
+    def simulate(self, draw: Draw, draw_again: Draw) -> Floats:
         field = self._factor.correlate(draw)
 
         def add_nugget(rows: slice) -> None:
-            nugget = draw(len(field) + rows.start, rows.stop - rows.start)
+            nugget = draw_again(rows)
             nugget *= self._noise**0.5
             field[rows] += nugget
 

@@ -98,8 +98,9 @@ class Tiles:
             def fill_tiles(tiles: list[_Square]) -> None:
                 links = [self._link(tile, points) for tile in tiles]
                 forms = _explained(precision, links) if onto is None else [None] * len(tiles)
-                for tile, (near, to_nodes), form in zip(tiles, links, forms, strict=True):
-                    coefficients = np.vstack([charges[near], to_nodes @ charges]).astype(columns.dtype)
+                far_fields = _at_nodes(links, charges)
+                for tile, (near, _), far, form in zip(tiles, links, far_fields, forms, strict=True):
+                    coefficients = np.vstack([charges[near], far], dtype=columns.dtype)
                     for part in slices(len(tile.sites), SITES_AT_ONCE):
                         rows = tile.sites[part]
                         features = self._features(tile, points, near, places[rows])
@@ -158,11 +159,15 @@ def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -
     return bool(np.quantile(variances, 0.1) < DELICATE_VARIANCE)
 
 
+def _at_nodes(links: list[_Link], charges: Floats) -> list[Floats]:
+    """For each tile, the far samples' sums at its nodes. Together, they take one pass over the charges."""
+    ends = np.cumsum([len(link.to_nodes) for link in links])
+    return np.vsplit(np.vstack([link.to_nodes for link in links]) @ charges, ends[:-1])
+
+
 def _explained(precision: Floats, links: list[_Link]) -> Iterator[Floats]:
     """For each tile, the variance that kriging explains, as a quadratic form in a site's features: G' P G."""
-    together = np.vstack([link.to_nodes for link in links]) @ precision  # one pass over a large matrix
-    for near, to_nodes in links:
-        far, together = np.vsplit(together, [len(to_nodes)])
+    for (near, to_nodes), far in zip(links, _at_nodes(links, precision), strict=True):
         yield np.block([[precision[near[:, None], near], far[:, near].T], [far[:, near], far @ to_nodes.T]])
 
 

@@ -12,11 +12,8 @@ from riskmap.kriging.neighbours import without_ties
 from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.threads import parallel_list
 
-Draw = Callable[[int, int], Floats]
-"""Given a label and a number of rows, independent draws with a column for each replicate.
-
-The label, not the order of the calls, decides the draws, so threads cannot change a result.
-"""
+Draw = Callable[[Integers | slice], Floats]
+"""Rows of a table of independent draws, which has a column for each replicate and is never held whole."""
 
 # A block has this many more neighbours than members. The finest lie among so many others that fewer tell all.
 MORE_NEIGHBOURS, MORE_FOR_FINEST, FEWEST_BEFORE_FINEST = 32, 16, 3000
@@ -74,13 +71,13 @@ class VecchiaFactor:
 
     def correlate(self, draw: Draw) -> Floats:
         """L e, as (points, replicates), with the points in their `order`."""
-        draws = draw(0, len(self._coarse))
+        draws = draw(slice(len(self._coarse)))
         field = np.empty((len(self.order), draws.shape[1]), draws.dtype)
         field[: len(draws)] = self._coarse @ draws
 
         def fill(blocks: _Blocks) -> None:
             members, neighbours, weights, spreads = blocks
-            values = spreads @ draw(members[0, 0], members.size).reshape(*members.shape, -1)
+            values = spreads @ draw(members)
             values += weights @ field.take(neighbours, axis=0)
             field[members] = values
 

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from riskmap.arrays import Covariates, Floats, Integers, slices
 from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import coinciding, distinct_places
+from riskmap.kriging.vecchia import Draw
 from riskmap.model.fitted import Fit
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.observed import Observed
@@ -26,7 +27,8 @@ MOST_IN_A_BATCH = 1000
 NUMBERS_AT_ONCE = 400_000
 POOL_ROWS, POOL_COLUMNS = 8192, 16
 # Each kind of draw has a stream of its own.
-FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH = range(6)
+FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH, NUGGET = range(7)
+ALL = slice(None)
 
 
 def batches(count: int, numbers_each: int) -> list[slice]:
@@ -41,8 +43,9 @@ class Simulation:
 
         score = centre + factor * (spread * e + loadings @ z + sqrt(scatter) * e2)
 
-    All draws come from the pool, and e has the errors' correlation. Given a `conditioning`, the centre is
-    kriged, and e becomes e - K[e + noise]: the error that kriging would make on this replicate.
+    z holds the errors of the pool's mean and of the covariates' effects.
+    The draws come from the pool, and e has the errors' correlation. Given a `conditioning`, the
+    centre is kriged, and e becomes e - K[e + noise]: the error that kriging would make on this replicate.
     """
 
     def __init__(
@@ -73,8 +76,8 @@ class Simulation:
             self._observed_rows = self._observed.rows
             self._kriging_spread = np.maximum(of_shift / spread, 1e-9)[self._observed_rows, None]
         self._spread, self._factor, self._loadings = (
-            (factor[:, None] * np.column_stack(part)).astype(np.float32)
-            for part in ([spread], [np.ones(len(sites))], [of_shift, loadings])
+            (factor[:, None] * part).astype(np.float32)
+            for part in (spread[:, None], 1, np.column_stack([of_shift, loadings]))
         )
 
     def values(self, batch: slice, dtype: Any = np.float64) -> Floats:
@@ -94,14 +97,16 @@ class Simulation:
         pool_error = self._fit.calibration.pool_error if self._conditioning else 0.0
         shift, growth = pool_error * self._generator(batch, POOL).standard_normal((2, 1, width), np.float32)
         growth = 1 + growth / 2**0.5
-        weights = np.vstack([shift, self._draw(batch, self._loadings.shape[1] - 1, EFFECTS)])
+        weights = np.vstack([shift, self._draws(batch, self._loadings.shape[1] - 1, EFFECTS)(ALL)])
+        scatter = self._fit.process.scatter
+        draw_scatter = self._draws(batch, len(self._centre) if scatter else 0, SCATTER)
 
-        def in_units(rows: Integers, label: int) -> Floats:
+        def in_units(rows: Integers) -> Floats:
             scores = errors.take(self._point_of_site[rows], axis=0)
             scores *= np.dot(self._spread[rows], growth)  # `@` is slow with a single column
             scores += np.dot(self._loadings[rows], weights)
-            if scatter := self._fit.process.scatter:
-                scores += self._factor[rows] * scatter**0.5 * self._draw(batch, len(scores), SCATTER, label)
+            if scatter:
+                scores += self._factor[rows] * scatter**0.5 * draw_scatter(rows)
             scores = scores.astype(dtype, copy=False)
             scores += self._centre[rows, None].astype(dtype)
             return self._fit.transform.inverse(scores)
@@ -110,14 +115,14 @@ class Simulation:
         if len(known):
             levels = ndtr(errors[self._point_of_site[known]] / self._kriging_spread)
             reach = self._generator(batch, REACH).random((1, width))
-            corrected = self._observed.replicates(in_units(known, len(self._centre)), levels, reach)
+            corrected = self._observed.replicates(in_units(known), levels, reach)
 
         is_known = np.zeros(len(self._centre), bool)
         is_known[known] = True
 
         def visit_run(run: slice) -> Result:
             rows = np.sort(self._route[run])
-            values = in_units(rows, run.start)
+            values = in_units(rows)
             among = rows[is_known[rows]]
             values[is_known[rows]] = corrected[np.searchsorted(known, among)]
             return visit(rows, values)
@@ -126,23 +131,29 @@ class Simulation:
 
     def _errors(self, batch: slice) -> Floats:
         """At the samples and the distinct sites."""
-        errors = self._field.simulate(lambda label, rows: self._draw(batch, rows, FIELD, label))
+        errors = self._field.simulate(
+            *(self._draws(batch, len(self._points), kind) for kind in (FIELD, NUGGET))
+        )
         if self._conditioning:
             noise = self._conditioning.residuals.noise[:, None].astype(np.float32)
-            seen = errors[self._samples] + np.sqrt(noise) * self._draw(batch, len(noise), NOISE)
+            seen = errors[self._samples] + np.sqrt(noise) * self._draws(batch, len(noise), NOISE)(ALL)
             self._conditioning.kriging.interpolate(self._points, -seen, onto=errors)
         return errors
 
-    def _generator(self, batch: slice, stream: int, label: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self._seed, batch.start, stream, label])
+    def _generator(self, batch: slice, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, batch.start, stream])
 
-    def _draw(self, batch: slice, rows: int, stream: int, label: int = 0) -> Floats:
-        """One random row of the pool's table serves several replicates."""
+    def _draws(self, batch: slice, count: int, stream: int) -> Draw:
+        """`count` rows. One random row of the pool's table serves several replicates."""
         width = batch.stop - batch.start
-        picks = self._generator(batch, stream, label).integers(
-            POOL_ROWS, size=(rows, -(-width // POOL_COLUMNS))
-        )
-        return self._pool.take(picks, axis=0).reshape(rows, picks.shape[1] * POOL_COLUMNS)[:, :width]
+        shape = count, math.ceil(width / POOL_COLUMNS)
+        picks = self._generator(batch, stream).integers(POOL_ROWS, size=shape, dtype=np.uint16)
+
+        def draw(rows: Integers | slice) -> Floats:
+            drawn = self._pool.take(picks[rows], axis=0, mode="clip")
+            return drawn.reshape(*drawn.shape[:-2], shape[1] * POOL_COLUMNS)[..., :width]
+
+        return draw
 
 
 def _as_table(pool: Floats) -> Floats:

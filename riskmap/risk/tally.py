@@ -82,10 +82,11 @@ class Counter:
         flags, extremes = np.empty_like(values), np.array([values.min(), values.max()])
         part[0] = weights @ np.subtract(values, self._thresholds[0], out=flags)
         for layer, threshold in zip(part[1:], self._thresholds, strict=True):
-            is_open = beyond(extremes, threshold).sum() == 1  # or else one replicate stands for all
-            layer[...] = weights @ (
-                beyond(values, threshold, out=flags) if is_open else beyond(values[:, :1], threshold)
-            )
+            if beyond(extremes, threshold).sum() == 1:
+                np.copyto(flags, beyond(values, threshold))
+                layer[...] = weights @ flags
+            else:  # one replicate stands for all
+                layer[...] = weights @ beyond(values[:, :1], threshold)
         return zones, part
 
 

@@ -23,14 +23,8 @@ MODELS = {
 
 
 def implied_covariance(field):
-    identity, used = np.eye(2 * len(field.order), dtype=np.float32), 0
-
-    def draw(label, rows):
-        nonlocal used
-        used += rows
-        return identity[used - rows : used].copy()
-
-    factor = field.simulate(draw)[np.argsort(field.order)]
+    first, second = np.vsplit(np.eye(2 * len(field.order), dtype=np.float32), 2)
+    factor = field.simulate(first.__getitem__, second.__getitem__)[np.argsort(field.order)]
     return factor @ factor.T
 
 
