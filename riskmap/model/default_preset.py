@@ -97,7 +97,7 @@ def _calibrate(drafting: Drafting, process: Process, evidence: Normal) -> Calibr
     errors = standardised_errors(forecast, drafting.bounds[:, chosen])
     there = readings.coordinates[chosen], rows_of(readings.covariates, chosen)
     log_variance = variance_effects(drafting.basis, *there, errors)
-    errors /= np.exp(log_variance.at(*there)[:, 0] / 2)
+    errors /= np.exp(log_variance.expected(*there) / 2)
     # The field is known from the sites, but the scatter from all the readings.
     of_scatter = float(np.mean(process.scatter / forecast.variance))
     rarity = (1 - of_scatter) / len(readings.places) + of_scatter / len(readings)

@@ -106,7 +106,7 @@ def _expected_levels(drafting: Drafting, draft: Draft, field: Normal) -> Floats:
     if len(noisy := np.flatnonzero(field.variance)):
         first = np.searchsorted(readings.site, noisy)
         mean, variance = from_other_sites(process, readings, draft.evidence, first)
-        mean -= process.effects.at(readings.coordinates, readings.covariates)[first, 0]
+        mean -= process.effects.expected(readings.coordinates, readings.covariates)[first]
         noise = field.variance[noisy]
         levels[noisy] += (mean - levels[noisy]) * noise / (noise + variance - process.scatter)
     return levels

@@ -52,7 +52,7 @@ class Drafting:
     def field(self, evidence: Normal, effects: Effects) -> tuple[Residuals, float]:
         """What the readings say of each site once the effects are taken out, and their scatter there."""
         readings = self.readings
-        expected = effects.at(readings.coordinates, readings.covariates)[:, 0]
+        expected = effects.expected(readings.coordinates, readings.covariates)
         scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, evidence.variance))
         return Residuals.of(readings, evidence, effects, scatter), scatter
 

@@ -51,6 +51,9 @@ class Effects:
             )
         return result
 
+    def expected(self, sites: Floats, covariates: Covariates) -> Floats:
+        return Effects(self.basis, self.weights[:, :1]).at(sites, covariates)[:, 0]
+
 
 def regress(basis: Basis, whitened: Floats, means: Floats, variance: float) -> Effects:
     """From rows [y, X] with independent errors of unit variance. `variance` is that of y before whitening.

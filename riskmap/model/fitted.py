@@ -43,7 +43,7 @@ class Calibration:
     """How covariates change the variance."""
 
     def relative_spread(self, sites: Floats, covariates: Covariates) -> Floats:
-        return np.exp(self.log_variance.at(sites, covariates)[:, 0] / 2)
+        return np.exp(self.log_variance.expected(sites, covariates) / 2)
 
 
 @dataclass(frozen=True)

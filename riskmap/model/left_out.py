@@ -34,7 +34,7 @@ def from_other_sites(
     spread = process.residual_spread(places)
     mean = process.trend.at(places) + spread * (kriged[:, 0] - growth * left[:, 0])
     variances = spread**2 * (variances + growth * of_error) + process.scatter
-    effects = process.effects.at(places[site_of], rows_of(readings.covariates, chosen))[:, 0]
+    effects = process.effects.expected(places[site_of], rows_of(readings.covariates, chosen))
     return Normal(mean[site_of] + effects, variances[site_of])
 
 
@@ -43,7 +43,7 @@ def from_other_readings(process: Process, readings: Readings, evidence: Normal, 
     forecast = from_other_sites(process, readings, evidence, chosen)
     if not readings.has_repeats:
         return forecast
-    effects = process.effects.at(readings.coordinates, readings.covariates)[:, 0]
+    effects = process.effects.expected(readings.coordinates, readings.covariates)
     weights, noise = shares_of_site(readings, evidence.variance + process.scatter)
     weighted, site = weights * (evidence.mean - effects), readings.site[chosen]
     from_field, at_site = 1 / (forecast.variance - process.scatter), (1 - weights[chosen]) / noise[site]

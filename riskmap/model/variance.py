@@ -67,7 +67,7 @@ def variance_effects(basis: Basis, sites: Floats, covariates: Covariates, errors
         rows = np.column_stack([logs + relative / relative.mean(), features])
         noise = max(np.var(relative / relative.mean()), 2)
         effects = regress(basis, (rows - rows.mean(axis=0)) / np.sqrt(noise), features.mean(axis=0), 1.0)
-        logs = effects.at(sites, covariates)[:, 0]
+        logs = effects.expected(sites, covariates)
     return effects
 
 
