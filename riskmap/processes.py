@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
@@ -29,7 +30,9 @@ ITEMS_AHEAD = 3
 """For each process. Workers must not run dry while the caller is busy with an item of its own."""
 BYTES_AT_ONCE = 64 * 1024**2
 """Of the items in work. Each needs many times its own size, so large ones get threads instead."""
-START = "import sys; sys.path[:] = sys.argv[1:]; from riskmap.worker import serve; serve()"
+START = "import sys; sys.path[:] = sys.argv[2:]; from riskmap.worker import serve; serve(sys.argv[1])"
+
+_started_early: ContextVar[list[subprocess.Popen[bytes]] | None] = ContextVar("started early", default=None)
 
 
 @contextmanager
@@ -37,6 +40,22 @@ def local_processes() -> Iterator[Distribute]:
     """They share the cores that `use_threads` allows. None outlives the block."""
     with ExitStack() as cleanup:
         yield partial(_distribute, cleanup)
+
+
+@contextmanager
+def head_start(module: str) -> Iterator[None]:
+    """Let the first worker import `module` while the caller still imports its own."""
+    waiting = []
+    with suppress(OSError):
+        waiting += [_start(module)] if _can_start_python() else []
+    token = _started_early.set(waiting)
+    try:
+        yield
+    finally:
+        _started_early.reset(token)
+        for process in waiting:  # there was no work for it after all
+            with process:
+                process.kill()
 
 
 @dataclass
@@ -91,6 +110,18 @@ def _can_start_python() -> bool:
     return Path(sys.executable or "").name.lower().startswith("python")
 
 
+def _start(module: str = "riskmap") -> subprocess.Popen[bytes]:
+    # In a group of its own, so that Ctrl-C reaches only the caller, which then stops the rest.
+    return subprocess.Popen(
+        [sys.executable, "-c", START, module, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | ONE_THREAD_EACH,
+        process_group=0,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
 def _work_or_wait(unclaimed: SimpleQueue[_Errand | None], awaited: _Errand) -> None:
     try:
         errand = unclaimed.get_nowait()
@@ -116,15 +147,8 @@ class _Worker:
     """A process, and the thread that hands it errands."""
 
     def __init__(self, unclaimed: SimpleQueue[_Errand | None], sample: bytes) -> None:
-        # In a group of its own, so that Ctrl-C reaches only the caller, which then stops the rest.
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", START, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD_EACH,
-            process_group=0,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        waiting = _started_early.get()
+        self._process = waiting.pop() if waiting else _start()
         assert self._process.stdin and self._process.stdout
         self._calls, self._answers = self._process.stdin, self._process.stdout
         self._thread = threading.Thread(target=self._feed, args=(unclaimed, sample), daemon=True)

@@ -24,13 +24,16 @@ class Answer(NamedTuple):
     """As the arguments of `warnings.warn_explicit`."""
 
 
-def serve() -> None:
+def serve(module: str) -> None:
+    """`module` is imported while the first call is awaited."""
     # The pipes move aside, so that no library can print into them or wait on them.
     calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     for descriptor in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     received: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(calls, received), daemon=True).start()
+    gc.disable()  # until `load`
+    __import__(module)
     with suppress(OSError):  # the parent has gone
         answers.write(b"\n" + GREETING)
         answers.flush()
@@ -46,7 +49,6 @@ def send(pipe: IO[bytes], message: bytes) -> None:
 
 def load(sample: bytes) -> None:
     """Import what this pickle needs. That makes many objects and no garbage, so the collector keeps off."""
-    gc.disable()
     pickle.loads(sample)
     gc.freeze()
     gc.enable()

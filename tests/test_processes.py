@@ -12,7 +12,7 @@ import pytest
 
 from riskmap import processes
 from riskmap.errors import InputError
-from riskmap.processes import local_processes
+from riskmap.processes import head_start, local_processes
 from riskmap.threads import thread_count, use_threads
 from tests.errands import act, has_ended, once_shared, wait_until
 from tests.results import checksums, read_summary
@@ -61,6 +61,41 @@ def test_the_caller_does_it_all_if_no_worker_can_start(monkeypatch):
     monkeypatch.setattr(processes, "START", "raise SystemExit(1)")
     with use_threads(2), local_processes() as distribute:
         assert list(distribute(abs, range(-20, 0))) == list(range(20, 0, -1))
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """The id of each worker that is started, and the module that it is to import."""
+    found, start = [], processes._start
+
+    def spy(*module):
+        process = start(*module)
+        found.append((process.pid, *module))
+        return process
+
+    monkeypatch.setattr(processes, "_start", spy)
+    return found
+
+
+def test_a_worker_with_a_head_start_is_the_one_that_works(tmp_path, started):
+    with head_start("json"):
+        shared(tmp_path, ["", ""])
+    assert started == [(worker_of(tmp_path), "json")]
+
+
+@pytest.mark.parametrize(
+    ("line", "count"),
+    [
+        ("validate --threads 2", 1),
+        ("fit --threads 2 --set data.group_by=lab", 1),
+        ("validate --threads 1", 0),
+        ("run --threads 2", 0),
+    ],
+)
+def test_only_shared_work_gets_a_head_start_and_a_refusal_ends_it(riskmap, started, line, count):
+    riskmap(f"{line} job.yaml --value unknown", code=2)
+    assert len(started) == count
+    assert all(has_ended(pid) for pid, _ in started)
 
 
 SCRIPT = """

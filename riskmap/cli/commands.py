@@ -2,6 +2,8 @@
 
 import gc
 import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,9 +25,13 @@ from riskmap.cli.options import (
 )
 from riskmap.cli.terminal import Terminal, print_result
 from riskmap.errors import InputError
+from riskmap.threads import available_cores
 
 if TYPE_CHECKING:
     from riskmap.pipeline.task import Task
+
+# It brings in the numerics, which any worker needs.
+WORKERS_MODULE = "riskmap.validation.holdout"
 
 app = typer.Typer(
     add_completion=False,
@@ -57,27 +63,30 @@ def riskmap(
 @with_options
 def run(options: Options, model: ModelFile = None, scheduler: Scheduler = None) -> None:
     """Fit, map and report."""
-    from riskmap.tasks.run import RunTask
+    with _command(options, model, scheduler) as carry_out:
+        from riskmap.tasks.run import RunTask
 
-    _carry_out(RunTask(), options, model, scheduler)
+        carry_out(RunTask())
 
 
 @app.command()
 @with_options
 def fit(options: Options, scheduler: Scheduler = None) -> None:
     """Fit only, and save the model for `run --model`."""
-    from riskmap.tasks.fit import FitTask
+    with _command(options, scheduler=scheduler) as carry_out:
+        from riskmap.tasks.fit import FitTask
 
-    _carry_out(FitTask(), options, scheduler=scheduler)
+        carry_out(FitTask())
 
 
 @app.command()
 @with_options
 def validate(options: Options, scheduler: Scheduler = None) -> None:
     """Score the model on left-out measurements, beside kriging and the base rate."""
-    from riskmap.tasks.validate import ValidateTask
+    with _command(options, scheduler=scheduler, has_folds=True) as carry_out:
+        from riskmap.tasks.validate import ValidateTask
 
-    _carry_out(ValidateTask(), options, scheduler=scheduler)
+        carry_out(ValidateTask())
 
 
 @app.command()
@@ -92,11 +101,12 @@ def simulate(
     replicates: Annotated[int | None, typer.Option(min=1, help="How many. Default: bootstrap.B.")] = None,
 ) -> None:
     """Write joint replicates as the bands of a GeoTIFF."""
-    from riskmap.tasks.simulate import SimulateTask
-
     if replicates:
         options = replace(options, assignments=[*(options.assignments or []), f"bootstrap.B={replicates}"])
-    _carry_out(SimulateTask(conditional=not unconditional), options, model, scheduler)
+    with _command(options, model, scheduler) as carry_out:
+        from riskmap.tasks.simulate import SimulateTask
+
+        carry_out(SimulateTask(conditional=not unconditional))
 
 
 @app.command()
@@ -108,11 +118,12 @@ def plan(
     scheduler: Scheduler = None,
 ) -> None:
     """Choose the new sampling sites that would improve the maps most."""
-    from riskmap.tasks.plan import PlanTask
-
     if samples:
         options = replace(options, assignments=[*(options.assignments or []), f"plan.samples={samples}"])
-    _carry_out(PlanTask(), options, model, scheduler)
+    with _command(options, model, scheduler) as carry_out:
+        from riskmap.tasks.plan import PlanTask
+
+        carry_out(PlanTask())
 
 
 @app.command()
@@ -147,25 +158,26 @@ def init(
         terminal.say(f"Wrote {path}. {verb} its value and thresholds, then: riskmap run {path}")
 
 
-def _carry_out(
-    task: "Task", options: Options, model: Path | None = None, scheduler: str | None = None
-) -> None:
+@contextmanager
+def _command(
+    options: Options, model: Path | None = None, scheduler: str | None = None, has_folds: bool = False
+) -> Iterator[Callable[["Task"], None]]:
+    """Reads the config before the command imports its task, so that errors and workers do not wait."""
+    from riskmap.config.keys import input_paths
     from riskmap.config.loading import load_config
-    from riskmap.pipeline.delivery import Request, deliver
+    from riskmap.processes import head_start
 
-    if not gc.isenabled():  # see `main`
-        gc.freeze()
-        gc.enable()
-    with Terminal(options.quiet) as terminal, exit_codes():
-        inputs = [Path(path) for path in (options.config, options.data, model) if path]
-        try:
-            config = load_config(options.config, options.overrides())
-            request = Request(config, options.config, model, options.threads, scheduler)
-            inputs = request.inputs
-        finally:  # a refused config belongs in the log too
-            if options.log_file:
-                terminal.keep_log(options.log_file, inputs)
-        summary = deliver(task, request, terminal.progress)
+    statuses: set[str] = set()
+
+    def carry_out(task: "Task") -> None:
+        from riskmap.pipeline.delivery import Request, deliver
+
+        if not gc.isenabled():  # see `main`
+            gc.freeze()
+            gc.enable()
+        summary = deliver(
+            task, Request(config, options.config, model, options.threads, scheduler), terminal.progress
+        )
         for table in closing_tables(summary):
             terminal.show(table)
         suffix = ".tif" if task.command == "simulate" else ".html"
@@ -173,6 +185,20 @@ def _carry_out(
         terminal.say(f"Results: {config.output.directory / (to_open or [task.summary_name])[0]}")
         if options.json:
             print_result(json.dumps(summary, indent=2))
-    statuses = {entry["status"] for entry in summary.get("batch", [])}
+        statuses.update(entry["status"] for entry in summary.get("batch", []))
+
+    with Terminal(options.quiet) as terminal, exit_codes():
+        inputs = [Path(path) for path in (options.config, options.data, model) if path]
+        try:
+            config = load_config(options.config, options.overrides())
+            inputs += input_paths(config)
+        finally:  # a refused config belongs in the log too
+            if options.log_file:
+                terminal.keep_log(options.log_file, inputs)
+        is_batch = not model and config.data is not None and config.data.is_batch
+        is_shared = is_batch or (has_folds and not config.validation.test)
+        uses_workers = is_shared and not scheduler and (options.threads or available_cores()) > 1
+        with head_start(WORKERS_MODULE) if uses_workers else nullcontext():
+            yield carry_out
     if statuses - {"ok", "constant"}:
         raise typer.Exit(FAILURE if "failed" in statuses else BAD_INPUT)

@@ -190,6 +190,10 @@ class DataSource(PointSource):
     )
 
     @property
+    def is_batch(self) -> bool:
+        return isinstance(self.value, list) or bool(self.group_by)
+
+    @property
     def value_columns(self) -> list[str]:
         return [self.value] if isinstance(self.value, str) else self.value
 

@@ -58,9 +58,9 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
             config.require_thresholds()
         with journal.timing("read"):
             records = require_fitting_period(read_records(data, request.frame), data)
-        if isinstance(data.value, str) and not data.group_by:
+        if not data.is_batch:
             return _deliver_one(
-                task, job_from_records(config, records, data.value, journal), request, journal
+                task, job_from_records(config, records, data.value_columns[0], journal), request, journal
             )
         if task.index_name is None:
             raise InputError(
