@@ -20,7 +20,7 @@ from riskmap.threads import parallel_map
 Result = TypeVar("Result")
 
 # Samples and sites together, up to which the dense factor is used.
-MOST_DENSE = {"default": 3000, "paper": 16000}
+MOST_DENSE = {"default": 2000, "paper": 16000}
 NUMBERS_IN_A_BATCH = 110_000_000
 MOST_IN_A_BATCH = 1000
 # Enough for threads to spend their time outside Python, where they do not wait for each other.

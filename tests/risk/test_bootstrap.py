@@ -75,6 +75,7 @@ def test_the_smoothed_pool_keeps_most_of_the_skew_and_reaches_past_its_errors():
 
 def test_sparse_replicates_match_the_dense_algorithm(monkeypatch):
     model, sites = Model(known_model(PLACES, VALUES)), square_grid(48)
+    monkeypatch.setitem(joint.MOST_DENSE, "default", 3000)
     dense = model.simulate(sites, 2000)
     monkeypatch.setitem(joint.MOST_DENSE, "default", 0)
     sparse = model.simulate(sites, 2000, seed=1)
