@@ -190,6 +190,7 @@ class Batch:
             return entry | {
                 "status": "constant",
                 "value": float(outcome.bounds[0].min()),
+                "at_most": float(outcome.bounds[1].max()),
                 "spelled": outcome.spelled(int(outcome.bounds[1].argmax())),
                 "unit": outcome.unit,
                 "rows": asdict(outcome.counts),

@@ -32,5 +32,6 @@ def _line(entry: Summary, below: bool, date: str | None) -> IndexEntry:
         warnings=len(entry["warnings"]),
         unit=entry.get("unit"),
         constant=entry.get("value"),
+        at_most=entry.get("at_most"),
         spelled=entry.get("spelled", ""),
     )

@@ -147,6 +147,7 @@ class IndexEntry:
     warnings: int = 0
     unit: str | None = None
     constant: float | None = None  # the value of every sample, where all are equal and so there is no map
+    at_most: float | None = None  # above that value, if they are non-detects or beyond the measuring range
     spelled: str = ""  # that value, or such as <5
     variable: str = ""
     group: str | None = None

@@ -53,7 +53,8 @@ def _series(entries: dict[int, IndexEntry]) -> list[Series]:
 def _share(entry: IndexEntry, threshold: float) -> float:
     """NaN leaves a gap. Where all values are equal, none of the area is at risk, or all of it."""
     if entry.constant is not None:
-        return float((entry.constant >= threshold) != entry.below)
+        is_unknown = entry.at_most is not None and entry.constant < threshold < entry.at_most
+        return math.nan if is_unknown else float((entry.constant >= threshold) != entry.below)
     return dict(zip(entry.thresholds, entry.shares_at_risk, strict=False)).get(threshold, math.nan)
 
 

@@ -91,7 +91,9 @@ def test_a_constant_group_keeps_its_warnings_and_needs_enough_points(riskmap):
     only_a = f"{BY_LAB} --set data.where.lab=A --set data.non_detects=half"
     riskmap(only_a)
     (entry,) = read_summary()["batch"]
-    assert entry["value"] == 2 and "40 rows substituted" in entry["warnings"][0]
+    assert entry["value"] == entry["at_most"] == 2 and "40 rows substituted" in entry["warnings"][0]
+    riskmap(f"{BY_LAB} --set data.where.lab=A")
+    assert read_summary()["batch"][0]["at_most"] == 4
     assert "Too few" in riskmap(f"{only_a} --set data.bounds=[500000,5700000,500200,5701000]", code=2).stderr
 
 

@@ -45,3 +45,9 @@ def test_each_variable_has_a_chart_if_the_groups_are_dates(groups, charts):
     assert (
         len(timelines([mapped(group, 0, name) for name in ("a", "b") for group in groups.split()])) == charts
     )
+
+
+def test_a_date_of_non_detects_says_nothing_of_a_threshold_below_their_limit():
+    unseen = IndexEntry("", None, constant=0.0, at_most=20.0, variable="rain", group="2024-03-02")
+    (chart,) = timelines([mapped("2024-03-01"), unseen])
+    assert [series.line[1][1] for series in chart.series] == pytest.approx([np.nan, 0], nan_ok=True)
