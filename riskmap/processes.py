@@ -47,7 +47,8 @@ def head_start(module: str) -> Iterator[None]:
     """Let the first worker import `module` while the caller still imports its own."""
     waiting = []
     with suppress(OSError):
-        waiting += [_start(module)] if _can_start_python() else []
+        if _can_start_python():
+            waiting.append(_start(module))
     token = _started_early.set(waiting)
     try:
         yield

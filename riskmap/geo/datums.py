@@ -20,10 +20,8 @@ def datum_warnings(setting: str, crs: CRS | None, places: Floats, places_crs: CR
     """
     if crs is None or places_crs is None:
         return []
-    if (
-        same_crs(crs.geodetic_crs or crs, places_crs.geodetic_crs or places_crs)
-        or crs.datum == places_crs.datum
-    ):
+    bases = (side.geodetic_crs or side for side in (crs, places_crs))
+    if same_crs(*bases) or crs.datum == places_crs.datum:  # the second can take PROJ a search of its database
         return []
     transformer = transformer_between(places_crs, crs)
     for place in places[:: len(places) // PLACES_PROBED + 1, None]:

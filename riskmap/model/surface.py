@@ -32,9 +32,8 @@ class Mesh:
         a = position - first
         b, c, d = a - 1, a - 2, a - 3
         ab, cd = a * b, c * d
-        return first[0] * self.shape[1] + first[1], np.array(
-            [b * cd / -6, a * cd / 2, ab * d / -2, ab * c / 6]
-        )
+        lagrange = np.array([b * cd / -6, a * cd / 2, ab * d / -2, ab * c / 6])
+        return first[0] * self.shape[1] + first[1], lagrange
 
     @property
     def stencil_offsets(self) -> Integers:
@@ -84,7 +83,6 @@ class Surface:
         for rows in slices(len(sites), SITES_AT_ONCE):
             first, lagrange = self.mesh.stencils(sites[rows])
             around = self.values.take(first + self.mesh.stencil_offsets, mode="clip").reshape(4, 4, -1)
-            result[rows] = np.einsum(
-                "is,is->s", np.einsum("ijs,js->is", around, lagrange[:, 1]), lagrange[:, 0]
-            )
+            along_rows = np.einsum("ijs,js->is", around, lagrange[:, 1])
+            result[rows] = np.einsum("is,is->s", along_rows, lagrange[:, 0])
         return result
