@@ -1,11 +1,12 @@
 """All threads start here. BLAS stays on one thread, so results do not depend on the number of cores."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ Distribute = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 ONE_THREAD_EACH = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "GDAL")}
 """riskmap runs its own threads. Libraries read these variables as they load."""
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 # A new thread starts with the default, so a map inside a map runs in sequence.
 _workers: ContextVar[int] = ContextVar("workers", default=1)
@@ -30,20 +32,31 @@ def available_cores() -> int:
 @contextmanager
 def use_threads(count: int | None = None) -> Iterator[None]:
     """Let the maps below use `count` threads, or every core."""
+    with prepare_process(), share_of_threads(count or available_cores()):
+        yield
+
+
+def prepare_process() -> AbstractContextManager[object]:
+    """For the numerics, in any process that runs them. BLAS gets its threads back if the result is exited."""
     import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
     _keep_freed_memory()
-    with threadpool_limits(1), share_of_threads(count or available_cores()):
-        yield
+    limits: AbstractContextManager[object] = threadpool_limits(1)
+    return limits
 
 
 def _keep_freed_memory() -> None:
-    """glibc gives freed memory back unless it has seen a larger block freed (up to 32 MiB; see mallopt(3)).
+    """Raise glibc's thresholds for giving memory back as far as it ever would itself (see mallopt(3)).
 
-    Every temporary array would then fault its pages in anew, which takes a tenth of a run.
+    Otherwise every temporary array faults its pages in anew. That takes a tenth of a run, and half of it in a
+    dask worker, whose environment holds the thresholds down.
     """
-    bytes(16 * 1024**2)
+    import ctypes
+
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, 32 * 1024**2)
+        mallopt(M_TRIM_THRESHOLD, 64 * 1024**2)
 
 
 @contextmanager

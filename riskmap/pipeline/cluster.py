@@ -12,11 +12,10 @@ from functools import cache, partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from threadpoolctl import threadpool_limits
-
 from riskmap.errors import InputError
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.task import Distribute
+from riskmap.threads import prepare_process
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -59,16 +58,14 @@ def _distribute(client: "Client", function: Callable[[Any], Any], items: Iterabl
 
 
 def _call(function: Callable[[Any], Any], item: bytes) -> Any:
-    _limit_blas()
+    _prepare_worker()
     return function(pickle.loads(item))
 
 
 @cache
-def _limit_blas() -> None:
+def _prepare_worker() -> None:
     """As in a local run. It stays so, because restoring it would race with the worker's other threads."""
-    import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
-
-    threadpool_limits(1)
+    prepare_process()
 
 
 def _result(client: "Client", future: "Future") -> Any:

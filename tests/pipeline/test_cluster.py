@@ -1,6 +1,9 @@
 """A real scheduler and two worker processes on loopback."""
 
+import os
+import platform
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -76,3 +79,25 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskma
 
     riskmap(f"{TILES} --out here")
     assert results("there") == results("here")
+
+
+PAGE_FAULTS = """
+import pickle, resource
+from riskmap.pipeline.cluster import _call
+
+def page_faults(arrays):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(arrays):
+        b"x" * 1_000_000
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+print(page_faults(100), _call(page_faults, pickle.dumps(100)))
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_worker_reuses_freed_memory_though_dask_tells_it_not_to():
+    environment = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    printed = subprocess.check_output([sys.executable, "-c", PAGE_FAULTS], env=environment)
+    unprepared, prepared = map(int, printed.split())
+    assert prepared < unprepared / 10
