@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
@@ -38,6 +39,17 @@ _SHOWS_DECIMAL = {
     )
     for mark, other in OTHER_MARK.items()
 }
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """From the numbers that a file stores to those that they stand for."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, stored: ArrayLike) -> Floats:
+        return np.asarray(np.asarray(stored, float) * self.scale + self.offset)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
+from riskmap.formats.numbers import Scaling
 from riskmap.geo.crs import horizontal
 from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Lattice
@@ -45,9 +46,8 @@ class Raster:
         pixels = self._window(slice(top, rows.max() + 1), slice(left, columns.max() + 1), band)
         return self._as_numbers(pixels.take((rows - top) * pixels.shape[1] + columns - left), band)
 
-    def scaled(self, stored: Floats, band: int = 1) -> Floats:
-        """What numbers in the file stand for."""
-        return np.asarray(stored * self._dataset.scales[band - 1] + self._dataset.offsets[band - 1])
+    def scaling(self, band: int) -> Scaling:
+        return Scaling(self._dataset.scales[band - 1], self._dataset.offsets[band - 1])
 
     def _window(self, rows: slice, columns: slice, band: int) -> np.ma.MaskedArray:
         dataset = self._dataset
@@ -58,7 +58,7 @@ class Raster:
     def _as_numbers(self, pixels: np.ma.MaskedArray, band: int) -> Floats:
         numbers = np.ma.filled(pixels.astype(float), np.nan)
         numbers[np.isinf(numbers)] = np.nan
-        return self.scaled(numbers, band)
+        return self.scaling(band)(numbers)
 
 
 @contextmanager

@@ -167,3 +167,17 @@ def test_the_code_of_a_scaled_raster_is_given_as_stored_or_as_shown(tmp_path, co
     with rasterio.open(path, "r+") as raster:
         raster.scales = [0.1]
     assert read(in_pixels((1.5, 0.5)), path=path, nodata=code)[0].numbers.tolist() == [7]
+
+
+@pytest.mark.parametrize(("scale", "offset", "shown"), [(0.1, 0, "-999.9"), (0.5, 273, "-4726.5")])
+def test_an_undeclared_code_is_named_through_the_scale_at_points_and_cells(tmp_path, scale, offset, shown):
+    path = save_raster(tmp_path / "r.tif", np.array([[70, -9999]], np.int16), UTM, LEFT, TOP, 10)
+    with rasterio.open(path, "r+") as raster:
+        raster.scales, raster.offsets = [scale], [offset]
+    sources, points = Sources({"it": Covariate(path=path)}), np.array(in_pixels((0.5, 0.5), (1.5, 0.5)))
+    sources.open(points, crs(UTM))
+    assert sources.code_warnings(sources.at(points[:1], crs(UTM))) == []
+    for found in (sources.at(points, crs(UTM)), sources.at_cells(full_grid(UTM, LEFT, TOP, 10, 2, 2))):
+        (warning,) = sources.code_warnings(found)
+        assert f"the value {shown} looks" in warning
+        assert warning.endswith("nodata: -9999.")

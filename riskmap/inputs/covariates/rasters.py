@@ -34,14 +34,14 @@ class RasterSource:
         try:
             with self._open() as raster:
                 own_crs, bands = raster.lattice.crs, raster.band_count
-                # A product's manual gives the code as it is stored, and a GIS shows it scaled.
-                stored = np.array(covariate.nodata)
-                self._codes = np.union1d(stored, raster.scaled(stored, min(self._band, bands)))
+                self._scaling = raster.scaling(min(self._band, bands))
         except InputError as error:
             hint = f" If it holds polygons, set {setting}.field." * (
                 "cannot be read as a raster" in str(error)
             )
             raise InputError(f"{error}{hint}") from None
+        # A product's manual gives the code as it is stored, and a GIS shows it scaled.
+        self._codes = np.union1d(covariate.nodata, self._scaling(covariate.nodata))
         self._fallback_crs = parse_crs(covariate.crs, f"{setting}.crs") if covariate.crs else data_crs
         self.crs = own_crs or self._fallback_crs
         file, self.warnings = self._path.name, []
@@ -81,7 +81,7 @@ class RasterSource:
                 f"{self._setting}: {self._path.name} holds {fractions[0]:.7g}, but classes are whole "
                 "numbers. Remove `classes`, or resample the raster by nearest neighbour."
             )
-        return Values(numbers, self._covariate.holds_classes)
+        return Values(numbers, self._covariate.holds_classes, scaling=self._scaling)
 
     def _open(self) -> AbstractContextManager[Raster]:
         return open_raster(self._path, self._setting, self._fallback_crs)

@@ -86,12 +86,13 @@ class Sources:
     def code_warnings(self, found: Mapping[str, Values]) -> list[str]:
         """Of numbers that are likelier to mean no data than to be true."""
         return [
-            f"covariates.{name}: the value {code} looks like a no-data code, but is used as it is. If it is "
-            f"one, set covariates.{name}.nodata: {code}."
+            f"covariates.{name}: the value {number:.7g} looks like a no-data code, but is used as it is. "
+            f"If it is one, set covariates.{name}.nodata: {code}."
             for name, values in found.items()
             if not values.names and self.covariates[name].kind != "distance"
             for code in USUAL_CODES
-            if np.any(values.numbers == code)
+            for number in sorted({code, float(values.scaling(code))})
+            if np.any(values.numbers == number)
         ]
 
     def distance_warnings(self, sampled: Mapping[str, Values]) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from riskmap.arrays import Covariates, Flags, Floats
-from riskmap.formats.numbers import MISSING
+from riskmap.formats.numbers import MISSING, Scaling
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,18})(\.0*|,0{1,2})?")
 
@@ -29,6 +29,8 @@ class Values:
     are_classes: bool = False
     names: tuple[str, ...] = ()
     """The classes that 0, 1, ... stand for. Without names, a class is called by its number."""
+    scaling: Scaling = Scaling()
+    """That the numbers have been through."""
 
     @classmethod
     def of_classes(cls, texts: Iterable[str]) -> Self:
