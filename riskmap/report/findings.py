@@ -38,15 +38,17 @@ def samples_at_risk(report: RunReport) -> list[int]:
     return [int(surely_past(bounds, threshold, subject.below).sum()) for threshold in subject.thresholds]
 
 
+def mapped_for(report: RunReport) -> list[Finding]:
+    if not report.mapped_for:
+        return []
+    return [Finding(f"Maps and areas are for {report.mapped_for}.", "Other values give other maps.")]
+
+
 def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]) -> list[Finding]:
     total = len(report.subject.thresholds)
     chosen = range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
     findings = [_at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen]
-    if report.mapped_for:
-        findings.append(
-            Finding(f"Maps and areas are for {report.mapped_for}.", "Other values give other maps.")
-        )
-    findings.append(_question(report.samples))
+    findings += [*mapped_for(report), _question(report.samples)]
     if report.map_skill:
         source = f"A check at the distances that the {'map' if report.maps else 'results'} must bridge"
         findings += _skill(report.subject.thresholds, report.map_skill, source)

@@ -18,7 +18,13 @@ from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationRep
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
 from riskmap.report.effects import effects
 from riskmap.report.figures import Figures
-from riskmap.report.findings import run_findings, samples_at_risk, skill_in_words, validation_findings
+from riskmap.report.findings import (
+    mapped_for,
+    run_findings,
+    samples_at_risk,
+    skill_in_words,
+    validation_findings,
+)
 from riskmap.report.plan_page import gain_chart, percent, plan_findings, site_marks
 from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones
 from riskmap.report.timeline import timelines
@@ -55,7 +61,7 @@ def write_plan(path: Path, present: RunReport, sites: NextSamples, brier: float,
         "plan.html",
         **vars(present),
         limits=_limits(present.subject),
-        findings=plan_findings(sites, brier, is_weighted),
+        findings=[*plan_findings(sites, brier, is_weighted), *mapped_for(present)],
         figures=figures,
         sites=sites,
         is_weighted=is_weighted,

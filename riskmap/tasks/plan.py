@@ -163,5 +163,6 @@ class PlanWork(Work):
             provenance(config, survey, journal),
             maps=content.Maps(preview, np.nan, np.nan, None, None, self.layout.mask),
             context=self.context,
+            mapped_for=self.job.mapped_for,
         )
         write_plan(path, present, sites, brier, self.is_weighted)

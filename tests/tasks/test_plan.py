@@ -158,6 +158,15 @@ def test_covariates_reach_cells_and_candidates(riskmap):
     assert numbers(SITES, "x", "y", "p_ge_20").tolist() == from_cells.tolist()
 
 
+def test_the_page_says_which_value_of_a_column_the_plan_is_for(riskmap):
+    x, y, depth = np.random.default_rng(1).uniform(1, 999, (3, 40))
+    table = np.column_stack([x + 500_000, y + 5_700_000, depth, 20 + np.sin(x / 90) + depth / 999])
+    np.savetxt("survey.csv", table, "%.2f", ",", header="x,y,depth,lead", comments="")
+    depth_of_300 = "covariates.depth={column: depth, at: 300}"
+    riskmap("plan job.yaml -t 20 --samples 2 --set output.report=true --set", depth_of_300)
+    assert "Maps and areas are for depth = 300." in Path("out/plan.html").read_text(encoding="utf-8")
+
+
 def test_a_thinned_grid_keeps_real_cells_and_their_covariates():
     grid = full_grid(UTM, 0, 1000, 10, 50, 41)
     grid.mapped[:, :7] = False
