@@ -14,14 +14,16 @@ from pydantic import (
     model_validator,
 )
 
-from riskmap.formats.sources import Encoding
+from riskmap.formats.sources import DecimalMark, Encoding, PointSource, Separator
 
 Kind = Literal["raster", "polygons", "distance", "column"]
 
+FILE_KEYS = set(PointSource.model_fields) - {"path"}
+"""Any message about a file of features may advise one of these."""
 _KINDS: dict[Kind, tuple[str, set[str]]] = {
     "raster": ("a raster", {"path", "band", "classes", "nodata", "crs"}),
-    "polygons": ("polygons", {"path", "field", "classes", "nodata", "crs", "layer", "encoding"}),
-    "distance": ("a distance", {"distance_to", "crs", "layer", "encoding"}),
+    "polygons": ("polygons", {"path", "field", "classes", "nodata", "crs", "layer", "encoding", "decimal"}),
+    "distance": ("a distance", {"distance_to", *FILE_KEYS}),
     "column": ("a column", {"column", "at", "classes", "nodata"}),
 }
 
@@ -51,6 +53,15 @@ class Covariate(BaseModel):
     layer: str | None = Field(None, description="The layer of a vector file, if there are several.")
     encoding: Encoding | None = Field(
         None, description="The text encoding of a vector file. Default: detected."
+    )
+    x: str | None = Field(None, description="As `data.x`, where `distance_to` is a table.")
+    y: str | None = Field(None, description="As `data.y`, where `distance_to` is a table.")
+    sheet: str | None = Field(None, description="As `data.sheet`, where `distance_to` is a workbook.")
+    separator: Separator | None = Field(
+        None, description="As `data.separator`, where `distance_to` is a text table."
+    )
+    decimal: DecimalMark | None = Field(
+        None, description="As `data.decimal`, for such a table, or a field that holds numbers as text."
     )
 
     @property

@@ -29,7 +29,7 @@ def unpacked(source: Source) -> Iterator[tuple[Path, Format, Source]]:
     path = source.path.absolute()
     if not (path.is_file() or (path.is_dir() and path.suffix.lower() == ".gdb")):
         problem = "is not a file" if path.exists() else "does not exist"
-        raise InputError(f"{source.path} {problem}. Set {source.section}.path to a local file.")
+        raise InputError(f"{source.path} {problem}. Set {source.path_setting} to a local file.")
     require_size(sum(part.stat().st_size for part in dataset_files(path)), path.name)
     try:
         with ExitStack() as stack:
@@ -61,7 +61,7 @@ def _unzip(path: Path, folder: Path, source: Source) -> tuple[Path, Source]:
     best = min(ranks.values(), default=None)
     candidates = named or [member for member, rank in ranks.items() if rank == best]
     if not candidates:
-        raise InputError(f"{path.name} holds no table or vector file. Check {source.section}.path.")
+        raise InputError(f"{path.name} holds no table or vector file. Check {source.path_setting}.")
     if len(candidates) > 1:
         raise InputError(
             f"{path.name} holds several files: {listing([names[member] for member in candidates])}. "

@@ -31,7 +31,7 @@ def read_records(source: Source, frame: "DataFrame | None" = None) -> Records:
 
         records = read_frame(frame, source.path.name)
     if not len(records):
-        raise InputError(f"{records.file} has no rows. Check {source.section}.path.")
+        raise InputError(f"{records.file} has no rows. Check {source.path_setting}.")
     if records.geometries is not None and isinstance(source, PointSource):
         from riskmap.formats.geometries import single_points
 
@@ -52,7 +52,7 @@ def _read_file(source: Source) -> Records:
         raise
     except OSError as error:
         raise InputError(
-            f"{source.path} cannot be read: {error.strerror or error}. Check {source.section}.path "
+            f"{source.path} cannot be read: {error.strerror or error}. Check {source.path_setting} "
             "and the file's permissions."
         ) from None
 
@@ -72,7 +72,7 @@ def _read(path: Path, kind: Format, source: Source) -> Records:
         return read_parquet(path, source)
     if not isinstance(source, PointSource):
         raise InputError(
-            f"{source.path.name} is not a vector file. Set {source.section}.path to polygons in a "
+            f"{source.path.name} is not a vector file. Set {source.path_setting} to polygons in a "
             "GeoPackage, shapefile, GeoJSON, GeoParquet or KML file."
         )
     if kind is Format.WORKBOOK:

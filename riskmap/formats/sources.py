@@ -45,6 +45,8 @@ def _require_known_encoding(name: str) -> str:
 
 
 Encoding = Annotated[str, AfterValidator(_require_known_encoding)]
+Separator = Literal[",", ";", "|", "tab", "space"]
+DecimalMark = Literal[".", ","]
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Limit = Annotated[float, Field(gt=0)]
 NonDetectRule = Literal["censored", "half", "limit", "zero", "drop"]
@@ -58,6 +60,7 @@ class Source(BaseModel):
 
     section: ClassVar[str]
     """Where the source sits in the config, so that a message can name the setting to change."""
+    path_key: ClassVar[str] = "path"
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
     """Of the geometries that are wanted, where a file holds several kinds: 0 for points, 2 for polygons."""
 
@@ -69,6 +72,10 @@ class Source(BaseModel):
     encoding: Encoding | None = Field(
         None, description="The text encoding, such as cp1250. Default: detected."
     )
+
+    @property
+    def path_setting(self) -> str:
+        return f"{self.section}.{self.path_key}"
 
     @model_validator(mode="before")
     @classmethod
@@ -84,10 +91,10 @@ class PointSource(Source):
     x: str | None = Field(None, description="A table's longitude or easting column. Default: a usual name.")
     y: str | None = Field(None, description="A table's latitude or northing column. Default: a usual name.")
     sheet: str | None = Field(None, description="The sheet of a workbook, if several hold coordinates.")
-    separator: Literal[",", ";", "|", "tab", "space"] | None = Field(
+    separator: Separator | None = Field(
         None, description="What separates the columns of a text table. Default: detected."
     )
-    decimal: Literal[".", ","] | None = Field(
+    decimal: DecimalMark | None = Field(
         None, description="The decimal mark, for numbers such as 1,234 that read both ways."
     )
 

@@ -39,7 +39,7 @@ def tabulate(
     if header is None:
         raise InputError(
             f"No table with a header was found in {file}. It needs a row of column names, such as "
-            f"lon,lat,lead, above the numbers. Check {source.section}.path and {source.section}.separator."
+            f"lon,lat,lead, above the numbers. Check {source.path_setting} and {source.section}.separator."
         )
     names = list(top[header.row][1])
     if is_comment(names):

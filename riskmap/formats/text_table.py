@@ -52,7 +52,7 @@ def _lines(path: Path, encoding: str, source: PointSource) -> Generator[str, Non
             content = "NUL bytes" if "\x00" in text else "HTML or XML"
             raise InputError(
                 f"{source.path.name} holds {content}, so it is damaged or in a format that is not read. Set "
-                f"{source.section}.path to a text table, a workbook, Parquet, or a vector file."
+                f"{source.path_setting} to a text table, a workbook, Parquet, or a vector file."
             )
         yield from lines
 

@@ -203,7 +203,7 @@ def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) 
     if (wrong := shapely.get_type_id(shapes) > shapely.GeometryType.POINT).any():
         raise InputError(
             f"{records.file}, {records.name_rows(np.flatnonzero(wrong))}: the geometry is a "
-            f"{shapes[wrong][0].geom_type}, not a point. Check {source.section}.path and "
+            f"{shapes[wrong][0].geom_type}, not a point. Check {source.path_setting} and "
             f"{source.section}.layer, or convert the features to their centroids."
         )
     return np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])

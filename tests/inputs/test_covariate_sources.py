@@ -181,3 +181,18 @@ def test_an_undeclared_code_is_named_through_the_scale_at_points_and_cells(tmp_p
         (warning,) = sources.code_warnings(found)
         assert f"the value {shown} looks" in warning
         assert warning.endswith("nodata: -9999.")
+
+
+def test_the_settings_that_a_refusal_advises_exist_and_work(table, vector, tmp_path):
+    points = in_pixels((3, 4))
+    chimneys = table(["a;b", f"{LEFT};{TOP}"])
+    with pytest.raises(InputError, match=r"Set covariates\.it\.x .* covariates\.it\.y"):
+        read(points, distance_to=chimneys)
+    assert read(points, distance_to=chimneys, x="a", y="b")[0].numbers == pytest.approx([50], rel=1e-3)
+
+    with pytest.raises(InputError, match=r"Set covariates\.it\.distance_to to a local file"):
+        read(points, distance_to=tmp_path / "absent.csv")
+
+    area = vector("a.gpkg", [shapely.Point(LEFT, TOP).buffer(99)], {"clay": ["1,234"]}, UTM)
+    for mark, number in ((",", 1.234), (".", 1234)):
+        assert read(points, path=area, field="clay", classes=False, decimal=mark)[0].numbers == [number]

@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
-from riskmap.config.covariates import Covariate
+from riskmap.config.covariates import FILE_KEYS, Covariate
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PointSource
@@ -35,10 +35,11 @@ class _Features:
     def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
         class File(PointSource):
             section = setting
+            path_key = "path" if covariate.path else "distance_to"
             dimensions = (2,) if covariate.field else (0, 1, 2)
 
         assert covariate.file
-        self.source = File(path=covariate.file, **covariate.model_dump(include={"crs", "layer", "encoding"}))
+        self.source = File(path=covariate.file, **covariate.model_dump(include=FILE_KEYS))
         self.records = records = read_records(self.source)
         frame = Frame(data_crs, data_crs)
         if records.geometries is None:

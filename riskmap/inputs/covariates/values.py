@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -29,7 +29,7 @@ class Values:
     are_classes: bool = False
     names: tuple[str, ...] = ()
     """The classes that 0, 1, ... stand for. Without names, a class is called by its number."""
-    scaling: Scaling = Scaling()
+    scaling: Scaling = field(default_factory=Scaling)
     """That the numbers have been through."""
 
     @classmethod

@@ -37,7 +37,7 @@ def read_context(source: Source, data_crs: CRS | None, lattice: Lattice) -> Cont
     drawable = shapely.length(lines) > 0
     if not drawable.any():
         raise InputError(
-            f"{records.file} holds no lines or polygons. Check {source.section}.path and "
+            f"{records.file} holds no lines or polygons. Check {source.path_setting} and "
             f"{source.section}.layer."
         )
     lines, rows = lines[drawable], owners[within][among][drawable]

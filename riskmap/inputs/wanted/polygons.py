@@ -36,7 +36,7 @@ def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
     empty = shapely.is_empty(areas)
     if empty.all():
         raise InputError(
-            f"{records.file} holds no polygons. Check {source.section}.path and {source.section}.layer; "
+            f"{records.file} holds no polygons. Check {source.path_setting} and {source.section}.layer; "
             "an outline drawn as a line must be converted to a polygon."
         )
     if broken.any():
