@@ -1,4 +1,8 @@
-"""The errors that riskmap raises on purpose."""
+"""The errors that riskmap raises on purpose, and those of the system that mean a full disk."""
+
+import errno
+
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):

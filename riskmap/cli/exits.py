@@ -7,8 +7,7 @@ from contextlib import contextmanager
 
 import typer
 
-from riskmap.errors import InputError
-from riskmap.outputs.refusals import NO_SPACE
+from riskmap.errors import NO_SPACE, InputError
 
 FAILURE = 1
 BAD_INPUT = 2

@@ -11,8 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from riskmap.errors import InputError
-from riskmap.outputs.refusals import NO_SPACE
+from riskmap.errors import NO_SPACE, InputError
 
 if TYPE_CHECKING:
     import rich.progress

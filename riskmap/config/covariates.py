@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from riskmap.formats.sources import DecimalMark, Encoding, PointSource, Separator
+from riskmap.formats.sources import DecimalMark, Encoding, PointSource, Separator, as_list
 
 Kind = Literal["raster", "polygons", "distance", "column"]
 
@@ -46,9 +46,9 @@ class Covariate(BaseModel):
         description="Whether the values are classes and not amounts. Default: only those of polygons are.",
     )
     at: float | str | None = Field(None, description="The value of a column that maps are drawn for.")
-    nodata: Annotated[
-        list[float], BeforeValidator(lambda given: given if isinstance(given, list) else [given])
-    ] = Field([], description="A number that means no value, such as -9999, or a list.")
+    nodata: Annotated[list[float], BeforeValidator(as_list)] = Field(
+        [], description="A number that means no value, such as -9999, or a list."
+    )
     crs: str | None = Field(None, description="The CRS of a file that carries none. Default: the data's.")
     layer: str | None = Field(None, description="The layer of a vector file, if there are several.")
     encoding: Encoding | None = Field(

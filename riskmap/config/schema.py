@@ -267,6 +267,9 @@ class Config(Section):
     def below(self) -> bool:
         return self.direction == "below"
 
+    def probability_column(self, threshold: float) -> str:
+        return f"{'p_lt' if self.below else 'p_ge'}_{label(threshold)}"
+
     @property
     def settings(self) -> Settings:
         widths = self.bandwidth

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskmap.errors import InputError
 from riskmap.formats.dates import ORDERS, holds_dates, iso_date
-from riskmap.formats.numbers import MISSING
+from riskmap.formats.numbers import is_missing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
@@ -71,7 +71,7 @@ class DateColumn:
         )
 
         warnings = []
-        if unread := [text for text in texts if not (dmy[text] or mdy[text] or _is_missing(text))]:
+        if unread := [text for text in texts if not (dmy[text] or mdy[text] or is_missing(text))]:
             warnings.append(f"{place(unread[0])} is not a date, so it is in no day, month or year.")
         if len(proofs) == 2 and two_way:
             warnings.append(f"{place(proofs['dmy'])} has the day first, but {proofs['mdy']!r} the month.")
@@ -102,7 +102,7 @@ def name_date_groups(selected: Records, whole: Records, source: DataSource) -> R
     texts = selected.cells[column].texts
     dates = DateColumn.of(whole, column, source.date_order)
     if dates is None:
-        are_years = all(re.fullmatch(r"\s*\d{4}\s*", text) or _is_missing(text) for text in texts)
+        are_years = all(re.fullmatch(r"\s*\d{4}\s*", text) or is_missing(text) for text in texts)
         if source.period and not (source.period == "year" and are_years):
             raise InputError(
                 f"{selected.place(0, column)} is not a date, so data.period cannot cut that column. "
@@ -168,7 +168,3 @@ def _look_swapped(dates: list[str]) -> bool:
 
 def _other(order: str) -> str:
     return ORDERS[order == ORDERS[0]]
-
-
-def _is_missing(text: str) -> bool:
-    return text.strip().casefold() in MISSING

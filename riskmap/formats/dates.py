@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import islice
 
 from riskmap.formats.cells import Column
-from riskmap.formats.numbers import MISSING
+from riskmap.formats.numbers import is_missing
 
 ORDERS = ("dmy", "mdy")
 TEXTS_TRIED = 200
@@ -67,7 +67,7 @@ def holds_dates(cells: Sequence[str]) -> bool:
     """
     texts = Column.of(cells).texts
     spread = islice(range(len(texts)), None, None, len(texts) // TEXTS_TRIED + 1)
-    tried = [text for code in spread if (text := texts[code]).strip().casefold() not in MISSING]
+    tried = [text for code in spread if not is_missing(text := texts[code])]
     dates = [text for text in tried if any(iso_date(text, order) for order in ORDERS)]
     if all(text.strip().isdecimal() for text in dates):  # Some of a run of identifiers pass for dates.
         return len(dates) > 0.95 * len(tried)

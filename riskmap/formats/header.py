@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from riskmap.formats.columns import fold, usual_pairs
-from riskmap.formats.numbers import MISSING
+from riskmap.formats.numbers import is_missing
 from riskmap.formats.sources import DataSource, PointSource
 
 Row = Sequence[str]
@@ -72,7 +72,7 @@ def is_units(row: Row, axes: tuple[int, ...]) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row) and row[0].lstrip().startswith("#") and row[0].strip().casefold() not in MISSING
+    return bool(row) and row[0].lstrip().startswith("#") and not is_missing(row[0])
 
 
 def is_plain_number(cell: str) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Flags, Floats
 from riskmap.errors import InputError
 from riskmap.formats.cells import StoredNumber
 from riskmap.formats.records import Records
@@ -62,6 +62,15 @@ class NumberColumn:
     warnings: tuple[str, ...]
 
 
+def is_missing(text: str) -> bool:
+    return text.strip().casefold() in MISSING
+
+
+def matches_codes(numbers: Floats, codes: ArrayLike) -> Flags:
+    """A no-data code that has been through single precision is only nearly equal."""
+    return np.asarray(np.isclose(numbers[..., None], codes, rtol=1e-7, atol=0).any(axis=-1))
+
+
 def read_numbers(records: Records, column: int, source: PointSource, small: bool = False) -> NumberColumn:
     """`small` says that the numbers cannot reach a thousand, as with degrees."""
     cells = records.cells[column]
@@ -75,7 +84,7 @@ def read_numbers(records: Records, column: int, source: PointSource, small: bool
     for code in np.flatnonzero(~np.isfinite(numbers)).tolist():
         text = texts[code] = texts[code].strip()
         numbers[code] = number = parse_number(text, thousands_mark)
-        is_other[code] = math.isnan(number) and text.casefold() not in MISSING
+        is_other[code] = math.isnan(number) and not is_missing(text)
     others = defaultdict(list)
     rows = np.flatnonzero(is_other[cells.codes])
     for row, code in zip(rows.tolist(), cells.codes[rows].tolist(), strict=True):

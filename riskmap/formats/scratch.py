@@ -1,12 +1,12 @@
 """A temporary folder whose troubles are not blamed on the user's file."""
 
-import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+from riskmap.errors import NO_SPACE
+
 _ADVICE = "Free some space, or name another folder in the environment variable TMPDIR."
 
 
@@ -27,7 +27,7 @@ def scratch_folder(file: str) -> Iterator[Path]:
         try:
             yield Path(name)
         except OSError as error:
-            if error.errno not in _NO_ROOM:
+            if error.errno not in NO_SPACE:
                 raise
             raise ScratchError(
                 f"A working copy of {file} does not fit in the temporary folder {gettempdir()}: "

@@ -16,12 +16,12 @@ from pydantic import (
 )
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 def _as_texts(value: Any) -> Any:
-    return [str(item) if isinstance(item, date | bool) else item for item in _as_list(value)]
+    return [str(item) if isinstance(item, date | bool) else item for item in as_list(value)]
 
 
 def _require_repeat_rule(rule: str) -> str:
@@ -161,7 +161,7 @@ class DataSource(PointSource):
     bounds: tuple[float, float, float, float] | None = Field(
         None, description="Use only points within [xmin, ymin, xmax, ymax], in the data's CRS."
     )
-    nodata: Annotated[list[float | str], BeforeValidator(_as_list)] = Field(
+    nodata: Annotated[list[float | str], BeforeValidator(as_list)] = Field(
         default_factory=list, description="A number or text that means no value, such as -9999, or a list."
     )
     stations: StationSource | None = Field(

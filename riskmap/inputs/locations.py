@@ -10,7 +10,7 @@ from pyproj import CRS
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
-from riskmap.formats.numbers import MISSING, parse_number, read_numbers
+from riskmap.formats.numbers import is_missing, parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, PointSource, Source, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
@@ -56,7 +56,7 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
         if point := POINT.fullmatch(text):
             xy[code] = parse_number(point["x"] or ""), parse_number(point["y"] or "")
             systems.add(point["srid"])
-        if text.strip().casefold() not in MISSING and (not point or len(systems) > 1):
+        if not is_missing(text) and (not point or len(systems) > 1):
             fault = (
                 "is in another CRS than the rows above" if point else "is not a point, such as POINT (8 50)"
             )

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import filelock
 
-from riskmap.errors import InputError
+from riskmap.errors import NO_SPACE, InputError
 from riskmap.formats.files import checksum
-from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
+from riskmap.outputs.refusals import naming_if_in_use
 from riskmap.outputs.sidecars import is_sidecar, sidecars
 from riskmap.outputs.switchover import Switchover, files_under
 from riskmap.threads import parallel_list

@@ -19,7 +19,8 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from riskmap.outputs.refusals import NO_SPACE, naming_if_in_use
+from riskmap.errors import NO_SPACE
+from riskmap.outputs.refusals import naming_if_in_use
 from riskmap.threads import parallel_list
 
 

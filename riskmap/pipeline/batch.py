@@ -3,7 +3,7 @@
 import shutil
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 
 import numpy as np
@@ -125,9 +125,9 @@ class Batch:
             names = [self.task.summary_name, *([MODEL_FILE] if self.task.writes_model else [])]
             try:
                 job = job_from_records(
-                    self.config, member.records, member.variable, member.journal, self.sources
+                    self.config, member.records, member.variable, member.journal, self.sources, memo
                 )
-                work = self.task.prepare(replace(job, memo=memo), member.journal)
+                work = self.task.prepare(job, member.journal)
                 names += work.file_names()
                 folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
             except Exception as error:

@@ -9,8 +9,9 @@ from riskmap.config.schema import Output, label
 from riskmap.formats.columns import listing
 from riskmap.inputs.measured.repeats import statistic_name
 from riskmap.inputs.measured.values import detection_limit_warnings
-from riskmap.pipeline.job import Job, in_unit
+from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
+from riskmap.report.wording import with_unit
 from riskmap.validation.scores import LITTLE_SKILL
 
 MUCH_EXTRAPOLATED = 0.25
@@ -24,7 +25,7 @@ def review_thresholds(job: Job, journal: Journal) -> list[float]:
     thresholds, survey = job.thresholds(), job.survey
     count = "1 threshold" if len(thresholds) == 1 else f"{len(thresholds)} thresholds"
     event = "below" if job.config.below else "at or above"
-    listed = in_unit(_spoken(thresholds), survey)
+    listed = with_unit(_spoken(thresholds), survey.unit)
     journal.note(f"{count}: {listed} (the probability of {job.origin.variable} {event} it).")
     readings = survey.values
     if survey.entries is not None:
@@ -49,7 +50,7 @@ def review_thresholds(job: Job, journal: Journal) -> list[float]:
 def _beyond_data_warnings(job: Job, thresholds: list[float], readings: Floats) -> list[str]:
     survey, warnings = job.survey, []
     # A saved model knows that rows were merged, but no longer what they were.
-    has_lost_readings = survey.entries is None and any("taken" in reason for reason in survey.counts.merged)
+    has_lost_readings = survey.entries is None and survey.counts.has_merged_readings
     for side, sign in (("above the highest", 1), ("below the lowest", -1)):
         of_sites, of_readings = (sign * (sign * values).max() for values in (survey.values, readings))
         beyond = [
@@ -59,14 +60,14 @@ def _beyond_data_warnings(job: Job, thresholds: list[float], readings: Floats) -
         if beyond_all:
             warnings.append(
                 f"{_lying(beyond_all)} beyond the data, {side} measurement, "
-                f"{in_unit(f'{of_readings:.6g}', survey)}. No measurement can confirm the probabilities "
-                "there. Check that thresholds and data have the same unit."
+                f"{with_unit(f'{of_readings:.6g}', survey.unit)}. No measurement can confirm the "
+                "probabilities there. Check that thresholds and data have the same unit."
             )
         if beyond_sites := [c for c in beyond if c not in beyond_all]:
             warnings.append(
-                f"{_lying(beyond_sites)} {side} value of a site, {in_unit(f'{of_sites:.6g}', survey)}, "
-                "once its readings are merged. The map is of such values, not of single readings. See "
-                "data.repeats."
+                f"{_lying(beyond_sites)} {side} value of a site, "
+                f"{with_unit(f'{of_sites:.6g}', survey.unit)}, once its readings are merged. The map is of "
+                "such values, not of single readings. See data.repeats."
             )
     return warnings
 
@@ -78,7 +79,7 @@ def _single_readings(job: Job, thresholds: list[float], readings: Floats, event:
         )
 
     counts = "; ".join(
-        f"{passing(readings, c)} single readings are {event} {in_unit(label(c), job.survey)}, "
+        f"{passing(readings, c)} single readings are {event} {with_unit(label(c), job.survey.unit)}, "
         f"against {passing(job.survey.values, c)} sites"
         for c in thresholds
     )

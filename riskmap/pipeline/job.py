@@ -20,6 +20,7 @@ from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.saved_covariates import covariate_recipe, reopen_covariates
+from riskmap.report.wording import with_unit
 
 # A recipe identifies results, so keys that the first release lacked count only when they are set.
 _LATER_KEYS = {
@@ -80,18 +81,23 @@ def readings_of(survey: Survey) -> Readings:
 
 
 def job_from_records(
-    config: Config, records: Records, variable: str, journal: Journal, sources: Sources | None = None
+    config: Config,
+    records: Records,
+    variable: str,
+    journal: Journal,
+    sources: Sources | None = None,
+    memo: Memo | None = None,
 ) -> Job:
-    """The jobs of a batch share their `sources`."""
-    sources = sources or Sources(config.covariates)
+    """The jobs of a batch share their `sources` and `memo`."""
+    sources, memo = sources or Sources(config.covariates), memo or Memo()
     with journal.timing("read"):
         survey = read_survey(records, config.require_data(), config.model.crs, variable, True, sources)
-    steps = recipe(config, records.checksum)
+    steps = dict(memo.get("recipe", records.checksum, lambda: recipe(config, records.checksum)))
     if not survey.is_censored.any() and "non_detects" not in config.require_data().model_fields_set:
         steps["data.non_detects"] = "half"  # the first release's default, and all the same here
     origin = Origin(records.file, variable, records.group, steps, own_version())
     _account_for(survey, origin, journal)
-    return Job(config, survey, origin, sources=sources)
+    return Job(config, survey, origin, sources=sources, memo=memo)
 
 
 def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
@@ -118,10 +124,6 @@ def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
     return settings | covariate_recipe(config.covariates) | {"data.path": data_checksum}
 
 
-def in_unit(amount: str, survey: Survey) -> str:
-    return f"{amount} {survey.unit}" if survey.unit else amount
-
-
 @cache
 def own_version() -> str:
     return version("riskmap")
@@ -134,7 +136,7 @@ def _account_for(survey: Survey, origin: Origin, journal: Journal) -> None:
     used = f"{sites:,} sites" if sites == counts.used else f"{counts.used:,} readings at {sites:,} sites"
     journal.note(
         f"{origin.file}: {counts.read:,} rows read, {used} used; "
-        f"{origin.variable} runs from {lowest} to {in_unit(highest, survey)}.",
+        f"{origin.variable} runs from {lowest} to {with_unit(highest, survey.unit)}.",
         *(f"{count:,} of the rows: {reason}." for reason, count in counts.censored.items()),
         *survey.notes,
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
+from riskmap.formats.columns import is_coordinate_name
 from riskmap.formats.numbers import parse_number
 from riskmap.geo.crs import Frame
 from riskmap.geo.placement import convert
@@ -91,7 +92,6 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
 
 def samples(model: SavedModel) -> content.Samples:
     survey, rule = model.survey, model.origin.recipe.get("data.repeats", "mean")
-    is_merged = any("taken" in reason for reason in survey.counts.merged)
     return content.Samples(
         survey.coordinates,
         survey.frame.data_crs,
@@ -100,7 +100,7 @@ def samples(model: SavedModel) -> content.Samples:
         survey.spelled,
         survey.lines,
         survey.line_word,
-        statistic_name(rule) if is_merged else None,
+        statistic_name(rule) if survey.counts.has_merged_readings else None,
         model.fit.is_revisited,
     )
 
@@ -145,8 +145,6 @@ def _are_amounts(cells: Sequence[str]) -> bool:
 
 def identifiers(targets: Targets) -> Sequence[str] | None:
     """The first column that tells all rows apart, and is no coordinate or amount, such as a depth."""
-    from riskmap.formats.columns import is_coordinate_name
-
     for name, cells in zip(targets.columns, targets.cells, strict=True):
         if not is_coordinate_name(name) and len(set(cells)) == len(cells) and not _are_amounts(cells):
             return cells

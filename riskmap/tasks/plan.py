@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.config.schema import label
 from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.zone_weights import weigh_zones
@@ -81,8 +80,7 @@ class PlanWork(Work):
             stakes, preview = self._map(pointwise, journal, distribute)
         with journal.timing("plan"):
             sites = self._choose(pointwise, stakes, journal)
-        prefix = "p_lt" if config.below else "p_ge"
-        write_next_samples(directory, sites, [f"{prefix}_{label(c)}" for c in self.thresholds])
+        write_next_samples(directory, sites, list(map(config.probability_column, self.thresholds)))
         brier, gain = float(stakes.sum() / self.weights.sum() / len(self.thresholds)), sites.gains.sum()
         if config.output.report:
             with journal.timing("report"):

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.config.schema import label
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
 from riskmap.inputs.covariates.cells import covariates_of
@@ -210,9 +209,8 @@ class RunWork(Work):
                 risk = joint.probabilities["conditional"][-len(sites) :]
             else:
                 risk = forecaster.conditional_risk(sites, targets.covariates)
-            prefix = "p_lt" if self.job.config.below else "p_ge"
-            columns = {f"{prefix}_{label(c)}": risk[:, index] for index, c in enumerate(self.thresholds)}
-            write_targets(directory / "targets.csv", targets, columns)
+            names = map(self.job.config.probability_column, self.thresholds)
+            write_targets(directory / "targets.csv", targets, dict(zip(names, risk.T, strict=True)))
         share = float(forecaster.extrapolated(sites, targets.covariates).mean())
         journal.warn(*extrapolation_warnings(share, "the set of targets", bool(targets.covariates)))
         return risk

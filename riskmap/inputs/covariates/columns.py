@@ -9,7 +9,7 @@ from pyproj import CRS
 from riskmap.arrays import Floats
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
-from riskmap.formats.numbers import parse_number, read_numbers
+from riskmap.formats.numbers import matches_codes, parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import PointSource
 from riskmap.inputs.covariates.values import Values
@@ -58,5 +58,5 @@ def read_column(
                 f"{setting}.classes to true if the column holds classes."
             )
         values, stated, warnings = Values(parsed.numbers), parsed.numbers, parsed.warnings
-    is_listed |= np.isclose(stated[:, None], numbers, rtol=1e-7, atol=0).any(axis=1)
+    is_listed |= matches_codes(stated, numbers)
     return replace(values, numbers=np.where(is_listed, np.nan, values.numbers)), warnings

@@ -14,9 +14,10 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PointSource
 from riskmap.geo.crs import WGS84, Frame, crs_name
 from riskmap.geo.globe import to_degrees
+from riskmap.geo.parts import single_parts
 from riskmap.geo.placement import Shapes, convert, in_degrees
 from riskmap.inputs.covariates.columns import read_column
-from riskmap.inputs.covariates.outlines import Outlines, single_parts
+from riskmap.inputs.covariates.outlines import Outlines
 from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.locations import locate, read_locations
 from riskmap.inputs.plausibility import check_coordinates

@@ -6,11 +6,13 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers
+from riskmap.geo.areas import geocentric
 from riskmap.geo.globe import to_degrees
 from riskmap.geo.lines import with_short_edges
+from riskmap.geo.parts import points_and_lines
 from riskmap.geo.placement import Shapes, convert
 
-EQUATOR_RADIUS, MEAN_RADIUS, SQUARED_ECCENTRICITY = 6_378_137.0, 6_371_008.8, 0.00669437999014
+MEAN_RADIUS = 6_371_008.8
 # Edges are cut into pieces of ten metres, or less in a small area, as far as this many extra vertices allow.
 MOST_CUTS, PIECE_METRES, PIECES_ACROSS = 300_000, 10.0, 1000
 
@@ -20,7 +22,7 @@ class Outlines:
 
     def __init__(self, shapes: Shapes, crs: CRS | None) -> None:
         self._crs = crs
-        parts, owners = _points_and_lines(shapes)
+        parts, owners = points_and_lines(shapes)
         vertices, part = shapely.get_coordinates(
             with_short_edges(parts, crs) if crs else parts, return_index=True
         )
@@ -67,27 +69,4 @@ class Outlines:
         if self._crs is None:
             return points
         degrees = to_degrees(points, self._crs)
-        longitude, latitude = np.radians(np.where(np.isfinite(degrees), degrees, np.nan)).T
-        sine = np.sin(latitude)
-        radius = EQUATOR_RADIUS / np.sqrt(1 - SQUARED_ECCENTRICITY * sine**2)
-        from_axis, height = radius * np.cos(latitude), radius * (1 - SQUARED_ECCENTRICITY) * sine
-        return np.column_stack([from_axis * np.cos(longitude), from_axis * np.sin(longitude), height])
-
-
-def single_parts(shapes: Shapes) -> tuple[Shapes, Integers]:
-    """The points, linestrings and polygons in the shapes, and the shape that each came from."""
-    members, owners = shapely.get_parts(shapes, return_index=True)
-    parts, within = shapely.get_parts(members, return_index=True)  # a collection may hold multi-parts
-    kept = ~shapely.is_empty(parts)
-    return parts[kept], owners[within][kept]
-
-
-def _points_and_lines(shapes: Shapes) -> tuple[Shapes, Integers]:
-    parts, owners = single_parts(shapes)
-    is_area = shapely.get_dimensions(parts) == 2
-    parts[is_area] = shapely.boundary(parts[is_area])
-    parts, within = single_parts(parts)
-    # GEOS cannot cut up a line that never leaves its start, which snapping and clipping leave behind.
-    is_dot = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) == 0)
-    parts[is_dot] = shapely.get_point(parts[is_dot], 0)
-    return parts, owners[within]
+        return 1000 * geocentric(np.where(np.isfinite(degrees), degrees, np.nan))

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
+from riskmap.formats.numbers import matches_codes
 from riskmap.geo.crs import crs_name, parse_crs, same_crs
 from riskmap.geo.placement import place_points
 from riskmap.inputs.covariates.values import Values
@@ -101,8 +102,7 @@ class RasterSource:
     def _without_codes(self, numbers: Floats) -> Floats:
         """In place."""
         numbers[np.abs(numbers) >= ABSURD] = np.nan
-        for code in self._codes:
-            numbers[np.isclose(numbers, code, rtol=1e-7, atol=0)] = np.nan
+        numbers[matches_codes(numbers, self._codes)] = np.nan
         return numbers
 
 

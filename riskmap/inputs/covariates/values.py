@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from riskmap.arrays import Covariates, Flags, Floats
-from riskmap.formats.numbers import MISSING, Scaling
+from riskmap.formats.numbers import Scaling, is_missing
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,18})(\.0*|,0{1,2})?")
 
@@ -79,7 +79,7 @@ def class_name(text: str) -> str:
     text = " ".join(text.split())
     if number := _WHOLE_NUMBER.fullmatch(text):
         return str(int(number[1]))
-    return "" if text.casefold() in MISSING and text.casefold() != "none" else text
+    return "" if is_missing(text) and text.casefold() != "none" else text
 
 
 def having_all(found: Mapping[str, Values], among: Flags) -> Flags:

@@ -5,7 +5,7 @@ import re
 from enum import IntEnum
 from functools import lru_cache
 
-from riskmap.formats.numbers import MISSING, parse_number
+from riskmap.formats.numbers import is_missing, parse_number
 from riskmap.inputs.meaning import vocabulary
 
 LONGEST_FLAG = 90
@@ -46,7 +46,7 @@ def usual_mark(flag: str) -> Mark:
     flag = re.sub(r"^([A-Z]{1,3}) - .*", r"\1", flag.strip())  # A code, and then its meaning.
     if len(flag) > LONGEST_FLAG:
         return Mark.UNKNOWN
-    if flag.casefold() in MISSING or vocabulary.DETECTED.are(flag):
+    if is_missing(flag) or vocabulary.DETECTED.are(flag):
         return Mark.PLAIN
     if vocabulary.REJECTED.are(flag):
         return Mark.DROP
@@ -82,7 +82,7 @@ def split_cell(text: str) -> tuple[Mark, str]:
     """
     if not math.isnan(parse_number(text)):
         return Mark.PLAIN, text
-    if text.strip().casefold() in MISSING:
+    if is_missing(text):
         return Mark.PLAIN, ""
     text = text.strip()
     for pattern in _CELLS:

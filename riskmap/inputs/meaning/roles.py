@@ -11,7 +11,7 @@ import numpy as np
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import is_coordinate_name, usual_pairs, words
 from riskmap.formats.dates import holds_dates
-from riskmap.formats.numbers import MISSING, parse_number
+from riskmap.formats.numbers import is_missing, parse_number
 from riskmap.formats.records import Records
 from riskmap.inputs.meaning import vocabulary as terms
 from riskmap.inputs.meaning.marks import Mark, is_sign, split_cell, usual_mark
@@ -75,7 +75,7 @@ def assign_roles(records: Records, covariates: Collection[int] = ()) -> list[Rol
 def filled_texts(cells: Column) -> list[str]:
     """The first of the distinct texts that say something."""
     stripped = (text.strip() for text in cells.texts)
-    return list(islice((text for text in stripped if text.casefold() not in MISSING), TEXTS_SAMPLED))
+    return list(islice((text for text in stripped if not is_missing(text)), TEXTS_SAMPLED))
 
 
 def names_limit(name: str) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers
-from riskmap.formats.numbers import parse_number
+from riskmap.formats.numbers import matches_codes, parse_number
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import Advice
@@ -20,8 +20,7 @@ _USUAL_CODES = [
 
 def matches_nodata(numbers: Floats, source: DataSource) -> Flags:
     codes = [parse_number(code) if isinstance(code, str) else code for code in source.nodata]
-    # A code that has been through single precision is only nearly equal.
-    return np.asarray(np.isclose(numbers[..., None], codes, rtol=1e-7, atol=0).any(axis=-1))
+    return matches_codes(numbers, codes)
 
 
 def sentinel_warnings(records: Records, rows: Integers, values: Floats) -> list[str]:

@@ -9,7 +9,7 @@ from riskmap.arrays import Integers
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import listing
-from riskmap.formats.numbers import MISSING
+from riskmap.formats.numbers import is_missing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import Advice
@@ -91,7 +91,7 @@ def _stated_units(
                 cells = Column([_unit_in_header(records, column)], np.zeros(len(rows), np.uint8))
             else:
                 cells = records.cells[column].take(rows)
-            is_given = cells.map(lambda text: text.strip().casefold() not in MISSING, bool)
+            is_given = cells.map(lambda text: not is_missing(text), bool)
             if (fills := (origins == origin) & (codes == 0) & is_given).any():
                 codes[fills] = len(texts) + cells.codes[fills].astype(int)
                 texts += [text.strip() for text in cells.texts]

@@ -41,6 +41,11 @@ class RowCounts:
     substituted: dict[str, int]
     censored: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def has_merged_readings(self) -> bool:
+        """Other than duplicates, so that some site's value is a statistic."""
+        return any("taken" in reason for reason in self.merged)
+
     def sentences(self) -> list[str]:
         """One for each reason, such as "3 rows dropped: no value"."""
         actions = {"dropped": self.dropped, "merged": self.merged, "substituted": self.substituted}

@@ -104,7 +104,7 @@ def detection_limit_warnings(detection_limits: Iterable[float], thresholds: Iter
 
 
 def over_range_warnings(records: Records, rows: Integers, entries: Entries) -> list[str]:
-    """`readings` are those of `rows`."""
+    """`entries` are those of `rows`."""
     is_above = entries.sides == Side.ABOVE
     if not is_above.any():
         return []

@@ -11,6 +11,7 @@ from riskmap.formats.sources import Source
 from riskmap.geo.crs import Frame, crs_name
 from riskmap.geo.grid import Lattice
 from riskmap.geo.lines import place_lines
+from riskmap.geo.parts import points_and_lines
 from riskmap.geo.placement import Shapes
 from riskmap.inputs.locations import locate
 from riskmap.inputs.plausibility import check_coordinates
@@ -29,18 +30,14 @@ class Context:
 def read_context(source: Source, data_crs: CRS | None, lattice: Lattice) -> Context:
     """The file's lines and the outlines of its polygons, as far as they lie on the lattice."""
     records = read_records(source)
-    members, owners = shapely.get_parts(finite_shapes(records), return_index=True)
-    parts, within = shapely.get_parts(members, return_index=True)  # a collection may hold multi-parts
-    is_area = shapely.get_dimensions(parts) == 2
-    parts[is_area] = shapely.boundary(parts[is_area])
-    lines, among = shapely.get_parts(parts, return_index=True)
+    lines, owners = points_and_lines(finite_shapes(records))
     drawable = shapely.length(lines) > 0
     if not drawable.any():
         raise InputError(
             f"{records.file} holds no lines or polygons. Check {source.path_setting} and "
             f"{source.section}.layer."
         )
-    lines, rows = lines[drawable], owners[within][among][drawable]
+    lines, rows = lines[drawable], owners[drawable]
     corners = shapely.bounds(lines).reshape(-1, 2)
     located = locate(corners, records, source, Frame(data_crs, data_crs))
     if (located.crs is None) != (lattice.crs is None):
