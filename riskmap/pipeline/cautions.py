@@ -8,6 +8,7 @@ from riskmap.arrays import Covariates, Floats, holds_classes
 from riskmap.config.schema import Output, label
 from riskmap.formats.columns import listing
 from riskmap.inputs.measured.repeats import statistic_name
+from riskmap.inputs.measured.survey import surely_past
 from riskmap.inputs.measured.values import detection_limit_warnings
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
@@ -33,7 +34,7 @@ def review_thresholds(job: Job, journal: Journal) -> list[float]:
     journal.warn(*_beyond_data_warnings(job, thresholds, readings))
     if set(readings.tolist()) != set(survey.values.tolist()):
         is_meant = "repeats" in job.config.require_data().model_fields_set
-        (journal.note if is_meant else journal.warn)(_single_readings(job, thresholds, readings, event))
+        (journal.note if is_meant else journal.warn)(_single_readings(job, thresholds, event))
     if unseen := [
         c for c in thresholds if survey.possible[0] < c < survey.bounds[1].min() and survey.is_censored.any()
     ]:
@@ -72,15 +73,17 @@ def _beyond_data_warnings(job: Job, thresholds: list[float], readings: Floats) -
     return warnings
 
 
-def _single_readings(job: Job, thresholds: list[float], readings: Floats, event: str) -> str:
-    def passing(values: Floats, threshold: float) -> str:
-        return (
-            f"{(values < threshold if job.config.below else values >= threshold).sum():,} of {len(values):,}"
-        )
+def _single_readings(job: Job, thresholds: list[float], event: str) -> str:
+    survey = job.survey
+    assert survey.entries
+    readings = survey.entries.bounds(job.config.require_data().non_detects, survey.possible[0])
+
+    def passing(bounds: Floats, threshold: float) -> str:
+        return f"{surely_past(bounds, threshold, job.config.below).sum():,} of {bounds.shape[1]:,}"
 
     counts = "; ".join(
-        f"{passing(readings, c)} single readings are {event} {with_unit(label(c), job.survey.unit)}, "
-        f"against {passing(job.survey.values, c)} sites"
+        f"{passing(readings, c)} single readings are {event} {with_unit(label(c), survey.unit)}, "
+        f"against {passing(survey.bounds, c)} sites"
         for c in thresholds
     )
     statistic = statistic_name(job.config.require_data().repeats)

@@ -4,6 +4,8 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
+
 from riskmap.config.keys import input_paths
 from riskmap.config.loading import Override, load_config
 from riskmap.formats.reading import read_records
@@ -28,6 +30,22 @@ def test_single_readings_that_pass_a_threshold_are_counted():
     as_saved = replace(job, survey=replace(job.survey, entries=None))
     review_thresholds(as_saved, journal := Journal())
     assert "highest measurement" not in " ".join(journal.warnings)
+
+
+@pytest.mark.parametrize(("direction", "readings", "sites"), [("above", 25, 25), ("below", 0, 0)])
+def test_a_non_detect_is_not_counted_on_either_side_of_a_threshold_below_its_limit(
+    tmp_path, direction, readings, sites
+):
+    rows = [f"{k % 5},{k // 5},{value}" for k in range(25) for value in ("<10", 20 + k)]
+    (tmp_path / "twice.csv").write_text("\n".join(["x,y,lead", *rows]))
+    data = {"path": tmp_path / "twice.csv", "value": "lead", "crs": "local"}
+    config = load_config({"data": data, "thresholds": [3, 7], "direction": direction})
+    review_thresholds(
+        job_from_records(config, read_records(config.data), "lead", Journal()), said := Journal()
+    )
+    counted = next(warning for warning in said.warnings if "of 50 single readings" in warning)
+    assert counted.count(f" {readings} of 50 single readings") == 2
+    assert counted.count(f"against {sites} of 25 sites") == 2
 
 
 def test_the_station_file_is_an_input_and_counts_by_content(tmp_path):
