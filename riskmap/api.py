@@ -17,6 +17,7 @@ from riskmap.risk.joint import Simulation, batches
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.tally import Counter
 from riskmap.threads import use_threads
+from riskmap.validation.safety_net import safeguarded
 
 Columns = Mapping[str, ArrayLike]
 
@@ -50,9 +51,9 @@ def fit(
     settings = Settings(preset, transform, trend_bandwidth, variance_bandwidth, variogram_bandwidth)
     points = as_sites(coordinates, "coordinates")
     with use_threads(threads):
-        return Model(
-            fit_model(points, values, settings, covariates=as_covariates(covariates, len(points))), threads
-        )
+        fitted = fit_model(points, values, settings, covariates=as_covariates(covariates, len(points)))
+        # The published method is there to be studied, so it is given as it comes.
+        return Model(fitted if preset == "paper" else safeguarded(fitted), threads)
 
 
 class Model:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from riskmap.cli.terminal import Table
+from riskmap.report.wording import unresolved
 
 if TYPE_CHECKING:
     from riskmap.inputs.measured.description import Description
@@ -43,6 +44,10 @@ def describe_columns(found: "Description") -> Table:
 
 def _risk(summary: Summary) -> Table:
     check, areas = summary["leave_one_out"], summary["area_at_risk"]
+
+    def expected(share: float) -> str:
+        return unresolved(share, summary["config"]["bootstrap"]["B"]) or f"{share:.1%}"
+
     columns = {
         "Threshold": [f"{threshold:.12g}" for threshold in summary["thresholds"]],
         "Of samples": [f"{rate:.1%}" for rate in check["observed_rate"]],
@@ -50,13 +55,13 @@ def _risk(summary: Summary) -> Table:
     if areas and "expected_area" in areas[0]:
         name = f"Expected area, {summary['grid']['area_unit']}"
         columns[name] = [
-            f"{_amount(area['expected_area'])} ({area['expected_fraction']:.1%})" for area in areas
+            f"{_amount(area['expected_area'])} ({expected(area['expected_fraction'])})" for area in areas
         ]
     if areas and areas[0].get("fraction_q05") is not None:
         is_weighted = bool((summary["config"]["zones"] or {}).get("weights"))
         if is_weighted or "expected_area" not in areas[0]:
             name = "Of exposure" if is_weighted else "Of area"
-            columns[name] = [f"{area['fraction_mean']:.1%}" for area in areas]
+            columns[name] = [expected(area["fraction_mean"]) for area in areas]
         columns["90% interval"] = [
             f"{area['fraction_q05']:.1%} to {area['fraction_q95']:.1%}" for area in areas
         ]
@@ -70,14 +75,18 @@ def _scores(validation: Summary) -> Table:
     forecasters = validation["forecasters"].values()
     rows = []
     for index, threshold in enumerate(validation["thresholds"]):
-        for name, style in (("brier", ".4f"), ("skill", ".2f")):
+        for name, style in (("brier", ".4f"), ("skill", ".2f"), ("log_score", ".3f")):
             scores = [_score(forecaster[name][index], style) for forecaster in forecasters]
-            rows.append([f"{name.capitalize()} at {threshold:.12g}", *scores])
+            rows.append([f"{name.replace('_', ' ').capitalize()} at {threshold:.12g}", *scores])
+    rare = [forecaster["under_1_percent"] for forecaster in forecasters]
+    rows.append(["Forecasts under 1%", *(f"{one['count']:,}" for one in rare)])
+    rows.append(["  that should pass", *(f"{one['expected']:.1f}" for one in rare)])
+    rows.append(["  that did pass", *(f"{one['observed']:,}" for one in rare)])
     rows.append(["CRPS", *(_score(forecaster["crps"], ".4g") for forecaster in forecasters)])
     for level in validation["forecasters"]["riskmap"]["coverage"]:
         held = [_score(forecaster["coverage"].get(level), ".0%") for forecaster in forecasters]
         rows.append([f"In the {level}% interval", *held])
-    title = f"{validation['points']:,} left-out points ({validation['method']}). Low Brier and CRPS are good."
+    title = f"{validation['points']:,} left-out points ({validation['method']}). Low scores are good."
     return Table(title, ["", *(name.replace("_", " ") for name in validation["forecasters"])], rows)
 
 

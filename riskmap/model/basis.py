@@ -1,19 +1,27 @@
 """Covariates as a few functions of a place and what is there, whose weighted sum is their effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from riskmap.arrays import Covariates, Flags, Floats, holds_classes
 
-Shape = Literal["classes", "linear", "curve", "varying"]
+Shape = Literal["classes", "linear", "curve", "steep_low", "steep_high", "varying"]
 
 QUANTILES = 41
 CURVE_WAVES = 5
 SPATIAL_WAVES = 4
 # The others, which are the rarest, get no effect of their own.
 MOST_CLASSES = 100
+# A steep effect dies away within this many of the quantiles from its end of the samples' range.
+STEEP_REACHES = (1, 4, 12)
+# It touches few samples, so it needs a large value there to vary as much as the other functions do.
+STEEP_PEAK = 3.0
+# It says nothing of what lies past the other end.
+UNKNOWN_ENDS = {"steep_low": slice(0, 1), "steep_high": slice(1, 2)}
+# Beyond the samples' range, an effect goes on at its slope over this outer share of that range.
+OUTER_SHARE = 0.4
 
 
 class Part(NamedTuple):
@@ -26,13 +34,15 @@ class Part(NamedTuple):
 @dataclass(frozen=True)
 class Basis:
     """The last functions of a part are zero at every sample, and stand for what no sample shows: an unseen
-    class, or the distance beyond the samples' range. Their weights stay unknown, so only the spread grows."""
+    class, or the distance beyond the samples' range. Their weights are unknown, and add to the spread."""
 
     levels: dict[str, np.ndarray]
     """For each covariate, the samples' classes or even quantiles of their numbers."""
     box: Floats
     """[x, y, 1] @ box puts the samples in the unit square."""
     parts: tuple[Part, ...]
+    reach: float = 1.0
+    """How far effects go on beyond the samples' range before they slow down, in widths of that range."""
 
     @classmethod
     def of(cls, coordinates: Floats, covariates: Covariates) -> Self:
@@ -44,14 +54,14 @@ class Basis:
                 levels[name], shapes = np.sort(classes[np.argsort(-counts)[:MOST_CLASSES]]), ("classes",)
             else:
                 levels[name] = np.quantile(column, np.linspace(0, 1, QUANTILES))
-                shapes = ("linear", "curve", "varying")
+                shapes = ("linear", "curve", "steep_low", "steep_high", "varying")
             parts += [Part(name, shape) for shape in shapes if len(np.unique(levels[name])) > 1]
         axes = np.linalg.eigh(np.cov(coordinates.T))[1]
         along = coordinates @ axes
         return cls(levels, np.vstack([axes, -along.min(axis=0)]) / np.ptp(along, axis=0), tuple(parts))
 
     def with_parts(self, parts: list[Part]) -> "Basis":
-        return Basis(self.levels, self.box, tuple(parts))
+        return replace(self, parts=tuple(parts))
 
     def at(self, sites: Floats, covariates: Covariates) -> Floats:
         """(sites, functions), part by part."""
@@ -81,17 +91,47 @@ class Basis:
             found = np.searchsorted(levels, column).clip(0, len(levels) - 1)
             found[levels[found] != column] = len(levels)
             return (np.arange(len(levels) + 1)[:, None] == found).astype(float)
-        if shape == "curve":
-            distinct, index = np.unique(levels, return_inverse=True)
-            ranks = np.bincount(index, np.linspace(0, 1, len(levels))) / np.bincount(index)
-            waves = _waves(np.interp(column, distinct, ranks), CURVE_WAVES + 1)[1:]
-            return np.vstack([waves * 1.2 / np.arange(1, CURVE_WAVES + 1)[:, None], _excess(column, levels)])
-        standard = (column.clip(levels[0], levels[-1]) - levels.mean()) / levels.std()
-        if shape == "linear":
-            return np.vstack([standard, _excess(column, levels)])
+        if shape != "varying":
+            # An effect that goes on is less sure than one that levels off.
+            unknown = _excess(column, levels)[UNKNOWN_ENDS.get(shape, slice(None))] * (1 + self.reach / 2)
+            return np.vstack([self._continued(shape, column, levels), unknown])
+        standard = _within_range("linear", column, levels)
         across, along = (_waves(axis, SPATIAL_WAVES) for axis in (sites @ self.box[:2] + self.box[2]).T)
         sizes = 1 / np.hypot(*np.indices((SPATIAL_WAVES, SPATIAL_WAVES))).ravel()[1:, None]
         return (across[:, None] * along).reshape(-1, len(sites))[1:] * sizes * standard
+
+    def _continued(self, shape: Shape, column: Floats, levels: Floats) -> Floats:
+        """A part's functions, with each going on past the samples' range at its own outer slope.
+
+        So does their weighted sum, whose slope is as sure as the samples near that end make it.
+        """
+        functions = _within_range(shape, column, levels)
+        width = levels[-1] - levels[0]
+        for end, outwards in ((levels[0], -1), (levels[-1], 1)):
+            distance = outwards * (column - end) / width
+            beyond = np.flatnonzero(distance > 0)
+            if self.reach and len(beyond):
+                inner = end - outwards * OUTER_SHARE * width
+                at_end, at_inner = _within_range(shape, np.array([end, inner]), levels).T
+                slowed = self.reach * np.arcsinh(distance[beyond] / self.reach)
+                functions[:, beyond] += np.outer((at_end - at_inner) / OUTER_SHARE, slowed)
+        return functions
+
+
+def _within_range(shape: Shape, column: Floats, levels: Floats) -> Floats:
+    """(functions, sites) for a covariate's numbers, clipped to the range of their quantiles, the `levels`."""
+    column = column.clip(levels[0], levels[-1])
+    if shape == "linear":
+        return (column[None] - levels.mean()) / levels.std()
+    if shape == "curve":
+        distinct, index = np.unique(levels, return_inverse=True)
+        ranks = np.bincount(index, np.linspace(0, 1, len(levels))) / np.bincount(index)
+        waves = _waves(np.interp(column, distinct, ranks), CURVE_WAVES + 1)[1:]
+        return waves * 1.2 / np.arange(1, CURVE_WAVES + 1)[:, None]
+    end = levels[0] if shape == "steep_low" else levels[-1]
+    from_end = np.unique(np.abs(levels - end))
+    scales = from_end.take(STEEP_REACHES, mode="clip")[:, None]
+    return STEEP_PEAK * np.exp(-np.abs(column - end) / scales)
 
 
 def _waves(shares: Floats, count: int) -> Floats:

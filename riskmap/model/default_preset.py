@@ -9,19 +9,21 @@ from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.kriging.neighbours import effective_count
 from riskmap.model.anisotropy import strong_stretch
 from riskmap.model.detrending import detrend
-from riskmap.model.draft import Draft, Drafting
+from riskmap.model.draft import Draft
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Account, Calibration, Fit, notes_on
 from riskmap.model.influence import describe_covariates
 from riskmap.model.left_out import propagate, standardised_errors
 from riskmap.model.marginal import typical_values
-from riskmap.model.pool import smoothed
+from riskmap.model.pool import smoothed, with_uncertain_spread
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
-from riskmap.model.screening import wild_values, with_pairs_joined
+from riskmap.model.screening import with_pairs_joined
 from riskmap.model.settings import Settings
+from riskmap.model.strays import strays_among
 from riskmap.model.transform_choice import Trial, best_trial, left_out
 from riskmap.model.variance import variance_effects
+from riskmap.model.wild import wild_values
 from riskmap.progress import Progress
 
 # The log likelihood that anisotropy must gain.
@@ -51,15 +53,15 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
         frame = anisotropy_matrix(stretch)
         settings = settings.in_frame(frame)
         trial, draft = _best_draft(replace(readings, places=readings.places @ frame), typical, settings)
-    drafting, shape = trial.drafting, trial.log_relative_variance
+    drafting, shape = trial.drafting, trial.variance.log_relative
 
     progress("Fitting", 2, STAGES)
     found = detrend(drafting, draft, shape, settings)
 
     progress("Fitting", 3, STAGES)
     evidence = propagate(found.process, drafting.readings, drafting.bounds, draft.evidence, FINAL_SWEEPS)
-    calibration = _calibrate(drafting, found.process, evidence)
-    widths = found.trend_bandwidth, trial.variance_bandwidth
+    calibration = _calibrate(trial, found.process, evidence)
+    widths = found.trend_bandwidth, trial.variance.bandwidth
     notes = notes_on(*widths, found.variogram_bandwidth, rounds=1, factor=found.variance_factor)
     if stretch is not None:
         notes["bandwidths"] |= dict(
@@ -74,7 +76,11 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
         drafting.transform,
         _with_wild(evidence, is_wild, given.site[is_wild], given.low[is_wild] > np.median(typical)),
         found.process.outside(frame),
-        replace(calibration, log_variance=calibration.log_variance.outside(frame)),
+        replace(
+            calibration,
+            log_variance=calibration.log_variance.outside(frame),
+            strays=strays_among(given, is_wild),
+        ),
         is_revisited=is_revisited,
         account=Account(notes, found.curves, warnings),
     )
@@ -83,18 +89,20 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
 def _best_draft(readings: Readings, typical: Floats, settings: Settings) -> tuple[Trial, Draft]:
     """On the best scale, with a varying variance, and with anisotropy if the data support it."""
     trial = best_trial(readings, typical, settings)
-    drafting, shape = trial.drafting, trial.log_relative_variance
+    drafting, shape = trial.drafting, trial.variance.log_relative
     plain = drafting.improved(trial.draft, shape)
     stretched = drafting.improved(trial.draft._replace(mixture=plain.mixture), shape, anisotropic=True)
     is_better = stretched.mixture.log_likelihood > plain.mixture.log_likelihood + ANISOTROPY_GAIN
     return trial, stretched if is_better else plain
 
 
-def _calibrate(drafting: Drafting, process: Process, evidence: Normal) -> Calibration:
+def _calibrate(trial: Trial, process: Process, evidence: Normal) -> Calibration:
     """Left-out errors have the very distribution that a conditional map needs: that of a kriging error."""
-    readings = drafting.readings
+    drafting, readings = trial.drafting, trial.drafting.readings
     chosen, forecast = left_out(process, readings, evidence)
     errors = standardised_errors(forecast, drafting.bounds[:, chosen])
+    # A large error has widened the local spread that it is measured by. A new one will not have done so.
+    errors *= np.sqrt(trial.variance.own_part)
     there = readings.coordinates[chosen], rows_of(readings.covariates, chosen)
     log_variance = variance_effects(drafting.basis, *there, errors)
     errors /= np.exp(log_variance.expected(*there) / 2)
@@ -102,7 +110,9 @@ def _calibrate(drafting: Drafting, process: Process, evidence: Normal) -> Calibr
     of_scatter = float(np.mean(process.scatter / forecast.variance))
     rarity = (1 - of_scatter) / len(readings.places) + of_scatter / len(readings)
     optimism = max(float(errors.var()), 1) * (1 + FITTED_PARAMETERS * rarity) - 1
-    return Calibration(smoothed(errors), optimism, effective_count(readings.places) ** -0.5, log_variance)
+    pool = with_uncertain_spread(smoothed(errors))
+    pool_error = effective_count(readings.places) ** -0.5
+    return Calibration(pool, optimism, pool_error, log_variance, is_resampled=False)
 
 
 def _with_wild(evidence: Normal, is_wild: Flags, site: Integers, is_high: Flags) -> Normal:

@@ -18,6 +18,8 @@ from riskmap.model.transform import Transform
 # Covariance, effects and evidence each depend on the other two, so they take turns.
 ROUNDS, SWEEPS = 3, 2
 LEAST_TREND_SHARE = 0.2
+# Intervals that leave less of the scores' variance open than this are settled by the first round.
+SLIGHT_VAGUENESS = 0.01
 
 
 class Draft(NamedTuple):
@@ -36,12 +38,17 @@ class Drafting:
         self.bounds = transform.score_bounds(readings.low, readings.high)
         self._features = basis.at(readings.coordinates, readings.covariates)
 
+    def vagueness(self, typical: Floats) -> float:
+        """The share of the scores' variance that ties and non-detects leave open."""
+        noise = self._first_evidence(typical).variance
+        return float(np.mean(noise / (noise + self.transform.forward(typical).var())))
+
     def first(self, typical: Floats) -> Draft:
         """`typical` values, from `marginal`, are the first forecast of every reading."""
-        scores, ones = self.transform.forward(typical), np.ones(len(self.readings))
-        evidence = weigh_intervals(self.bounds, Normal(scores.mean() * ones, scores.var() * ones))
+        evidence = self._first_evidence(typical)
         draft = self._round(evidence, Effects.none(self.basis), None, None, anisotropic=False)
-        for _ in range(ROUNDS - 1 if self.basis.parts or evidence.variance.any() else 0):
+        takes_turns = self.basis.parts or self.vagueness(typical) > SLIGHT_VAGUENESS
+        for _ in range(ROUNDS - 1 if takes_turns else 0):
             draft = self.improved(draft)
         return draft
 
@@ -55,6 +62,10 @@ class Drafting:
         expected = effects.expected(readings.coordinates, readings.covariates)
         scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, evidence.variance))
         return Residuals.of(readings, evidence, effects, scatter), scatter
+
+    def _first_evidence(self, typical: Floats) -> Normal:
+        scores, ones = self.transform.forward(typical), np.ones(len(self.readings))
+        return weigh_intervals(self.bounds, Normal(scores.mean() * ones, scores.var() * ones))
 
     def _round(
         self,

@@ -9,7 +9,14 @@ from riskmap.arrays import Covariates, Floats, rows_of, slices
 from riskmap.model.basis import Basis, Part
 
 # How likely a part is to have any effect, before the data are seen.
-PRIOR_CHANCE = {"classes": 0.5, "linear": 0.5, "curve": 0.4, "varying": 0.15}
+PRIOR_CHANCE = {
+    "classes": 0.5,
+    "linear": 0.5,
+    "curve": 0.4,
+    "steep_low": 0.1,
+    "steep_high": 0.1,
+    "varying": 0.15,
+}
 # The variances that it may then have, as shares of the response's, and equally likely.
 SIZES = np.geomspace(0.003, 1, 11)
 SWEEPS = 4

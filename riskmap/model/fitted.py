@@ -11,6 +11,7 @@ from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
+from riskmap.model.strays import Strays
 from riskmap.model.transform import Transform
 
 
@@ -34,13 +35,17 @@ class Calibration:
     """How the errors of forecasts differ from the process's standard normal ones."""
 
     pool: Floats
-    """What the bootstrap resamples: sorted, with mean zero and variance one."""
+    """What the bootstrap draws from: sorted, with mean zero and variance one."""
     optimism: float = 0.0
     """The share by which a variance fitted to the samples falls short at new sites."""
     pool_error: float = 0.0
     """The standard error of the pool's mean."""
     log_variance: Effects = field(default_factory=Effects.none)
     """How covariates change the variance."""
+    strays: tuple[Strays, ...] = ()
+    is_resampled: bool = True
+    """Whether joint replicates are sums of draws from the pool, as in the paper. Sums lose the pool's tails,
+    so otherwise they are normal at first, and each site's error then takes the pool's value at its rank."""
 
     def relative_spread(self, sites: Floats, covariates: Covariates) -> Floats:
         return np.exp(self.log_variance.expected(sites, covariates) / 2)

@@ -1,11 +1,16 @@
-"""The pool of standardised errors that the bootstrap resamples."""
+"""The pool of standardised errors that the bootstrap draws from."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr, ndtri
 
 from riskmap.arrays import Floats
 
 SMOOTHED_SIZE = 4096
+SHARES = (np.arange(SMOOTHED_SIZE) + 0.5) / SMOOTHED_SIZE
+NORMAL_QUANTILES = ndtri(SHARES)
+# The spread at one place is known about as well as this many errors there would tell it.
+SPREAD_FREEDOM = 10
+SPREADS_MIXED = 48
 
 
 def standardised(errors: Floats) -> Floats:
@@ -27,4 +32,16 @@ def smoothed(errors: Floats) -> Floats:
     shares = np.histogram(centres, grid)[0] / len(errors)
     from_bins = (np.arange(1 - len(shares), len(grid)) - 0.5) * (grid[1] - grid[0])
     below = np.convolve(ndtr(from_bins / width), shares, "valid")
-    return standardised(np.interp((np.arange(SMOOTHED_SIZE) + 0.5) / SMOOTHED_SIZE, below, grid))
+    return standardised(np.interp(SHARES, below, grid))
+
+
+def with_uncertain_spread(pool: Floats) -> Floats:
+    """Even quantiles of a smoothed pool's draw times sqrt(f / chi-squared), with f degrees of freedom.
+
+    That turns a normal pool into Student's t. The result is standardised again, so only the far tails grow.
+    """
+    chances = (np.arange(SPREADS_MIXED) + 0.5) / SPREADS_MIXED
+    spreads = np.sqrt(SPREAD_FREEDOM / chdtri(SPREAD_FREEDOM, chances))
+    grid = np.linspace(pool[0], pool[-1], 1000) * spreads.max()
+    below = np.mean([np.interp(grid / spread, pool, SHARES, 0, 1) for spread in spreads], axis=0)
+    return standardised(np.interp(SHARES, below, grid))

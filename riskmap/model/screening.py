@@ -1,4 +1,4 @@
-"""Readings that would mislead a fit: copies of others, close pairs, and lone extremes."""
+"""Readings that would mislead a fit: copies of others, and close pairs."""
 
 from itertools import pairwise
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from riskmap.arrays import Flags, Floats, Integers
+from riskmap.arrays import Flags
 from riskmap.kriging.neighbours import local_spacing
 from riskmap.limits import MIN_POINTS
 from riskmap.model.readings import Readings
@@ -20,11 +20,6 @@ COPY_ODDS = 2
 # A close pair lies within this share of it, as 2% of random points do, and its squared difference is less
 # than this share of that between neighbours.
 PAIR_REACH, PAIRS_BY_CHANCE, PAIR_DIFFERENCE = 0.15, 0.02, 0.4
-# A wild value is this many standard deviations from the middle, and this many times as far as any other.
-WILD_SCORE, WILD_JUMP = 4.0, 1.7
-# More extremes than this are a hot spot, which the transform takes in. One site or one value counts once.
-MOST_WILD, MOST_WILD_SHARE = 4, 0.01
-MOST_SHARE_OF_FEW = 0.06
 
 
 def near_copies(readings: Readings) -> Flags:
@@ -77,35 +72,3 @@ def with_pairs_joined(readings: Readings) -> Readings:
     ):
         return readings
     return readings.moved(leader[leader])
-
-
-def wild_values(readings: Readings) -> Flags:
-    """The few plain values that stand far apart from all others, above or below.
-
-    >>> values = np.append(np.arange(10.0, 40), 1999.9)
-    >>> values[wild_values(Readings.of(np.column_stack([np.arange(31.0), np.zeros(31)]), values))]
-    array([1999.9])
-    """
-    values = upper = readings.middle
-    usual = readings.representative()
-    if values.min() >= 0 and values[usual].any():
-        # Amounts are skewed, so their upper tail is judged in logarithms.
-        amounts = values[usual]
-        upper = np.log(values + np.median(amounts[amounts > 0]) * np.mean(amounts == 0) + 1e-300)
-    high, low = (_beyond_a_gap(side, readings.site, usual) for side in (upper, -values))
-    return (high | low) & readings.exact
-
-
-def _beyond_a_gap(values: Floats, site: Integers, usual: Integers) -> Flags:
-    values = values - np.median(values[usual])
-    if not len(above := values[usual][values[usual] > 0]):
-        return np.zeros(len(values), bool)
-    # Where nearly all values are tied, as on a dry day, the spread is that of the others.
-    shoulder = max(np.quantile(values[usual], 0.9), np.quantile(above, 0.75))
-    most = min(max(MOST_WILD, MOST_WILD_SHARE * len(usual)), MOST_SHARE_OF_FEW * len(usual))
-    top = np.unique(values[values >= shoulder])
-    for lowest in top[1:][top[1:] > np.maximum(WILD_SCORE * shoulder / ndtri(0.9), WILD_JUMP * top[:-1])]:
-        beyond = values >= lowest
-        if min(len(np.unique(values[beyond])), len(np.unique(site[beyond]))) <= most:
-            return beyond
-    return np.zeros(len(values), bool)

@@ -14,6 +14,7 @@ from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Account, Calibration, Fit
 from riskmap.model.process import Process, TrendError
 from riskmap.model.readings import Readings
+from riskmap.model.strays import Strays
 from riskmap.model.surface import Mesh, Surface
 from riskmap.model.transform import Transform
 
@@ -29,7 +30,11 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "offset": transform.offset,
         "floor": transform.floor if np.isfinite(transform.floor) else None,
         "ceiling": transform.ceiling if np.isfinite(transform.ceiling) else None,
+        "straight_from": transform.straight_from if np.isfinite(transform.straight_from) else None,
         "is_revisited": fit.is_revisited,
+        "is_resampled": calibration.is_resampled,
+        "strays": [one._asdict() | {"values": one.values.tolist()} for one in calibration.strays],
+        "reaches": {name: one.basis.reach for name, one in effects.items()},
         "covariates": list(readings.covariates),
         **{name: one.basis.parts for name, one in effects.items()},
         "notes": fit.account.notes,
@@ -86,6 +91,19 @@ def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
+def from_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """There, effects ended with the samples' range, joint replicates resampled the pool, a wild value
+    counted only near itself, and a logarithm had no end."""
+    words = json.loads(str(arrays["description"]))
+    words |= {
+        "straight_from": None,
+        "is_resampled": True,
+        "strays": [],
+        "reaches": {"effects": 0, "variance_effects": 0},
+    }
+    return {**arrays, "description": np.array(json.dumps(words))}
+
+
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
     """Raises KeyError or ValueError where the arrays are not a whole model."""
     stored = _Stored(arrays)
@@ -103,6 +121,8 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
         float(numbers("optimism")),
         float(numbers("pool_error")),
         stored.effects("variance_effects"),
+        stored.strays(),
+        bool(words["is_resampled"]),
     )
     curves = dict(zip(CURVES, numbers("curves", len(CURVES), None), strict=True))
     return Fit(
@@ -153,7 +173,18 @@ class _Stored:
         knots = self.numbers("knots", None, 2, least=2 if words["transform"] == "normal_score" else 0)
         floor = -np.inf if words["floor"] is None else float(words["floor"])
         ceiling = np.inf if words["ceiling"] is None else float(words["ceiling"])
-        return Transform(words["transform"], float(words["offset"]), floor, knots, ceiling)
+        straight_from = np.inf if words["straight_from"] is None else float(words["straight_from"])
+        return Transform(words["transform"], float(words["offset"]), floor, knots, ceiling, straight_from)
+
+    def strays(self) -> tuple[Strays, ...]:
+        found = []
+        for entry in self.words["strays"]:
+            values = np.array(entry["values"], dtype=float)
+            one = Strays(values, bool(entry["is_high"]), float(entry["credit"]), float(entry["rate"]))
+            has_values = values.ndim == 1 and len(values) > 0 and np.isfinite(values).all()
+            _require(has_values and 0 < one.credit <= 1 and 0 < one.rate < 1, "the wild values")
+            found.append(one)
+        return tuple(found)
 
     def correlation(self) -> Correlation:
         powers = self.numbers("term_powers", None).astype(int)
@@ -165,7 +196,9 @@ class _Stored:
     def effects(self, name: str) -> Effects:
         parts = tuple(Part(*part) for part in self.words[name])
         _require(all(part.shape in get_args(Shape) for part in parts), name)
-        basis = Basis(self._columns("levels", None), self.numbers(f"{name}_box", 3, 2), parts)
+        reach = float(self.words["reaches"][name])
+        _require(0 <= reach < np.inf, name)
+        basis = Basis(self._columns("levels", None), self.numbers(f"{name}_box", 3, 2), parts, reach)
         functions = sum(columns.stop - columns.start for columns in basis.columns())
         return Effects(basis, self.numbers(name, functions + 1, None, least=1))
 

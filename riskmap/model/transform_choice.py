@@ -1,5 +1,6 @@
 """Choose the transform by how well a quick model on its scale predicts each sample from the others."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,22 +16,26 @@ from riskmap.model.pool import smoothed
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
-from riskmap.model.surface import Surface
-from riskmap.model.transform import LARGE_SHARE, fit_transform, in_large_tie, possible_transforms
-from riskmap.model.variance import relative_variance
+from riskmap.model.transform import fit_transform, possible_transforms
+from riskmap.model.variance import LocalVariance, relative_variance
 from riskmap.threads import parallel_list
 
 MOST_LEFT_OUT = 10000
 THRESHOLDS = 20
 # Normal scores are never far wrong, so another transform must beat them by this much.
 NORMAL_SCORE_LEAD = 0.07
+# Only they give a tie its own probability, and assume no shape for non-detects. So the others' Brier scores
+# count more, by this many times the share of the variance that such readings leave open.
+VAGUENESS_HANDICAP = 3.0
+# Under a larger handicap no transform wins, so none is tried.
+HOPELESS_HANDICAP = 0.15
 
 
 class Trial(NamedTuple):
     drafting: Drafting
     draft: Draft
-    log_relative_variance: Surface
-    variance_bandwidth: Floats | None
+    variance: LocalVariance
+    """Its `own_part` is for each of the readings that `left_out` chooses."""
     brier_score: float
     skill: float
 
@@ -38,19 +43,27 @@ class Trial(NamedTuple):
 def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial:
     likelihood, basis = Likelihood(readings.places), Basis.of(readings.places, readings.covariates)
 
-    def trial(name: str) -> Trial:
-        drafting = Drafting(readings, fit_transform(name, typical, settings.possible), likelihood, basis)
+    def drafting_for(name: str) -> Drafting:
+        # Under a plain logarithm, the pool's long tail would give values so large that they ruin every mean.
+        transform = replace(fit_transform(name, typical, settings.possible), straight_from=typical.max())
+        return Drafting(readings, transform, likelihood, basis)
+
+    def trial(drafting: Drafting) -> Trial:
         return judge(drafting, drafting.first(typical), typical, settings.fixed_variance())
 
-    def merit(trial: Trial) -> float:
-        return trial.brier_score - NORMAL_SCORE_LEAD * (trial.drafting.transform.name == "normal_score")
+    if settings.transform != "auto":
+        return trial(drafting_for(settings.transform))
+    normal = drafting_for("normal_score")
+    handicap = VAGUENESS_HANDICAP * normal.vagueness(typical)
+    rivals = [name for name in possible_transforms(typical) if name != "normal_score"]
+    draftings = [normal, *map(drafting_for, rivals if handicap < HOPELESS_HANDICAP else [])]
 
-    names: list[str] = [settings.transform]
-    if settings.transform == "auto":
-        # Only normal scores give a large tie its own probability, and assume no shape for non-detects.
-        is_vague = in_large_tie(typical).any() or (~readings.exact).mean() >= LARGE_SHARE
-        names = ["normal_score"] if is_vague else possible_transforms(typical)
-    return min(parallel_list(trial, names), key=merit)
+    def merit(trial: Trial) -> float:
+        if trial.drafting is normal:
+            return trial.brier_score - NORMAL_SCORE_LEAD
+        return trial.brier_score * (1 + handicap)
+
+    return min(parallel_list(trial, draftings), key=merit)
 
 
 def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:
@@ -66,10 +79,11 @@ def judge(drafting: Drafting, draft: Draft, typical: Floats, bandwidth: Floats |
     bounds, places = drafting.bounds[:, chosen], readings.coordinates[chosen]
     errors = standardised_errors(forecast, bounds)
     # Readings at one site share its error, so each site counts once.
-    once = np.unique(readings.site[chosen], return_index=True)[1]
+    _, once, site = np.unique(readings.site[chosen], return_index=True, return_inverse=True)
     squares = readings[chosen].site_means(errors**2)
-    log_variance, bandwidth = relative_variance(places[once], squares, bandwidth)
-    relative = np.exp(log_variance.at(places) / 2)
+    variance = relative_variance(places[once], squares, bandwidth)
+    variance = variance._replace(own_part=variance.own_part[site])
+    relative = np.exp(variance.log_relative.at(places) / 2)
     errors /= relative
     forecast = Normal(forecast.mean, forecast.variance * relative**2 * errors.var())
 
@@ -83,7 +97,7 @@ def judge(drafting: Drafting, draft: Draft, typical: Floats, bandwidth: Floats |
             (typical[:, None] >= thresholds).mean(axis=0),
         )
     )
-    return Trial(drafting, draft, log_variance, bandwidth, own, 1 - own / base if base else 0.0)
+    return Trial(drafting, draft, variance, own, 1 - own / base if base else 0.0)
 
 
 def _thresholds(values: Floats) -> Floats:

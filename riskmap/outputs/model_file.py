@@ -14,9 +14,11 @@ from riskmap.geo.crs import Frame
 from riskmap.inputs.measured.survey import RowCounts, Survey
 from riskmap.limits import MAX_FILE_BYTES
 from riskmap.model.fitted import Fit
-from riskmap.model.storage import from_arrays, from_format_1, to_arrays
+from riskmap.model.storage import from_arrays, from_format_1, from_format_2, to_arrays
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# Each takes a fit's arrays from its format to the next.
+MIGRATIONS = (from_format_1, from_format_2)
 FIT = "fit."
 
 # What zipfile, numpy and json raise for a file that is cut short, altered or of another kind.
@@ -95,7 +97,9 @@ def read_model(path: Path) -> SavedModel:
 def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
     header = json.loads(np.asarray(archive["header"]).tobytes())
     arrays = {name.removeprefix(FIT): archive[name] for name in archive if name.startswith(FIT)}
-    fit = from_arrays(from_format_1(arrays) if version == 1 else arrays)
+    for migrate in MIGRATIONS[version - 1 :]:
+        arrays = migrate(arrays)
+    fit = from_arrays(arrays)
     samples = np.asarray(archive["samples"], dtype=float)
     if samples.shape[1:] != (5,) or len(samples) <= fit.readings.rows.max() or not np.isfinite(samples).all():
         raise ValueError("its samples do not match its fit")

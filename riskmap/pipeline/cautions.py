@@ -128,8 +128,10 @@ def skill_warnings(thresholds: Sequence[float], skills: Sequence[float | None]) 
     weak = [threshold for threshold, skill in judged if skill is not None and skill < LITTLE_SKILL]
     if not weak:
         return []
+    least = min(skill for skill in skills if skill is not None)
+    verdict = "hardly better" if least >= 0 else "no better" if least > -LITTLE_SKILL else "worse"
     return [
-        f"The model has little skill at {_spoken(weak)}: it predicts left-out measurements hardly better "
+        f"The model has little skill at {_spoken(weak)}: it predicts left-out measurements {verdict} "
         "than one probability for the whole area would. Do not rely on the map's detail there."
     ]
 

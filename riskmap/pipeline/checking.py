@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout
 from riskmap.report.content import WorstSample
 from riskmap.risk.support import Support
+from riskmap.validation.safety_net import failing_thresholds, fallback, safeguarded
 from riskmap.validation.scores import Validation
 from riskmap.validation.self_check import (
     MOST_MAP_SITES,
+    LeftOut,
     forecast_left_out,
     leave_one_out,
-    map_skill,
+    map_errors,
     preference,
     surprises,
 )
@@ -35,21 +37,39 @@ class Checks:
 
 def check_fit(
     job: Job, model: SavedModel, thresholds: Sequence[float], sites: Floats, journal: Journal
-) -> Checks:
-    fit, survey, bootstrap = model.fit, model.survey, job.config.bootstrap
+) -> tuple[SavedModel, Checks]:
+    """The model to map with, and its checks. It is the given one unless that fails at these thresholds."""
+    bootstrap = job.config.bootstrap
     with journal.timing("leave_one_out"):
-        left = forecast_left_out(fit, bootstrap.B, bootstrap.seed)
-        check = leave_one_out(fit, left, thresholds, job.config.below)
-        skill = map_skill(fit, sites, thresholds, bootstrap.B, bootstrap.seed)
-        worst = []
-        for reading, deviations, (low, median, high) in surprises(fit, left):
-            row = fit.readings.rows[reading]
-            x, y = survey.coordinates[row].tolist()
-            line = None if survey.lines is None else int(survey.lines[row])
-            value, is_wild = survey.spelled(row), bool(fit.wild[reading])
-            worst.append(WorstSample(line, x, y, value, median, (low, high), deviations, is_wild))
-    journal.warn(*skill_warnings(thresholds, skill), *preference_warnings(preference(fit), job.config.below))
-    return Checks(check, skill, worst)
+        errors = map_errors(model.fit, sites, thresholds, bootstrap.B, bootstrap.seed)
+        if failing := failing_thresholds(errors):
+            model = replace(model, fit=fallback(model.fit, failing))
+            errors = map_errors(model.fit, sites, thresholds, bootstrap.B, bootstrap.seed)
+        left = forecast_left_out(model.fit, bootstrap.B, bootstrap.seed)
+        check = leave_one_out(model.fit, left, thresholds, job.config.below)
+        worst = _worst_explained(model, left)
+    journal.warn(*(model.fit.warnings if failing else skill_warnings(thresholds, errors.skill)))
+    journal.warn(*preference_warnings(preference(model.fit), job.config.below))
+    return model, Checks(check, errors.skill, worst)
+
+
+def safeguarded_model(job: Job, thresholds: Sequence[float], journal: Journal) -> SavedModel:
+    """For the commands that report no checks: the job's model, unless that fails at these thresholds."""
+    model = job.model(journal)
+    fit = safeguarded(model.fit, thresholds)
+    journal.warn(*fit.warnings)
+    return replace(model, fit=fit)
+
+
+def _worst_explained(model: SavedModel, left: LeftOut) -> list[WorstSample]:
+    fit, survey, worst = model.fit, model.survey, []
+    for reading, deviations, (low, median, high) in surprises(fit, left):
+        row = fit.readings.rows[reading]
+        x, y = survey.coordinates[row].tolist()
+        line = None if survey.lines is None else int(survey.lines[row])
+        value, is_wild = survey.spelled(row), bool(fit.wild[reading])
+        worst.append(WorstSample(line, x, y, value, median, (low, high), deviations, is_wild))
+    return worst
 
 
 def wanted_sites(job: Job, layout: Layout | None = None, targets: Targets | None = None) -> Floats:

@@ -15,6 +15,7 @@ from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.memo import Memo
 from riskmap.model.fitted import Fit
+from riskmap.model.merged_bounds import likely_bounds
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
@@ -22,6 +23,7 @@ from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.saved_covariates import covariate_recipe, reopen_covariates
 from riskmap.report.wording import with_unit
 
+WILD_SITES_NAMED = 20
 # A recipe identifies results, so keys that the first release lacked count only when they are set.
 _LATER_KEYS = {
     f"data.{key}"
@@ -77,7 +79,11 @@ class Job:
 
 
 def readings_of(survey: Survey) -> Readings:
-    return Readings.of(survey.planar, survey.bounds[0], survey.bounds[1], survey.covariates)
+    low, high = survey.bounds
+    if survey.merging and survey.is_censored.any():
+        merging = survey.merging.in_order()
+        low, high = likely_bounds(merging.bounds, merging.samples.of_row, merging.merge)
+    return Readings.of(survey.planar, low, high, survey.covariates)
 
 
 def job_from_records(
@@ -150,10 +156,15 @@ def _wild_warnings(fit: Fit, survey: Survey, file: str) -> list[str]:
     for rows in np.split(wild.rows, np.flatnonzero(np.diff(wild.site)) + 1):
         lines, ends = np.sort(survey.lines[rows]), dict.fromkeys(map(survey.spelled, rows[[0, -1]]))
         by_site.append((lines[0], f"{name_lines(survey.line_word, lines)} ({' to '.join(ends)})"))
-    named = ", ".join(words for _, words in sorted(by_site))
+    named = ", ".join(words for _, words in sorted(by_site)[:WILD_SITES_NAMED])
+    if len(by_site) > WILD_SITES_NAMED:
+        named += f" and {len(by_site) - WILD_SITES_NAMED:,} more"
+    reach = "Such a value stays in the data, but shapes the map only near itself."
+    if chance := sum(strays.chance for strays in fit.calibration.strays):
+        reach = f"Several such values may be real, so every place has a chance of {100 * chance:.2g}% of one."
     return [
-        f"{file}, {named}: far apart from all other values. Such a value stays in the data, but shapes the "
-        "map only near itself. If it is a fault, correct it or list it in data.nodata."
+        f"{file}, {named}: far apart from all other values, and no neighbour or covariate confirms it. "
+        f"{reach} If it is a fault, correct it or list it in data.nodata."
     ]
 
 

@@ -118,7 +118,8 @@ def provenance(config: Config, survey: Survey, journal: Journal) -> content.Prov
     for action in ("dropped", "merged", "substituted", "censored"):
         rows |= {f"{action}: {reason}": count for reason, count in getattr(counts, action).items()}
     settings = config.model_dump(mode="json", exclude_none=True)
-    return content.Provenance(rows | {"used": counts.used}, settings, journal.warnings, survey.checksum)
+    rows["used"] = counts.used
+    return content.Provenance(rows, settings, journal.warnings, survey.checksum, config.bootstrap.B)
 
 
 def _maps(results: RunResults) -> content.Maps | None:

@@ -107,6 +107,7 @@ class Provenance:
     settings: Mapping[str, Any]  # the resolved config, nested and JSON-ready
     warnings: Sequence[str]
     checksum: str  # SHA-256 of the data file
+    replicates: int = 1000  # bootstrap.B
 
 
 @dataclass(frozen=True)

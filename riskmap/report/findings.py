@@ -12,7 +12,7 @@ from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport, Samples
 from riskmap.report.effects import effects
 from riskmap.report.ranking import RankedZone
-from riskmap.report.wording import count, exact, interval, number, share, span, with_unit
+from riskmap.report.wording import chance, count, exact, interval, number, share, span, with_unit
 from riskmap.validation.scores import LITTLE_SKILL, Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
@@ -61,6 +61,7 @@ def validation_findings(validation: Validation) -> list[Finding]:
         *_skill(validation.thresholds, skills, "The test"),
         *_against_peers(validation),
         *_intervals(validation),
+        *_small_probabilities(validation),
     ]
 
 
@@ -69,7 +70,7 @@ def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) ->
     if zones and (part := zones[0].risk["fraction_mean"]) >= 0.001:
         whole = "area" if zones[0].exposure is None else "exposure"
         whole = f"mapped {whole}" if zones[0].partly_mapped else whole
-        details.append(f"The zone most affected is {zones[0].name}, with {share(part)} of its {whole}.")
+        details.append(f"The zone most affected is {zones[0].name}, with {chance(part)} of its {whole}.")
     if report.hotspots:
         details.append(_hotspots(report.hotspots, index))
     return Finding(lead, " ".join(details))
@@ -90,19 +91,22 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
     subject, maps, table = report.subject, report.maps, report.zones
     limit = with_unit(exact(subject.thresholds[index]), subject.unit)
     state = f"below {limit}" if subject.below else f"{limit} or more"
+    replicates = report.provenance.replicates
     area = maps.expected_area[index] if maps and maps.expected_area is not None else None
     if maps and area is not None:
-        yield subject.says(f"expected to be {state} across {share(area / maps.area)} of the mapped area")
+        part = chance(area / maps.area, replicates)
+        yield subject.says(f"expected to be {state} across {part} of the mapped area")
         if area:
             yield f"That is about {number(area, 2)} {area_unit(maps.preview.grid.crs)}."
     if table:
         risk = table.whole_map(index)
         weighted = table.weights.exposure is not None
+        part = chance(risk["fraction_mean"], replicates)
         if weighted and area is not None:
-            yield f"It holds {share(risk['fraction_mean'])} of the exposure."
+            yield f"It holds {part} of the exposure."
         elif area is None:
             whole = "exposure" if weighted else "mapped area"
-            yield subject.says(f"expected to be {state} for {share(risk['fraction_mean'])} of the {whole}")
+            yield subject.says(f"expected to be {state} for {part} of the {whole}")
         yield f"The 90% interval is {interval(risk)}."
     if report.targets:
         risks = report.targets.probabilities[:, index]
@@ -216,6 +220,21 @@ def _intervals(validation: Validation) -> Iterator[Finding]:
             if narrow
             else f"They are {'on the cautious side' if wide else 'about as wide as they should be'}.",
             caution=narrow,
+        )
+
+
+def _small_probabilities(validation: Validation) -> Iterator[Finding]:
+    rare = validation.forecasters["riskmap"].under_1_percent
+    if rare.count:
+        # One value can pass several thresholds at once, so the margin is wider than a Poisson count's.
+        too_many = rare.observed > rare.expected + 3 * np.sqrt(rare.expected) + 2
+        yield Finding(
+            f"Of {count(rare.count, 'forecast')} under 1%, {rare.observed:,} came true, where "
+            f"{rare.expected:.1f} should.",
+            "Small probabilities on this map are too small."
+            if too_many
+            else "That is no more than chance allows.",
+            caution=too_many,
         )
 
 

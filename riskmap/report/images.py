@@ -10,7 +10,7 @@ from PIL import Image, ImageColor
 
 from riskmap.arrays import Floats, Integers
 from riskmap.outputs.style import PROBABILITY_COLOURS
-from riskmap.report.wording import chance, number
+from riskmap.report.wording import number
 
 LEVELS = 101
 # Like the probabilities' colours, these run from light to dark.
@@ -51,7 +51,8 @@ class Ramp:
 
 def probability_ramp() -> Ramp:
     levels = np.linspace(0, 1, LEVELS)
-    return Ramp(PROBABILITY_COLOURS, levels, [*map(chance, levels)], [f"{p:.0%}" for p in levels[::25]])
+    readings = ["under 1%", *(f"{level:.0%}" for level in levels[1:-1]), "over 99%"]
+    return Ramp(PROBABILITY_COLOURS, levels, readings, [f"{p:.0%}" for p in levels[::25]])
 
 
 def value_ramp(values: Floats, stops: Sequence[str]) -> Ramp:

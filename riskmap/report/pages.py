@@ -7,7 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 
 from riskmap.geo.areas import area_unit
 from riskmap.geo.crs import crs_name
@@ -89,6 +90,13 @@ def _limits(subject: Subject) -> list[str]:
     return [wording.limit(threshold, subject.below, subject.unit) for threshold in subject.thresholds]
 
 
+@pass_context
+def _chance(page: Context, probability: float) -> str:
+    """As finely as the replicates behind the page resolve it."""
+    provenance = page.get("provenance")
+    return wording.chance(probability, provenance.replicates) if provenance else wording.chance(probability)
+
+
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Keys as `--set` takes them, with their values. Those not set are left out."""
     for key, value in settings.items():
@@ -115,7 +123,6 @@ def _environment() -> Environment:
         wording.limit,
         wording.share,
         wording.interval,
-        wording.chance,
         skill_in_words,
         crs_name,
         centre_in_degrees,
@@ -124,7 +131,7 @@ def _environment() -> Environment:
         spell_place,
     )
     environment.filters.update({function.__name__: function for function in filters})
-    environment.filters.update(counted=wording.count, flattened=_flattened)
+    environment.filters.update(chance=_chance, counted=wording.count, flattened=_flattened)
     environment.globals.update(zip=zip, forecaster_names=FORECASTERS, version=version("riskmap"))
     return environment
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 
 MISSING = "\N{EN DASH}"
+# More replicates than this resolve less than a tenth of a percent, which the data seldom bear out.
+FINEST_REPLICATES = 1000
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -47,11 +49,25 @@ def span(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys([share(low), share(high)]))
 
 
-def chance(probability: float) -> str:
-    """A probability from replicates, which cannot show that anything is certain."""
+def chance(probability: float, replicates: int = FINEST_REPLICATES) -> str:
+    """A probability or an expected share, from so many replicates.
+
+    >>> chance(0), chance(0.004), chance(0.004, replicates=200), chance(0.42), chance(1)
+    ('under 0.1%', '0.4%', 'under 0.5%', '42%', 'over 99.9%')
+    """
     if math.isnan(probability):
         return MISSING
-    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
+    rounded = f"{probability:.0%}" if 0.0995 <= probability < 0.9895 else f"{probability:.1%}"
+    return unresolved(probability, replicates) or rounded
+
+
+def unresolved(probability: float, replicates: int) -> str | None:
+    """Words for a probability that is too near 0 or 1 for so many replicates to tell, if it is."""
+    tenths = math.ceil(FINEST_REPLICATES / max(replicates, 2))
+    # The margin is for probabilities that were kept in single precision.
+    if min(probability, 1 - probability) >= tenths / 1000 - 1e-6:
+        return None
+    return f"under {tenths / 10:g}%" if probability < 0.5 else f"over {100 - tenths / 10:g}%"
 
 
 def count(amount: int, noun: str) -> str:

@@ -13,6 +13,7 @@ from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import coinciding, distinct_places
 from riskmap.kriging.vecchia import Draw
 from riskmap.model.fitted import Fit
+from riskmap.model.pool import NORMAL_QUANTILES
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.observed import Observed
 from riskmap.threads import parallel_map
@@ -27,8 +28,10 @@ MOST_IN_A_BATCH = 1000
 NUMBERS_AT_ONCE = 400_000
 POOL_ROWS, POOL_COLUMNS = 8192, 16
 # Each kind of draw has a stream of its own.
-FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH, NUGGET = range(7)
+FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH, NUGGET, STRAYS, CREDIT = range(9)
 ALL = slice(None)
+# Normal errors are looked up in steps of this size, as far out as the pool's ends.
+SHAPE_STEP, SHAPE_REACH = 1 / 2048, 4
 
 
 def batches(count: int, numbers_each: int) -> list[slice]:
@@ -41,11 +44,14 @@ def batches(count: int, numbers_each: int) -> list[slice]:
 class Simulation:
     """Replicates of the values at some sites. The seed and a batch's start decide its draws.
 
-        score = centre + factor * (spread * e + loadings @ z + sqrt(scatter) * e2)
+        score = centre + s shape(factor * (spread * e + loadings @ z + sqrt(scatter) * e2) / s)
 
-    z holds the errors of the pool's mean and of the covariates' effects.
-    The draws come from the pool, and e has the errors' correlation. Given a `conditioning`, the
-    centre is kriged, and e becomes e - K[e + noise]: the error that kriging would make on this replicate.
+    z holds the errors of the pool's mean and of the covariates' effects, and e has the errors' correlation.
+    Given a `conditioning`, the centre is kriged, and e becomes e - K[e + noise]: the error that kriging
+    would make on this replicate. s is the forecast's whole standard deviation.
+
+    As published, the draws come from the pool and the shape changes nothing. Otherwise they are normal, and
+    the shape gives the pool's value at the same rank, so that a site has its pointwise distribution.
     """
 
     def __init__(
@@ -53,7 +59,9 @@ class Simulation:
     ) -> None:
         self._fit, self._seed, self._conditioning = fit, seed, conditioning
         points, point_of_site = _samples_then_sites(fit.readings.places, sites)
-        self._pool = _as_table(fit.calibration.pool)
+        pool, is_resampled = fit.calibration.pool, fit.calibration.is_resampled
+        self._pool = _as_table(pool if is_resampled else NORMAL_QUANTILES)
+        self._shape = None if is_resampled else _shape_table(pool)
         correlation = fit.process.residual_correlation if conditioning else fit.process.correlation
         factorise = DenseField if len(points) <= MOST_DENSE[fit.preset] else SparseField
         self._field: Field = factorise(correlation, correlation.isotropic(points - points[0]))
@@ -64,17 +72,25 @@ class Simulation:
         self._route = KDTree(sites, leafsize=64, balanced_tree=False, compact_nodes=False).indices
 
         prior = fit.prior(sites, covariates)
-        self._centre, spread, loadings, factor, _ = prior
+        self._centre, spread, loadings, factor, variance = prior
+        whole_spread = np.sqrt(variance)
         self._observed_rows: Integers = np.empty(0, np.intp)
         of_shift: Floats = np.zeros(len(sites))
         if conditioning:
             kriged = conditioning.at(sites, prior)
             self._centre, loadings, of_shift = kriged.centre, kriged.loadings, kriged.kriging_spread
+            whole_spread = kriged.spread
             spread = spread * np.sqrt(1 + fit.process.trend_error.share)
             factor = factor * np.sqrt(1 + fit.calibration.optimism)
             self._observed = Observed(fit, sites, covariates, kriged.may_be_sampled)
             self._observed_rows = self._observed.rows
             self._kriging_spread = np.maximum(of_shift / spread, 1e-9)[self._observed_rows, None]
+        self._whole_spread = whole_spread[:, None].astype(np.float32)
+        if self._shape is not None:
+            # The pool's errors are a part of the whole spread, and must not widen a site a second time.
+            of_pool = 1.5 * (fit.calibration.pool_error * factor * of_shift) ** 2
+            # Errors that come out in steps of the shape's table save a pass over the replicates.
+            factor = factor / (np.sqrt(whole_spread**2 + of_pool) * SHAPE_STEP)
         self._spread, self._factor, self._loadings = (
             (factor[:, None] * part).astype(np.float32)
             for part in (spread[:, None], 1, np.column_stack([of_shift, loadings]))
@@ -100,6 +116,10 @@ class Simulation:
         weights = np.vstack([shift, self._draws(batch, self._loadings.shape[1] - 1, EFFECTS)(ALL)])
         scatter = self._fit.process.scatter
         draw_scatter = self._draws(batch, len(self._centre) if scatter else 0, SCATTER)
+        strays = self._fit.calibration.strays
+        draw_strays = self._draws(batch, len(self._points) if strays else 0, STRAYS)
+        credit_draws = self._generator(batch, CREDIT).random((len(strays), width))
+        are_real = [draws < one.credit for one, draws in zip(strays, credit_draws, strict=True)]
 
         def in_units(rows: Integers) -> Floats:
             scores = errors.take(self._point_of_site[rows], axis=0)
@@ -107,9 +127,16 @@ class Simulation:
             scores += np.dot(self._loadings[rows], weights)
             if scatter:
                 scores += self._factor[rows] * scatter**0.5 * draw_scatter(rows)
+            if self._shape is not None:
+                scores += SHAPE_REACH / SHAPE_STEP
+                self._shape.take(scores.astype(np.intp), mode="clip", out=scores)
+                scores *= self._whole_spread[rows]
             scores = scores.astype(dtype, copy=False)
             scores += self._centre[rows, None].astype(dtype)
-            return self._fit.transform.inverse(scores)
+            values = self._fit.transform.inverse(scores)
+            for one, real in zip(strays, are_real, strict=True):
+                one.scatter_over(values, draw_strays(self._point_of_site[rows]), real)
+            return values
 
         known, corrected = self._observed_rows, np.empty((0, width))
         if len(known):
@@ -161,6 +188,12 @@ def _as_table(pool: Floats) -> Floats:
     column = pool[((np.arange(POOL_ROWS) + 0.5) * (len(pool) / POOL_ROWS)).astype(np.intp)]
     table = np.tile((column - column.mean()) / column.std(), (POOL_COLUMNS, 1)).T
     return np.ascontiguousarray(np.random.default_rng(0).permuted(table, axis=0), np.float32)
+
+
+def _shape_table(pool: Floats) -> Floats:
+    """For each step of a normal error, the pool's value at the same rank."""
+    errors = np.arange(-SHAPE_REACH, SHAPE_REACH, SHAPE_STEP) + SHAPE_STEP / 2
+    return np.interp(ndtr(errors) * len(pool) - 0.5, np.arange(len(pool)), pool).astype(np.float32)
 
 
 def _samples_then_sites(coordinates: Floats, sites: Floats) -> tuple[Floats, Integers]:

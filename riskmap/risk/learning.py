@@ -112,7 +112,7 @@ class Learning:
         both = candidates.joined(cells)
         kriged = model.conditioning.at(both.sites, model.fit.prior(*both))
         self._covariances = error_correlations(model, both.sites, kriged, self._count)
-        forecast = Distribution(model.fit.transform, kriged.centre, kriged.spread, model.draws)
+        forecast = Distribution(model.fit, kriged.centre, kriged.spread, model.draws)
         self._relief = Relief(forecast.exceedance(thresholds)[self._count :])
         self._explained = np.zeros(len(stakes))
         self._parts = slices(self._count, max(1, NUMBERS_IN_CACHE // self._covariances.shape[1]))

@@ -1,13 +1,14 @@
 """The paper's bootstrap applied to each site on its own, so that one set of draws serves the whole map."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmap.arrays import Covariates, Floats
 from riskmap.model.fitted import Fit
-from riskmap.model.transform import Transform
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.observed import Observed
 
@@ -24,27 +25,40 @@ def balanced_draws(pool: Floats, count: int, seed: int) -> Floats:
 
 @dataclass(frozen=True)
 class Distribution:
-    """At each site, that of the inverse transform of centre + spread * draw."""
+    """At each site, that of the inverse transform of centre + spread * draw, or by chance of a stray."""
 
-    transform: Transform
+    fit: Fit
     centre: Floats
     spread: Floats
     draws: Floats
 
     def exceedance(self, thresholds: ArrayLike) -> Floats:
         """The share of the draws at or above (T(threshold) - centre) / spread."""
-        cuts = self.transform.cuts(np.asarray(thresholds, dtype=float))
+        limits = np.asarray(thresholds, dtype=float)
+        cuts = self.fit.transform.cuts(limits)
         below = np.searchsorted(self.draws, (cuts[:, None] - self.centre) / self.spread)
-        return ((len(self.draws) - below) / len(self.draws)).T
+        chances: Floats = ((len(self.draws) - below) / len(self.draws)).T
+        for strays in self.fit.calibration.strays:
+            chances = strays.exceedance(chances, limits)
+        return chances
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
         """The probabilities are (k,), or (sites, k) if each site has its own."""
-        positions = np.asarray(probabilities, dtype=float) * (len(self.draws) - 1)
-        draws = np.interp(positions, np.arange(len(self.draws)), self.draws)
-        return self.transform.inverse(self.centre[:, None] + self.spread[:, None] * draws)
+        quantiles: Callable[[Floats], Floats] = self._ordinary_quantiles
+        for strays in self.fit.calibration.strays:
+            quantiles = partial(strays.quantiles, ordinary=quantiles)
+        return quantiles(np.asarray(probabilities, dtype=float))
+
+    def _ordinary_quantiles(self, levels: Floats) -> Floats:
+        count = len(self.draws)
+        # As published, they are the draws' own. But each draw stands for the middle of its part of the pool,
+        # and the extreme quantiles are only right if that is allowed for.
+        positions = levels * (count - 1) if self.fit.calibration.is_resampled else levels * count - 0.5
+        draws = np.interp(positions, np.arange(count), self.draws)
+        return self.fit.transform.inverse(self.centre[:, None] + self.spread[:, None] * draws)
 
     def take(self, rows: np.ndarray) -> "Distribution":
-        return Distribution(self.transform, self.centre[rows], self.spread[rows], self.draws)
+        return replace(self, centre=self.centre[rows], spread=self.spread[rows])
 
 
 class Pointwise:
@@ -87,7 +101,7 @@ class Forecast:
         )
 
     def _distribution(self, centre: Floats, spread: Floats) -> Distribution:
-        return Distribution(self._model.fit.transform, centre, spread, self._model.draws)
+        return Distribution(self._model.fit, centre, spread, self._model.draws)
 
     def _conditional(self) -> tuple[Distribution, Observed]:
         # Not a cached_property: before Python 3.12, that takes one lock for all threads and instances.

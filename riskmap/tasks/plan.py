@@ -13,6 +13,7 @@ from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.plan_files import PLAN_FILES, NextSamples, write_next_samples
 from riskmap.pipeline.candidates import Candidates, find_candidates, thinned_grid
 from riskmap.pipeline.cautions import extrapolation_warnings, review_thresholds
+from riskmap.pipeline.checking import safeguarded_model
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout, lay_out, locate_cells
@@ -73,7 +74,7 @@ class PlanWork(Work):
         return [*PLAN_FILES, *([PAGE] if self.job.config.output.report else [])]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-        config, model = self.job.config, self.job.model(journal)
+        config, model = self.job.config, safeguarded_model(self.job, self.thresholds, journal)
         with journal.timing("kriging"):
             pointwise = Pointwise(model.fit, config.bootstrap.B, config.bootstrap.seed)
         with journal.timing("maps"):

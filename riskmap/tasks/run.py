@@ -14,7 +14,7 @@ from riskmap.inputs.wanted.targets import Targets, read_targets
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.outputs.hotspot_file import write_hotspots
-from riskmap.outputs.model_file import write_model
+from riskmap.outputs.model_file import SavedModel, write_model
 from riskmap.outputs.target_file import write_targets
 from riskmap.outputs.zone_files import write_zone_files
 from riskmap.pipeline.cautions import (
@@ -101,23 +101,25 @@ class RunWork(Work):
         ]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-        config, model = self.job.config, self.job.model(journal)
-        fit, bootstrap = model.fit, config.bootstrap
+        config, fitted = self.job.config, self.job.model(journal)
         if self.job.saved_fit is None:
-            write_model(directory / MODEL_FILE, model)
+            write_model(directory / MODEL_FILE, fitted)
         sites = wanted_sites(self.job, self.layout, self.targets)
 
-        def solve() -> Pointwise:
+        def solve(model: SavedModel) -> Pointwise:
             with journal.timing("kriging"):
-                return Pointwise(fit, bootstrap.B, bootstrap.seed)
+                return Pointwise(model.fit, config.bootstrap.B, config.bootstrap.seed)
 
-        pointwise, checks = side_by_side(
-            solve, lambda: check_fit(self.job, model, self.thresholds, sites, journal)
+        pointwise, checked = side_by_side(
+            lambda: solve(fitted), lambda: check_fit(self.job, fitted, self.thresholds, sites, journal)
         )
+        model, checks = checked
+        if model is not fitted:
+            pointwise = solve(model)
         joint = self._simulate(pointwise, journal, distribute)
         forecaster = Forecaster(
             pointwise,
-            Support(fit.coordinates),
+            Support(model.fit.coordinates),
             self.job.survey.frame,
             self.thresholds,
             config.below,

@@ -7,6 +7,7 @@ from riskmap.errors import InputError
 from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.limits import MAX_BANDS
 from riskmap.outputs.rasters import write_bands
+from riskmap.pipeline.checking import safeguarded_model
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import common_tags
@@ -45,7 +46,8 @@ class SimulateWork(Work):
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         job, grid, sites = self.job, self.layout.grid, self.layout.sites
         assert sites is not None
-        model, count, seed = job.model(journal), job.config.bootstrap.B, job.config.bootstrap.seed
+        model = safeguarded_model(job, (), journal)
+        count, seed = job.config.bootstrap.B, job.config.bootstrap.seed
         conditioning = Conditioning(model.fit) if self.adjective == "conditional" else None
         replicator = Replicator(model.fit, sites, covariates_of(grid), seed, conditioning)
         batches = replicator.run(count, distribute, journal)

@@ -81,7 +81,8 @@ class ValidateWork(Work):
 
 def _distance_warnings(job: Job) -> list[str]:
     """A score from samples that have a neighbour at hand says little of a map whose cells have none."""
-    settings, places = job.config.validation, readings_of(job.survey).places
+    settings = job.config.validation
+    places = Readings.of(job.survey.planar, job.survey.values).places
     tested = held_out_distances(
         places, assign_folds(places, settings.method, settings.folds, job.config.bootstrap.seed)
     )

@@ -13,6 +13,20 @@ INTERVALS = (50, 80, 90)
 RELIABILITY_BINS = 10
 # With less Brier skill than this, a map is hardly better than one probability for the whole area.
 LITTLE_SKILL = 0.05
+# In the log score no forecast is surer than this, or one miss would outweigh all else. It is half of what
+# 1,000 replicates resolve.
+LEAST_CHANCE = 0.0005
+RARE_CHANCE = 0.01
+
+
+@dataclass(frozen=True)
+class RareForecasts:
+    """Those under `RARE_CHANCE`, over all thresholds. Land is cleared on them."""
+
+    count: int
+    expected: float
+    """How many of them should have come true: the sum of their probabilities."""
+    observed: int
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,8 @@ class Scores:
     crps: float | None
     coverage: dict[str, float]
     reliability: list[dict[str, float]]
+    log_score: list[float]
+    under_1_percent: RareForecasts
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,8 @@ def compare(
             _crps(prediction.quantiles, low, high),
             {str(width): _coverage(prediction.quantiles, low, high, width) for width in INTERVALS},
             _reliability(chances[name][known], happened[known]),
+            log_scores(chances[name], happened, known).tolist(),
+            _rare_forecasts(chances[name][known], happened[known]),
         )
         for name, prediction in predictions.items()
     }
@@ -68,14 +86,29 @@ def compare(
     )
 
 
-def brier_scores(chances: Floats, happened: Flags, known: Flags, weights: Floats | None = None) -> Floats:
+def brier_scores(chances: Floats, happened: Flags, known: Flags) -> Floats:
     """mean((chance - happened)^2) at each threshold.
 
     >>> brier_scores(np.array([[0.8], [0.4]]), np.array([[True], [False]]), np.ones((2, 1), bool))
     array([0.1])
     """
-    counted = known * (1.0 if weights is None else weights[:, None])
-    return (counted * (chances - happened) ** 2).sum(axis=0) / np.maximum(counted.sum(axis=0), 1e-300)
+    return _mean_where_known((chances - happened) ** 2, known)
+
+
+def log_scores(chances: Floats, happened: Flags, known: Flags) -> Floats:
+    """mean(-log(the chance given to what happened)) at each threshold. It punishes a sure miss hardest."""
+    given = np.where(happened, chances, 1 - chances)
+    return _mean_where_known(-np.log(given.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)), known)
+
+
+def _mean_where_known(losses: Floats, known: Flags) -> Floats:
+    return (losses * known).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+
+
+def _rare_forecasts(chances: Floats, happened: Flags) -> RareForecasts:
+    # The margin keeps 1 - 0.99 from counting as less than 1%.
+    is_rare = chances < RARE_CHANCE - 1e-9
+    return RareForecasts(int(is_rare.sum()), float(chances[is_rare].sum()), int(happened[is_rare].sum()))
 
 
 def skills(own: Floats, base: Floats, happened: Flags, known: Flags) -> list[float | None]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers, rows_of
+from riskmap.arrays import Flags, Floats, Integers, rows_of
 from riskmap.kriging.neighbours import represented_areas, separate_places, thinned
 from riskmap.model.fitted import Fit
 from riskmap.model.left_out import from_other_sites
@@ -17,7 +17,7 @@ from riskmap.model.process import Process
 from riskmap.model.surface import Surface
 from riskmap.risk.pointwise import Distribution, balanced_draws
 from riskmap.validation.baselines import base_rate
-from riskmap.validation.scores import LEVELS, Prediction, Validation, brier_scores, compare, skills
+from riskmap.validation.scores import LEVELS, Prediction, Validation, compare, skills
 
 MOST_LEFT_OUT = 5000
 MOST_MATCHED, MOST_MAP_SITES = 1000, 2000
@@ -42,6 +42,24 @@ class LeftOut(NamedTuple):
     forecast: Distribution
 
 
+class MapErrors(NamedTuple):
+    """The squared errors of a map's probabilities and of the base rate's, as (samples, thresholds)."""
+
+    thresholds: Floats
+    own: Floats
+    base: Floats
+    happened: Flags
+    weights: Floats
+    """They add up to one at each threshold. A sample whose bounds cannot tell what happened has none."""
+    places: float
+    """How many separate places the samples stand for."""
+
+    @property
+    def skill(self) -> list[float | None]:
+        own, base = ((self.weights * errors).sum(axis=0) for errors in (self.own, self.base))
+        return skills(own, base, self.happened, self.weights > 0)
+
+
 def forecast_left_out(fit: Fit, B: int, seed: int) -> LeftOut:
     """Each site kriged from the others. Of a large survey, a thinning and all wild values."""
     chosen = np.union1d(thinned(len(fit.readings), 4 * MOST_LEFT_OUT), np.flatnonzero(fit.wild))
@@ -59,8 +77,8 @@ def leave_one_out(fit: Fit, left: LeftOut, thresholds: Sequence[float], below: b
     return compare("leave_one_out", predictions, fit.readings[chosen], limits, below)
 
 
-def map_skill(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed: int) -> list[float | None]:
-    """The Brier skill to be expected at `sites`, by nearest neighbour distance matching (Milà et al. 2022).
+def map_errors(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed: int) -> MapErrors:
+    """The errors to be expected at `sites`, by nearest neighbour distance matching (Milà et al. 2022).
 
     Each sample is forecast without its nearest neighbours, so that the distances left are those that the
     sites have from the samples. It counts for the area that it represents.
@@ -75,11 +93,17 @@ def map_skill(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed
     site = np.searchsorted(matched, readings.site[chosen])
     forecast = _forecast(fit, _without_trend(fit, matched, areas), chosen, B, seed, radii[site])
     flat = base_rate(readings[readings.representative()], len(chosen), limits)
-    chances = forecast.exceedance(limits), flat.exceedance
-    outcomes = readings[chosen].outcomes(limits)
-    weights = areas[site] / np.bincount(site)[site]
-    own, base = (brier_scores(chance, *outcomes, weights) for chance in chances)
-    return skills(own * (1 + FITTED_TO_ALL / separate_places(readings.places)), base, *outcomes)
+    happened, known = readings[chosen].outcomes(limits)
+    weights = known * (areas[site] / np.bincount(site)[site])[:, None]
+    places = separate_places(readings.places)
+    return MapErrors(
+        limits,
+        own=(forecast.exceedance(limits) - happened) ** 2 * (1 + FITTED_TO_ALL / places),
+        base=(flat.exceedance - happened) ** 2,
+        happened=happened,
+        weights=weights / np.maximum(weights.sum(axis=0), 1e-300),
+        places=min(places, len(matched)),
+    )
 
 
 def matching_radii(points: Floats, chosen: Integers, weights: Floats, sites: Floats) -> Floats:
@@ -133,7 +157,7 @@ def _forecast(
     mean, variance = from_other_sites(process, readings, fit.evidence, chosen, radii)
     factor = calibration.relative_spread(readings.coordinates[chosen], rows_of(readings.covariates, chosen))
     spread = factor * np.sqrt(variance * (1 + calibration.optimism))
-    return Distribution(fit.transform, mean, spread, balanced_draws(calibration.pool, B, seed))
+    return Distribution(fit, mean, spread, balanced_draws(calibration.pool, B, seed))
 
 
 def _without_trend(fit: Fit, sites: Integers, areas: Floats) -> Process:

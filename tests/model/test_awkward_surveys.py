@@ -7,8 +7,9 @@ from scipy.special import ndtri
 from riskmap.model.anisotropy import strong_stretch
 from riskmap.model.marginal import typical_values
 from riskmap.model.readings import Readings
-from riskmap.model.screening import near_copies, wild_values
-from riskmap.validation.self_check import forecast_left_out, leave_one_out, map_skill, preference, surprises
+from riskmap.model.screening import near_copies
+from riskmap.model.wild import wild_values
+from riskmap.validation.self_check import forecast_left_out, leave_one_out, map_errors, preference, surprises
 from tests.surveys import brier, held, lognormal_survey, model_of, square_grid
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(120, 0, nugget=0.2)
@@ -86,7 +87,7 @@ def test_a_few_wells_with_daily_readings_do_not_stand_for_the_area(clean):
         np.vstack([PLACES, PLACES[wells]]),
         np.append(VALUES, VALUES[wells] * generator.lognormal(0, 0.3, 1092)),
     )
-    own, plain = (map_skill(one._fit, SITES, QUARTILES, 1000, 0) for one in (model, clean))
+    own, plain = (map_errors(one._fit, SITES, QUARTILES, 1000, 0).skill for one in (model, clean))
     assert own == pytest.approx(plain, abs=0.08)
     assert brier(model, SITES, TRUTH, QUARTILES) < 1.03 * brier(clean, SITES, TRUTH, QUARTILES)
 
@@ -189,7 +190,9 @@ def test_far_clusters_report_little_skill_and_keep_their_intervals():
             .forecasters["riskmap"]
             .skill[0]
         )
-        found.append([at_samples, map_skill(model._fit, sites, middle, 200, 0)[0], held(model, sites, truth)])
+        found.append(
+            [at_samples, map_errors(model._fit, sites, middle, 200, 0).skill[0], held(model, sites, truth)]
+        )
     at_samples, of_map, coverage = np.mean(found, axis=0)
     assert at_samples > 0.6 and of_map < 0.25 and coverage > 0.82
 
@@ -199,10 +202,11 @@ def test_the_maps_skill_is_near_the_real_one(clean):
     for places, values, sites, truth in (lognormal_survey(120, seed) for seed in range(4)):
         model, middle = model_of(places, values), np.median(values, keepdims=True)
         gaps.append(
-            map_skill(model._fit, sites, middle, 1000, 0)[0] - (1 - brier(model, sites, truth, middle) / 0.25)
+            map_errors(model._fit, sites, middle, 1000, 0).skill[0]
+            - (1 - brier(model, sites, truth, middle) / 0.25)
         )
     assert abs(np.mean(gaps)) < 0.08
-    assert max(map_skill(clean._fit, SITES + 5, QUARTILES, 1000, 0)) < 0.03
+    assert max(map_errors(clean._fit, SITES + 5, QUARTILES, 1000, 0).skill) < 0.03
 
 
 def test_sampling_that_follows_high_values_is_seen(clean):

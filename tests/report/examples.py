@@ -9,7 +9,7 @@ from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
-from riskmap.validation.scores import Scores, Validation
+from riskmap.validation.scores import RareForecasts, Scores, Validation
 from tests.builders import full_grid, polygons
 
 LAYERS = ("conditional", "unconditional", "trend", "variance", "extrapolated")
@@ -55,7 +55,15 @@ def example_hotspots(grid, thresholds):
 def example_validation(thresholds, method="leave_one_out", skill=0.4, **peer_skills):
     def scores(skill, coverage):
         bins = [{"forecast": p, "observed": p**1.2, "count": 20} for p in (0.1, 0.5, 0.9)]
-        return Scores([0.2 * (1 - skill)] * len(thresholds), [skill] * len(thresholds), None, coverage, bins)
+        return Scores(
+            [0.2 * (1 - skill)] * len(thresholds),
+            [skill] * len(thresholds),
+            None,
+            coverage,
+            bins,
+            [0.4] * len(thresholds),
+            RareForecasts(500, 1.2, 2),
+        )
 
     forecasters = {"riskmap": scores(skill, {"50": 0.5, "80": 0.7, "90": 0.75}), "base_rate": scores(0, {})}
     forecasters |= {name: scores(value, {}) for name, value in peer_skills.items()}

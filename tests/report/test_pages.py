@@ -176,7 +176,7 @@ def test_degrees_are_drawn_in_their_true_proportions():
 
 def test_rounding_never_promises_certainty():
     assert [share(part) for part in (0, 1e-5, 0.042, 0.999, 1)] == ["0%", "<0.1%", "4.2%", ">99%", "100%"]
-    assert [chance(probability) for probability in (0, 0.5, 1)] == ["<1%", "50%", ">99%"]
+    assert [chance(probability) for probability in (0, 0.5, 1)] == ["under 0.1%", "50%", "over 99.9%"]
     assert [number(value) for value in (1234567, 0.012345)] == ["1,230,000", "0.0123"]
 
 

@@ -76,6 +76,26 @@ class Sites:
         }
 
 
+@dataclass(frozen=True)
+class Merging:
+    """How the rows became samples."""
+
+    samples: Sites
+    rule: RepeatRule
+    bounds: Floats
+    """(2, rows): the least and the greatest that each row's value can be."""
+
+    def merge(self, values: Floats) -> Floats:
+        """From a value for each row to one for each sample."""
+        return self.samples.merge(values, self.rule)
+
+    def in_order(self) -> "Merging":
+        """Sample by sample and from low to high, so that nothing depends on the order in the file."""
+        order = np.lexsort((*self.bounds, self.samples.of_row))
+        samples = Sites(self.samples.rows, self.samples.of_row[order], self.samples.point_of_row[order])
+        return Merging(samples, self.rule, self.bounds[:, order])
+
+
 def find_sites(planar: Floats) -> Sites:
     order = np.lexsort((planar[:, 1], planar[:, 0]))
     planar = planar[order]

@@ -20,7 +20,7 @@ from riskmap.inputs.meaning.sentinels import matches_nodata, sentinel_warnings
 from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.possible import possible_values
-from riskmap.inputs.measured.repeats import find_sites
+from riskmap.inputs.measured.repeats import Merging, find_sites
 from riskmap.inputs.measured.stations import locate_at_stations
 from riskmap.inputs.measured.strays import check_strays, within_bounds
 from riskmap.inputs.measured.unlike import Likeness
@@ -87,6 +87,8 @@ class Survey:
     """The rows behind the values, site by site and in `unit`. A saved model has none."""
     covariates: Covariates = field(default_factory=dict)
     """A saved model has them in its fit instead."""
+    merging: Merging | None = None
+    """A saved model has none."""
 
     @property
     def is_censored(self) -> Flags:
@@ -165,10 +167,12 @@ def read_survey(
     )
     samples, rule = (sites.apart(), "min") if source.repeats == "keep" else (sites, source.repeats)
     merged_values = samples.merge(values, rule)
-    bounds = np.array([samples.merge(ends, rule) for ends in entries.bounds(source.non_detects, possible[0])])
+    merging = Merging(samples, rule, entries.bounds(source.non_detects, possible[0]))
     if to_fit:
+        # A substitute for a censored row can hide how the sites' other rows differ.
+        varying = values if (merging.bounds[0] < merging.bounds[1]).any() else merged_values
         # In the file's own coordinates, since a parallel is no longer straight once projected.
-        _require_mappable(unwrapped(xy[sites.rows], located.crs), merged_values, bounds, doubts)
+        _require_mappable(unwrapped(xy[sites.rows], located.crs), varying, merging.bounds, doubts)
     unlike_notes, unlike_warnings = likeness.findings(values)
     as_stated = measured.entries.take(rows).substituted(source.non_detects)
     by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
@@ -177,7 +181,7 @@ def read_survey(
         coordinates=xy[samples.rows],
         planar=planar[samples.rows],
         values=merged_values,
-        bounds=bounds,
+        bounds=np.array([merging.merge(ends) for ends in merging.bounds]),
         frame=frame,
         counts=RowCounts(
             read=len(records) + sum(records.skipped.values()),
@@ -211,6 +215,7 @@ def read_survey(
             name: found[members if name in columns else samples.rows].column()
             for name, found in covariates.items()
         },
+        merging=merging,
     )
 
 

@@ -1,0 +1,57 @@
+"""The simplest model: every place has the samples' own distribution. It stands in for a fit that fails."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
+from riskmap.model.effects import Effects
+from riskmap.model.evidence import Normal
+from riskmap.model.fitted import Account, Calibration, Fit
+from riskmap.model.marginal import typical_values
+from riskmap.model.normal_scores import plain_knots
+from riskmap.model.pool import NORMAL_QUANTILES, standardised
+from riskmap.model.process import Process
+from riskmap.model.surface import Surface
+from riskmap.model.transform import Transform
+
+# The solvers need a term, so there is one that is too slight to matter.
+SLIGHT_WEIGHT = 1e-6
+
+
+def flattened(fit: Fit, warning: str) -> Fit:
+    """With no trend, effect or correlation, for the readings of `fit`. Its wild values stay wild."""
+    readings = fit.readings[~fit.wild]
+    shown = readings.representative()
+    knots = plain_knots(typical_values(readings.low[shown], readings.high[shown]))
+    transform = Transform(
+        "normal_score", floor=fit.transform.floor, knots=knots, ceiling=fit.transform.ceiling
+    )
+
+    term = Terms(np.array([EXPONENTIAL]), np.ptp(readings.places, axis=0).max(keepdims=True))
+    correlation = Correlation(term, np.array([SLIGHT_WEIGHT]))
+    effects = Effects.none(fit.process.effects.basis)
+    process = Process(Surface.constant(0.0), Surface.constant(0.0), correlation, effects=effects)
+    calibration = Calibration(
+        standardised(NORMAL_QUANTILES),
+        pool_error=len(readings.places) ** -0.5,
+        strays=fit.calibration.strays,
+        is_resampled=False,
+    )
+
+    notes = {
+        "fallback": True,
+        "bandwidths": fit.account.notes["bandwidths"] | {"trend": None, "variance": None},
+        "bias_correction": {"rounds": 0, "variance_factor": 1.0},
+    }
+    curves = fit.account.curves | {"corrected": np.ones(len(fit.account.curves["lag"]))}
+    # No reading tells anything of another place, so their scores do not matter.
+    zeros = np.zeros(len(fit.readings))
+    return replace(
+        fit,
+        transform=transform,
+        evidence=Normal(zeros, zeros),
+        process=process,
+        calibration=calibration,
+        account=Account(notes, curves, (*fit.warnings, warning)),
+    )
