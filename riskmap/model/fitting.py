@@ -13,10 +13,10 @@ from riskmap.model.readings import Readings
 from riskmap.model.screening import near_copies
 from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
-from riskmap.model.transform import in_large_tie
 from riskmap.progress import Progress, silent
 
 FEW_POINTS = 50
+LARGE_TIE = 0.1
 
 
 def fit_model(
@@ -62,14 +62,23 @@ def fit_readings(
             f"{len(readings.places)} points are few for this method, so the probabilities are rough.",
         )
     allows_ties = settings.preset == "default" and settings.transform in ("auto", "normal_score")
-    if not allows_ties and (tied := in_large_tie(readings.middle) & readings.exact).any():
-        warnings += (
-            f"{tied.mean():.0%} of the samples repeat a common value, such as {readings.low[tied][0]:g}. "
-            "These settings do not allow for that, and probabilities may be far off. The default preset and "
-            "transform do.",
-        )
+    if not allows_ties:
+        warnings += _tie_warnings(readings)
     return (fit_as_published if settings.preset == "paper" else fit_default)(
         readings, settings, warnings, progress
+    )
+
+
+def _tie_warnings(readings: Readings) -> tuple[str, ...]:
+    """For settings that take every value as exact. A tie does harm once it holds enough of the samples."""
+    values, counts = np.unique(readings.low[readings.exact], return_counts=True)
+    is_large = counts >= max(LARGE_TIE * len(readings), 4)
+    if not is_large.any():
+        return ()
+    return (
+        f"{counts[is_large].sum() / len(readings):.0%} of the samples repeat a common value, such as "
+        f"{values[is_large][0]:g}. These settings do not allow for that, and probabilities may be far off. "
+        "The default preset and transform do.",
     )
 
 

@@ -15,7 +15,7 @@ RANK_TOLERANCE = 1.3
 # The outermost knots lie about this many standard deviations past the data.
 FAR_SCORE = 50.0
 # A plain gap in the values is widened by this much score.
-GAP_SCORE = 1.5
+GAP_SCORE = 2.5
 # Less than half of that goes to the background's side, as kriging wears the edge of a hot spot down.
 BACKGROUND_SHARE_OF_GAP = 1 / 3
 # A gap starts to count at this many times the spread of the values below it, and is plain at twice that.

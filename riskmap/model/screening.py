@@ -10,7 +10,6 @@ from riskmap.arrays import Flags
 from riskmap.kriging.neighbours import local_spacing
 from riskmap.limits import MIN_POINTS
 from riskmap.model.readings import Readings
-from riskmap.model.transform import in_large_tie
 
 # A copy lies within the first of these shares of the spacing around it, or if its value is rare, the last.
 COPY_REACHES = (0.25, 0.5, 1, 2)
@@ -26,8 +25,8 @@ def near_copies(readings: Readings) -> Flags:
     """Rows that say the same as an earlier one at almost the same place, as after rounding coordinates.
 
     Values agree by chance too, so they count only if near pairs agree far more often than other neighbours
-    do, and than they come as close as can be without agreeing. Non-detects and dry days prove nothing, as
-    they agree wherever the field is low. A value that hardly any other row has may be a copy from afar.
+    do, and than they come as close as can be without agreeing. Non-detects prove nothing, and a value
+    proves the less the more rows have it. One that hardly any other row has may be a copy from afar.
     """
     points, count = readings.coordinates, len(readings)
     gaps, others = KDTree(points).query(points, min(2 * COPIES_SOUGHT + 1, count))
@@ -38,18 +37,22 @@ def near_copies(readings: Readings) -> Flags:
     earlier = readings.site[others] < readings.site[:, None]
     gaps /= local_spacing(readings.places)[readings.site, None]
     near = gaps < COPY_REACHES[0]
-    telling = earlier & (readings.exact & ~in_large_tie(readings.middle))[:, None]
+    telling = earlier & readings.exact[:, None]
     rare = telling & (ties[level] <= COPIES_SOUGHT)[:, None]
+    weights = np.broadcast_to(np.minimum(COPIES_SOUGHT / ties[level], 1)[:, None] ** 2, same.shape)
 
     def agree_too_often(pairs: Flags, rate: float, deviations: float = 4) -> bool:
-        expected = max(rate * pairs.sum(), almost[pairs].sum() / 2)
-        return bool(same[pairs].sum() >= COPY_ODDS * expected + deviations * np.sqrt(expected) + 1)
+        expected = max(rate * weights[pairs].sum(), weights[pairs & almost].sum() / 2)
+        return bool(weights[pairs & same].sum() >= COPY_ODDS * expected + deviations * np.sqrt(expected) + 1)
 
-    rate = (same[telling & ~near].sum() + 1) / ((telling & ~near).sum() + 2)
+    apart = telling & ~near
+    rate = (weights[apart & same].sum() + 1) / (weights[apart].sum() + 2)
     suspects = earlier & near & agree_too_often(telling & near, rate)
+    # However rare a value is, there are only so many that a row could have.
+    least_rate = 1 / len(ties)
     for inner, outer in pairwise(COPY_REACHES):
         within = rare & (gaps < outer)
-        if agree_too_often(within, 1 / count) and agree_too_often(within & (gaps >= inner), 1 / count, 1):
+        if agree_too_often(within, least_rate) and agree_too_often(within & (gaps >= inner), least_rate, 1):
             suspects = within | (earlier & near)
     return np.asarray((same & suspects).any(axis=1))
 

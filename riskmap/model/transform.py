@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from riskmap.arrays import Flags, Floats
+from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.model.normal_scores import along, normal_score_knots
 
-LARGE_SHARE = 0.1
 # Far more than any measurement's, and still finite in single precision when it is undone.
 LARGEST_LOGARITHM = 70.0
 # All knots but the outermost have scores within this reach.
@@ -109,11 +108,6 @@ class Transform:
         left = np.searchsorted(scores, middles).clip(1, len(scores) - 1) - 1
         slopes = np.diff(values)[left] / np.diff(scores)[left]
         return np.array([values[left] - slopes * scores[left], slopes], np.float32)
-
-
-def in_large_tie(values: Floats) -> Flags:
-    _, level, counts = np.unique(values, return_inverse=True, return_counts=True, equal_nan=False)
-    return counts[level] >= max(LARGE_SHARE * len(values), 4)
 
 
 def possible_transforms(values: Floats) -> list[str]:

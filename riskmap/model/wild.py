@@ -49,13 +49,16 @@ def _wild_above(readings: Readings, values: Floats, usual: Integers) -> Flags:
     heights = values - np.median(values[usual])
     is_wild = np.zeros(len(heights), bool)
     for lowest in _tiers(heights, usual, LEAST_SPREAD_LEFT if readings.covariates else 1.0)[::-1]:
-        tier = (heights >= lowest) & ~is_wild
-        # Clipped, the extremes of other tiers and of the other tail do not swamp the model.
-        clipped = heights.clip(np.quantile(heights[usual], 0.02), heights[tier].max())
+        ordinary = heights < lowest
+        tier = ~ordinary & ~is_wild
+        # No one site may stand out in the model, or some effect would be bent to fit it, and so confirm it.
+        # Nor may the extremes of other tiers, or of the other tail.
+        top_site = readings.site[tier][heights[tier].argmax()]
+        highest = heights[ordinary | (tier & (readings.site != top_site))].max()
+        clipped = heights.clip(np.quantile(heights[usual], 0.02), highest)
         forecasts, effects = _forecasts(readings, clipped, np.flatnonzero(tier))
         if forecasts.mean() >= CONFIRMING_SHARE * heights[tier].mean():
             break
-        ordinary = heights < lowest
         spread_left = np.std((clipped - effects)[ordinary]) / np.std(clipped[ordinary])
         if lowest in _tiers(heights, usual, float(np.clip(spread_left, LEAST_SPREAD_LEFT, 1))):
             is_wild |= tier

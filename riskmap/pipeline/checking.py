@@ -42,7 +42,7 @@ def check_fit(
     bootstrap = job.config.bootstrap
     with journal.timing("leave_one_out"):
         errors = map_errors(model.fit, sites, thresholds, bootstrap.B, bootstrap.seed)
-        if failing := failing_thresholds(errors):
+        if failing := failing_thresholds(model.fit, sites, errors):
             model = replace(model, fit=fallback(model.fit, failing))
             errors = map_errors(model.fit, sites, thresholds, bootstrap.B, bootstrap.seed)
         left = forecast_left_out(model.fit, bootstrap.B, bootstrap.seed)

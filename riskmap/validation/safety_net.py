@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from riskmap.arrays import Floats
 from riskmap.errors import InputError
 from riskmap.model.fitted import Fit
 from riskmap.model.flat import flattened
+from riskmap.risk.support import Support
 from riskmap.validation.self_check import MapErrors, map_errors
 
 # A map is clearly worse if its Brier score is over this many times the base rate's ...
@@ -20,8 +22,17 @@ USUAL_LEVELS = (0.1, 0.5, 0.9)
 DRAWS = 1000
 
 
-def failing_thresholds(errors: MapErrors) -> list[float]:
-    """Those at which the map is clearly worse than the base rate."""
+def failing_thresholds(fit: Fit, sites: Floats, errors: MapErrors) -> list[float]:
+    """Those at which the map is clearly worse than the base rate, from its `errors` at the `sites`."""
+    failing = _clearly_worse(errors)
+    if failing and (is_far := Support(fit.coordinates).far_outside(sites)).any():
+        # Far away, the samples' own rate is no fair rival, and the part among them may still be sound.
+        near = fit.coordinates if is_far.all() else sites[~is_far]
+        failing = _clearly_worse(map_errors(fit, near, failing, DRAWS, seed=0))
+    return failing
+
+
+def _clearly_worse(errors: MapErrors) -> list[float]:
     excess = errors.own - WORSE_FACTOR * errors.base
     mean = (errors.weights * excess).sum(axis=0)
     variance = (errors.weights * (excess - mean) ** 2).sum(axis=0)
@@ -53,7 +64,7 @@ def fallback(fit: Fit, failing: Sequence[float]) -> Fit:
 def safeguarded(fit: Fit, thresholds: Sequence[float] = ()) -> Fit:
     """The fit, or its `fallback` if it fails among its own samples."""
     errors = map_errors(fit, fit.coordinates, thresholds or _usual_thresholds(fit), DRAWS, seed=0)
-    failing = failing_thresholds(errors)
+    failing = _clearly_worse(errors)
     return fallback(fit, failing) if failing else fit
 
 
