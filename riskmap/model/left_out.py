@@ -9,6 +9,8 @@ from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 
 MOST_LEVERAGE = 0.95
+# In standard deviations of the scores. An interval this narrow teaches the same whatever its forecast.
+NARROW_INTERVAL = 0.3
 
 
 def from_other_sites(
@@ -54,7 +56,7 @@ def from_other_readings(process: Process, readings: Readings, evidence: Normal, 
 
 def propagate(process: Process, readings: Readings, bounds: Floats, evidence: Normal, sweeps: int) -> Normal:
     """The evidence of readings whose scores lie within `bounds`, brought into line with the process."""
-    censored = np.flatnonzero(bounds[0] < bounds[1])
+    censored = np.flatnonzero(bounds[1] - bounds[0] > NARROW_INTERVAL * evidence.mean.std())
     for _ in range(sweeps if len(censored) else 0):
         forecast = from_other_readings(process, readings, evidence, censored)
         weighed = weigh_intervals(bounds[:, censored], forecast, evidence.take(censored))

@@ -31,7 +31,7 @@ POOL_ROWS, POOL_COLUMNS = 8192, 16
 FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH, NUGGET, STRAYS, CREDIT = range(9)
 ALL = slice(None)
 # Normal errors are looked up in steps of this size, as far out as the pool's ends.
-SHAPE_STEP, SHAPE_REACH = 1 / 2048, 4
+SHAPE_STEP, SHAPE_REACH = 1 / 512, 4
 
 
 def batches(count: int, numbers_each: int) -> list[slice]:
