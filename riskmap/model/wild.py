@@ -16,7 +16,9 @@ from riskmap.model.transform import Transform
 # An extreme value lies this many standard deviations from the median. The gap below it is this share of the
 # next value's distance from the median.
 EXTREME_SCORE, EXTREME_GAP = 4.0, 0.7
-# Both shrink with the spread that the covariates leave, but to no less than this share.
+# The standard deviation is told from this quantile, which the extremes do not move.
+SHOULDER = 0.9
+# That distance and that gap shrink with the spread that the covariates leave, but to no less than this share.
 LEAST_SPREAD_LEFT = 0.5
 # Extremes are a finding if forecasts from the other sites go this share of the way up to them.
 CONFIRMING_SHARE = 0.25
@@ -55,14 +57,20 @@ def _wild_above(readings: Readings, values: Floats, usual: Integers) -> Flags:
         # Nor may the extremes of other tiers, or of the other tail.
         top_site = readings.site[tier][heights[tier].argmax()]
         highest = heights[ordinary | (tier & (readings.site != top_site))].max()
-        clipped = heights.clip(np.quantile(heights[usual], 0.02), highest)
+        clipped = heights.clip(np.quantile(heights[usual], 1 - SHOULDER), highest)
         forecasts, effects = _forecasts(readings, clipped, np.flatnonzero(tier))
         if forecasts.mean() >= CONFIRMING_SHARE * heights[tier].mean():
             break
-        spread_left = np.std((clipped - effects)[ordinary]) / np.std(clipped[ordinary])
-        if lowest in _tiers(heights, usual, float(np.clip(spread_left, LEAST_SPREAD_LEFT, 1))):
+        if lowest in _tiers(heights, usual, _spread_left(clipped[ordinary], effects[ordinary])):
             is_wild |= tier
     return is_wild & readings.exact
+
+
+def _spread_left(values: Floats, effects: Floats) -> float:
+    """The share of the values' standard deviation that the effects, as `Effects.at` gives them, leave."""
+    # Fitted effects follow the noise too. As in Mallows's Cp, twice their own variance makes up for that.
+    variance = np.var(values - effects[:, 0]) + 2 * np.var(effects[:, 1:], axis=0).sum()
+    return float(np.clip(np.sqrt(variance / values.var()), LEAST_SPREAD_LEFT, 1))
 
 
 def _tiers(heights: Floats, usual: Integers, spread_left: float) -> Floats:
@@ -71,9 +79,9 @@ def _tiers(heights: Floats, usual: Integers, spread_left: float) -> Floats:
     if not len(above):
         return np.empty(0)
     # Where nearly all values are tied, as on a dry day, the spread is that of the others.
-    shoulder = max(np.quantile(heights[usual], 0.9), np.quantile(above, 0.75))
+    shoulder = max(np.quantile(heights[usual], SHOULDER), np.quantile(above, 0.75))
     top = np.unique(heights[heights >= shoulder])
-    is_far = top[1:] > spread_left * EXTREME_SCORE * shoulder / ndtri(0.9)
+    is_far = top[1:] > spread_left * EXTREME_SCORE * shoulder / ndtri(SHOULDER)
     is_apart = np.diff(top) > spread_left * EXTREME_GAP * top[:-1]
     return top[1:][is_far & is_apart]
 
@@ -84,4 +92,4 @@ def _forecasts(readings: Readings, values: Floats, chosen: Integers) -> tuple[Fl
     basis = Basis.of(plain.places, plain.covariates)
     draft = Drafting(plain, Transform(), Likelihood(plain.places), basis).first(values)
     forecasts = from_other_sites(draft.process, plain, draft.evidence, chosen)
-    return forecasts.mean, draft.process.effects.expected(plain.coordinates, plain.covariates)
+    return forecasts.mean, draft.process.effects.at(plain.coordinates, plain.covariates)

@@ -66,14 +66,15 @@ def test_useless_constant_collinear_and_lonely_covariates_do_no_harm(plain):
     )
 
 
-def test_beyond_the_samples_the_effect_levels_off_and_the_spread_grows(model):
+def test_beyond_the_samples_the_effect_goes_on_ever_slower_and_the_spread_grows(model):
     sites = np.full((4, 2), 0.5)
     there = {
         "height": [HERE["height"].max(), 150, 1000, HERE["height"].max()],
         "rock": ["clay"] * 3 + ["peat"],
     }
     trend, variance = model.trend(sites, covariates=there), model.variance(sites, covariates=there)
-    assert trend[1:3] == pytest.approx([trend[0]] * 2)
+    slopes = np.diff(trend[:3]) / np.diff(there["height"][:3])
+    assert slopes[0] < 2 * slopes[1] < 0
     assert variance[0] < variance[1] < variance[2] and variance[3] > 1.2 * variance[0]
 
 

@@ -45,6 +45,28 @@ def test_the_default_points_to_keep_and_the_report_says_which_question_it_answer
     assert np.mean(of_readings * (1 - of_readings)) > 1.5 * np.mean(of_means * (1 - of_means))
 
 
+@pytest.mark.parametrize("rule", ["mean", "median", "max"])
+def test_an_old_high_detection_limit_changes_a_map_of_merged_visits_little(riskmap, rule):
+    def visits(number, cells):
+        leads = float(cells[3]) * np.random.default_rng(number).lognormal(0, 0.1, 6)
+        return [with_lead(cells, round(lead, 1)) for lead in leads]
+
+    line = f"run job.yaml -t 45 --set data.repeats={rule}"
+    rewrite(visits)
+    riskmap(line)
+    measured = read_map("out/conditional_45.tif")
+    rewrite(lambda number, cells: [with_lead(cells, "<200") if number % 6 < 4 else cells])
+    riskmap(line)
+    assert np.abs(read_map("out/conditional_45.tif") - measured).mean() < 0.06
+
+
+def test_a_probability_too_small_to_resolve_is_not_called_zero(riskmap):
+    for replicates, words in ((1000, "under 0.1%"), (200, "under 0.5%")):
+        said = riskmap(f"run job.yaml -t 500 --set output.report=true --set bootstrap.B={replicates}").stderr
+        assert f"across {words} of the mapped area" in Path("out/report.html").read_text()
+        assert f"({words})" in said
+
+
 def test_a_wild_value_is_named_by_line_and_listed_first(riskmap):
     rewrite(lambda number, cells: [with_lead(cells, 1999.9) if number == 6 else cells])
     assert "survey.csv, line 8 (1999.9)" in riskmap("run job.yaml --set output.report=true").stderr

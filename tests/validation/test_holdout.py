@@ -31,9 +31,21 @@ def test_scores_of_an_ideal_forecast_match_theory():
         scores = result.forecasters["riskmap"]
         assert scores.brier == pytest.approx([1 / 6], abs=0.004)
         assert scores.skill == pytest.approx([1 / 3], abs=0.016)
+        # The probabilities are uniform, so their entropy is 1/2 on average.
+        assert scores.log_score == pytest.approx([0.5], abs=0.01)
+        rare = scores.under_1_percent
+        assert (rare.count, rare.expected) == pytest.approx((200, 1), rel=0.2) and rare.observed <= 4
         assert scores.crps == pytest.approx(np.pi**-0.5, abs=0.01)
         assert scores.coverage == pytest.approx({"50": 0.5, "80": 0.8, "90": 0.9}, abs=0.01)
         assert all(abs(row["forecast"] - row["observed"]) < 0.04 for row in scores.reliability)
+
+
+def test_a_sure_forecast_that_fails_is_counted_and_costs_a_finite_score():
+    sure = Prediction(np.array([[0.0], [0.005], [0.01], [0.5]]), np.zeros((4, len(LEVELS))))
+    readings = Readings.of(np.arange(8.0).reshape(4, 2), np.array([9.0, 1, 9, 9]))
+    scores = compare("test", {"base_rate": sure}, readings, np.array([5.0]), False).forecasters["base_rate"]
+    assert vars(scores.under_1_percent) == {"count": 2, "expected": 0.005, "observed": 1}
+    assert scores.log_score == pytest.approx([-np.log([0.0005, 0.995, 0.01, 0.5]).mean()])
 
 
 def test_leave_one_out_is_the_literal_thing():
