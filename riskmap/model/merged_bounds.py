@@ -11,7 +11,7 @@ SETTLING_ROUNDS, COUNTED_ROUNDS = 60, 100
 # The bounds lie this many standard deviations from the statistic's expected value.
 HALF_WIDTH = 2.0
 # Before the rows are seen, their spreads between sites and at a site are taken to be these, as surely as
-# this number of rows would tell. They are in logarithms, or else in standard deviations of the stated numbers.
+# so many rows would tell. They are in logarithms, or else in standard deviations of the stated numbers.
 USUAL_BETWEEN, USUAL_WITHIN, PRIOR_ROWS = 1.0, 0.5, 1
 
 
