@@ -134,7 +134,7 @@ class Model:
 
     def describe(self) -> dict[str, Any]:
         """The transform, bandwidths, variogram and warnings, as plain values."""
-        return {**self._fit.describe(), "warnings": list(self._fit.warnings)}
+        return {**self._fit.describe(), "warnings": [message.text for message in self._fit.account.messages]}
 
     def _where(self, sites: ArrayLike, covariates: Columns | None) -> tuple[Floats, Covariates]:
         places = as_sites(sites)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from riskmap.messages import Message, listening, repeat
+
 Result = TypeVar("Result")
 
 
@@ -17,14 +19,20 @@ class Memo:
     """
 
     def __init__(self) -> None:
-        self._last: dict[str, tuple[object, Any]] = {}
+        self._last: dict[str, tuple[object, Any, list[Message]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """It serves while work is prepared, and does not travel with it."""
         return Memo, ()
 
     def get(self, name: str, basis: object, make: Callable[[], Result]) -> Result:
-        """`basis` is all that the result depends on and that can differ between the jobs."""
+        """`basis` is all that the result depends on and that can differ between the jobs.
+
+        What `make` says is said again to each job that gets its result.
+        """
         if name not in self._last or self._last[name][0] != basis:
-            self._last[name] = basis, make()
-        return self._last[name][1]
+            with listening() as heard:
+                self._last[name] = basis, make(), heard
+        _, result, messages = self._last[name]
+        repeat(messages)
+        return result

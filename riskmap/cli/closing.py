@@ -67,7 +67,7 @@ def _risk(summary: Summary) -> Table:
         ]
     columns["Skill"] = [_score(skill, ".2f") for skill in summary["map_skill"]]
     event = "below" if summary["direction"] == "below" else "at or above"
-    title = f"{summary['input']['variable']} {event} each threshold"
+    title = f"{summary['input']['substance'] or summary['input']['variable']} {event} each threshold"
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)))
 
 

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from riskmap.codes import Code
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
@@ -245,6 +246,10 @@ class Config(Section):
     )
     plan: PlanSection = Field(default=PlanSection(), description="What `riskmap plan` does.")
     output: Output = Field(default=Output(), description="What is written, and where.")
+    accept: list[Code] = Field(
+        default=[],
+        description="Codes of warnings that you have seen, such as [crowded-samples]. They become notes.",
+    )
 
     @model_validator(mode="after")
     def _hold_the_paper_to_plain_values(self) -> Self:

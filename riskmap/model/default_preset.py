@@ -36,7 +36,7 @@ FINAL_SWEEPS = 4
 STAGES = 4
 
 
-def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], progress: Progress) -> Fit:
+def fit_default(given: Readings, settings: Settings, progress: Progress) -> Fit:
     progress("Fitting", 0, STAGES)
     is_revisited, given = given.has_repeats, with_pairs_joined(given)
     is_wild = wild_values(given)
@@ -82,7 +82,7 @@ def fit_default(given: Readings, settings: Settings, warnings: tuple[str, ...], 
             strays=strays_among(given, is_wild),
         ),
         is_revisited=is_revisited,
-        account=Account(notes, found.curves, warnings),
+        account=Account(notes, found.curves),
     )
 
 

@@ -1,12 +1,14 @@
 """A fitted model: transform(Y(x)) = trend(x) + effects(x) + sqrt(variance(x)) * error(x) + scatter."""
 
+from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskmap.arrays import Covariates, Flags, Floats
+from riskmap.messages import Message
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
 from riskmap.model.process import Process
@@ -57,7 +59,7 @@ class Account:
 
     notes: dict[str, Any] = field(default_factory=dict)
     curves: dict[str, Floats] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    messages: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,9 @@ class Fit:
     is_revisited: bool = False
     """Sites were sampled more than once, so even at a sample the question is about a new reading."""
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.account.warnings
+    def with_messages(self, messages: Iterable[Message]) -> "Fit":
+        """With these after its own. They are said wherever the fit is used."""
+        return replace(self, account=replace(self.account, messages=(*self.account.messages, *messages)))
 
     @property
     def coordinates(self) -> Floats:

@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmap.arrays import Covariates
+from riskmap.codes import Code
 from riskmap.errors import InputError
+from riskmap.messages import listening, say
 from riskmap.model.checks import as_sites, require_detections, require_mappable
 from riskmap.model.default_preset import fit_default
 from riskmap.model.fitted import Fit
@@ -36,50 +38,55 @@ def fit_model(
         )
     require_mappable(points, numbers)
     readings = Readings.of(points, numbers, covariates=covariates).merged()
-    merged = len(numbers) - len(readings)
-    warning = f"{merged} samples at repeated locations were merged by their mean."
-    return fit_readings(readings, settings, progress, (warning,) if merged else ())
+    with listening() as heard:
+        if merged := len(numbers) - len(readings):
+            say(Code.ROWS, f"{merged} samples at repeated locations were merged by their mean.")
+    return fit_readings(readings, settings, progress).with_messages(heard)
 
 
-def fit_readings(
-    readings: Readings, settings: Settings, progress: Progress = silent, warnings: tuple[str, ...] = ()
-) -> Fit:
+def fit_readings(readings: Readings, settings: Settings, progress: Progress = silent) -> Fit:
+    """The fit keeps what there is to say of it, as it may be saved and used much later."""
+    with listening() as heard:
+        readings = _screened(readings, settings)
+    fit = fit_as_published if settings.preset == "paper" else fit_default
+    return fit(readings, settings, progress).with_messages(heard)
+
+
+def _screened(readings: Readings, settings: Settings) -> Readings:
+    """Without copies. Readings that cannot be mapped are refused."""
     if settings.preset == "paper" and readings.covariates:
         raise InputError(
             "The method as published takes no covariates. Remove them, or use the default preset."
         )
     if settings.preset == "default" and (copies := near_copies(readings)).any():
         readings = readings[~copies]
-        warnings += (
+        say(
+            Code.COPIES,
             f"{copies.sum():,} samples repeat the value of another at almost the same place, as when "
             "rows are copied with rounded coordinates. Each such pair counts as one sample.",
         )
     require_detections(readings.low, readings.high)
     require_mappable(readings.places, readings.middle)
     _require_scatter(readings)
-    if len(readings.places) < FEW_POINTS:
-        warnings += (
-            f"{len(readings.places)} points are few for this method, so the probabilities are rough.",
-        )
+    if (count := len(readings.places)) < FEW_POINTS:
+        say(Code.FEW_POINTS, f"{count} points are few for this method, so the probabilities are rough.")
     allows_ties = settings.preset == "default" and settings.transform in ("auto", "normal_score")
     if not allows_ties:
-        warnings += _tie_warnings(readings)
-    return (fit_as_published if settings.preset == "paper" else fit_default)(
-        readings, settings, warnings, progress
-    )
+        _check_ties(readings)
+    return readings
 
 
-def _tie_warnings(readings: Readings) -> tuple[str, ...]:
+def _check_ties(readings: Readings) -> None:
     """For settings that take every value as exact. A tie does harm once it holds enough of the samples."""
     values, counts = np.unique(readings.low[readings.exact], return_counts=True)
     is_large = counts >= max(LARGE_TIE * len(readings), 4)
-    if not is_large.any():
-        return ()
-    return (
-        f"{counts[is_large].sum() / len(readings):.0%} of the samples repeat a common value, such as "
-        f"{values[is_large][0]:g}. These settings do not allow for that, and probabilities may be far off. "
-        "The default preset and transform do.",
-    )
+    if is_large.any():
+        say(
+            Code.LARGE_TIE,
+            f"{counts[is_large].sum() / len(readings):.0%} of the samples repeat a common value, such as "
+            f"{values[is_large][0]:g}. These settings do not allow for that, and probabilities may be far "
+            "off. The default preset and transform do.",
+        )
 
 
 def _require_scatter(readings: Readings) -> None:

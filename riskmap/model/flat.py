@@ -7,7 +7,7 @@ import numpy as np
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
-from riskmap.model.fitted import Account, Calibration, Fit
+from riskmap.model.fitted import Calibration, Fit
 from riskmap.model.marginal import typical_values
 from riskmap.model.normal_scores import plain_knots
 from riskmap.model.pool import NORMAL_QUANTILES, standardised
@@ -19,7 +19,7 @@ from riskmap.model.transform import Transform
 SLIGHT_WEIGHT = 1e-6
 
 
-def flattened(fit: Fit, warning: str) -> Fit:
+def flattened(fit: Fit) -> Fit:
     """With no trend, effect or correlation, for the readings of `fit`. Its wild values stay wild."""
     readings = fit.readings[~fit.wild]
     shown = readings.representative()
@@ -53,5 +53,5 @@ def flattened(fit: Fit, warning: str) -> Fit:
         evidence=Normal(zeros, zeros),
         process=process,
         calibration=calibration,
-        account=Account(notes, curves, (*fit.warnings, warning)),
+        account=replace(fit.account, notes=notes, curves=curves),
     )

@@ -44,9 +44,7 @@ class _Errors:
     curves: dict[str, Floats]
 
 
-def fit_as_published(
-    readings: Readings, settings: Settings, warnings: tuple[str, ...], progress: Progress
-) -> Fit:
+def fit_as_published(readings: Readings, settings: Settings, progress: Progress) -> Fit:
     coordinates, values = readings.places, readings.low
     transform = fit_transform(
         "none" if settings.transform == "auto" else settings.transform, values, settings.possible
@@ -86,7 +84,7 @@ def fit_as_published(
         ),
         calibration=Calibration(standardised(errors.decorrelated)),
         preset="paper",
-        account=Account(notes, errors.curves, warnings),
+        account=Account(notes, errors.curves),
     )
 
 

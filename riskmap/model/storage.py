@@ -7,7 +7,9 @@ from typing import Any, get_args
 import numpy as np
 
 from riskmap.arrays import holds_classes
+from riskmap.codes import Code
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
+from riskmap.messages import Message
 from riskmap.model.basis import Basis, Part, Shape
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
@@ -38,7 +40,7 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "covariates": list(readings.covariates),
         **{name: one.basis.parts for name, one in effects.items()},
         "notes": fit.account.notes,
-        "warnings": fit.warnings,
+        "messages": [message.to_json() for message in fit.account.messages],
     }
     arrays = {
         "description": np.array(json.dumps(words)),
@@ -93,9 +95,10 @@ def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def from_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """There, effects ended with the samples' range, joint replicates resampled the pool, a wild value
-    counted only near itself, and a logarithm had no end."""
+    counted only near itself, a logarithm had no end, and messages had no codes."""
     words = json.loads(str(arrays["description"]))
     words |= {
+        "messages": [Message(Code.EARLIER_WARNING, "warning", text).to_json() for text in words["warnings"]],
         "straight_from": None,
         "is_resampled": True,
         "strays": [],
@@ -133,7 +136,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
         process,
         calibration,
         words["preset"],
-        Account(words["notes"], curves, tuple(words["warnings"])),
+        Account(words["notes"], curves, tuple(map(Message.from_json, words["messages"]))),
         bool(words["is_revisited"]),
     )
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame
 from riskmap.inputs.measured.survey import RowCounts, Survey
@@ -35,6 +36,13 @@ class Origin:
     recipe: dict[str, Any]
     """The data file's checksum and the settings that shaped the fit, by config key."""
     version: str
+    substance: str | None = None
+    """What the rows were selected for, where the value column has a name such as Result."""
+
+    @property
+    def name(self) -> str:
+        """Of what was measured, for a reader."""
+        return self.substance or self.variable
 
 
 @dataclass(frozen=True)
@@ -53,8 +61,8 @@ def write_model(path: Path, model: SavedModel) -> None:
         "counts": asdict(survey.counts),
         "detection_limits": survey.detection_limits,
         "checksum": survey.checksum,
-        "notes": survey.notes,
-        "warnings": survey.warnings,
+        "messages": [message.to_json() for message in survey.messages],
+        "has_merged_readings": survey.has_merged_readings,
         "unit": survey.unit,
         "possible": [end if np.isfinite(end) else None for end in survey.possible],
         "line_word": survey.line_word,
@@ -64,6 +72,7 @@ def write_model(path: Path, model: SavedModel) -> None:
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "samples": np.column_stack([survey.coordinates, survey.planar, survey.values]),
         "bounds": survey.bounds,
+        "extremes": survey.extremes,
         "lines": survey.lines,
         **{FIT + name: array for name, array in to_arrays(model.fit).items()},
     }
@@ -96,6 +105,8 @@ def read_model(path: Path) -> SavedModel:
 
 def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
     header = json.loads(np.asarray(archive["header"]).tobytes())
+    if version < 3:
+        header = _with_coded_messages(header)
     arrays = {name.removeprefix(FIT): archive[name] for name in archive if name.startswith(FIT)}
     for migrate in MIGRATIONS[version - 1 :]:
         arrays = migrate(arrays)
@@ -106,6 +117,9 @@ def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
     bounds, lines = (samples[:, [4, 4]].T, None) if version == 1 else (archive["bounds"], archive["lines"])
     if bounds.shape != (2, len(samples)) or (lines is not None and lines.shape != (len(samples),)):
         raise ValueError("its samples do not match their bounds or lines")
+    extremes = samples[:, [4, 4]].T if version < 3 else archive["extremes"]
+    if extremes.shape != bounds.shape:
+        raise ValueError("its samples do not match their rows")
     floor, ceiling = header.get("possible", (None, None))
     survey = Survey(
         coordinates=samples[:, :2],
@@ -116,11 +130,26 @@ def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
         counts=RowCounts(**header["counts"]),
         detection_limits=tuple(header["detection_limits"]),
         checksum=header["checksum"],
-        notes=tuple(header["notes"]),
-        warnings=tuple(header["warnings"]),
+        extremes=extremes.astype(float),
+        has_merged_readings=bool(header["has_merged_readings"]),
+        messages=tuple(map(Message.from_json, header["messages"])),
         unit=header.get("unit"),
         possible=(-np.inf if floor is None else floor, np.inf if ceiling is None else ceiling),
         lines=lines,
         line_word=header.get("line_word", "line"),
     )
     return SavedModel(fit, survey, Origin(**header["origin"]))
+
+
+def _with_coded_messages(header: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 and 2 kept only the words of their messages, and of their reasons for merging rows."""
+    counts = RowCounts(**header["counts"])
+    messages = [
+        *(Message(Code.READ_AS, "note", text) for text in header["notes"]),
+        *(Message(Code.ROWS, "note", sentence) for sentence in counts.sentences()),
+        *(Message(Code.EARLIER_WARNING, "warning", text) for text in header["warnings"]),
+    ]
+    return header | {
+        "messages": [message.to_json() for message in messages],
+        "has_merged_readings": any(reason.endswith("taken)") for reason in counts.merged),
+    }

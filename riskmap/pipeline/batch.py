@@ -2,12 +2,13 @@
 
 import shutil
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 
 import numpy as np
 
+from riskmap.codes import Code
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.columns import listing
@@ -17,6 +18,7 @@ from riskmap.inputs.meaning.units import Unit, parse_unit
 from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
 from riskmap.memo import Memo
+from riskmap.messages import Message, repeat, say
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import OutputFolder
 from riskmap.pipeline.batch_index import write_batch_index
@@ -39,7 +41,11 @@ class Member:
 
 
 class Batch:
-    def __init__(self, task: Task, config: Config, records: Records, journal: Journal) -> None:
+    def __init__(
+        self, task: Task, config: Config, records: Records, of_file: Sequence[Message], journal: Journal
+    ) -> None:
+        """`of_file` is what reading the records said, which concerns every member."""
+        self._of_file = of_file
         self.task, self.config, self.records, self.journal = task, config, records, journal
         data, self.sources = config.require_data(), Sources(config.covariates)
         variables = list(dict.fromkeys(data.value_columns))
@@ -53,14 +59,15 @@ class Batch:
             )
         parts = list(records.split(data.group_by).values()) if data.group_by else [records]
         if data.group_by:
-            journal.warn(
-                *(f"{count:,} of the rows dropped: {why}." for why, count in records.skipped.items())
-            )
+            for why, count in records.skipped.items():
+                say(Code.ROWS, f"{count:,} of the rows dropped: {why}.")
         pairs = [(variable, part) for variable in variables for part in parts]
         names_variable = isinstance(data.value, list)
         titles = [list(filter(None, (name if names_variable else None, part.group))) for name, part in pairs]
         self.members = [
-            Member(variable, part, folder, Journal(journal.listener, ", ".join(title), held=[]))
+            Member(
+                variable, part, folder, Journal(journal.listener, config.accept, ", ".join(title), held=[])
+            )
             for (variable, part), title, folder in zip(pairs, titles, folder_names(titles), strict=True)
         ]
         self._untold = deque(self.members)
@@ -91,7 +98,7 @@ class Batch:
                 )
             raise next(failure for failure in failures if not isinstance(failure, InputError))
         entries = [self._entry(member, folder) for member in self.members]
-        self.journal.warn(*self._unit_warnings(entries))
+        self._check_units(entries)
         assert self.task.index_name
         write_batch_index(
             folder.staging / self.task.index_name, self.config, entries, self.records.group_dates
@@ -101,10 +108,10 @@ class Batch:
             "input": {"file": self.records.file, "sha256": self.records.checksum},
             "rows_left_out": dict(self.records.skipped),
             "batch": entries,
-            "warnings": self.journal.warnings,
+            **self.journal.describe(),
         }
 
-    def _unit_warnings(self, entries: list[Summary]) -> Iterator[str]:
+    def _check_units(self, entries: list[Summary]) -> None:
         """Each group is read on its own, so only here is it seen that they differ in unit."""
         sharing: dict[tuple[object, ...], dict[Unit, str]] = {}
         for entry in entries:
@@ -113,27 +120,38 @@ class Batch:
                 units[parse_unit(entry["unit"])] = entry["unit"]
         for units in sharing.values():
             if len(units) > 1:
-                yield (
+                say(
+                    Code.DOUBTFUL_UNIT,
                     f"Groups in {listing(list(units.values()))} share their thresholds, which each takes "
-                    "in its own unit. Set data.unit, or give each group its own thresholds."
+                    "in its own unit. Set data.unit, or give each group its own thresholds.",
                 )
 
     def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Work]]:
         """One at a time, since each holds a grid."""
         memo = Memo()
         for member in self.members:
-            names = [self.task.summary_name, *([MODEL_FILE] if self.task.writes_model else [])]
             try:
-                job = job_from_records(
-                    self.config, member.records, member.variable, member.journal, self.sources, memo
-                )
-                work = self.task.prepare(job, member.journal)
-                names += work.file_names()
-                folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
+                with member.journal.listening():
+                    work = self._prepare(member, folder, memo)
             except Exception as error:
-                self._settle(member, self._constant_survey(member) or portable(error), folder)
+                outcome = self._constant_survey(member) or portable(error)
+                member.journal.tell_warnings()
+                self._settle(member, outcome, folder)
             else:
                 yield member, work
+
+    def _prepare(self, member: Member, folder: OutputFolder, memo: Memo) -> Work:
+        job = job_from_records(
+            self.config, member.records, self._of_file, member.variable, member.journal, self.sources, memo
+        )
+        work = self.task.prepare(job, member.journal)
+        names = [
+            self.task.summary_name,
+            *([MODEL_FILE] if self.task.writes_model else []),
+            *work.file_names(),
+        ]
+        folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
+        return work
 
     def _settle(self, member: Member, outcome: Summary | Survey | Exception, folder: OutputFolder) -> None:
         member.outcome = outcome
@@ -166,11 +184,10 @@ class Batch:
         )
         if len(values) < MIN_POINTS or not is_constant:
             return None
-        member.journal.note(
-            f"All {len(values):,} values are {survey.spelled(int(high.argmax()))}, so there is nothing to "
-            "map."
-        )
-        member.journal.warn(*(f"{sentence}." for sentence in survey.counts.sentences()), *survey.warnings)
+        value = survey.spelled(int(high.argmax()))
+        with member.journal.listening():
+            say(Code.JOB, f"All {len(values):,} values are {value}, so there is nothing to map.")
+            repeat([*self._of_file, *survey.messages])
         return survey
 
     def _entry(self, member: Member, folder: OutputFolder) -> Summary:
@@ -182,7 +199,7 @@ class Batch:
         }
         outcome = member.outcome
         if isinstance(outcome, dict):
-            kept = ("rows", "unit", "thresholds", "area_at_risk", "validation", "warnings")
+            kept = ("rows", "unit", "thresholds", "area_at_risk", "validation", "messages", "warnings")
             pages = [name for name in outcome["files"] if name.endswith(".html")]
             entry |= {"status": "ok", "page": f"{member.folder}/{(pages or [self.task.summary_name])[0]}"}
             return entry | {key: outcome[key] for key in kept if key in outcome}
@@ -194,7 +211,7 @@ class Batch:
                 "spelled": outcome.spelled(int(outcome.bounds[1].argmax())),
                 "unit": outcome.unit,
                 "rows": asdict(outcome.counts),
-                "warnings": member.journal.warnings,
+                **member.journal.describe(),
             }
         return entry | {
             "status": "refused" if isinstance(outcome, InputError) else "failed",

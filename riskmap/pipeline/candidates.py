@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.areas import geocentric
 from riskmap.geo.crs import WGS84, Frame, same_crs
@@ -14,9 +15,9 @@ from riskmap.geo.grid import Grid
 from riskmap.geo.placement import convert
 from riskmap.inputs.measured.repeats import TOLERANCE
 from riskmap.inputs.wanted.targets import Targets, read_targets
-from riskmap.pipeline.cautions import unseen_class_warnings
+from riskmap.messages import say
+from riskmap.pipeline.cautions import check_classes
 from riskmap.pipeline.job import Job
-from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import identifiers
 from riskmap.risk.learning import Places
 from riskmap.risk.planning import Spacing
@@ -56,13 +57,12 @@ class Candidates:
         return [cells[row] for row in np.flatnonzero(self.file.usable)[chosen].tolist()]
 
 
-def find_candidates(job: Job, grid: Grid, cells: Places, journal: Journal) -> Candidates:
+def find_candidates(job: Job, grid: Grid, cells: Places) -> Candidates:
     settings, survey, frame = job.config.plan, job.survey, job.survey.frame
     file, places = None, cells
     if settings.candidates:
         file = read_targets(settings.candidates, frame, survey.planar, job.config.data, job.sources)
-        journal.note(*file.notes)
-        journal.warn(*file.warnings, *unseen_class_warnings(job, file.covariates, "among the candidates"))
+        check_classes(job, file.covariates, "among the candidates")
         places, coordinates = Places(file.planar, file.covariates), file.coordinates
     else:
         coordinates = convert(grid.centres(), grid.crs, frame.data_crs)
@@ -78,7 +78,7 @@ def find_candidates(job: Job, grid: Grid, cells: Places, journal: Journal) -> Ca
             f"All {total:,} candidates lie {taken}, so there is no new site to choose. {advice}."
         )
     if free < total:
-        journal.note(f"{total - free:,} of the {total:,} candidates are left out: they lie {taken}.")
+        say(Code.JOB, f"{total - free:,} of the {total:,} candidates are left out: they lie {taken}.")
     return Candidates(places, coordinates, spacing, file)
 
 

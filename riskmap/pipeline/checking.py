@@ -8,8 +8,9 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.inputs.wanted.targets import Targets
+from riskmap.messages import repeat
 from riskmap.outputs.model_file import SavedModel
-from riskmap.pipeline.cautions import preference_warnings, skill_warnings
+from riskmap.pipeline.cautions import check_preference, check_skill
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout
@@ -48,8 +49,12 @@ def check_fit(
         left = forecast_left_out(model.fit, bootstrap.B, bootstrap.seed)
         check = leave_one_out(model.fit, left, thresholds, job.config.below)
         worst = _worst_explained(model, left)
-    journal.warn(*(model.fit.warnings if failing else skill_warnings(thresholds, errors.skill)))
-    journal.warn(*preference_warnings(preference(model.fit), job.config.below))
+    # This runs in a thread of its own, beside the kriging.
+    with journal.listening():
+        repeat(model.fit.account.messages)
+        if not failing:
+            check_skill(thresholds, errors.skill)
+        check_preference(preference(model.fit), job.config.below)
     return model, Checks(check, errors.skill, worst)
 
 
@@ -57,7 +62,7 @@ def safeguarded_model(job: Job, thresholds: Sequence[float], journal: Journal) -
     """For the commands that report no checks: the job's model, unless that fails at these thresholds."""
     model = job.model(journal)
     fit = safeguarded(model.fit, thresholds)
-    journal.warn(*fit.warnings)
+    repeat(fit.account.messages)
     return replace(model, fit=fit)
 
 

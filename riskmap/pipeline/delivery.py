@@ -9,17 +9,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from riskmap.codes import Code
 from riskmap.config.keys import input_paths
 from riskmap.config.schema import Config
 from riskmap.errors import InputError
 from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.files import checksum
 from riskmap.formats.reading import read_records
+from riskmap.messages import listening, say
 from riskmap.outputs.model_file import read_model
 from riskmap.outputs.output_folder import FileSet, OutputFolder
 from riskmap.pipeline.batch import Batch
 from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
-from riskmap.pipeline.journal import Journal, log
+from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import complete, write_summary
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
 from riskmap.processes import local_processes
@@ -48,33 +50,38 @@ class Request:
 
 
 def deliver(task: Task, request: Request, progress: Progress = silent) -> Summary:
-    config, journal = request.config, Journal(progress)
-    with use_threads(request.threads):
-        if request.model_file:
-            job = job_from_model(config, read_model(request.model_file), journal)
-            return _deliver_one(task, job, request, journal)
-        data = config.require_data()
-        if task.needs_thresholds:
-            config.require_thresholds()
-        with journal.timing("read"):
-            records = require_fitting_period(read_records(data, request.frame), data)
-        if not data.is_batch:
-            return _deliver_one(
-                task, job_from_records(config, records, data.value_columns[0], journal), request, journal
-            )
-        if task.index_name is None:
-            raise InputError(
-                f"`riskmap {task.command}` takes one variable at a time. Choose a column with --value, a "
-                "group with data.where in place of data.group_by, or one group's model with --model."
-            )
-        batch = Batch(task, config, records, journal)
-        with _publishing(task, request, recipe(config, records.checksum), in_processes=True) as (
-            folder,
-            distribute,
-        ):
-            folder.require_free([task.summary_name, task.index_name], in_full=False)
-            summary = batch.produce(folder, distribute, shares_disk=not request.scheduler)
-            return write_summary(folder.staging / task.summary_name, summary)
+    journal = Journal(progress, request.config.accept)
+    try:
+        with use_threads(request.threads), journal.listening():
+            return _deliver(task, request, journal)
+    finally:  # a warning may explain a failure
+        journal.tell_warnings()
+
+
+def _deliver(task: Task, request: Request, journal: Journal) -> Summary:
+    config = request.config
+    if request.model_file:
+        job = job_from_model(config, read_model(request.model_file), journal)
+        return _deliver_one(task, job, request, journal)
+    data = config.require_data()
+    if task.needs_thresholds:
+        config.require_thresholds()
+    with journal.timing("read"), listening() as of_file:
+        records = require_fitting_period(read_records(data, request.frame), data)
+    if not data.is_batch:
+        job = job_from_records(config, records, of_file, data.value_columns[0], journal)
+        return _deliver_one(task, job, request, journal)
+    if task.index_name is None:
+        raise InputError(
+            f"`riskmap {task.command}` takes one variable at a time. Choose a column with --value, a "
+            "group with data.where in place of data.group_by, or one group's model with --model."
+        )
+    batch = Batch(task, config, records, of_file, journal)
+    basis = recipe(config, records.checksum)
+    with _publishing(task, request, basis, in_processes=True) as (folder, distribute):
+        folder.require_free([task.summary_name, task.index_name], in_full=False)
+        summary = batch.produce(folder, distribute, shares_disk=not request.scheduler)
+        return write_summary(folder.staging / task.summary_name, summary)
 
 
 def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Summary:
@@ -94,8 +101,9 @@ def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Su
         if model_file and MODEL_FILE in names:
             shutil.copyfile(model_file, folder.staging / MODEL_FILE)
         if not task.writes_model and folder.has_other_model():
-            journal.warn(
-                f"The model and maps in {folder.path} come from other data or settings than these results."
+            say(
+                Code.STALE_RESULTS,
+                f"The model and maps in {folder.path} come from other data or settings than these results.",
             )
         summary = complete(task.command, work, folder.staging, journal, distribute)
         return write_summary(folder.staging / task.summary_name, summary | {"files": carried})
@@ -112,14 +120,15 @@ def _publishing(
         with _distributing(request.scheduler, in_processes) as distribute:
             yield folder, distribute
         if task.command == "fit" and folder.has_staged_models():
-            log.info(f"{folder.path} already holds this very model, so its results stay as they are.")
+            say(Code.JOB, f"{folder.path} already holds this very model, so its results stay as they are.")
             return
         removed, changed = folder.publish()
     if removed:
-        log.info(f"Removed as out of date: {_listed(removed)}.")
+        say(Code.JOB, f"Removed as out of date: {_listed(removed)}.")
     if changed:
-        log.warning(
-            f"Out of date, but left in place because another program changed them: {_listed(changed)}."
+        say(
+            Code.STALE_RESULTS,
+            f"Out of date, but left in place because another program changed them: {_listed(changed)}.",
         )
 
 

@@ -1,5 +1,6 @@
 """One variable or group: its samples, from a data file or a saved model, and its fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from riskmap.arrays import Covariates
+from riskmap.codes import Code
 from riskmap.config.schema import Config, label
+from riskmap.errors import InputError
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records, name_lines
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.memo import Memo
+from riskmap.messages import Message, repeat, say
 from riskmap.model.fitted import Fit
 from riskmap.model.merged_bounds import likely_bounds
 from riskmap.model.readings import Readings
@@ -62,6 +66,15 @@ class Job:
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
 
     @property
+    def merging_matters(self) -> bool:
+        """Whether another choice among the rows at each site would move the share past a threshold much."""
+        try:
+            thresholds = self.thresholds()
+        except InputError:  # a fit needs none
+            thresholds = np.quantile(self.survey.values, [0.5, 0.9]).tolist()
+        return any(map(self.survey.hinges_on_merging, thresholds))
+
+    @property
     def settings(self) -> Settings:
         return replace(self.config.settings, possible=self.survey.possible)
 
@@ -74,7 +87,8 @@ class Job:
             journal.progress("Fitting", 0, 1)
             with journal.timing("fit"):
                 fit = fit_readings(readings_of(self.survey), self.settings, journal.progress)
-        journal.warn(*fit.warnings, *_wild_warnings(fit, self.survey, self.origin.file))
+        repeat(fit.account.messages)
+        _name_wild_values(fit, self.survey, self.origin.file)
         return SavedModel(fit, self.survey, self.origin)
 
 
@@ -89,33 +103,37 @@ def readings_of(survey: Survey) -> Readings:
 def job_from_records(
     config: Config,
     records: Records,
+    of_file: Sequence[Message],
     variable: str,
     journal: Journal,
     sources: Sources | None = None,
     memo: Memo | None = None,
 ) -> Job:
-    """The jobs of a batch share their `sources` and `memo`."""
+    """`of_file` is what reading the records said. The jobs of a batch share that, `sources` and `memo`."""
     sources, memo = sources or Sources(config.covariates), memo or Memo()
     with journal.timing("read"):
         survey = read_survey(records, config.require_data(), config.model.crs, variable, True, sources)
+    survey = replace(survey, messages=(*of_file, *survey.messages))
     steps = dict(memo.get("recipe", records.checksum, lambda: recipe(config, records.checksum)))
     if not survey.is_censored.any() and "non_detects" not in config.require_data().model_fields_set:
         steps["data.non_detects"] = "half"  # the first release's default, and all the same here
-    origin = Origin(records.file, variable, records.group, steps, own_version())
-    _account_for(survey, origin, journal)
-    return Job(config, survey, origin, sources=sources, memo=memo)
+    origin = Origin(records.file, variable, records.group, steps, own_version(), survey.substance)
+    job = Job(config, survey, origin, sources=sources, memo=memo)
+    _account_for(job)
+    return job
 
 
 def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
-    _account_for(model.survey, model.origin, journal)
+    job = Job(config, model.survey, model.origin, model.fit)
+    _account_for(job)
     if differences := _differences(config, model.origin):
-        journal.warn(
+        say(
+            Code.MODEL_DIFFERS,
             f"The saved model is used as it is, though the config differs from it: {'; '.join(differences)}. "
-            "Leave out --model to fit again."
+            "Leave out --model to fit again.",
         )
     with journal.timing("read"):
-        sources = reopen_covariates(config.covariates, model, journal)
-    return Job(config, model.survey, model.origin, model.fit, sources)
+        return replace(job, sources=reopen_covariates(config.covariates, model))
 
 
 def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
@@ -135,23 +153,27 @@ def own_version() -> str:
     return version("riskmap")
 
 
-def _account_for(survey: Survey, origin: Origin, journal: Journal) -> None:
+def _account_for(job: Job) -> None:
+    survey, origin = job.survey, job.origin
     counts, ends = survey.counts, (np.argmin(survey.values), np.argmax(survey.values))
     lowest, highest = (survey.spelled(int(row)) for row in ends)
     sites = len(np.unique(survey.planar[:, 0] + 1j * survey.planar[:, 1]))
     used = f"{sites:,} sites" if sites == counts.used else f"{counts.used:,} readings at {sites:,} sites"
-    journal.note(
+    say(
+        Code.ROWS,
         f"{origin.file}: {counts.read:,} rows read, {used} used; "
-        f"{origin.variable} runs from {lowest} to {with_unit(highest, survey.unit)}.",
-        *(f"{count:,} of the rows: {reason}." for reason, count in counts.censored.items()),
-        *survey.notes,
+        f"{origin.name} runs from {lowest} to {with_unit(highest, survey.unit)}.",
     )
-    journal.warn(*(f"{sentence}." for sentence in counts.sentences()), *survey.warnings)
+    for reason, count in counts.censored.items():
+        say(Code.ROWS, f"{count:,} of the rows: {reason}.")
+    # Only here are the thresholds known, by which the effect of merging unlike rows is judged.
+    harmless = () if job.merging_matters else (Code.UNLIKE_ROWS,)
+    repeat(message.as_note() if message.code in harmless else message for message in survey.messages)
 
 
-def _wild_warnings(fit: Fit, survey: Survey, file: str) -> list[str]:
+def _name_wild_values(fit: Fit, survey: Survey, file: str) -> None:
     if not fit.wild.any() or survey.lines is None:
-        return []
+        return
     wild, by_site = fit.readings[fit.wild], []
     for rows in np.split(wild.rows, np.flatnonzero(np.diff(wild.site)) + 1):
         lines, ends = np.sort(survey.lines[rows]), dict.fromkeys(map(survey.spelled, rows[[0, -1]]))
@@ -162,10 +184,11 @@ def _wild_warnings(fit: Fit, survey: Survey, file: str) -> list[str]:
     reach = "Such a value stays in the data, but shapes the map only near itself."
     if chance := sum(strays.chance for strays in fit.calibration.strays):
         reach = f"Several such values may be real, so every place has a chance of {100 * chance:.2g}% of one."
-    return [
+    say(
+        Code.WILD_VALUE,
         f"{file}, {named}: far apart from all other values, and no neighbour or covariate confirms it. "
-        f"{reach} If it is a fault, correct it or list it in data.nodata."
-    ]
+        f"{reach} If it is a fault, correct it or list it in data.nodata.",
+    )
 
 
 def _differences(config: Config, origin: Origin) -> list[str]:

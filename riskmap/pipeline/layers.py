@@ -25,7 +25,7 @@ class Raster:
 
 def plan_rasters(job: Job, fit: Fit | None = None) -> list[Raster]:
     """Before there is a fit, only the names and quantities are final."""
-    config, variable, tags = job.config, job.origin.variable, common_tags(job, fit)
+    config, variable, tags = job.config, job.origin.name, common_tags(job, fit)
     scale, unit = fit.transform.scale if fit else "", job.survey.unit
     measured = f"{variable} in {unit}" if unit else variable
     sign, infix = ("<", "_below") if config.below else (">=", "")

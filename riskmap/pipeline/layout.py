@@ -6,19 +6,20 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.sources import PolygonSource
 from riskmap.geo.crs import Frame, parse_crs
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.values import having_all
 from riskmap.inputs.wanted.grid_plan import plan_grid
 from riskmap.inputs.wanted.polygons import Polygons, read_polygons
 from riskmap.inputs.wanted.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_SITES
-from riskmap.pipeline.cautions import unsampled_at_warnings, unseen_class_warnings
+from riskmap.messages import say
+from riskmap.pipeline.cautions import check_at_values, check_classes
 from riskmap.pipeline.job import Job
-from riskmap.pipeline.journal import Journal
 from riskmap.risk.support import Support
 
 
@@ -31,7 +32,7 @@ class Layout:
     """The planar centres of all mapped cells. Only joint replicates need them at once."""
 
 
-def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
+def lay_out(job: Job, joint: bool) -> Layout:
     settings, frame = job.config.grid, job.survey.frame
     support = Support(job.survey.planar)
 
@@ -59,16 +60,11 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
         mask=mask,
         memo=job.memo,
     )
-    journal.warn(*(mask.warnings if mask else ()), *grid.warnings)
-    journal.warn(
-        *datum_warnings(
-            "grid.like" if settings.like else "grid.crs", grid.crs, job.survey.planar, frame.model_crs
-        ),
-        *datum_warnings("grid.mask", mask.crs if mask else None, grid.some_centres(), grid.crs),
-    )
-    grid = _with_covariates(grid, job, journal)
+    check_datum("grid.like" if settings.like else "grid.crs", grid.crs, job.survey.planar, frame.model_crs)
+    check_datum("grid.mask", mask.crs if mask else None, grid.some_centres(), grid.crs)
+    grid = _with_covariates(grid, job)
     rows, columns = grid.lattice.shape
-    journal.note(f"The grid has {rows:,} by {columns:,} cells, of which {grid.mapped_count:,} are mapped.")
+    say(Code.JOB, f"The grid has {rows:,} by {columns:,} cells, of which {grid.mapped_count:,} are mapped.")
     if not joint:
         return Layout(grid, mask)
     if grid.mapped_count > MAX_JOINT_SITES:
@@ -93,7 +89,7 @@ def shared_weights(job: Job, grid: Grid, zones: Polygons | None) -> ZoneWeights:
     return job.memo.get("zone weights", basis, lambda: weigh_zones(grid, zones, raster))
 
 
-def _with_covariates(grid: Grid, job: Job, journal: Journal) -> Grid:
+def _with_covariates(grid: Grid, job: Job) -> Grid:
     """A cell that lacks one is not mapped, and so counts in no area or zone."""
     if not job.sources.covariates:
         return grid
@@ -102,16 +98,18 @@ def _with_covariates(grid: Grid, job: Job, journal: Journal) -> Grid:
     sources.require_some(found, "cell of the map")
     covered = replace(grid, mapped=having_all(whole, grid.mapped), covariates=whole)
     if lacking := [f"covariates.{name}" for name, values in found.items() if values.missing.any()]:
-        journal.warn(
+        say(
+            Code.MISSING_COVARIATE,
             f"{grid.mapped_count - covered.mapped_count:,} of the map's {grid.mapped_count:,} cells have no "
             f"value of {' or '.join(lacking)} at or near them. They are left empty, and count in no area "
-            "or zone."
+            "or zone.",
         )
     if job.mapped_for:
-        journal.note(f"The map is for {job.mapped_for}.")
-        journal.warn(*unsampled_at_warnings(job))
+        say(Code.JOB, f"The map is for {job.mapped_for}.")
+        check_at_values(job)
     classes = {name: values.distinct() for name, values in found.items() if values.are_classes}
-    journal.warn(*sources.code_warnings(found), *unseen_class_warnings(job, classes, "on the map"))
+    sources.check_codes(found)
+    check_classes(job, classes, "on the map")
     return covered
 
 

@@ -34,9 +34,12 @@ def attempt(task: Task, parcel: Parcel) -> Receipt:
             return replace(receipt, files={path.name: path.read_bytes() for path in Path(scratch).iterdir()})
     try:
         distribute = map if task.distributes_fits else parallel_map
-        summary = complete(task.command, parcel.work, directory, journal, distribute)
-        return Receipt(write_summary(directory / task.summary_name, summary), journal.take_held())
+        with journal.listening():
+            summary = complete(task.command, parcel.work, directory, journal, distribute)
+        outcome: Summary | Exception = write_summary(directory / task.summary_name, summary)
     except OSError:  # a full disk is no fault of this member, and would fail the rest too
         raise
     except Exception as error:
-        return Receipt(portable(error), journal.take_held())
+        outcome = portable(error)
+    journal.tell_warnings()
+    return Receipt(outcome, journal.take_held())

@@ -60,10 +60,7 @@ def prepare_context(
     lattice = layout.grid.lattice if layout else lattice_around(points, frame.data_crs)
     with journal.timing("read"):
         read = partial(read_context, output.context, frame.data_crs, lattice)
-        context = job.memo.get("context", (frame.data_crs, lattice), read)
-    journal.note(*context.notes)
-    journal.warn(*context.warnings)
-    return context
+        return job.memo.get("context", (frame.data_crs, lattice), read)
 
 
 def write_run_report(path: Path, config: Config, results: RunResults, journal: Journal) -> None:
@@ -100,7 +97,7 @@ def samples(model: SavedModel) -> content.Samples:
         survey.spelled,
         survey.lines,
         survey.line_word,
-        statistic_name(rule) if survey.counts.has_merged_readings else None,
+        statistic_name(rule) if survey.has_merged_readings else None,
         model.fit.is_revisited,
     )
 
@@ -109,7 +106,7 @@ def subject(config: Config, origin: Origin, thresholds: Sequence[float], unit: s
     title = config.output.title
     if title and config.data and len(config.data.value_columns) > 1:
         title = f"{title}, {origin.variable}"
-    return content.Subject(origin.variable, origin.file, thresholds, config.below, origin.group, unit, title)
+    return content.Subject(origin.name, origin.file, thresholds, config.below, origin.group, unit, title)
 
 
 def provenance(config: Config, survey: Survey, journal: Journal) -> content.Provenance:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from riskmap.arrays import holds_classes
+from riskmap.codes import Code
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.files import dataset_files
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.values import Values
+from riskmap.messages import say
 from riskmap.outputs.model_file import SavedModel
-from riskmap.pipeline.journal import Journal
 
 PROBES, PROBE_BYTES = 64, 2**18
 
@@ -23,7 +24,7 @@ def covariate_recipe(covariates: Mapping[str, Covariate]) -> dict[str, Any]:
     return {f"covariates.{name}": _recorded(covariate) for name, covariate in covariates.items()}
 
 
-def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel, journal: Journal) -> Sources:
+def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel) -> Sources:
     """The config's sources for the covariates that the model was fitted with."""
     readings = model.fit.readings
     kinds = {
@@ -42,21 +43,23 @@ def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel, journal
                 f"{str(kind == 'classes').lower()}, or leave out --model to fit again."
             )
     if unused := [name for name in given if name not in kinds]:
-        journal.warn(
+        say(
+            Code.MODEL_DIFFERS,
             f"The saved model was fitted without the covariates {', '.join(unused)}, so they are not used. "
-            "Leave out --model to fit again."
+            "Leave out --model to fit again.",
         )
     sources = Sources({name: given[name] for name in kinds})
     samples, crs = model.survey.coordinates[readings.rows], model.survey.frame.data_crs
-    journal.warn(*sources.open(samples, crs))
+    sources.open(samples, crs)
     for name, values in sources.at(samples, crs).items():
         changed = 0 if given[name].column else _count_changed(values, readings.covariates[name])
         if changed or _recorded(given[name]) != model.origin.recipe.get(f"covariates.{name}"):
             how = f"its value differs at {changed:,} of {len(samples):,} samples"
-            journal.warn(
+            say(
+                Code.MODEL_DIFFERS,
                 f"covariates.{name} has changed since the model was fitted: "
                 f"{how if changed else 'its file or settings differ'}. The saved effect is applied to the "
-                "new values. Leave out --model to fit again."
+                "new values. Leave out --model to fit again.",
             )
     return sources
 

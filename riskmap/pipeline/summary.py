@@ -47,14 +47,14 @@ def complete(command: str, work: Work, directory: Path, journal: Journal, distri
             "file": origin.file,
             "sha256": survey.checksum,
             "variable": origin.variable,
+            "substance": origin.substance,
             "unit": survey.unit,
             "group": origin.group,
             "crs": crs_name(survey.frame.data_crs),
         },
         "rows": asdict(survey.counts),
         **findings,
-        "notes": journal.notes,
-        "warnings": journal.warnings,
+        **journal.describe(),
         "timings": journal.timings,
     }
 

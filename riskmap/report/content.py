@@ -16,6 +16,7 @@ from pyproj import CRS
 from riskmap.arrays import Floats, Integers
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.polygons import Polygons
+from riskmap.messages import Message
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview
@@ -26,7 +27,7 @@ from riskmap.validation.scores import Validation
 class Subject:
     """What was asked, and of which file."""
 
-    variable: str  # the value column
+    variable: str  # the value column, or the substance that its rows were selected for
     source: str  # the data file's name
     thresholds: Sequence[float]
     below: bool = False  # every probability given to a page is already that of falling below
@@ -105,7 +106,7 @@ class ModelFacts:
 class Provenance:
     rows: Mapping[str, int]  # a line each, such as {"read": 1000, "dropped: no value": 3, "used": 997}
     settings: Mapping[str, Any]  # the resolved config, nested and JSON-ready
-    warnings: Sequence[str]
+    warnings: Sequence[Message]  # the gravest first
     checksum: str  # SHA-256 of the data file
     replicates: int = 1000  # bootstrap.B
 

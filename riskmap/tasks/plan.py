@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.codes import Code
 from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.zone_weights import weigh_zones
+from riskmap.messages import say
 from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.plan_files import PLAN_FILES, NextSamples, write_next_samples
 from riskmap.pipeline.candidates import Candidates, find_candidates, thinned_grid
-from riskmap.pipeline.cautions import extrapolation_warnings, review_thresholds
+from riskmap.pipeline.cautions import check_extrapolation, review_thresholds
 from riskmap.pipeline.checking import safeguarded_model
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
@@ -39,19 +41,18 @@ class PlanTask(Task):
     writes_model = False
 
     def prepare(self, job: Job, journal: Journal) -> "PlanWork":
-        thresholds, zones = review_thresholds(job, journal), job.config.zones
+        thresholds, zones = review_thresholds(job), job.config.zones
         with journal.timing("grid"):
-            layout = lay_out(job, journal, joint=False)
+            layout = lay_out(job, joint=False)
             grid = thinned_grid(layout.grid)
             if grid.mapped_count < layout.grid.mapped_count:
-                journal.note(f"The plan rests on {grid.mapped_count:,} of them, evenly spread.")
+                say(Code.JOB, f"The plan rests on {grid.mapped_count:,} of them, evenly spread.")
             mapped, sites = locate_cells(grid.mapped, grid.centres(), grid.crs, job.survey.frame)
             layout = replace(layout, grid=replace(grid, mapped=mapped))
             cells = Places(sites, covariates_of(layout.grid))
             weights = weigh_zones(layout.grid, None, zones.weights if zones else None)
-            journal.warn(*weights.warnings)
         with journal.timing("read"):
-            candidates = find_candidates(job, layout.grid, cells, journal)
+            candidates = find_candidates(job, layout.grid, cells)
         context = prepare_context(job, layout, None, journal)
         return PlanWork(job, thresholds, layout, cells, weights.matrix.toarray()[-1], candidates, context)
 
@@ -117,7 +118,7 @@ class PlanWork(Work):
             preview.add(block, "conditional", arrays["conditional"])
             journal.progress("Mapping", done, len(blocks))
         whole = "the exposure" if self.is_weighted else "the mapped area"
-        journal.warn(*extrapolation_warnings(extrapolated, whole, bool(grid.covariates)))
+        check_extrapolation(extrapolated, whole, bool(grid.covariates))
         return stakes, preview
 
     def _choose(self, pointwise: Pointwise, stakes: Floats, journal: Journal) -> NextSamples:
@@ -127,12 +128,13 @@ class PlanWork(Work):
             candidates.places, config.plan.samples, candidates.spacing, journal.progress
         )
         if not stakes.any():
-            journal.warn(
+            say(
+                Code.SHORT_PLAN,
                 "The map is sure of every cell at every threshold, so no new sample is expected to change "
-                "it, and none is proposed. Check the thresholds and their unit."
+                "it, and none is proposed. Check the thresholds and their unit.",
             )
         elif len(chosen) < config.plan.samples:
-            journal.warn(candidates.shortfall(len(chosen), config.plan.samples))
+            say(Code.SHORT_PLAN, candidates.shortfall(len(chosen), config.plan.samples))
         chances = pointwise.at(*candidates.places.take(chosen)).exceedance(self.thresholds)
         return NextSamples(
             candidates.coordinates[chosen],

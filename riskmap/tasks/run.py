@@ -18,10 +18,10 @@ from riskmap.outputs.model_file import SavedModel, write_model
 from riskmap.outputs.target_file import write_targets
 from riskmap.outputs.zone_files import write_zone_files
 from riskmap.pipeline.cautions import (
-    extrapolation_warnings,
-    idle_setting_warnings,
+    check_classes,
+    check_extrapolation,
+    check_idle_settings,
     review_thresholds,
-    unseen_class_warnings,
 )
 from riskmap.pipeline.checking import check_fit, wanted_sites
 from riskmap.pipeline.hotspots import HotspotTracer
@@ -47,8 +47,8 @@ class RunTask(Task):
 
     def prepare(self, job: Job, journal: Journal) -> "RunWork":
         config, frame = job.config, job.survey.frame
-        thresholds = review_thresholds(job, journal)
-        journal.warn(*idle_setting_warnings(config.output))
+        thresholds = review_thresholds(job)
+        check_idle_settings(config.output)
         quantities = frozenset(raster.quantity for raster in plan_rasters(job))
         if "hotspots" in config.output.layers:
             quantities |= {"conditional"}
@@ -57,21 +57,17 @@ class RunTask(Task):
         with journal.timing("read"):
             if config.targets:
                 targets = read_targets(config.targets, frame, job.survey.planar, config.data, job.sources)
-                journal.note(*targets.notes)
-                journal.warn(
-                    *targets.warnings, *unseen_class_warnings(job, targets.covariates, "among the targets")
-                )
+                check_classes(job, targets.covariates, "among the targets")
             zones = shared_polygons(job, config.zones)
         if zones:
             _check_zone_count(len(zones.names), len(thresholds), config.bootstrap.B)
         if zones or quantities:
             with journal.timing("grid"):
-                layout = lay_out(job, journal, joint=is_joint or bool(zones))
+                layout = lay_out(job, joint=is_joint or bool(zones))
                 if is_joint:
                     _check_joint_size(layout.grid.mapped_count, len(thresholds))
                 if is_joint or zones:
                     weights = shared_weights(job, layout.grid, zones)
-                    journal.warn(*(zones.warnings if zones else ()), *weights.warnings)
         context = prepare_context(job, layout if quantities else None, targets, journal)
         return RunWork(job, thresholds, quantities, layout, targets, weights, context)
 
@@ -197,7 +193,7 @@ class RunWork(Work):
             grid, forecaster, known, rasters, results.preview, tracer, directory, journal, distribute
         )
         share = results.areas.extrapolated / results.areas.mapped
-        journal.warn(*extrapolation_warnings(share, "the mapped area", bool(grid.covariates)))
+        check_extrapolation(share, "the mapped area", bool(grid.covariates))
         if tracer:
             with journal.timing("hotspots"):
                 results.hotspots = tracer.result()
@@ -214,7 +210,7 @@ class RunWork(Work):
             names = map(self.job.config.probability_column, self.thresholds)
             write_targets(directory / "targets.csv", targets, dict(zip(names, risk.T, strict=True)))
         share = float(forecaster.extrapolated(sites, targets.covariates).mean())
-        journal.warn(*extrapolation_warnings(share, "the set of targets", bool(targets.covariates)))
+        check_extrapolation(share, "the set of targets", bool(targets.covariates))
         return risk
 
     def _describe_grid(self, areas: Areas | None) -> Summary | None:

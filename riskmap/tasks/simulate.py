@@ -32,7 +32,7 @@ class SimulateTask(Task):
     def prepare(self, job: Job, journal: Journal) -> "SimulateWork":
         if job.config.bootstrap.B > MAX_BANDS:
             raise InputError(f"A GeoTIFF holds at most {MAX_BANDS:,} bands. Ask for fewer with --replicates.")
-        return SimulateWork(job, lay_out(job, journal, joint=True), self.adjective)
+        return SimulateWork(job, lay_out(job, joint=True), self.adjective)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class SimulateWork(Work):
         conditioning = Conditioning(model.fit) if self.adjective == "conditional" else None
         replicator = Replicator(model.fit, sites, covariates_of(grid), seed, conditioning)
         batches = replicator.run(count, distribute, journal)
-        names = [f"{job.origin.variable}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
+        names = [f"{job.origin.name}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
         tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
         with journal.timing("replicates"):
             write_bands(directory / self.file_names()[0], grid, batches, names, tags, job.survey.unit)

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.inputs.measured.stations import without_needless_stations
 from riskmap.inputs.measured.survey import read_survey
+from riskmap.messages import repeat, say
 from riskmap.model.readings import Readings
-from riskmap.pipeline.cautions import review_thresholds, skill_warnings
+from riskmap.pipeline.cautions import check_skill, review_thresholds
 from riskmap.pipeline.checking import wanted_sites
 from riskmap.pipeline.job import Job, readings_of
 from riskmap.pipeline.journal import Journal
@@ -35,8 +37,8 @@ class ValidateTask(Task):
     distributes_fits = True
 
     def prepare(self, job: Job, journal: Journal) -> "ValidateWork":
-        thresholds, path = review_thresholds(job, journal), job.config.validation.test
-        return ValidateWork(job, thresholds, _read_test(path, job, journal) if path else None)
+        thresholds, path = review_thresholds(job), job.config.validation.test
+        return ValidateWork(job, thresholds, _read_test(path, job) if path else None)
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,9 @@ class ValidateWork(Work):
         with journal.timing("validation"):
             validation = self._score(journal, distribute)
         skill = validation.forecasters["riskmap"].skill
-        journal.warn(*skill_warnings(self.thresholds, skill))
+        check_skill(self.thresholds, skill)
         if not self.test:
-            journal.warn(*_distance_warnings(self.job))
+            _check_distances(self.job)
         if config.output.report:
             from riskmap.report.content import ValidationReport
             from riskmap.report.pages import write_validation
@@ -79,7 +81,7 @@ class ValidateWork(Work):
         )
 
 
-def _distance_warnings(job: Job) -> list[str]:
+def _check_distances(job: Job) -> None:
     """A score from samples that have a neighbour at hand says little of a map whose cells have none."""
     settings = job.config.validation
     places = Readings.of(job.survey.planar, job.survey.values).places
@@ -88,15 +90,16 @@ def _distance_warnings(job: Job) -> list[str]:
     )
     ratio = np.median(KDTree(places).query(wanted_sites(job))[0]) / np.median(tested)
     if ratio < MUCH_FARTHER:
-        return []
+        return
     advice = " Use validation.method: blocks." if settings.method == "kfold" else ""
-    return [
+    say(
+        Code.FLATTERING_SCORES,
         f"The samples are clustered: a typical place is {ratio:,.0f} times as far from a sample as the "
-        f"left-out ones were. These scores therefore flatter a map of the whole area.{advice}"
-    ]
+        f"left-out ones were. These scores therefore flatter a map of the whole area.{advice}",
+    )
 
 
-def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
+def _read_test(path: Path, job: Job) -> Readings:
     """Read and cleaned as the data are."""
     source = job.config.require_data().model_copy(update={"path": path, "unit": job.survey.unit})
     try:
@@ -111,14 +114,20 @@ def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
         test = read_survey(records, source, value=job.origin.variable, to_fit=False, sources=job.sources)
     except InputError as error:
         raise InputError(f"validation.test, which is read with the settings under `data`: {error}") from None
-    journal.warn(*(f"{records.file}: {sentence}." for sentence in test.counts.sentences()), *test.warnings)
+    # A count of rows does not name its file, so it would pass for the data's.
+    counted = test.counts.sentences()
+    repeat(
+        replace(one, text=f"{records.file}: {one.text}") if one.text in counted else one
+        for one in test.messages
+    )
     sites = job.survey.frame.project(test.coordinates, test.frame.data_crs)
     if not np.isfinite(sites).all():
         raise InputError(f"Some points of {records.file} have no place in the model's CRS. Check their CRS.")
-    journal.warn(*datum_warnings("validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs))
+    check_datum("validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs)
     if shared := len(set(map(tuple, sites.tolist())) & set(map(tuple, job.survey.planar.tolist()))):
-        journal.warn(
+        say(
+            Code.FLATTERING_SCORES,
             f"{shared:,} sites of {records.file} are also in the data, so its scores are not those of "
-            "new places. Remove them from one of the files."
+            "new places. Remove them from one of the files.",
         )
     return readings_of(replace(test, planar=sites))

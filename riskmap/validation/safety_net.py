@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
+from riskmap.messages import Message
 from riskmap.model.fitted import Fit
 from riskmap.model.flat import flattened
 from riskmap.risk.support import Support
@@ -54,11 +56,11 @@ def fallback(fit: Fit, failing: Sequence[float]) -> Fit:
         raise InputError(
             f"{finding} The method as published does not suit these data. Use the default preset."
         )
-    return flattened(
-        fit,
+    text = (
         f"{finding} So it is not used: every place gets the samples' own distribution, and the results show "
-        "no pattern. Check the values, and fit again with the default transform and bandwidths.",
+        "no pattern. Check the values, and fit again with the default transform and bandwidths."
     )
+    return flattened(fit).with_messages([Message(Code.FALLBACK, "warning", text)])
 
 
 def safeguarded(fit: Fit, thresholds: Sequence[float] = ()) -> Fit:
