@@ -15,7 +15,7 @@ from riskmap.model.fitted import Account, Calibration, Fit, notes_on
 from riskmap.model.influence import describe_covariates
 from riskmap.model.left_out import propagate, standardised_errors
 from riskmap.model.marginal import typical_values
-from riskmap.model.pool import smoothed, with_uncertain_spread
+from riskmap.model.pool import pool_of
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.screening import with_pairs_joined
@@ -110,9 +110,8 @@ def _calibrate(trial: Trial, process: Process, evidence: Normal) -> Calibration:
     of_scatter = float(np.mean(process.scatter / forecast.variance))
     rarity = (1 - of_scatter) / len(readings.places) + of_scatter / len(readings)
     optimism = max(float(errors.var()), 1) * (1 + FITTED_PARAMETERS * rarity) - 1
-    pool = with_uncertain_spread(smoothed(errors))
     pool_error = effective_count(readings.places) ** -0.5
-    return Calibration(pool, optimism, pool_error, log_variance, is_resampled=False)
+    return Calibration(pool_of(errors), optimism, pool_error, log_variance, is_resampled=False)
 
 
 def _with_wild(evidence: Normal, is_wild: Flags, site: Integers, is_high: Flags) -> Normal:

@@ -9,7 +9,9 @@ SMOOTHED_SIZE = 4096
 SHARES = (np.arange(SMOOTHED_SIZE) + 0.5) / SMOOTHED_SIZE
 NORMAL_QUANTILES = ndtri(SHARES)
 # The spread at one place is known about as well as this many errors there would tell it.
-SPREAD_FREEDOM = 10
+SPREAD_FREEDOM = 9
+# Many errors show its variation themselves, so each so many of them add a degree of freedom.
+ERRORS_PER_FREEDOM = 150
 SPREADS_MIXED = 48
 
 
@@ -35,13 +37,18 @@ def smoothed(errors: Floats) -> Floats:
     return standardised(np.interp(SHARES, below, grid))
 
 
-def with_uncertain_spread(pool: Floats) -> Floats:
-    """Even quantiles of a smoothed pool's draw times sqrt(f / chi-squared), with f degrees of freedom.
+def pool_of(errors: Floats) -> Floats:
+    """What forecasts draw from, given the left-out errors in standard deviations of their own forecasts."""
+    return with_uncertain_spread(smoothed(errors), SPREAD_FREEDOM + len(errors) / ERRORS_PER_FREEDOM)
+
+
+def with_uncertain_spread(pool: Floats, freedom: float) -> Floats:
+    """Even quantiles of a smoothed pool's draw times sqrt(f / chi-squared), for f degrees of `freedom`.
 
     That turns a normal pool into Student's t. The result is standardised again, so only the far tails grow.
     """
     chances = (np.arange(SPREADS_MIXED) + 0.5) / SPREADS_MIXED
-    spreads = np.sqrt(SPREAD_FREEDOM / chdtri(SPREAD_FREEDOM, chances))
+    spreads = np.sqrt(freedom / chdtri(freedom, chances))
     grid = np.linspace(pool[0], pool[-1], 1000) * spreads.max()
     below = np.mean([np.interp(grid / spread, pool, SHARES, 0, 1) for spread in spreads], axis=0)
     return standardised(np.interp(SHARES, below, grid))

@@ -24,6 +24,8 @@ MOST_LEFT_OUT = 10000
 THRESHOLDS = 20
 # Normal scores are never far wrong, so another transform must beat them by this much.
 NORMAL_SCORE_LEAD = 0.07
+# Thousands of readings would show it if another were far wrong, so the lead has halved at this many.
+AMPLE_READINGS = 2000
 # Only they give a tie its own probability, and assume no shape for non-detects. So the others' Brier scores
 # count more, by this many times the share of the variance that such readings leave open.
 VAGUENESS_HANDICAP = 3.0
@@ -60,7 +62,7 @@ def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial
 
     def merit(trial: Trial) -> float:
         if trial.drafting is normal:
-            return trial.brier_score - NORMAL_SCORE_LEAD
+            return trial.brier_score - NORMAL_SCORE_LEAD / (1 + len(readings) / AMPLE_READINGS)
         return trial.brier_score * (1 + handicap)
 
     return min(parallel_list(trial, draftings), key=merit)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import riskmap
-from riskmap.model.pool import SHARES, SPREAD_FREEDOM, with_uncertain_spread
+from riskmap.model.pool import SHARES, with_uncertain_spread
 from riskmap.model.readings import Readings
 from riskmap.model.screening import near_copies
 from riskmap.model.transform import Transform
@@ -20,8 +20,8 @@ BACKGROUND = 10 * VALUES**0.4
 
 
 def test_an_uncertain_spread_makes_a_normal_pool_students():
-    pool, levels = with_uncertain_spread(NORMAL_POOL), np.array([0.001, 0.01, 0.1, 0.7, 0.99, 0.999])
-    students = stats.t(SPREAD_FREEDOM)
+    pool, levels = with_uncertain_spread(NORMAL_POOL, 10), np.array([0.001, 0.01, 0.1, 0.7, 0.99, 0.999])
+    students = stats.t(10)
     assert np.interp(levels, SHARES, pool) == pytest.approx(students.ppf(levels) / students.std(), rel=0.02)
 
 
@@ -50,7 +50,7 @@ def test_extreme_quantiles_are_passed_as_often_as_they_say_where_the_spread_vari
 
 @pytest.mark.parametrize("conditional", [True, False])
 def test_joint_replicates_have_the_pointwise_tails(conditional):
-    fit = known_model(PLACES[:30], np.log(VALUES[:30]), with_uncertain_spread(NORMAL_POOL))
+    fit = known_model(PLACES[:30], np.log(VALUES[:30]), with_uncertain_spread(NORMAL_POOL, 10))
     calibration = replace(fit.calibration, optimism=0.2, pool_error=0.08, is_resampled=False)
     model, sites = riskmap.Model(replace(fit, calibration=calibration)), square_grid(5)
     pointwise, joint = (
