@@ -11,6 +11,7 @@ from riskmap.errors import InputError
 from riskmap.formats.dates import ORDERS, holds_dates, iso_date
 from riskmap.formats.numbers import is_missing
 from riskmap.formats.records import Records
+from riskmap.formats.serial_dates import is_named_as_date, serial_finding
 from riskmap.formats.sources import DataSource
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
 
@@ -72,7 +73,12 @@ class DateColumn:
 
         warnings = []
         if unread := [text for text in texts if not (dmy[text] or mdy[text] or is_missing(text))]:
-            warnings.append(f"{place(unread[0])} is not a date, so it is in no day, month or year.")
+            serial = serial_finding(records, column)
+            warnings.append(
+                f"{serial} Until then, such rows are in no day, month or year."
+                if serial
+                else f"{place(unread[0])} is not a date, so it is in no day, month or year."
+            )
         if len(proofs) == 2 and two_way:
             warnings.append(f"{place(proofs['dmy'])} has the day first, but {proofs['mdy']!r} the month.")
         elif proofs and _look_swapped([text for text in texts if dmy[text]]):
@@ -105,9 +111,12 @@ def name_date_groups(selected: Records, whole: Records, source: DataSource) -> R
         are_years = all(re.fullmatch(r"\s*\d{4}\s*", text) or is_missing(text) for text in texts)
         if source.period and not (source.period == "year" and are_years):
             raise InputError(
-                f"{selected.place(0, column)} is not a date, so data.period cannot cut that column. "
+                serial_finding(selected, column)
+                or f"{selected.place(0, column)} is not a date, so data.period cannot cut that column. "
                 "Leave it out, or check data.group_by."
             )
+        if is_named_as_date(source.group_by) and (serial := serial_finding(selected, column)):
+            return _grouped_by_serials(selected, source.group_by, serial)
         return selected
 
     def names(read: Reading) -> dict[str, str]:
@@ -143,6 +152,14 @@ def require_fitting_period(records: Records, source: DataSource) -> Records:
     if sizes[sizes < MIN_POINTS].sum() > len(records) / 2:
         return records.warn(f"{cut}, and most rows are in those too small to map. {advice}")
     return records
+
+
+def _grouped_by_serials(records: Records, column: str, finding: str) -> Records:
+    """Each number is a group, which serves only if it has the rows for a map."""
+    sizes = records.groups(column).counts()
+    if len(sizes) > MAX_GROUPS or sizes.max() < MIN_POINTS:
+        raise InputError(f"{finding} Then data.period can group the dates by day, month or year.")
+    return records.warn(f"{finding} Until then, each number is a group of its own, with no date.")
 
 
 def _group_name(text: str, iso: str, period: str | None) -> str:

@@ -63,8 +63,8 @@ class Records:
             f"{self.cells[column][row].strip()[:60]!r}"
         )
 
-    def name_rows(self, rows: Integers) -> str:
-        return name_lines(self.line_word, self.lines[rows])
+    def name_rows(self, rows: Integers, most: int = 5) -> str:
+        return name_lines(self.line_word, self.lines[rows], most)
 
     def take(self, rows: Integers) -> Self:
         return replace(
@@ -93,8 +93,8 @@ class Records:
         }
 
 
-def name_lines(word: str, lines: ArrayLike) -> str:
+def name_lines(word: str, lines: ArrayLike, most: int = 5) -> str:
     """Such as "lines 4, 9, 12, 30, 31 and 7 more"."""
     lines = np.unique(lines)
-    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-    return f"{word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"
+    more = f" and {len(lines) - most:,} more" if len(lines) > most else ""
+    return f"{word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:most]))}{more}"

@@ -10,8 +10,10 @@ import numpy as np
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.date_columns import ISO_DAY, DateColumn, Reading
+from riskmap.formats.dates import ORDERS, iso_date
 from riskmap.formats.numbers import parse_number
 from riskmap.formats.records import Records
+from riskmap.formats.serial_dates import is_named_as_date, serial_finding
 from riskmap.formats.sources import DataSource
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -30,6 +32,8 @@ def filter_rows(records: Records, source: DataSource) -> Records:
             cells = records.cells[column]
             present = sorted({text.strip() for text in cells.texts})
             dates = DateColumn.of(records, column, source.date_order)
+            if not dates and _asks_for_date(name, wanted) and (serial := serial_finding(records, column)):
+                raise InputError(f"{setting} asks for a date. {serial}")
             matches, doubts = _matching(present, wanted, dates)
             records = records.warn(
                 *(f"{setting}: {doubt} in the column {name!r}." for doubt in doubts),
@@ -44,6 +48,13 @@ def filter_rows(records: Records, source: DataSource) -> Records:
                     f"That column holds: {listing(present)}."
                 )
     return replace(records.take(np.flatnonzero(keep)), skipped=skipped)
+
+
+def _asks_for_date(column: str, wanted: Sequence[str]) -> bool:
+    """A year, alone or in a pattern, could be any number, unless the column's name says otherwise."""
+    has_date = any(iso_date(value, order) for value in wanted for order in ORDERS)
+    has_year = any(re.search(r"(?<![\d.,])(19|20)\d\d(?!\d)", value) for value in wanted)
+    return has_date or (has_year and is_named_as_date(column))
 
 
 def _matching(

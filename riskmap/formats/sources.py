@@ -161,6 +161,9 @@ class DataSource(PointSource):
     bounds: tuple[float, float, float, float] | None = Field(
         None, description="Use only points within [xmin, ymin, xmax, ymax], in the data's CRS."
     )
+    drop_bad_coordinates: bool = Field(
+        False, description="Leave out rows whose coordinates are unreadable, impossible or a stray 0, 0."
+    )
     nodata: Annotated[list[float | str], BeforeValidator(as_list)] = Field(
         default_factory=list, description="A number or text that means no value, such as -9999, or a list."
     )

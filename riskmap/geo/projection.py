@@ -41,7 +41,7 @@ def distortion_warnings(xy: Floats, frame: Frame) -> list[str]:
         return []
     probes = _probes(_distinct(xy))
     planar = frame.project(probes, frame.data_crs)
-    warnings = datum_warnings("model.crs", frame.model_crs, probes, frame.data_crs)
+    warnings = datum_warnings("model.crs", frame.model_crs, probes, frame.data_crs, xy)
     if frame.model_crs.is_geographic:
         if np.ptp(planar[:, 0]) > np.ptp(unwrapped(planar, frame.model_crs)[:, 0]) + 1:
             warnings.append(

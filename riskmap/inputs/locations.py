@@ -1,5 +1,6 @@
 """The coordinates of each row, and the CRS that they are in."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,21 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
 from riskmap.formats.numbers import is_missing, parse_number, read_numbers
 from riskmap.formats.records import Records
-from riskmap.formats.sources import DataSource, PointSource, Source, TargetSource
+from riskmap.formats.sources import DataSource, PointSource, Source, StationSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
 from riskmap.inputs.angles import parse_angle
 from riskmap.inputs.meaning.advice import Advice
 from riskmap.inputs.meaning.roles import POINT, Role, assign_roles
 from riskmap.inputs.mixed_systems import check_systems
-from riskmap.inputs.plausibility import mostly_degrees
+from riskmap.inputs.plausibility import ROWS_NAMED, mostly_degrees
 from riskmap.inputs.station_join import StationJoin
 
 LONGITUDE_LATITUDE = "EPSG:4326"
+# A GIS writes about the largest number that it can hold for an empty point, such as -3.4e38 or -1.8e308.
+EMPTY_FROM = 1e30
+# Rounded on export, such a number may be too large to be read at all.
+_OVERFLOW = re.compile(r"(?i)[+-]?(\d[.,]?\d*e\+?308|\d{309}([.,]0*)?|inf(inity)?|1[.,]#(inf|ind|qnan)0*)")
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,20 @@ class Locations:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     stations: StationJoin | None = None
+    unread: Integers | None = None
+    """For each row, the column whose cell is no coordinate, or -1. None if there can be no such cell."""
+
+    def unread_columns(self) -> Integers:
+        return np.full(len(self.xy), -1) if self.unread is None else self.unread
 
 
 def read_locations(
     records: Records, source: PointSource, frame: Frame | None = None, roles: Sequence[Role] = ()
 ) -> Locations:
-    """Without a CRS of their own, the rows take that of the data in `frame`."""
+    """Without a CRS of their own, the rows take that of the data in `frame`.
+
+    Unreadable cells of the data and their stations are left to the caller, to name with other faults.
+    """
     if records.geometries is not None:
         return locate(_points(records.geometries, records, source), records, source, frame)
     roles = roles or assign_roles(records)
@@ -45,28 +58,68 @@ def read_locations(
         located = _read_wkt(records, roles.index(Role.POINTS), source, frame)
     else:
         located = _read_pair(records, source, frame)
-    doubts = check_systems(records, roles, located.xy, located.crs, source.section)
-    return replace(located, warnings=(*located.warnings, *doubts))
+    if not isinstance(source, DataSource | StationSource):
+        located = _pass_over_unreadable(records, source, located)
+    notes, doubts = check_systems(records, roles, located.xy, located.crs, source.section)
+    return replace(located, notes=(*located.notes, *notes), warnings=(*located.warnings, *doubts))
+
+
+def unreadable_findings(
+    records: Records, rows: Integers, unread: Integers, crs: CRS | None, section: str
+) -> list[str]:
+    """For each column, those of `rows` whose cell is no coordinate. `unread` is as in `Locations`."""
+    findings = []
+    for column in np.unique(unread[unread >= 0]).tolist():
+        faulty = rows[unread == column]
+        angle = parse_angle(records.cells[column][faulty[0]])
+        if angle is None:
+            fault = "is not a coordinate, such as 8.375 or 8°22'30\"E. Correct or empty the cell."
+        elif crs is None or not crs.is_geographic:
+            fault = f"is not a coordinate in {crs_name(crs)}. If it is in degrees, correct {section}.crs."
+        else:
+            fault = (
+                "has the other axis's letter, so longitude and latitude are swapped. Correct the row, or "
+                f"set {section}.x and {section}.y."
+            )
+        if any(map(POINT.fullmatch, records.cells[column].texts)):
+            fault = "is not a point, such as POINT (8 50). Correct or empty the cell."
+        findings.append(f"{records.place(faulty[0], column)} {fault}")
+        if len(others := faulty[faulty != faulty[0]]):
+            findings[-1] += f" That column is also unreadable in {records.name_rows(others, ROWS_NAMED)}."
+    return findings
+
+
+def _pass_over_unreadable(records: Records, source: PointSource, located: Locations) -> Locations:
+    """One bad target does not spoil the others, as one bad feature of a covariate may spoil a map."""
+    rows = np.arange(len(records))
+    faults = unreadable_findings(records, rows, located.unread_columns(), located.crs, source.section)
+    if faults and (not isinstance(source, TargetSource) or np.isnan(located.xy).any(axis=1).all()):
+        raise InputError(" ".join(faults))
+    return replace(located, warnings=(*located.warnings, *faults))
+
+
+def _without_empty_codes(xy: Floats) -> Floats:
+    return np.where(np.abs(xy) >= EMPTY_FROM, np.nan, xy)
 
 
 def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame | None) -> Locations:
     cells = records.cells[column]
     xy, systems = np.full((len(cells.texts), 2), np.nan), set()
+    unread = np.full(len(cells.texts), -1)
     for code, text in enumerate(cells.texts):
         if point := POINT.fullmatch(text):
             xy[code] = parse_number(point["x"] or ""), parse_number(point["y"] or "")
             systems.add(point["srid"])
-        if not is_missing(text) and (not point or len(systems) > 1):
-            fault = (
-                "is in another CRS than the rows above" if point else "is not a point, such as POINT (8 50)"
-            )
+        elif not is_missing(text):
+            unread[code] = column
+        if len(systems) > 1:
             place = records.place(int(np.argmax(cells.codes == code)), column)
-            raise InputError(f"{place} {fault}. Correct or empty the cell.")
+            raise InputError(f"{place} is in another CRS than the rows above. Correct or empty the cell.")
     if srid := systems.pop():
         records = replace(records, crs=parse_crs(f"EPSG:{srid}", f"The SRID in {records.file}"))
-    located = locate(xy[cells.codes], records, source, frame)
+    located = locate(_without_empty_codes(xy)[cells.codes], records, source, frame)
     note = f"{records.file}: the coordinates are taken from {records.columns[column].strip()!r}."
-    return replace(located, notes=(note, *located.notes))
+    return replace(located, notes=(note, *located.notes), unread=unread[cells.codes])
 
 
 def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Locations:
@@ -76,11 +129,11 @@ def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Lo
     x_name, y_name = (records.columns[column].strip() for column in columns)
     reversed_names = is_latitude(x_name) and is_longitude(y_name)
     named_degrees = reversed_names or (is_longitude(x_name) and is_latitude(y_name))
-    (x, x_warnings), (y, y_warnings) = (
+    (x, x_unread, x_warnings), (y, y_unread, y_warnings) = (
         _read_axis(records, column, axis, source, named_degrees, in_degrees)
         for column, axis in zip(columns, "xy", strict=True)
     )
-    located = locate(np.column_stack([x, y]), records, source, frame, named_degrees)
+    located = locate(_without_empty_codes(np.column_stack([x, y])), records, source, frame, named_degrees)
     notes, warnings = located.notes, (*x_warnings, *y_warnings, *located.warnings)
     if len(usual_pairs(records.columns)) > 1 and not (source.x and source.y):
         notes += (f"{records.file}: the coordinates are taken from {x_name!r} and {y_name!r}.",)
@@ -89,7 +142,9 @@ def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Lo
             f"{source.section}.x is {x_name!r} and {source.section}.y is {y_name!r}, which looks swapped: "
             "x is the longitude and y the latitude.",
         )
-    return Locations(located.xy, located.crs, notes, warnings)
+    unread = np.full(len(records), -1)
+    unread[y_unread], unread[x_unread] = columns[1], columns[0]
+    return Locations(located.xy, located.crs, notes, warnings, unread=unread)
 
 
 def locate(
@@ -169,31 +224,18 @@ def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: s
 
 def _read_axis(
     records: Records, column: int, axis: str, source: PointSource, named_degrees: bool, in_degrees: bool
-) -> tuple[Floats, tuple[str, ...]]:
+) -> tuple[Floats, list[int], tuple[str, ...]]:
+    """The numbers, the rows whose cell is no coordinate on this axis, and warnings."""
     small = in_degrees or (named_degrees and not source.crs)
     parsed = read_numbers(records, column, source, small)
     unreadable = []
     for text, rows in parsed.others.items():
         angle = parse_angle(text) if in_degrees or named_degrees else None
-        if angle is None:
-            unreadable += rows
-        elif angle.axis in (None, axis):
+        if angle is not None and angle.axis in (None, axis):
             parsed.numbers[rows] = angle.degrees
-        else:
-            raise InputError(
-                f"{records.place(rows[0], column)} is in the {axis} column, so longitude and latitude are "
-                f"swapped. Correct the row, or set {source.section}.x and {source.section}.y."
-            )
-    if not unreadable:
-        return parsed.numbers, parsed.warnings
-    fault = f"{records.place(unreadable[0], column)} is not a coordinate."
-    # One bad target does not spoil the others, as one bad sample may spoil a map.
-    if isinstance(source, TargetSource) and not np.isnan(parsed.numbers).all():
-        return parsed.numbers, (*parsed.warnings, fault)
-    raise InputError(
-        f"{fault} Correct or empty the cell. Degrees, minutes and seconds are read as in 8°22'30\"E, when "
-        f"{source.section}.crs is geographic."
-    )
+        elif not _OVERFLOW.fullmatch(text):
+            unreadable += rows
+    return parsed.numbers, unreadable, parsed.warnings
 
 
 def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) -> Floats:
@@ -206,4 +248,4 @@ def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) 
             f"{shapes[wrong][0].geom_type}, not a point. Check {source.path_setting} and "
             f"{source.section}.layer, or convert the features to their centroids."
         )
-    return np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
+    return _without_empty_codes(np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)]))

@@ -8,11 +8,15 @@ from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column
 from riskmap.formats.columns import listing, words
+from riskmap.formats.numbers import is_missing
 from riskmap.formats.records import Records
 from riskmap.geo.crs import crs_name
+from riskmap.geo.datums import NEGLIGIBLE_SHIFT, misplacement, named_system, shift_matters
 from riskmap.inputs.meaning import vocabulary as terms
 from riskmap.inputs.meaning.roles import ZONE, Role, filled_texts
+from riskmap.inputs.plausibility import possible
 
 # Of the eastings, in metres. Across the edge of a zone they jump by more, up to 70 degrees of latitude.
 NARROWEST_SPAN = 100_000
@@ -21,9 +25,9 @@ _UNSTATED = {"unknown", "unkwn", "other"}
 
 def check_systems(
     records: Records, roles: Sequence[Role], xy: Floats, crs: CRS | None, section: str
-) -> list[str]:
-    """Refuse several zones, which lie hundreds of kilometres apart, and warn of several datums."""
-    warnings = []
+) -> tuple[list[str], list[str]]:
+    """Refuse several zones, which lie hundreds of kilometres apart. Give notes and warnings of datums."""
+    notes, warnings = [], []
     axes = {
         word
         for name, role in zip(records.columns, roles, strict=True)
@@ -46,13 +50,45 @@ def check_systems(
             f"read as {crs_name(crs)}."
         )
         way_out = f"Convert them to one CRS in a GIS, or keep one kind with data.where and set {section}.crs."
-        if role is Role.DATUM and len(texts) > 1 and kinship[name] == max(kinship.values()):
-            warnings.append(f"{finding} Those in another system may lie 100 m or more off. {way_out}")
+        if role is Role.DATUM and kinship[name] == max(kinship.values()):
+            is_placed, is_mixed = possible(xy, crs), len(texts) > 1
+            shift = _largest_shift(cells.take(np.flatnonzero(is_placed)), xy[is_placed], crs)
+            # A lone name that PROJ lacks may be of anything, such as the datum of heights.
+            if shift is None and not is_mixed:
+                continue
+            if crs is None or shift_matters(shift, xy[is_placed], crs):
+                warnings.append(
+                    f"{finding} {_size_of(shift)}. {way_out if is_mixed else f'Check {section}.crs.'}"
+                )
+            elif is_mixed:
+                notes.append(f"{finding} {_size_of(shift)}, which is too little to change this map.")
         elif role is Role.ZONE and _are_in_own_zones(name, cells.map(_zone, int), xy[:, 0], crs):
             raise InputError(
                 f"{finding} Those of another zone would lie hundreds of kilometres off. {way_out}"
             )
-    return warnings
+    return notes, warnings
+
+
+def _largest_shift(names: Column, xy: Floats, crs: CRS | None) -> float | None:
+    """In metres, over the systems that the rows name. None if that of any cannot be told."""
+    largest = 0.0
+    for code, text in enumerate(names.texts):
+        if is_missing(text) or "".join(words(text)) in _UNSTATED:
+            continue
+        system = named_system(text)
+        shift = misplacement(xy[names.codes == code], system, crs) if system and crs else None
+        if shift is None:
+            return None
+        largest = max(largest, shift)
+    return largest
+
+
+def _size_of(shift: float | None) -> str:
+    if shift is None:
+        return "No shift is known for some of them, so they may lie hundreds of metres off"
+    # PROJ takes today's datums for equal, though they differ by a metre or two.
+    size = "a few metres at most" if shift < NEGLIGIBLE_SHIFT else f"up to {float(f'{shift:.2g}'):,.0f} m"
+    return f"Those in another system are off by {size}"
 
 
 def _zone(text: str) -> int:

@@ -30,6 +30,7 @@ _LATER_KEYS = {
     for key in (
         *("where_not", "date_order", "period", "stations", "codes"),
         *("flags", "limit_column", "unit", "unit_column", "range"),
+        "drop_bad_coordinates",
     )
 }
 

@@ -62,7 +62,11 @@ def lay_out(job: Job, journal: Journal, joint: bool) -> Layout:
     journal.warn(*(mask.warnings if mask else ()), *grid.warnings)
     journal.warn(
         *datum_warnings(
-            "grid.like" if settings.like else "grid.crs", grid.crs, job.survey.planar, frame.model_crs
+            "grid.like" if settings.like else "grid.crs",
+            grid.crs,
+            job.survey.planar,
+            frame.model_crs,
+            job.survey.planar,
         ),
         *datum_warnings("grid.mask", mask.crs if mask else None, grid.some_centres(), grid.crs),
     )

@@ -115,7 +115,11 @@ def _read_test(path: Path, job: Job, journal: Journal) -> Readings:
     sites = job.survey.frame.project(test.coordinates, test.frame.data_crs)
     if not np.isfinite(sites).all():
         raise InputError(f"Some points of {records.file} have no place in the model's CRS. Check their CRS.")
-    journal.warn(*datum_warnings("validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs))
+    journal.warn(
+        *datum_warnings(
+            "validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs, job.survey.planar
+        )
+    )
     if shared := len(set(map(tuple, sites.tolist())) & set(map(tuple, job.survey.planar.tolist()))):
         journal.warn(
             f"{shared:,} sites of {records.file} are also in the data, so its scores are not those of "

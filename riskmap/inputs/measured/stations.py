@@ -12,6 +12,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, StationSource
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.meaning.roles import Role, assign_roles
+from riskmap.inputs.plausibility import possible
 from riskmap.inputs.station_join import StationJoin
 
 
@@ -39,7 +40,9 @@ def locate_at_stations(records: Records, source: StationSource, crs: str | None)
     note = f"{records.file}: the coordinates are those in {stations.file}, joined on {key!r}."
     xy = np.where(is_missing[:, None], np.nan, located.xy[rows])
     join = StationJoin(stations, source, rows, listed.map(row_of.__getitem__, int))
-    return Locations(xy, located.crs, (note, *stations.notes, *located.notes), warnings, join), is_missing
+    unread = np.where(is_missing, -1, located.unread_columns()[rows])
+    notes = (note, *stations.notes, *located.notes)
+    return Locations(xy, located.crs, notes, warnings, join, unread), is_missing
 
 
 def without_needless_stations(source: DataSource, records: Records) -> DataSource:
@@ -115,10 +118,12 @@ def _candidates(records: Records) -> list[int]:
 def _one_row_each(stations: Records, key: int, listed: Column, located: Locations) -> dict[str, int]:
     """A station may be listed again, but not at another place."""
     row_of: dict[str, int] = {}
-    is_placed = ~np.isnan(located.xy.sum(axis=1))
+    is_placed, is_unread = possible(located.xy, located.crs), located.unread_columns() >= 0
+    is_stated = is_unread | ~np.isnan(located.xy).any(axis=1)
     for row, name in enumerate(listed):
         first = row_of.setdefault(name, row)
-        if not is_placed[first]:
+        # A bad listing gives way to a sound one, but not to an empty one, which would hide it.
+        if not is_placed[first] and (is_placed[row] or not is_stated[first]):
             row_of[name] = row
         elif first != row and is_placed[row] and (located.xy[row] != located.xy[first]).any():
             raise InputError(

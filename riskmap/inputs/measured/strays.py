@@ -1,18 +1,14 @@
-"""Points far from the rest of a survey, and `data.bounds`, which removes them."""
+"""What is said of points far from the rest of a survey, and `data.bounds`, which removes them."""
 
 import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
-from riskmap.errors import InputError
 from riskmap.formats.records import Records
-from riskmap.geo.globe import full_turn, to_degrees, unit_vectors, unwrapped
-
-# A stray is this many times as far from the middle as every point that is not one.
-STRAY_JUMP = 5.0
-MOST_STRAYS = 0.1
-# Devices and databases write 0, 0 for "no position", so less evidence is needed against that point.
-ORIGIN_JUMP = 2.0
+from riskmap.geo.globe import degrees_per_unit, full_turn, unwrapped
+from riskmap.geo.spacing import distinct_sites
+from riskmap.inputs.measured.far_sites import LARGE_SHARE, Slip, find_far_sites
+from riskmap.inputs.plausibility import ROWS_NAMED
 
 
 def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float, float] | None) -> Flags:
@@ -31,39 +27,66 @@ def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float
     return (offset >= 0) & (offset <= width) & (xy[:, 1] >= south) & (xy[:, 1] <= north)
 
 
-def check_strays(records: Records, rows: Integers, xy: Floats, crs: CRS | None) -> list[str]:
-    """Refuse a lone 0, 0 and warn of other far points. `xy` are the coordinates of `rows`."""
-    at_origin = (xy == 0).all(axis=1)
-    if at_origin.all():
-        return []
-    points = unit_vectors(to_degrees(xy, crs)) if crs is not None and crs.is_geographic else xy
-    distances = np.linalg.norm(points - np.median(points[~at_origin], axis=0), axis=1)
-    outer = np.sort(distances[~at_origin])[int((1 - MOST_STRAYS) * (~at_origin).sum()) - 1 :]
-    jumps = np.flatnonzero((outer[1:] > STRAY_JUMP * outer[:-1]) & (outer[:-1] > 0))
-    reach = outer[jumps[0] if len(jumps) else -1]
-    stray = distances > reach * np.where(at_origin, ORIGIN_JUMP, 1)
-    if not stray.any():
-        return []
-    setting = f"data.bounds: {_bounds_around(unwrapped(xy[~stray], crs))}"
-    if (stray & at_origin).any():
-        raise InputError(
-            f"{records.file}, {records.name_rows(rows[at_origin])}: a stray point at 0, 0 lies far from the "
-            f"rest, and usually means that the position is unknown. Correct it, or set {setting} to drop it."
-        )
-    x, y = xy[stray][0]
-    cause = " Its x and y look swapped." if _is_among((y, x), xy[~stray]) else ""
-    return [
-        f"{records.file}, {records.name_rows(rows[stray])}: a stray point, at x = {x:.12g}, y = {y:.12g}, "
-        f"lies far from the rest and is used.{cause} Correct it, or set {setting} to drop it."
-    ]
+def check_strays(
+    records: Records, rows: Integers, xy: Floats, crs: CRS | None
+) -> tuple[list[str], list[str]]:
+    """Notes of outlying parts, and one warning for all far points. `xy` are the coordinates of `rows`."""
+    sites, site_of_row = distinct_sites(xy)
+    far = find_far_sites(sites, crs)
+
+    def name(chosen: Flags) -> str:
+        return f"{records.file}, {records.name_rows(rows[chosen[site_of_row]], ROWS_NAMED)}"
+
+    def first(chosen: Flags) -> Floats:
+        return xy[chosen[site_of_row]][:1]
+
+    notes = [_outlying_note(name(far.outlying))] if far.outlying.any() else []
+    findings = [_slip_finding(name(chosen), first(chosen), slip) for slip, chosen in far.slipped.items()]
+    if far.strays.any():
+        findings.append(_stray_finding(name(far.strays), first(far.strays)))
+    if not findings:
+        return notes, []
+    findings.append(_way_out(sites, far.suspect, crs))
+    # Nothing in the numbers says that the larger of two mirror images is the right one.
+    for chosen in far.slipped.values():
+        if chosen.mean() >= LARGE_SHARE and (bounds := _bounds_between(sites[chosen], sites[~chosen], crs)):
+            findings.append(f"If the rows around {_spelled(first(chosen))} are the right ones, use {bounds}.")
+    return notes, [" ".join(findings)]
 
 
-def _is_among(point: tuple[float, float], xy: Floats) -> bool:
-    return bool((np.abs(point - xy.mean(axis=0)) <= np.ptp(xy, axis=0)).all())
+def _outlying_note(rows: str) -> str:
+    return f"{rows}: these lie apart from the rest, and are taken for an outlying part of the survey."
 
 
-def _bounds_around(xy: Floats) -> str:
-    """Round numbers with some room to spare."""
-    step = 10 ** np.floor(np.log10(np.ptp(xy, axis=0).max() / 4 or 1))
-    low, high = np.floor(xy.min(axis=0) / step) - 1, np.ceil(xy.max(axis=0) / step) + 1
-    return f"[{', '.join(format(edge * step, '.12g') for edge in (*low, *high))}]"
+def _slip_finding(rows: str, example: Floats, slip: Slip) -> str:
+    return (
+        f"{rows}: {slip.cause}. The point at {_spelled(example)} lies far from the rest, but "
+        f"{_spelled(slip.undo(example))} lies among them."
+    )
+
+
+def _stray_finding(rows: str, example: Floats) -> str:
+    return f"{rows}: a stray point, such as at {_spelled(example)}, lies far from the rest."
+
+
+def _way_out(sites: Floats, is_far: Flags, crs: CRS | None) -> str:
+    effect = "These rows are used as they stand, which stretches the map and its areas."
+    if bounds := _bounds_between(sites[~is_far], sites[is_far], crs):
+        return f"{effect} Correct them, or set data.bounds: {bounds} to drop them."
+    return f"{effect} Correct them, or leave them out with data.where_not."
+
+
+def _spelled(point: Floats) -> str:
+    return f"x = {point[0, 0]:.12g}, y = {point[0, 1]:.12g}"
+
+
+def _bounds_between(inside: Floats, outside: Floats, crs: CRS | None) -> str | None:
+    """Round numbers with as much room to spare as keeps the others out; None if no box does."""
+    xy = unwrapped(inside, crs) / degrees_per_unit(crs) if crs and crs.is_geographic else inside
+    widest_step = 10 ** np.floor(np.log10(np.ptp(xy, axis=0).max() / 4 or 1))
+    for step in widest_step / 10.0 ** np.arange(4):
+        low, high = np.floor(xy.min(axis=0) / step) - 1, np.ceil(xy.max(axis=0) / step) + 1
+        west, south, east, north = (float(edge * step) for edge in (*low, *high))
+        if not within_bounds(outside, crs, (west, south, east, north)).any():
+            return f"[{west:.12g}, {south:.12g}, {east:.12g}, {north:.12g}]"
+    return None

@@ -17,15 +17,15 @@ from riskmap.inputs.covariates.tables import covariate_columns, of_samples
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.meaning.roles import Role
 from riskmap.inputs.meaning.sentinels import matches_nodata, sentinel_warnings
+from riskmap.inputs.measured.bad_coordinates import screen_coordinates
 from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.possible import possible_values
 from riskmap.inputs.measured.repeats import Merging, find_sites
 from riskmap.inputs.measured.stations import locate_at_stations
-from riskmap.inputs.measured.strays import check_strays, within_bounds
+from riskmap.inputs.measured.strays import within_bounds
 from riskmap.inputs.measured.unlike import Likeness
 from riskmap.inputs.measured.values import over_range_warnings, read_values
-from riskmap.inputs.plausibility import check_coordinates
 from riskmap.limits import MIN_POINTS
 from riskmap.model.checks import require_detections, require_mappable
 
@@ -123,29 +123,30 @@ def read_survey(
     value, sources = value or source.value_columns[0], sources or Sources()
     measured = read_values(records, source, value, covariate_columns(sources, records, value))
     located, lacks_station = locate_rows(records, source, measured.companions.roles)
+    is_read, needed = located.unread_columns() < 0, MIN_POINTS if to_fit else 1
     unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
     kept, dropped = _sift(
         {
             "station not in data.stations": lacks_station,
-            "no coordinates": np.asarray(unplaced),
-            "outside data.bounds": ~within_bounds(located.xy, located.crs, source.bounds),
+            "no coordinates": is_read & unplaced,
+            "outside data.bounds": is_read & ~within_bounds(located.xy, located.crs, source.bounds),
             **measured.unusable,
         },
         len(records),
     )
     dropped = _nonzero({**records.skipped, **dropped})
     rows = np.flatnonzero(kept)
-    _require_rows(records.file, len(rows), MIN_POINTS if to_fit else 1, dropped)
+    _require_rows(records.file, len(rows), needed, dropped)
+    screening = screen_coordinates(records, source, located, rows, model_crs, needed)
+    rows, doubts = rows[~screening.is_bad], screening.warnings
+    dropped |= _nonzero({"bad coordinates": int(screening.is_bad.sum())})
     xy = located.xy[rows]
-    doubts = check_coordinates(records, rows, xy, located.crs, (source.stations or source).section)
-    if not source.bounds:
-        doubts += check_strays(records, rows, xy, located.crs)
     covered = of_samples(sources, records, source, located, rows)
     kept, uncovered = _sift(
         {f"no value of covariates.{name}": found.missing for name, found in covered.found.items()}, len(rows)
     )
     rows, xy, dropped = rows[kept], xy[kept], dropped | _nonzero(uncovered)
-    _require_rows(records.file, len(rows), MIN_POINTS if to_fit else 1, dropped)
+    _require_rows(records.file, len(rows), needed, dropped)
     frame = choose_frame(xy, located.crs, model_crs)
     planar = frame.project(xy, frame.data_crs)
     if (lost := ~np.isfinite(planar).all(axis=1)).any():
@@ -193,7 +194,14 @@ def read_survey(
         ),
         detection_limits=() if is_censoring else entries.detection_limits(),
         checksum=records.checksum,
-        notes=(*records.notes, *located.notes, *measured.notes, *converted.notes, *unlike_notes),
+        notes=(
+            *records.notes,
+            *located.notes,
+            *screening.notes,
+            *measured.notes,
+            *converted.notes,
+            *unlike_notes,
+        ),
         warnings=(
             *records.warnings,
             *located.warnings,

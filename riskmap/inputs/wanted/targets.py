@@ -62,7 +62,7 @@ def read_targets(
         raise InputError(
             f"No row of {records.file} has usable coordinates. Check {source.section}.x, .y and .crs."
         )
-    doubts += datum_warnings(source.section, located.crs, planar[usable], frame.model_crs)
+    doubts += datum_warnings(source.section, located.crs, planar[usable], frame.model_crs, samples)
     warnings = [*records.warnings, *located.warnings, *doubts]
     if len(far := np.flatnonzero(usable & ~_is_near(planar, samples))):
         warnings.append(_distance_warning(source.section, records, located, far, frame, samples))

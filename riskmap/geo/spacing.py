@@ -1,0 +1,56 @@
+"""How far apart the sites of a survey lie, and the groups that they form."""
+
+import numpy as np
+from pyproj import CRS
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from riskmap.arrays import Floats, Integers
+from riskmap.geo.globe import to_degrees, unit_vectors
+
+EARTH_RADIUS = 6_371_000.0
+SITES_PROBED = 1000
+
+
+def in_space(xy: Floats, crs: CRS | None) -> Floats:
+    """Points between which straight lines are distances in metres, or in the units of a local CRS."""
+    if crs is None:
+        return xy
+    if crs.is_geographic:
+        return unit_vectors(to_degrees(xy, crs)) * EARTH_RADIUS
+    return np.asarray(xy * crs.axis_info[0].unit_conversion_factor)
+
+
+def distinct_sites(xy: Floats) -> tuple[Floats, Integers]:
+    """Each place once, in an order that does not depend on that of the rows, and each row's place."""
+    sites, of_row = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True)
+    return np.column_stack([sites.real, sites.imag]), of_row
+
+
+def probes(points: Floats) -> Floats:
+    return points[:: len(points) // SITES_PROBED + 1]
+
+
+def spacing(points: Floats, quantile: float = 0.5) -> float:
+    """The usual distance from one of these distinct points to the nearest other; 0 if there is none."""
+    if len(points) < 2:
+        return 0.0
+    distances, _ = KDTree(points, balanced_tree=False).query(probes(points), k=[2])
+    return float(np.quantile(distances, quantile))
+
+
+def linked_groups(points: Floats, link: float) -> Integers:
+    """Each point's group, numbered from the largest. Steps no longer than about `link` join a group."""
+    # One point stands for each small cell, so that a dense survey does not make every pair a link.
+    cells = np.floor(points / (link / 4))
+    order = np.lexsort(cells.T)
+    starts_cell = np.r_[True, np.diff(cells[order], axis=0).any(axis=1)]
+    cell_of = np.empty(len(points), dtype=int)
+    cell_of[order] = np.cumsum(starts_cell) - 1
+    leaders = points[order[starts_cell]]
+    pairs = KDTree(leaders).query_pairs(link, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(leaders), len(leaders)))
+    groups = connected_components(links, directed=False)[1][cell_of]
+    largest_first = np.argsort(-np.bincount(groups), kind="stable")
+    return np.asarray(np.argsort(largest_first)[groups])
