@@ -21,6 +21,8 @@ MISSING = frozenset(
     | {"missing", "nodata", "no data", "-", "--", "---", "\u2013", "\u2014", ".", "..", "?", "*"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#null!"}
 )
+# A GIS writes about the largest number that it can hold for an empty point, such as -3.4e38 or -1.8e308.
+EMPTY_COORDINATE = 1e30
 OTHER_MARK = {".": ",", ",": "."}
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
 PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Full-width forms of ASCII.

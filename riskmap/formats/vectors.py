@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyogrio
 import shapely
+from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
@@ -27,6 +28,7 @@ from riskmap.formats.files import (
 )
 from riskmap.formats.geojson import split_geojson
 from riskmap.formats.geometries import declared_crs
+from riskmap.formats.numbers import EMPTY_COORDINATE
 from riskmap.formats.records import Records
 from riskmap.formats.scratch import scratch_folder
 from riskmap.formats.sources import DataSource, Source
@@ -157,11 +159,19 @@ def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None
         cells=list(map(arrow_column, fields)),
         lines=np.arange(1, len(ids) + 1),
         line_word="feature",
-        geometries=None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix"),
+        geometries=None if shapes is None else _geometries(shapes),
         crs=declared_crs(info["crs"]),
         is_shapefile=is_shp,
         notes=notes,
     )
+
+
+def _geometries(stored: NDArray[np.object_]) -> NDArray[np.object_]:
+    """A shapefile has no empty point, so a GIS writes one far out of range. That is no geometry."""
+    shapes = np.asarray(shapely.from_wkb(stored, on_invalid="fix"))
+    is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
+    shapes[is_point & (np.abs(shapely.bounds(shapes)) >= EMPTY_COORDINATE).any(axis=1)] = None
+    return shapes
 
 
 def _choose_layer(dataset: Path | str, source: Source) -> tuple[str, tuple[str, ...]]:

@@ -11,7 +11,7 @@ from pyproj import CRS
 from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
-from riskmap.formats.numbers import is_missing, parse_number, read_numbers
+from riskmap.formats.numbers import EMPTY_COORDINATE, is_missing, parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, PointSource, Source, StationSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
@@ -23,9 +23,7 @@ from riskmap.inputs.plausibility import ROWS_NAMED, mostly_degrees
 from riskmap.inputs.station_join import StationJoin
 
 LONGITUDE_LATITUDE = "EPSG:4326"
-# A GIS writes about the largest number that it can hold for an empty point, such as -3.4e38 or -1.8e308.
-EMPTY_FROM = 1e30
-# Rounded on export, such a number may be too large to be read at all.
+# Rounded on export, a GIS's code for an empty point may be too large to be read at all.
 _OVERFLOW = re.compile(r"(?i)[+-]?(\d[.,]?\d*e\+?308|\d{309}([.,]0*)?|inf(inity)?|1[.,]#(inf|ind|qnan)0*)")
 
 
@@ -99,7 +97,7 @@ def _pass_over_unreadable(records: Records, source: PointSource, located: Locati
 
 
 def _without_empty_codes(xy: Floats) -> Floats:
-    return np.where(np.abs(xy) >= EMPTY_FROM, np.nan, xy)
+    return np.where(np.abs(xy) >= EMPTY_COORDINATE, np.nan, xy)
 
 
 def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame | None) -> Locations:

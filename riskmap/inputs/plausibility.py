@@ -136,10 +136,10 @@ def _are_among(xy: Floats, others: Floats) -> Flags:
 
 
 def _are_in_range(xy: Floats, others: Floats) -> Flags:
-    """For each coordinate. The range is doubled, since the others may be only a part of the survey."""
+    """For each coordinate. The range of most of the others is doubled, so that their strays do not count."""
     if not len(others):
         return np.zeros(xy.shape, dtype=bool)
-    low, high = others.min(axis=0), others.max(axis=0)
+    low, high = np.quantile(others, [0.05, 0.95], axis=0)
     return np.asarray(np.abs(xy - (low + high) / 2) <= high - low)
 
 

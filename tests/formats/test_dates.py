@@ -160,3 +160,30 @@ def test_times_need_a_period_unless_each_makes_a_map(dated):
         dated([f"2024-03-05T08:{minute:02}:00" for minute in range(30)], group_by="day")
     hours = ["2024-10-27T02:00+01:00", "2024-10-27T02:00+02:00"]
     assert list(groups(dated(hours * 20, group_by="day"))) == hours
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"group_by": "day", "period": "month"},
+        {"group_by": "day"},
+        {"where": {"day": "2024-04-01"}},
+        {"where": {"day": 2024}},
+        {"where_not": {"day": "2024-04"}},
+    ],
+)
+@pytest.mark.parametrize("first", ["45383", "45383,75"])
+def test_serial_numbers_are_refused_where_a_date_is_needed(first, settings, dated):
+    with pytest.raises(InputError, match=r"line 2.*serial number for 2024-04-01.*format the whole column"):
+        dated([first, "45384", "2024-04-03"], **settings)
+
+
+def test_serial_numbers_that_can_serve_are_used(dated):
+    assert kept(records := dated(["45383", "45384"], where={"day": 45384})) == [1] and not records.warnings
+    assert "serial number" in dated(["45383"] * 25, group_by="day").warnings[0]
+    assert "serial number" in dated(["2024-04-02", "2024-04-03", "45383"], where={"day": 2024}).warnings[0]
+
+
+def test_postcodes_are_not_serial_numbers(table):
+    source = DataSource(path=table(["zip,lon,lat,lead", "45383,8,50,1"]), value="lead", group_by="zip")
+    assert not read_records(source).warnings

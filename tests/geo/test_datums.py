@@ -37,6 +37,34 @@ def test_only_a_missing_shift_that_matters_is_warned_of(first, second, place, na
     assert [named in warning for warning in warnings] == ([True] if named else [])
 
 
+@pytest.mark.parametrize(("step", "is_warned_of"), [(0.01, True), (0.1, False)])
+def test_a_missing_shift_is_judged_against_the_spacing_of_the_samples(step, is_warned_of):
+    samples = np.array([(9 + step * x, 51 + step * y) for x in range(5) for y in range(5)])
+    assert bool(datum_warnings("targets", crs(HAYFORD), samples, WGS84, samples)) == is_warned_of
+
+
+@pytest.mark.parametrize(
+    ("names", "step", "warned", "noted"),
+    [
+        (["NAD83", "WGS84"], 1e-4, None, "a few metres at most"),
+        (["wgs 84", "EPSG:4269", "D_WGS_1984", "NAD83", "unknown"], 1e-4, None, "a few metres at most"),
+        (["NAD27", "NAD83"], 1e-3, "up to 87 m", None),
+        (["NAD27", "NAD83"], 0.1, None, "up to 87 m, which is too little"),
+        (["NAD27"], 1e-3, "up to 87 m. Check data.crs", None),
+        (["NAD83"], 1e-3, None, None),
+        (["NAVD88"], 1e-3, None, None),
+        (["NAD83", "NAD27", "OLDHI"], 1e-3, "No shift is known", None),
+        (["NAD83", "ED50"], 1e-3, "No shift is known", None),
+    ],
+)
+def test_a_column_of_datums_is_judged_by_their_shift(names, step, warned, noted, table, read):
+    rows = [[-120 - step * (n % 6), 38 + step * (n // 6), n, names[n % len(names)]] for n in range(36)]
+    survey = read(table([["lon", "lat", "lead", "coord_datum_cd"], *rows]))
+    for messages, expected in ((survey.warnings, warned), (survey.notes, noted)):
+        said = [message for message in messages if "coord_datum_cd" in message]
+        assert [expected in message for message in said] == ([True] if expected else [])
+
+
 @pytest.mark.parametrize("code", [4230, 4807, "+proj=longlat +ellps=intl +towgs84=-87,-98,-121"])
 def test_the_automatic_projection_keeps_the_shift_of_the_datum(code):
     true = np.array([[2.0, 48.0], [3.0, 49.0]])

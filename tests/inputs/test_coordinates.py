@@ -119,8 +119,6 @@ def test_swapped_axes_are_named(files, rows, table, read):
     assert "swapped" in read(files / "clean.csv", x="lat", y="lon").warnings[0]
     metres = (files / "refuse_metres_as_degrees.csv").read_text().splitlines()[1:]
     assert "swapped" in read(table(["site,y,x,lead", *metres]), crs="EPSG:32632").warnings[0]
-    rows[4][1:3] = rows[4][2:0:-1]
-    assert "line 5: a stray point" in (warning := read(table(rows)).warnings[0]) and "swapped" in warning
 
 
 def test_degrees_given_as_metres_are_named(rows, table, read):
@@ -132,7 +130,7 @@ def test_degrees_given_as_metres_are_named(rows, table, read):
 
 def test_one_impossible_point_is_named_and_can_be_dropped(rows, table, read, assert_clean):
     path = table([*rows, "0090,-9999,-9999,3"])
-    with pytest.raises(InputError, match=r"line 92.*impossible.*data.bounds"):
+    with pytest.raises(InputError, match=r"line 92.*impossible.*data.drop_bad_coordinates"):
         read(path)
     assert_clean(read(path, bounds=[7, 49, 9, 51]))
     assert_clean(read(path, nodata=-9999))

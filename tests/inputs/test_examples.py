@@ -49,7 +49,7 @@ def test_changed_rows_are_counted(name, sentences, files, read):
         ("refuse_one_line.csv", "one line"),
         ("refuse_text_in_value.csv", "line 18, column 'lead': 'see note'.*data.nodata"),
         ("refuse_too_few.csv", "Too few points.* 4 "),
-        ("warn_stray_point.csv", r"line 92.*0, 0.*data.bounds: \[7.9, 49.7, 8.7, 50.3\]"),
+        ("warn_stray_point.csv", r"line 92.*0, 0.*data.drop_bad_coordinates: true"),
     ],
 )
 def test_a_refusal_names_the_cause(name, message, files, read):
@@ -57,7 +57,7 @@ def test_a_refusal_names_the_cause(name, message, files, read):
         read(files / name)
 
 
-def test_the_advised_bounds_remove_the_stray_point(files, read, assert_clean):
+def test_bounds_remove_the_stray_point(files, read, assert_clean):
     survey = read(files / "warn_stray_point.csv", bounds=[7.9, 49.7, 8.7, 50.3])
     assert_clean(survey)
     assert survey.counts.dropped == {"outside data.bounds": 1}

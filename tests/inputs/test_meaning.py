@@ -354,11 +354,6 @@ def test_wkt_may_bring_its_crs_and_a_bad_cell_is_named(export):
         export({"geom": [*points[:-1], "LINESTRING (0 0, 1 1)"], "result": TRUE}, placed=False)
 
 
-def test_several_datums_are_named(export):
-    (warning,) = export({"result": TRUE, "coord_datum_cd": cycle("NAD27", "NAD83")}).warnings
-    assert "'coord_datum_cd' holds 'NAD27', 'NAD83'" in warning
-
-
 def test_zones_are_harmless_once_the_coordinates_share_one(export):
     columns = {
         "x": (LON - 8) * 4e5 + 5e5,

@@ -5,16 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 from scipy.spatial import KDTree
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.geo.spacing import in_space, linked_groups, probes, spacing
 from riskmap.inputs.plausibility import is_likely_place, possible
 
-# A gap sets sites apart if it is wider than the survey's radius, and this many times its wider spacings.
+# This quantile of the spacings is that of the sparse background sites around a densely sampled one.
+WIDE_SPACING = 0.9
+# A gap sets sites apart if it is wider than the survey's radius, and than this many wide spacings.
 GAP_IN_SPACINGS = 8.0
 # Many scattered strays widen the spacing themselves, so a gap of this many radii is always enough.
-SURE_GAP_IN_RADII = 20.0
+SURE_GAP_IN_RADII = 10.0
+# In a survey that thins out, the gap must also be this share of the reach to its farthest site.
+GAP_IN_REACH = 0.7
+# An image lies among the other sites if one of them is within this many wide spacings.
+AMONG_IN_SPACINGS = 2.0
 # A far group is a part of the survey, such as an island, if it is sampled nearly as densely as the rest.
 FEWEST_IN_PART = 3
 PART_SPACING_RATIO = 3.0
@@ -68,9 +74,17 @@ def find_far_sites(sites: Floats, crs: CRS | None) -> FarSites:
     groups = _likely_groups_first(linked_groups(points, link), sites, crs)
     if not groups.any():
         return FarSites({}, strays, outlying)
-    slipped = _find_slips(sites, points, groups, link, crs)
-    rest = ~np.any([np.zeros(len(sites), dtype=bool), *slipped.values()], axis=0)
-    strays[rest], outlying[rest] = _find_strays(points[rest], _look_mistyped(sites, groups == 0)[rest])
+    is_trusted = ~_look_mistyped(sites, groups == 0)
+    slipped = _find_mirror_images(sites, points, groups, crs)
+    if slipped:
+        # Near a mirror's axis, sound sites are each other's images by chance. So they must be far too.
+        rest = ~np.any(list(slipped.values()), axis=0)
+        gap = _least_gap(points[rest & is_trusted])
+        is_far = np.isinf(KDTree(points[rest]).query(points, distance_upper_bound=gap)[0])
+        is_far = _holds_for_most(is_far, groups)
+        slipped = {slip: chosen & is_far for slip, chosen in slipped.items() if (chosen & is_far).any()}
+    rest = ~FarSites(slipped, strays, outlying).suspect
+    strays[rest], outlying[rest] = _find_strays(points[rest], is_trusted[rest])
     return FarSites(slipped, strays, outlying)
 
 
@@ -83,55 +97,71 @@ def _likely_groups_first(groups: Integers, sites: Floats, crs: CRS | None) -> In
     return np.where(groups == first, 0, groups + (groups < first))
 
 
-def _find_slips(
-    sites: Floats, points: Floats, groups: Integers, link: float, crs: CRS | None
+def _find_mirror_images(
+    sites: Floats, points: Floats, groups: Integers, crs: CRS | None
 ) -> dict[Slip, Flags]:
-    """A group has slipped if undoing the slip puts most of it among the sites of a group before it."""
-    tree, sizes = KDTree(points, balanced_tree=False), np.bincount(groups)
+    """The groups that undoing a slip puts among the sites of the main group, or of a larger part."""
+    is_large = (np.bincount(groups) >= LARGE_SHARE * len(sites))[groups] | (groups == 0)
+    tree, group_in_tree = KDTree(points[is_large], balanced_tree=False), groups[is_large]
+    reach = AMONG_IN_SPACINGS * spacing(points[is_large], WIDE_SPACING)
     unexplained, slipped = groups > 0, {}
     for slip in SLIPS:
         # A local origin may lie anywhere, so a mirror image about it proves nothing.
         if crs is None and slip.signs != (1, 1):
             continue
         tried = np.flatnonzero(unexplained & possible(slip.undo(sites), crs))
-        images = in_space(slip.undo(sites[tried]), crs)
-        distances, nearest = tree.query(images, distance_upper_bound=link)
-        # A site near the mirror's axis has an image close by, whether it has slipped or not.
-        has_moved = np.linalg.norm(images - points[tried], axis=1) > 3 * link
-        lands = np.isfinite(distances) & has_moved
-        lands[lands] = groups[nearest[lands]] < groups[tried[lands]]
-        is_explained = 2 * np.bincount(groups[tried[lands]], minlength=len(sizes)) > sizes
-        if is_explained.any():
-            slipped[slip] = is_explained[groups]
-            unexplained &= ~slipped[slip]
+        distances, nearest = tree.query(in_space(slip.undo(sites[tried]), crs), distance_upper_bound=reach)
+        tried, nearest = tried[np.isfinite(distances)], nearest[np.isfinite(distances)]
+        lands = np.zeros(len(sites), dtype=bool)
+        lands[tried] = group_in_tree[nearest] < groups[tried]
+        if (is_explained := _holds_for_most(lands, groups)).any():
+            slipped[slip] = is_explained
+            unexplained &= ~is_explained
     return slipped
 
 
+def _holds_for_most(holds: Flags, groups: Integers) -> Flags:
+    """For each site, whether it holds for at least half of its group."""
+    return np.asarray((2 * np.bincount(groups, weights=holds) >= np.bincount(groups))[groups])
+
+
 def _look_mistyped(sites: Floats, is_main: Flags) -> Flags:
-    """A wrong digit leaves the other coordinate within the range of the main group."""
-    is_within = (sites >= sites[is_main].min(axis=0)) & (sites <= sites[is_main].max(axis=0))
-    return np.asarray(is_within.sum(axis=1) == 1)
+    """A wrong digit puts one coordinate far outside the main group's range, and leaves the other within."""
+    low, high = sites[is_main].min(axis=0), sites[is_main].max(axis=0)
+    beyond = np.maximum(low - sites, sites - high)
+    return np.asarray((beyond.min(axis=1) <= 0) & (beyond.max(axis=1) > (high - low).max()))
 
 
-def _find_strays(points: Floats, look_mistyped: Flags) -> tuple[Flags, Flags]:
-    """The strays, and the sites of sound outlying parts."""
-    strays = np.zeros(len(points), dtype=bool)
-    trusted = points[~look_mistyped]
-    radius = float(np.quantile(np.linalg.norm(trusted - np.median(trusted, axis=0), axis=1), 0.75))
-    if not radius:
-        return strays, strays
-    # The wider spacings are those of sparse background sites around a densely sampled one.
-    gap = np.clip(GAP_IN_SPACINGS * spacing(trusted, 0.9), radius, SURE_GAP_IN_RADII * radius)
-    groups = linked_groups(points, float(gap))
-    if not groups.any():
-        return strays, strays
+def _radius(points: Floats, share: float = 0.75) -> float:
+    """The distance from the middle that holds this share of the points."""
+    return float(np.quantile(np.linalg.norm(points - np.median(points, axis=0), axis=1), share))
+
+
+def _least_gap(points: Floats) -> float:
+    """The distance from all of these points at which another is not one of them."""
+    radius, by_spacing = _radius(points), GAP_IN_SPACINGS * spacing(points, WIDE_SPACING)
+    return float(np.clip(by_spacing, radius, SURE_GAP_IN_RADII * radius))
+
+
+def _find_strays(points: Floats, is_trusted: Flags) -> tuple[Flags, Flags]:
+    """The strays, and the sites of sound outlying parts. The trusted sites set the scale."""
+    if not (gap := _least_gap(points[is_trusted])):
+        return np.zeros(len(points), dtype=bool), np.zeros(len(points), dtype=bool)
+    groups = linked_groups(points, gap)
+    while groups.any() and (wider := GAP_IN_REACH * _radius(points[groups == 0], 1)) > gap:
+        gap, groups = wider, linked_groups(points, wider)
     main, sizes = points[groups == 0], np.bincount(groups)
-    tree, widest_spacing = KDTree(main, balanced_tree=False), PART_SPACING_RATIO * spacing(main)
     is_sound = np.arange(len(sizes)) == 0
     for group in np.flatnonzero(sizes >= FEWEST_IN_PART)[1:]:
-        members = points[groups == group]
-        is_near = tree.query(probes(members))[0].min() <= PART_GAP_IN_RADII * radius
-        is_large = len(members) >= LARGE_SHARE * len(points)
-        is_sound[group] = spacing(members) <= widest_spacing and (is_near or is_large)
-        is_sound[group] |= is_large and not look_mistyped[groups == group].all()
+        is_sound[group] = _is_part(points[groups == group], main, is_trusted[groups == group])
     return ~is_sound[groups], is_sound[groups] & (groups > 0)
+
+
+def _is_part(members: Floats, main: Floats, is_trusted: Flags) -> bool:
+    """Whether a far group is like an island or a second region, and not like rows with mistakes."""
+    # The main group is thinned, since no island is sampled as densely as the largest surveys are.
+    is_dense = spacing(members) <= PART_SPACING_RATIO * spacing(probes(main))
+    if len(members) >= LARGE_SHARE * (len(main) + len(members)):
+        return is_dense or bool(is_trusted.any())
+    gap = cdist(probes(members), probes(main)).min()
+    return is_dense and bool(gap <= PART_GAP_IN_RADII * _radius(probes(main)))
