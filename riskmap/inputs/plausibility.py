@@ -70,8 +70,10 @@ def impossible_findings(
     for cause, fits in _causes(xy, impossible, crs, section) if impossible.any() else ():
         if (named := unexplained & fits).any():
             x, y = xy[named][0]
+            # A fault of the whole file is not mended line by line.
+            lines = records.name_rows(rows) if named.all() else records.name_rows(rows[named], ROWS_NAMED)
             findings.append(
-                f"{records.file}, {records.name_rows(rows[named], ROWS_NAMED)}: x = {x:.12g}, y = {y:.12g} "
+                f"{records.file}, {lines}: x = {x:.12g}, y = {y:.12g} "
                 f"is impossible in {crs_name(crs)}. {cause}"
             )
             unexplained &= ~named
