@@ -7,7 +7,7 @@ NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Fix(NamedTuple):
-    """The settings that a message or an error speaks of, so that `init` can write what a run would ask for."""
+    """The settings that a message or an error speaks of, so that `init` can write them."""
 
     settings: dict[str, Any]
     """By key under `data`."""

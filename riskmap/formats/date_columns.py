@@ -7,6 +7,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.dates import ORDERS, holds_dates, iso_date
 from riskmap.formats.numbers import is_missing
@@ -14,6 +15,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.serial_dates import is_named_as_date, serial_finding
 from riskmap.formats.sources import DataSource
 from riskmap.limits import MAX_GROUPS, MIN_POINTS
+from riskmap.messages import say
 
 Result = TypeVar("Result")
 Reading = Callable[[str], str | None]
@@ -30,7 +32,8 @@ class DateColumn:
     """Two, if neither the column nor the config settles the order."""
     question: str
     """What to say if that turns out to matter."""
-    warnings: tuple[str, ...]
+    doubts: list[str]
+    """Of the column's cells. They matter only to whoever goes by its dates."""
 
     @classmethod
     def of(cls, records: Records, column: int, setting: str | None) -> Self | None:
@@ -71,24 +74,28 @@ class DateColumn:
             [setting] if setting else list(proofs) or (["dmy"] if two_way and is_dotted else list(ORDERS))
         )
 
-        warnings = []
+        doubts = []
         if unread := [text for text in texts if not (dmy[text] or mdy[text] or is_missing(text))]:
             serial = serial_finding(records, column)
-            warnings.append(
+            doubts.append(
                 f"{serial} Until then, such rows are in no day, month or year."
                 if serial
                 else f"{place(unread[0])} is not a date, so it is in no day, month or year."
             )
         if len(proofs) == 2 and two_way:
-            warnings.append(f"{place(proofs['dmy'])} has the day first, but {proofs['mdy']!r} the month.")
+            doubts.append(f"{place(proofs['dmy'])} has the day first, but {proofs['mdy']!r} the month.")
         elif proofs and _look_swapped([text for text in texts if dmy[text]]):
-            warnings.append(
+            doubts.append(
                 f"{place(next(iter(proofs.values())))} is text, as are all dates after a month's 12th. A "
                 "spreadsheet may have swapped day and month in the others. Check them against the original."
             )
         subject = place(two_way[0]) if two_way else f"A date given for {records.columns[column].strip()!r}"
         question = f"{subject} reads both ways. Set data.date_order to dmy (day first) or mdy (month first)."
-        return cls([reading(order) for order in orders], question, tuple(warnings))
+        return cls([reading(order) for order in orders], question, doubts)
+
+    def tell_doubts(self) -> None:
+        for doubt in self.doubts:
+            say(Code.DOUBTFUL_DATES, doubt)
 
     def settle(self, use: Callable[[Reading], Result]) -> Result:
         """What `use` gives, provided that the order is known or makes no difference."""
@@ -101,9 +108,9 @@ class DateColumn:
 def name_date_groups(selected: Records, whole: Records, source: DataSource) -> Records:
     """Prepare `selected.split` for a `group_by` of dates. Their order is judged on the `whole` file."""
     if not source.group_by:
-        return (
-            selected.warn("data.period has no effect without data.group_by.") if source.period else selected
-        )
+        if source.period:
+            say(Code.IDLE_SETTING, "data.period has no effect without data.group_by.")
+        return selected
     column = whole.index(source.group_by, "data.group_by")
     texts = selected.cells[column].texts
     dates = DateColumn.of(whole, column, source.date_order)
@@ -116,7 +123,7 @@ def name_date_groups(selected: Records, whole: Records, source: DataSource) -> R
                 "Leave it out, or check data.group_by."
             )
         if is_named_as_date(source.group_by) and (serial := serial_finding(selected, column)):
-            return _grouped_by_serials(selected, source.group_by, serial)
+            _check_serial_groups(selected, source.group_by, serial)
         return selected
 
     def names(read: Reading) -> dict[str, str]:
@@ -130,7 +137,8 @@ def name_date_groups(selected: Records, whole: Records, source: DataSource) -> R
         groups = {text: text.strip() for text in options[0]}
         is_known = all(option == options[0] for option in options)
         group_dates = {text.strip(): name for text, name in options[0].items() if is_known}
-    return replace(selected, date_groups=groups, group_dates=group_dates).warn(*dates.warnings)
+    dates.tell_doubts()
+    return replace(selected, date_groups=groups, group_dates=group_dates)
 
 
 def require_fitting_period(records: Records, source: DataSource) -> Records:
@@ -150,16 +158,16 @@ def require_fitting_period(records: Records, source: DataSource) -> Records:
     if sizes.max() < MIN_POINTS:
         raise InputError(f"{cut}, none with the {MIN_POINTS} rows that a map needs. {advice}")
     if sizes[sizes < MIN_POINTS].sum() > len(records) / 2:
-        return records.warn(f"{cut}, and most rows are in those too small to map. {advice}")
+        say(Code.SMALL_GROUPS, f"{cut}, and most rows are in those too small to map. {advice}")
     return records
 
 
-def _grouped_by_serials(records: Records, column: str, finding: str) -> Records:
+def _check_serial_groups(records: Records, column: str, finding: str) -> None:
     """Each number is a group, which serves only if it has the rows for a map."""
     sizes = records.groups(column).counts()
     if len(sizes) > MAX_GROUPS or sizes.max() < MIN_POINTS:
         raise InputError(f"{finding} Then data.period can group the dates by day, month or year.")
-    return records.warn(f"{finding} Until then, each number is a group of its own, with no date.")
+    say(Code.DOUBTFUL_DATES, f"{finding} Until then, each number is a group of its own, with no date.")
 
 
 def _group_name(text: str, iso: str, period: str | None) -> str:

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from itertools import filterfalse, islice
 from pathlib import Path
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.files import CHUNK_BYTES, chunks, count_line_ends
 from riskmap.formats.sources import Source
+from riskmap.messages import say
 
 LINES_SAMPLED = 10_000
 
@@ -30,14 +32,14 @@ def text_blocks(path: Path, encoding: str) -> Iterator[list[str]]:
             yield [line.replace("\ufeff", "") for line in lines]
 
 
-def find_encoding(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
-    """The encoding, and a warning if it is a guess at a code page."""
+def find_encoding(path: Path, source: Source) -> str:
+    """The file's encoding. A guess at a code page gets a note."""
     start = next(chunks(path), b"")
     marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if start.startswith(marks)), None)
     encoding = marked or source.encoding or _unmarked_utf16(start)
     line = _first_invalid_line(path, encoding or "utf-8")
     if line is None:
-        return encoding or "utf-8", ()
+        return encoding or "utf-8"
     if encoding:
         raise InputError(
             f"{source.path.name}, line {line}: the text is not valid {encoding}. Save the file as UTF-8, or "
@@ -47,7 +49,8 @@ def find_encoding(path: Path, source: Source) -> tuple[str, tuple[str, ...]]:
         sample = "".join(islice(filterfalse(str.isascii, file), LINES_SAMPLED)).encode("latin-1")
     encoding = guess_code_page(sample)
     text = sample.decode(encoding, errors="replace")
-    return encoding, (code_page_warning(f"{source.path.name}, line {line}", text, encoding, source),)
+    note_code_page(f"{source.path.name}, line {line}", text, encoding, source)
+    return encoding
 
 
 def _first_invalid_line(path: Path, encoding: str) -> int | None:
@@ -81,11 +84,12 @@ def is_utf8(content: bytes) -> bool:
     return content.decode(errors="ignore").encode() == content
 
 
-def code_page_warning(place: str, text: str, encoding: str, source: Source) -> str:
+def note_code_page(place: str, text: str, encoding: str, source: Source) -> None:
     example = re.search(r"[A-Za-z]{0,15}[^\x00-\x7f]\w{0,15}", text)
-    return (
+    say(
+        Code.ENCODING,
         f"{place}: the encoding is in doubt. The text is read as {encoding}, as in "
-        f"{example and example[0]!r}. Set {source.section}.encoding to confirm or correct that."
+        f"{example and example[0]!r}. Set {source.section}.encoding to confirm or correct that.",
     )
 
 

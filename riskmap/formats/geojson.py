@@ -12,10 +12,10 @@ from riskmap.formats.sources import Source
 from riskmap.formats.typed_columns import cell_text
 
 
-def split_geojson(path: Path, source: Source) -> tuple[str, dict[str, Column], tuple[str, ...]]:
-    """The document without its properties, those by name, and a warning if the code page was guessed."""
+def split_geojson(path: Path, source: Source) -> tuple[str, dict[str, Column]]:
+    """The document without its properties, and those by name."""
     file = source.path.name
-    encoding, warnings = find_encoding(path, source)
+    encoding = find_encoding(path, source)
     try:
         document = json.loads("".join(map("".join, text_blocks(path, encoding))), strict=False)
     except (ValueError, RecursionError) as error:
@@ -36,7 +36,7 @@ def split_geojson(path: Path, source: Source) -> tuple[str, dict[str, Column], t
         rows.append(_pop_properties(feature))
     names = dict.fromkeys(name for row in rows for name in row)
     fields = {name: Column.of(cell_text(row.get(name)) for row in rows) for name in names}
-    return json.dumps(document), fields, warnings
+    return json.dumps(document), fields
 
 
 def _pop_properties(feature: dict[str, Any]) -> dict[str, Any]:

@@ -6,9 +6,11 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from riskmap.codes import Code
 from riskmap.formats.files import require_row_limit
 from riskmap.formats.records import Records
 from riskmap.geo.crs import horizontal
+from riskmap.messages import say
 
 
 def declared_crs(given: CRS | str | None) -> CRS | None:
@@ -30,9 +32,10 @@ def single_points(records: Records) -> Records:
     parts = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]).astype(np.intc)
     shapes = records.geometries[rows]
     if len(rows) > len(records):
-        records = records.warn(
+        say(
+            Code.READ_AS,
             f"{records.file}, {records.name_rows(np.flatnonzero(counts > 1))}: each point of a multi-point "
-            "is taken as a row of its own, with the same attributes."
+            "is taken as a row of its own, with the same attributes.",
         )
     return replace(
         records.take(rows), geometries=np.where(is_multi[rows], shapely.get_geometry(shapes, parts), shapes)

@@ -43,8 +43,6 @@ class Records:
     checksum: str = ""
     skipped: Mapping[str, int] = field(default_factory=dict)
     """Rows below the header that are not among these, by reason."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -73,9 +71,6 @@ class Records:
             lines=self.lines[rows],
             geometries=None if self.geometries is None else self.geometries[rows],
         )
-
-    def warn(self, *warnings: str) -> Self:
-        return replace(self, warnings=self.warnings + warnings)
 
     def groups(self, column: str) -> Column:
         """The name of each row's group. Rows with no value form the group "(blank)"."""

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.date_columns import ISO_DAY, DateColumn, Reading
@@ -15,6 +16,7 @@ from riskmap.formats.numbers import parse_number
 from riskmap.formats.records import Records
 from riskmap.formats.serial_dates import is_named_as_date, serial_finding
 from riskmap.formats.sources import DataSource
+from riskmap.messages import say
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
@@ -35,10 +37,10 @@ def filter_rows(records: Records, source: DataSource) -> Records:
             if not dates and _asks_for_date(name, wanted) and (serial := serial_finding(records, column)):
                 raise InputError(f"{setting} asks for a date. {serial}")
             matches, doubts = _matching(present, wanted, dates)
-            records = records.warn(
-                *(f"{setting}: {doubt} in the column {name!r}." for doubt in doubts),
-                *(dates.warnings if dates else ()),
-            )
+            for doubt in doubts:
+                say(Code.FILTER_MISSES, f"{setting}: {doubt} in the column {name!r}.")
+            if dates:
+                dates.tell_doubts()
             passes = np.array([text.strip() in matches for text in cells.texts])[cells.codes] == keeps_matches
             skipped[reason] = skipped.get(reason, 0) + int((keep & ~passes).sum())
             keep &= passes

@@ -8,6 +8,7 @@ from itertools import chain, islice, takewhile
 import numpy as np
 
 from riskmap.arrays import Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import ColumnBuilder
 from riskmap.formats.columns import fold
@@ -23,6 +24,7 @@ from riskmap.formats.header import (
 )
 from riskmap.formats.records import Records, name_lines
 from riskmap.formats.sources import PointSource
+from riskmap.messages import say
 
 NumberedRow = tuple[int, Row]
 """With its line in the file. Blank rows may be left out."""
@@ -62,6 +64,9 @@ def tabulate(
             *(int(body.lines[at]) for at in body.doubtful if has_numbers_at(body.row(at), header.axes)),
         ],
     }
+    for doubt, lines in doubts.items():
+        if lines:
+            say(Code.DOUBTFUL_FILE, f"{file}, {name_lines(page.line_word, lines)}: {doubt}.")
     cells = body.columns
     for column in range(len(cells) if len(kept) < len(body.lines) else 0):  # In place, to spare memory.
         cells[column] = cells[column].take(kept)
@@ -73,11 +78,6 @@ def tabulate(
         units={column: body.units[at].strip() for column, at in enumerate(used) if body.units},
         lines=body.lines[kept],
         skipped={reason: count for reason, count in skipped.items() if count},
-        warnings=tuple(
-            f"{file}, {name_lines(page.line_word, lines)}: {doubt}."
-            for doubt, lines in doubts.items()
-            if lines
-        ),
     )
 
 

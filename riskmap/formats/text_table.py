@@ -31,7 +31,7 @@ _RDB_WIDTHS = re.compile(r"(?i)\d*[sdn](\t\d*[sdn])+\s*")
 def read_text_table(path: Path, source: PointSource) -> Records:
     file = source.path.name
     require_row_limit(sum(map(count_line_ends, chunks(path))) - 1, file)
-    encoding, warnings = find_encoding(path, source)
+    encoding = find_encoding(path, source)
     usual_limit = csv.field_size_limit(LONGEST_CELL)
     try:
         with closing(_lines(path, encoding, source)) as lines:
@@ -41,7 +41,7 @@ def read_text_table(path: Path, source: PointSource) -> Records:
         csv.field_size_limit(usual_limit)
     if separator == " ":
         _require_full_rows(records)
-    return replace(records, separator=separator).warn(*warnings)
+    return replace(records, separator=separator)
 
 
 def _lines(path: Path, encoding: str, source: PointSource) -> Generator[str, None, None]:

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold, listing
-from riskmap.formats.encoding import code_page_warning, guess_code_page, is_utf8
+from riskmap.formats.encoding import guess_code_page, is_utf8, note_code_page
 from riskmap.formats.files import (
     Format,
     chunks,
@@ -33,6 +34,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.scratch import scratch_folder
 from riskmap.formats.sources import DataSource, Source
 from riskmap.formats.typed_columns import arrow_column
+from riskmap.messages import say
 
 GEOMETRY_TYPES = ("Point", "Line", "Polygon")
 LATIN_1 = "ISO-8859-1"
@@ -58,7 +60,9 @@ def read_vector(path: Path, kind: Format, source: Source) -> Records:
             "Get a whole copy, or export it again."
         ) from None
     from_gdal = dict.fromkeys(str(item.message) for item in caught if item.category is RuntimeWarning)
-    return records.warn(*(f"{records.file}: {message}" for message in list(from_gdal)[:3]))
+    for complaint in list(from_gdal)[:3]:
+        say(Code.DOUBTFUL_FILE, f"{records.file}: {complaint}")
+    return records
 
 
 @contextmanager
@@ -88,12 +92,12 @@ def _openable(path: Path) -> Iterator[Path]:
 
 
 def _read_geojson(path: Path, source: Source) -> Records:
-    geometries, fields, doubts = split_geojson(path, source)
+    geometries, fields = split_geojson(path, source)
     with scratch_folder(source.path.name) as folder, _gdal_option("OGR_GEOJSON_MAX_OBJ_SIZE", "0"):
         copy = folder / path.name
         copy.write_text(geometries, encoding="utf-8")
         # The prefix keeps GDAL from its other JSON formats, some of which name servers.
-        records = _read_layer(f"GeoJSON:{copy}", source).warn(*doubts)
+        records = _read_layer(f"GeoJSON:{copy}", source)
     if any(len(column) != len(records) for column in fields.values()):
         raise DataLayerError("some of its features are not understood")
     return replace(records, columns=list(fields), cells=list(fields.values()))
@@ -110,7 +114,7 @@ def _read_shapefile(path: Path, source: Source) -> Records:
     encoding = source.encoding or ("utf-8" if is_utf8(content) else guess_code_page(content))
     text = content.decode(encoding, errors="replace")
     if "\ufffd" in text or not (source.encoding or is_utf8(content)):
-        records = records.warn(code_page_warning(records.file, text, encoding, source))
+        note_code_page(records.file, text, encoding, source)
 
     def decoded(text: str) -> str:
         return text if text.isascii() else text.encode(LATIN_1).decode(encoding, "replace")
@@ -139,7 +143,7 @@ def _declares_encoding(shapefile: Path) -> bool:
 
 def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None) -> Records:
     file = source.path.name
-    layer, notes = _choose_layer(dataset, source)
+    layer = _choose_layer(dataset, source)
     is_shp = isinstance(dataset, Path) and is_shapefile(dataset)
     # Without ADJUST_TYPE, whole numbers in a wide field of a .dbf are taken for floats.
     options = {"layer": layer, "encoding": encoding} | ({"ADJUST_TYPE": "YES"} if is_shp else {})
@@ -162,7 +166,6 @@ def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None
         geometries=None if shapes is None else _geometries(shapes),
         crs=declared_crs(info["crs"]),
         is_shapefile=is_shp,
-        notes=notes,
     )
 
 
@@ -174,7 +177,7 @@ def _geometries(stored: NDArray[np.object_]) -> NDArray[np.object_]:
     return shapes
 
 
-def _choose_layer(dataset: Path | str, source: Source) -> tuple[str, tuple[str, ...]]:
+def _choose_layer(dataset: Path | str, source: Source) -> str:
     """The layer that the source names, or else the only one with the right kind of geometry."""
     kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(dataset)}
     if source.layer:
@@ -187,5 +190,6 @@ def _choose_layer(dataset: Path | str, source: Source) -> tuple[str, tuple[str, 
         raise InputError(
             f"{source.path.name} {problem}. Set {source.section}.layer to one of: {listing(list(kinds))}."
         )
-    was_guessed = len(kinds) > 1 and not source.layer
-    return candidates[0], (f"{source.path.name}: the layer {candidates[0]!r} is read.",) * was_guessed
+    if len(kinds) > 1 and not source.layer:
+        say(Code.READ_AS, f"{source.path.name}: the layer {candidates[0]!r} is read.")
+    return candidates[0]

@@ -1,13 +1,13 @@
 """Excel and OpenDocument workbooks."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime, time
 from itertools import chain, islice
 from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import StoredNumber
 from riskmap.formats.columns import fold, listing
@@ -17,6 +17,7 @@ from riskmap.formats.records import Records
 from riskmap.formats.sheet_gaps import without_gaps
 from riskmap.formats.sources import PointSource
 from riskmap.formats.tabulation import NumberedRow, tabulate
+from riskmap.messages import say
 
 
 def read_workbook(path: Path, source: PointSource) -> Records:
@@ -35,8 +36,9 @@ def read_workbook(path: Path, source: PointSource) -> Records:
     rows: Iterator[NumberedRow] = chain(tops.get(name, ()), sheets.get(name, ()))
     if numbers := row_numbers.get(name):
         rows = ((numbers[number - 1], row) for number, row in rows)
-    records = tabulate(f"{file} (sheet {name!r})", rows, source, in_workbook=True)
-    return replace(records, notes=(f"{file}: the sheet {name!r} is read.",) if len(sheets) > 1 else ())
+    if len(sheets) > 1:
+        say(Code.READ_AS, f"{file}: the sheet {name!r} is read.")
+    return tabulate(f"{file} (sheet {name!r})", rows, source, in_workbook=True)
 
 
 def _choose_sheet(tops: dict[str, list[NumberedRow]], source: PointSource) -> str:

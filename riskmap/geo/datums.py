@@ -10,10 +10,12 @@ from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 
 from riskmap.arrays import Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import WGS84, crs_name, parse_crs, same_crs, transform, transformer_between
 from riskmap.geo.globe import base_crs, to_degrees
 from riskmap.geo.spacing import distinct_sites, in_space, spacing
+from riskmap.messages import say
 
 PLACES_PROBED = 9
 # Today's datums, such as ETRS89, NAD83 and CGCS2000, lie within this many metres of WGS 84.
@@ -53,23 +55,24 @@ def misplacement(places: Floats, true_crs: CRS, read_as: CRS) -> float | None:
     return float(np.linalg.norm(in_space(moved, read_as) - in_space(places, read_as), axis=1).max())
 
 
-def datum_warnings(
+def check_datum(
     setting: str, crs: CRS | None, places: Floats, places_crs: CRS | None, samples: Floats | None = None
-) -> list[str]:
+) -> None:
     """For coordinates from `setting`, in `crs`, that are used together with these (n, 2) places.
 
     It takes places because a shift is known for a region, and not beyond it. Give the `samples`, in
     `places_crs`, unless the file has finer detail of its own, as a covariate or a boundary has.
     """
     if crs is None or places_crs is None or not _shift_is_unknown(crs, places, places_crs):
-        return []
+        return
     if samples is not None and not shift_matters(None, samples, places_crs):
-        return []
-    return [
+        return
+    say(
+        Code.DATUM,
         f"{setting}: no datum shift is known here between {_datum_name(crs)} and "
         f"{_datum_name(places_crs)}, so none is applied, and positions may be off by hundreds "
-        "of metres. Name each CRS by its EPSG code or with +towgs84, or use one datum throughout."
-    ]
+        "of metres. Name each CRS by its EPSG code or with +towgs84, or use one datum throughout.",
+    )
 
 
 def _shift_is_unknown(crs: CRS, places: Floats, places_crs: CRS) -> bool:

@@ -75,7 +75,6 @@ class Block:
 class Grid:
     lattice: Lattice
     mapped: Flags
-    warnings: tuple[str, ...] = ()
     covariates: Mapping[str, Any] = field(default_factory=dict)
     """Each is indexed like `mapped`, and a block takes its window along."""
 

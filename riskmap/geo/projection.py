@@ -6,10 +6,12 @@ from pyproj.crs import BoundCRS, ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
 from riskmap.arrays import Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame, crs_name, parse_crs
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.geo.globe import base_crs, centre, to_degrees, unwrapped
+from riskmap.messages import say
 
 # The error of scale that is put up with. National grids stay far below it; Web Mercator does not.
 MAX_DISTORTION = 0.1
@@ -36,23 +38,24 @@ def choose_frame(xy: Floats, data_crs: CRS | None, model_crs: str = "auto") -> F
     return Frame(data_crs, _centred_on(degrees, data_crs))
 
 
-def distortion_warnings(xy: Floats, frame: Frame) -> list[str]:
+def check_distortion(xy: Floats, frame: Frame) -> None:
     if frame.model_crs is None:
-        return []
+        return
     probes = _probes(_distinct(xy))
     planar = frame.project(probes, frame.data_crs)
-    warnings = datum_warnings("model.crs", frame.model_crs, probes, frame.data_crs, xy)
+    check_datum("model.crs", frame.model_crs, probes, frame.data_crs, xy)
     if frame.model_crs.is_geographic:
         if np.ptp(planar[:, 0]) > np.ptp(unwrapped(planar, frame.model_crs)[:, 0]) + 1:
-            warnings.append(
-                "model.crs takes degrees as planar, which cuts this survey in two. Set it to `auto`."
+            say(
+                Code.DISTORTION,
+                "model.crs takes degrees as planar, which cuts this survey in two. Set it to `auto`.",
             )
     elif (error := _distortion(planar, frame.model_crs)) > MAX_DISTORTION:
-        warnings.append(
+        say(
+            Code.DISTORTION,
             f"Distances in {crs_name(frame.model_crs)} are wrong by up to {error:.0%} at some samples. "
-            "Leave model.crs at `auto`, and map a survey wider than a continent in parts."
+            "Leave model.crs at `auto`, and map a survey wider than a continent in parts.",
         )
-    return warnings
 
 
 def _centred_on(degrees: Floats, data_crs: CRS) -> CRS:

@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
-from riskmap.errors import InputError
+from riskmap.codes import Code
+from riskmap.errors import Fix, InputError
 from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
 from riskmap.formats.numbers import EMPTY_COORDINATE, is_missing, parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, PointSource, Source, StationSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
 from riskmap.inputs.angles import parse_angle
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import spelled
 from riskmap.inputs.meaning.roles import POINT, Role, assign_roles
 from riskmap.inputs.mixed_systems import check_systems
 from riskmap.inputs.plausibility import ROWS_NAMED, mostly_degrees
 from riskmap.inputs.station_join import StationJoin
+from riskmap.messages import say
 
 LONGITUDE_LATITUDE = "EPSG:4326"
 # Rounded on export, a GIS's code for an empty point may be too large to be read at all.
@@ -32,8 +34,6 @@ class Locations:
     xy: Floats
     """(rows, 2), NaN where a coordinate is missing."""
     crs: CRS | None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     stations: StationJoin | None = None
     unread: Integers | None = None
     """For each row, the column whose cell is no coordinate, or -1. None if there can be no such cell."""
@@ -57,9 +57,9 @@ def read_locations(
     else:
         located = _read_pair(records, source, frame)
     if not isinstance(source, DataSource | StationSource):
-        located = _pass_over_unreadable(records, source, located)
-    notes, doubts = check_systems(records, roles, located.xy, located.crs, source.section)
-    return replace(located, notes=(*located.notes, *notes), warnings=(*located.warnings, *doubts))
+        _pass_over_unreadable(records, source, located)
+    check_systems(records, roles, located.xy, located.crs, source.section)
+    return located
 
 
 def unreadable_findings(
@@ -87,13 +87,14 @@ def unreadable_findings(
     return findings
 
 
-def _pass_over_unreadable(records: Records, source: PointSource, located: Locations) -> Locations:
+def _pass_over_unreadable(records: Records, source: PointSource, located: Locations) -> None:
     """One bad target does not spoil the others, as one bad feature of a covariate may spoil a map."""
     rows = np.arange(len(records))
     faults = unreadable_findings(records, rows, located.unread_columns(), located.crs, source.section)
     if faults and (not isinstance(source, TargetSource) or np.isnan(located.xy).any(axis=1).all()):
         raise InputError(" ".join(faults))
-    return replace(located, warnings=(*located.warnings, *faults))
+    for fault in faults:
+        say(Code.UNUSABLE_PLACES, fault)
 
 
 def _without_empty_codes(xy: Floats) -> Floats:
@@ -116,8 +117,8 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
     if srid := systems.pop():
         records = replace(records, crs=parse_crs(f"EPSG:{srid}", f"The SRID in {records.file}"))
     located = locate(_without_empty_codes(xy)[cells.codes], records, source, frame)
-    note = f"{records.file}: the coordinates are taken from {records.columns[column].strip()!r}."
-    return replace(located, notes=(note, *located.notes), unread=unread[cells.codes])
+    say(Code.READ_AS, f"{records.file}: the coordinates are taken from {records.columns[column].strip()!r}.")
+    return replace(located, unread=unread[cells.codes])
 
 
 def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Locations:
@@ -127,22 +128,22 @@ def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Lo
     x_name, y_name = (records.columns[column].strip() for column in columns)
     reversed_names = is_latitude(x_name) and is_longitude(y_name)
     named_degrees = reversed_names or (is_longitude(x_name) and is_latitude(y_name))
-    (x, x_unread, x_warnings), (y, y_unread, y_warnings) = (
+    (x, x_unread), (y, y_unread) = (
         _read_axis(records, column, axis, source, named_degrees, in_degrees)
         for column, axis in zip(columns, "xy", strict=True)
     )
     located = locate(_without_empty_codes(np.column_stack([x, y])), records, source, frame, named_degrees)
-    notes, warnings = located.notes, (*x_warnings, *y_warnings, *located.warnings)
     if len(usual_pairs(records.columns)) > 1 and not (source.x and source.y):
-        notes += (f"{records.file}: the coordinates are taken from {x_name!r} and {y_name!r}.",)
+        say(Code.READ_AS, f"{records.file}: the coordinates are taken from {x_name!r} and {y_name!r}.")
     if reversed_names:
-        warnings += (
+        say(
+            Code.SWAPPED_COORDINATES,
             f"{source.section}.x is {x_name!r} and {source.section}.y is {y_name!r}, which looks swapped: "
             "x is the longitude and y the latitude.",
         )
     unread = np.full(len(records), -1)
     unread[y_unread], unread[x_unread] = columns[1], columns[0]
-    return Locations(located.xy, located.crs, notes, warnings, unread=unread)
+    return Locations(located.xy, located.crs, unread=unread)
 
 
 def locate(
@@ -166,7 +167,8 @@ def locate(
     data_are_projected = frame and frame.data_crs is not None and frame.data_crs.is_projected
     if named_degrees and (frame is None or (data_are_projected and mostly_degrees(xy))):
         note = f"{records.file} has longitude and latitude and no CRS, so it is read as {LONGITUDE_LATITUDE}."
-        return Locations(xy, parse_crs(LONGITUDE_LATITUDE), notes=(note,))
+        say(Code.READ_AS, note)
+        return Locations(xy, parse_crs(LONGITUDE_LATITUDE))
     lack = f"{records.file} carries no CRS" + (" (its .prj file is missing)" if records.is_shapefile else "")
     if frame is None:
         raise InputError(
@@ -176,7 +178,8 @@ def locate(
     if records.geometries is None or frame.data_crs is None:
         return Locations(xy, frame.data_crs)
     warning = f"{lack}, so it is read as {crs_name(frame.data_crs)}, like the data. Set {setting} to be sure."
-    return Locations(xy, frame.data_crs, warnings=(warning,))
+    say(Code.ASSUMED_CRS, warning)
+    return Locations(xy, frame.data_crs)
 
 
 def coordinate_columns(records: Records, source: PointSource, frame: Frame | None = None) -> tuple[int, int]:
@@ -198,8 +201,10 @@ def coordinate_columns(records: Records, source: PointSource, frame: Frame | Non
         f"Its columns are: {listing(records.columns)}."
     )
     if isinstance(source, DataSource) and not usual_pairs(records.columns):
-        text += " If the coordinates are in another file, name it, as in {setting}."
-        text = Advice.of(text, "if the coordinates are in another file", stations="stations.csv")
+        fix = Fix({"stations": "stations.csv"}, "if the coordinates are in another file")
+        raise InputError(
+            f"{text} If the coordinates are in another file, name it, as in {spelled(fix)}.", fix=fix
+        )
     raise InputError(text)
 
 
@@ -213,17 +218,18 @@ def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: s
     # GeoJSON claims degrees whatever it holds, so a claim that the numbers belie gives way.
     belied = records.crs is not None and records.crs.is_geographic and not mostly_degrees(xy)
     crs = given if belied or given is None else records.crs
-    warning = (
+    say(
+        Code.ASSUMED_CRS,
         f"{records.file} declares {crs_name(records.crs)} and {setting} says {crs_name(given)}. "
-        f"It is read as {crs_name(crs)}."
+        f"It is read as {crs_name(crs)}.",
     )
-    return Locations(xy, crs, warnings=(warning,))
+    return Locations(xy, crs)
 
 
 def _read_axis(
     records: Records, column: int, axis: str, source: PointSource, named_degrees: bool, in_degrees: bool
-) -> tuple[Floats, list[int], tuple[str, ...]]:
-    """The numbers, the rows whose cell is no coordinate on this axis, and warnings."""
+) -> tuple[Floats, list[int]]:
+    """The numbers, and the rows whose cell is no coordinate on this axis."""
     small = in_degrees or (named_degrees and not source.crs)
     parsed = read_numbers(records, column, source, small)
     unreadable = []
@@ -233,7 +239,7 @@ def _read_axis(
             parsed.numbers[rows] = angle.degrees
         elif not _OVERFLOW.fullmatch(text):
             unreadable += rows
-    return parsed.numbers, unreadable, parsed.warnings
+    return parsed.numbers, unreadable
 
 
 def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import listing, words
@@ -17,17 +18,15 @@ from riskmap.geo.datums import NEGLIGIBLE_SHIFT, misplacement, named_system, shi
 from riskmap.inputs.meaning import vocabulary as terms
 from riskmap.inputs.meaning.roles import ZONE, Role, filled_texts
 from riskmap.inputs.plausibility import possible
+from riskmap.messages import say
 
 # Of the eastings, in metres. Across the edge of a zone they jump by more, up to 70 degrees of latitude.
 NARROWEST_SPAN = 100_000
 _UNSTATED = {"unknown", "unkwn", "other"}
 
 
-def check_systems(
-    records: Records, roles: Sequence[Role], xy: Floats, crs: CRS | None, section: str
-) -> tuple[list[str], list[str]]:
-    """Refuse several zones, which lie hundreds of kilometres apart. Give notes and warnings of datums."""
-    notes, warnings = [], []
+def check_systems(records: Records, roles: Sequence[Role], xy: Floats, crs: CRS | None, section: str) -> None:
+    """Refuse several zones, which lie hundreds of kilometres apart. Tell of several datums."""
     axes = {
         word
         for name, role in zip(records.columns, roles, strict=True)
@@ -57,16 +56,15 @@ def check_systems(
             if shift is None and not is_mixed:
                 continue
             if crs is None or shift_matters(shift, xy[is_placed], crs):
-                warnings.append(
-                    f"{finding} {_size_of(shift)}. {way_out if is_mixed else f'Check {section}.crs.'}"
-                )
+                advice = way_out if is_mixed else f"Check {section}.crs."
+                say(Code.DATUM, f"{finding} {_size_of(shift)}. {advice}")
             elif is_mixed:
-                notes.append(f"{finding} {_size_of(shift)}, which is too little to change this map.")
+                text = f"{finding} {_size_of(shift)}, which is too little to change this map."
+                say(Code.DATUM, text, matters=False)
         elif role is Role.ZONE and _are_in_own_zones(name, cells.map(_zone, int), xy[:, 0], crs):
             raise InputError(
                 f"{finding} Those of another zone would lie hundreds of kilometres off. {way_out}"
             )
-    return notes, warnings
 
 
 def _largest_shift(names: Column, xy: Floats, crs: CRS | None) -> float | None:

@@ -4,10 +4,12 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.records import Records
 from riskmap.geo.crs import crs_name
 from riskmap.geo.globe import degrees_per_unit, to_degrees
+from riskmap.messages import say
 
 # Longitudes may run from 0 to 360, and outlines of the world overshoot by a rounding error.
 DEGREE_RANGE = np.array([360, 90]) + 1e-6
@@ -33,14 +35,12 @@ def mostly_degrees(xy: Floats) -> bool:
     return bool(2 * (np.abs(present) <= DEGREE_RANGE).all(axis=1).sum() >= len(present))
 
 
-def check_coordinates(
-    records: Records, rows: Integers, xy: Floats, crs: CRS | None, section: str
-) -> list[str]:
+def check_coordinates(records: Records, rows: Integers, xy: Floats, crs: CRS | None, section: str) -> None:
     """Refuse impossible coordinates and warn of unlikely ones. `xy` are those of `rows`."""
     if faults := impossible_findings(records, rows, xy, ~possible(xy, crs), crs, section):
         raise InputError(" ".join(faults))
     if crs is None or not len(xy):
-        return []
+        return
     middle = _middle(xy)
     if not _in_area_of_use(middle, crs):
         if _in_area_of_use(middle[:, ::-1], crs):
@@ -50,16 +50,17 @@ def check_coordinates(
         else:
             advice = f"Check {section}.crs."
         x, y = middle[0]
-        return [
+        say(
+            Code.DOUBTFUL_COORDINATES,
             f"The coordinates of {records.file}, around x = {x:.12g}, y = {y:.12g}, lie outside the area "
-            f"that {crs_name(crs)} is meant for. {advice}"
-        ]
-    if crs.is_projected and (np.abs(xy) <= (180, 90)).all():
-        return [
+            f"that {crs_name(crs)} is meant for. {advice}",
+        )
+    elif crs.is_projected and (np.abs(xy) <= (180, 90)).all():
+        say(
+            Code.DOUBTFUL_COORDINATES,
             f"The coordinates of {records.file} look like degrees, but are read in "
-            f"{crs.axis_info[0].unit_name}s ({crs_name(crs)}). If they are degrees, set {section}.crs."
-        ]
-    return []
+            f"{crs.axis_info[0].unit_name}s ({crs_name(crs)}). If they are degrees, set {section}.crs.",
+        )
 
 
 def impossible_findings(

@@ -12,8 +12,10 @@ import numpy as np
 from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame
-from riskmap.inputs.measured.survey import RowCounts, Survey
+from riskmap.inputs.measured.account import RowCounts
+from riskmap.inputs.measured.survey import Survey
 from riskmap.limits import MAX_FILE_BYTES
+from riskmap.messages import Message
 from riskmap.model.fitted import Fit
 from riskmap.model.storage import from_arrays, from_format_1, from_format_2, to_arrays
 

@@ -60,7 +60,8 @@ def lay_out(job: Job, joint: bool) -> Layout:
         mask=mask,
         memo=job.memo,
     )
-    check_datum("grid.like" if settings.like else "grid.crs", grid.crs, job.survey.planar, frame.model_crs)
+    samples = job.survey.planar
+    check_datum("grid.like" if settings.like else "grid.crs", grid.crs, samples, frame.model_crs, samples)
     check_datum("grid.mask", mask.crs if mask else None, grid.some_centres(), grid.crs)
     grid = _with_covariates(grid, job)
     rows, columns = grid.lattice.shape

@@ -111,19 +111,16 @@ def _read_test(path: Path, job: Job) -> Readings:
             if job.origin.group not in groups:
                 raise InputError(f"{records.file} has no rows of the group {job.origin.group!r}.")
             records = groups[job.origin.group]
-        test = read_survey(records, source, value=job.origin.variable, to_fit=False, sources=job.sources)
+        test = read_survey(
+            records, source, value=job.origin.variable, to_fit=False, sources=job.sources, is_the_data=False
+        )
     except InputError as error:
         raise InputError(f"validation.test, which is read with the settings under `data`: {error}") from None
-    # A count of rows does not name its file, so it would pass for the data's.
-    counted = test.counts.sentences()
-    repeat(
-        replace(one, text=f"{records.file}: {one.text}") if one.text in counted else one
-        for one in test.messages
-    )
+    repeat(test.messages)
     sites = job.survey.frame.project(test.coordinates, test.frame.data_crs)
     if not np.isfinite(sites).all():
         raise InputError(f"Some points of {records.file} have no place in the model's CRS. Check their CRS.")
-    check_datum("validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs)
+    check_datum("validation.test", test.frame.data_crs, sites, job.survey.frame.model_crs, job.survey.planar)
     if shared := len(set(map(tuple, sites.tolist())) & set(map(tuple, job.survey.planar.tolist()))):
         say(
             Code.FLATTERING_SCORES,

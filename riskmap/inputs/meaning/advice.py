@@ -1,30 +1,21 @@
-"""Messages that carry the settings they speak of, so that `init` can write what a run would ask for."""
+"""Settings as a user would write them, for messages and for the config that `init` writes."""
 
 import json
 import re
-from typing import Any, Self
 
 from riskmap.config.document import NULLS
 from riskmap.config.schema import label
+from riskmap.errors import Fix
 
 
-class Advice(str):
-    """A note, a warning or the text of an InputError."""
+def spelled(fix: Fix) -> str:
+    """Its first setting, as a message names it.
 
-    settings: dict[str, Any]
-    """By key under `data`."""
-    reason: str
-    """A few words for a comment beside them."""
-    is_sure: bool
-    """If not, the settings are an example, and the choice is the user's."""
-
-    @classmethod
-    def of(cls, text: str, reason: str, *, is_sure: bool = False, **settings: Any) -> Self:
-        """`{setting}` at the end of the text is spelled out as the first of the settings."""
-        key, value = next(iter(settings.items()))
-        advice = cls(f"data.{key}: {as_yaml(value)}".join(text.rsplit("{setting}", 1)))
-        advice.settings, advice.reason, advice.is_sure = settings, reason, is_sure
-        return advice
+    >>> spelled(Fix({"where": {"Analyte": "Lead"}}, "choose one"))
+    'data.where: {Analyte: Lead}'
+    """
+    key, value = next(iter(fix.settings.items()))
+    return f"data.{key}: {as_yaml(value)}"
 
 
 def as_yaml(value: object) -> str:

@@ -1,19 +1,18 @@
 """Rows whose coordinates cannot be right: all are named at once, or dropped if the user says so."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
-from riskmap.errors import InputError
+from riskmap.codes import Code
+from riskmap.errors import Fix, InputError
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import parse_crs, transform
 from riskmap.geo.globe import to_degrees
 from riskmap.geo.spacing import distinct_sites, in_space
 from riskmap.inputs.locations import Locations, unreadable_findings
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import spelled
 from riskmap.inputs.measured.far_sites import find_far_sites
 from riskmap.inputs.measured.strays import check_strays
 from riskmap.inputs.plausibility import (
@@ -23,23 +22,16 @@ from riskmap.inputs.plausibility import (
     is_swapped_throughout,
     possible,
 )
+from riskmap.messages import listening, repeat, say
 
 # Devices and databases write 0, 0 for "no position". It is that if it is this much farther out than the rest.
 ORIGIN_JUMP = 2.0
 
 
-@dataclass(frozen=True)
-class Screening:
-    is_bad: Flags
-    """For each of the rows that were screened."""
-    notes: list[str]
-    warnings: list[str]
-
-
 def screen_coordinates(
     records: Records, source: DataSource, located: Locations, rows: Integers, model_crs: str, needed: int
-) -> Screening:
-    """Judge the coordinates of `rows`. Dropping the bad ones is a way out if `needed` rows remain."""
+) -> Flags:
+    """Which of `rows` have bad coordinates. Dropping those is a way out if `needed` rows remain."""
     xy, crs, section = located.xy[rows], located.crs, (source.stations or source).section
     unread = located.unread_columns()[rows]
     if located.stations:  # The user must correct the station file, so its lines are named.
@@ -57,14 +49,19 @@ def screen_coordinates(
     ]
     if faults and (is_sound.sum() < needed or is_swapped_throughout(xy[is_read], crs)):
         raise InputError(" ".join(faults))
-    notes: list[str] = []
-    warnings = check_coordinates(records, rows[is_sound], xy[is_sound], crs, section)
-    if not source.bounds:
-        notes, far = check_strays(records, rows[is_sound], xy[is_sound], crs)
-        warnings += far
+    with listening() as doubts:
+        check_coordinates(records, rows[is_sound], xy[is_sound], crs, section)
+        if not source.bounds:
+            check_strays(records, rows[is_sound], xy[is_sound], crs)
     if faults and not source.drop_bad_coordinates:
-        raise InputError(_refusal([*warnings, *faults], int((~is_sound).sum())))
-    return Screening(~is_sound, [*faults, *notes], warnings)
+        # The user can then mend the doubtful rows in the same go.
+        raise _refusal(
+            [*(doubt.text for doubt in doubts if doubt.is_warning), *faults], int((~is_sound).sum())
+        )
+    for fault in faults:
+        say(Code.ROWS, fault)
+    repeat(doubts)
+    return ~is_sound
 
 
 def _have_a_place(xy: Floats, crs: CRS | None, model_crs: str) -> Flags:
@@ -101,7 +98,8 @@ def _origin_findings(records: Records, rows: Integers) -> list[str]:
     ]
 
 
-def _refusal(findings: list[str], count: int) -> Advice:
+def _refusal(findings: list[str], count: int) -> InputError:
     rows = "the row" if count == 1 else f"the {count:,} rows"
-    text = f"{' '.join(findings)} To go on without {rows} with bad coordinates, set {{setting}}."
-    return Advice.of(text, "leaves out rows whose coordinates cannot be right", drop_bad_coordinates=True)
+    fix = Fix({"drop_bad_coordinates": True}, "leaves out rows whose coordinates cannot be right")
+    way_out = f"To go on without {rows} with bad coordinates, set {spelled(fix)}."
+    return InputError(" ".join([*findings, way_out]), fix=fix)

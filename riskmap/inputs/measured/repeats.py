@@ -64,6 +64,10 @@ class Sites:
         order = np.lexsort((-np.abs(values - np.median(values)), self.of_row))
         return order[np.flatnonzero(np.diff(self.of_row[order], prepend=-1))]
 
+    def has_statistics(self, values: Floats) -> bool:
+        """Whether any site has rows that are not mere duplicates, so that its value is a statistic."""
+        return len(np.unique(self.point_of_row + 1j * values)) > len(self.rows)
+
     def merged(self, values: Floats, rule: RepeatRule) -> dict[str, int]:
         """How many rows `merge` takes into others, by reason."""
         order = np.lexsort((values, self.point_of_row))
@@ -88,6 +92,11 @@ class Merging:
     def merge(self, values: Floats) -> Floats:
         """From a value for each row to one for each sample."""
         return self.samples.merge(values, self.rule)
+
+    def extremes(self) -> Floats:
+        """(2, samples): a value that some row of the sample is surely at most, and one it is surely at least."""
+        low, high = self.bounds
+        return np.array([self.samples.merge(high, "min"), self.samples.merge(low, "max")])
 
     def in_order(self) -> "Merging":
         """Sample by sample and from low to high, so that nothing depends on the order in the file."""

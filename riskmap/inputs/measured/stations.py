@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskmap.arrays import Flags, Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold, listing, usual_pairs
@@ -14,6 +15,7 @@ from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.meaning.roles import Role, assign_roles
 from riskmap.inputs.plausibility import possible
 from riskmap.inputs.station_join import StationJoin
+from riskmap.messages import say
 
 
 def locate_at_stations(records: Records, source: StationSource, crs: str | None) -> tuple[Locations, Flags]:
@@ -31,18 +33,18 @@ def locate_at_stations(records: Records, source: StationSource, crs: str | None)
     rows = names.map(lambda name: row_of.get(name, -1), int)
     is_missing = rows < 0
     key = records.columns[ours].strip()
-    warnings = (*stations.warnings, *located.warnings)
     if is_missing.any():
         missing = records.cells[ours].take(np.flatnonzero(is_missing)).texts[:6]
-        warnings += (
+        # The count of the rows that are dropped for it says whether that matters.
+        say(
+            Code.ROWS,
             f"{stations.file} lacks stations that {records.file} names in {key!r}: {listing(missing)}.",
         )
-    note = f"{records.file}: the coordinates are those in {stations.file}, joined on {key!r}."
+    say(Code.READ_AS, f"{records.file}: the coordinates are those in {stations.file}, joined on {key!r}.")
     xy = np.where(is_missing[:, None], np.nan, located.xy[rows])
     join = StationJoin(stations, source, rows, listed.map(row_of.__getitem__, int))
     unread = np.where(is_missing, -1, located.unread_columns()[rows])
-    notes = (note, *stations.notes, *located.notes)
-    return Locations(xy, located.crs, notes, warnings, join, unread), is_missing
+    return Locations(xy, located.crs, join, unread), is_missing
 
 
 def without_needless_stations(source: DataSource, records: Records) -> DataSource:

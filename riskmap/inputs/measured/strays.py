@@ -4,11 +4,13 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
+from riskmap.codes import Code
 from riskmap.formats.records import Records
 from riskmap.geo.globe import degrees_per_unit, full_turn, unwrapped
 from riskmap.geo.spacing import distinct_sites
 from riskmap.inputs.measured.far_sites import LARGE_SHARE, Slip, find_far_sites
 from riskmap.inputs.plausibility import ROWS_NAMED
+from riskmap.messages import say
 
 
 def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float, float] | None) -> Flags:
@@ -27,10 +29,8 @@ def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float
     return (offset >= 0) & (offset <= width) & (xy[:, 1] >= south) & (xy[:, 1] <= north)
 
 
-def check_strays(
-    records: Records, rows: Integers, xy: Floats, crs: CRS | None
-) -> tuple[list[str], list[str]]:
-    """Notes of outlying parts, and one warning for all far points. `xy` are the coordinates of `rows`."""
+def check_strays(records: Records, rows: Integers, xy: Floats, crs: CRS | None) -> None:
+    """Note outlying parts, and give one warning for all far points. `xy` are the coordinates of `rows`."""
     sites, site_of_row = distinct_sites(xy)
     far = find_far_sites(sites, crs)
 
@@ -40,18 +40,19 @@ def check_strays(
     def first(chosen: Flags) -> Floats:
         return xy[chosen[site_of_row]][:1]
 
-    notes = [_outlying_note(name(far.outlying))] if far.outlying.any() else []
+    if far.outlying.any():
+        say(Code.STRAY_POINTS, _outlying_note(name(far.outlying)), matters=False)
     findings = [_slip_finding(name(chosen), first(chosen), slip) for slip, chosen in far.slipped.items()]
     if far.strays.any():
         findings.append(_stray_finding(name(far.strays), first(far.strays)))
     if not findings:
-        return notes, []
+        return
     findings.append(_way_out(sites, far.suspect, crs))
     # Nothing in the numbers says that the larger of two mirror images is the right one.
     for chosen in far.slipped.values():
         if chosen.mean() >= LARGE_SHARE and (bounds := _bounds_between(sites[chosen], sites[~chosen], crs)):
             findings.append(f"If the rows around {_spelled(first(chosen))} are the right ones, use {bounds}.")
-    return notes, [" ".join(findings)]
+    say(Code.SWAPPED_COORDINATES if far.slipped else Code.STRAY_POINTS, " ".join(findings))
 
 
 def _outlying_note(rows: str) -> str:

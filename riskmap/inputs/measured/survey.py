@@ -1,7 +1,7 @@
 """From records to the samples that a model is fitted to, with an account of every row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
-from riskmap.geo.projection import choose_frame, distortion_warnings
+from riskmap.geo.projection import check_distortion, choose_frame
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import covariate_columns, of_samples
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.meaning.roles import Role
-from riskmap.inputs.meaning.sentinels import matches_nodata, sentinel_warnings
+from riskmap.inputs.meaning.sentinels import check_sentinels, matches_nodata
+from riskmap.inputs.measured.account import RowCounts
 from riskmap.inputs.measured.bad_coordinates import screen_coordinates
 from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries
@@ -25,35 +26,15 @@ from riskmap.inputs.measured.repeats import Merging, find_sites
 from riskmap.inputs.measured.stations import locate_at_stations
 from riskmap.inputs.measured.strays import within_bounds
 from riskmap.inputs.measured.unlike import Likeness
-from riskmap.inputs.measured.values import over_range_warnings, read_values
+from riskmap.inputs.measured.values import check_over_range, read_values
 from riskmap.limits import MIN_POINTS
+from riskmap.messages import Message, listening, repeat
 from riskmap.model.checks import require_detections, require_mappable
 
-
-@dataclass(frozen=True)
-class RowCounts:
-    """Rows by reason, without zeros: read = used + dropped + merged. `dataclasses.asdict` gives JSON."""
-
-    read: int
-    used: int
-    dropped: dict[str, int]
-    merged: dict[str, int]
-    substituted: dict[str, int]
-    censored: dict[str, int] = field(default_factory=dict)
-
-    @property
-    def has_merged_readings(self) -> bool:
-        """Other than duplicates, so that some site's value is a statistic."""
-        return any("taken" in reason for reason in self.merged)
-
-    def sentences(self) -> list[str]:
-        """One for each reason, such as "3 rows dropped: no value"."""
-        actions = {"dropped": self.dropped, "merged": self.merged, "substituted": self.substituted}
-        return [
-            f"{count:,} {'row' if count == 1 else 'rows'} {action}: {reason}"
-            for action, reasons in actions.items()
-            for reason, count in reasons.items()
-        ]
+# Merging may change a decision if another choice among each site's rows would move the share of sites past a
+# threshold by two points, or by a tenth of the smaller of the two classes.
+MATERIAL_SHARE, MATERIAL_CHANGE = 0.02, 0.1
+NO_STATION, NO_COORDINATES = "station not in data.stations", "no coordinates"
 
 
 @dataclass(frozen=True)
@@ -74,9 +55,14 @@ class Survey:
     """Of non-detects for which a number was substituted."""
     checksum: str
     """The SHA-256 of the file."""
-    notes: tuple[str, ...]
-    """Safe assumptions, to be shown but not as warnings."""
-    warnings: tuple[str, ...]
+    extremes: Floats
+    """(2, n): the lowest and the highest of the rows that were merged into each sample."""
+    has_merged_readings: bool
+    """Other than duplicates, so that some site's value is a statistic."""
+    messages: tuple[Message, ...] = ()
+    """What reading it had to say. A saved model says it again."""
+    substance: str | None = None
+    """What was measured, if a column says so and the value column's name does not."""
     unit: str | None = None
     """Of the values, where the file or the config names one."""
     possible: tuple[float, float] = (-np.inf, np.inf)
@@ -93,6 +79,15 @@ class Survey:
     @property
     def is_censored(self) -> Flags:
         return self.bounds[0] < self.bounds[1]
+
+    def hinges_on_merging(self, threshold: float) -> bool:
+        """Whether the share of samples past the threshold depends much on which of their rows count."""
+        lowest, highest = self.extremes
+        passes = self.values >= threshold
+        could_rise = np.mean(~passes & (highest >= threshold))
+        could_fall = np.mean(passes & (lowest < threshold))
+        smaller_class = min(passes.mean(), 1 - passes.mean())
+        return bool(max(could_rise, could_fall) > min(MATERIAL_SHARE, MATERIAL_CHANGE * smaller_class))
 
     def spelled(self, row: int) -> str:
         """A sample's value, such as 7.2, <5, >2420 or 3.5 to 6."""
@@ -115,20 +110,38 @@ def read_survey(
     value: str | None = None,
     to_fit: bool = True,
     sources: Sources | None = None,
+    is_the_data: bool = True,
 ) -> Survey:
     """Clean, project and merge one column: `value`, or else the first that the source names.
 
     Unless they are `to_fit` a model, as test points are not, the samples may be few, equal or in line.
+    What there is to say is kept in the survey. Counts of rows name their file, unless it `is_the_data`.
     """
-    value, sources = value or source.value_columns[0], sources or Sources()
+    title = "" if is_the_data else f"{records.file}: "
+    with listening() as heard:
+        survey = _read(
+            records, source, model_crs, value or source.value_columns[0], to_fit, sources or Sources(), title
+        )
+    return replace(survey, messages=tuple(heard))
+
+
+def _read(
+    records: Records,
+    source: DataSource,
+    model_crs: str,
+    value: str,
+    to_fit: bool,
+    sources: Sources,
+    title: str,
+) -> Survey:
     measured = read_values(records, source, value, covariate_columns(sources, records, value))
     located, lacks_station = locate_rows(records, source, measured.companions.roles)
     is_read, needed = located.unread_columns() < 0, MIN_POINTS if to_fit else 1
     unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
     kept, dropped = _sift(
         {
-            "station not in data.stations": lacks_station,
-            "no coordinates": is_read & unplaced,
+            NO_STATION: lacks_station,
+            NO_COORDINATES: is_read & unplaced,
             "outside data.bounds": is_read & ~within_bounds(located.xy, located.crs, source.bounds),
             **measured.unusable,
         },
@@ -137,14 +150,19 @@ def read_survey(
     dropped = _nonzero({**records.skipped, **dropped})
     rows = np.flatnonzero(kept)
     _require_rows(records.file, len(rows), needed, dropped)
-    screening = screen_coordinates(records, source, located, rows, model_crs, needed)
-    rows, doubts = rows[~screening.is_bad], screening.warnings
-    dropped |= _nonzero({"bad coordinates": int(screening.is_bad.sum())})
+    with listening() as doubts:
+        is_bad = screen_coordinates(records, source, located, rows, model_crs, needed)
+    repeat(doubts)
+    rows = rows[~is_bad]
+    dropped |= _nonzero({"bad coordinates": int(is_bad.sum())})
     xy = located.xy[rows]
     covered = of_samples(sources, records, source, located, rows)
     kept, uncovered = _sift(
-        {f"no value of covariates.{name}": found.missing for name, found in covered.found.items()}, len(rows)
+        {f"no value of covariates.{name}": found.missing for name, found in covered.items()}, len(rows)
     )
+    is_lost = lacks_station | (is_read & unplaced)
+    is_lost[rows[~kept]] = True
+    is_lost &= ~np.any(list(measured.unusable.values()), axis=0)
     rows, xy, dropped = rows[kept], xy[kept], dropped | _nonzero(uncovered)
     _require_rows(records.file, len(rows), needed, dropped)
     frame = choose_frame(xy, located.crs, model_crs)
@@ -154,7 +172,7 @@ def read_survey(
             f"{records.file}, {records.name_rows(rows[lost])}: the coordinates have no place in the CRS "
             "where distances are measured. Check them, data.crs and model.crs."
         )
-    covariates = {name: found[kept] for name, found in covered.found.items()}
+    covariates = {name: found[kept] for name, found in covered.items()}
     columns = [name for name, covariate in sources.covariates.items() if covariate.column]
     sites = find_sites(planar).split([covariates[name].numbers for name in columns])
     likeness = Likeness(records, source, measured.companions, rows, sites.of_row)
@@ -174,8 +192,22 @@ def read_survey(
         varying = values if (merging.bounds[0] < merging.bounds[1]).any() else merged_values
         # In the file's own coordinates, since a parallel is no longer straight once projected.
         _require_mappable(unwrapped(xy[sites.rows], located.crs), varying, merging.bounds, doubts)
-    unlike_notes, unlike_warnings = likeness.findings(values)
-    as_stated = measured.entries.take(rows).substituted(source.non_detects)
+    counts = RowCounts(
+        read=len(records) + sum(records.skipped.values()),
+        used=len(samples.rows),
+        dropped=dropped,
+        merged=_nonzero(samples.merged(values, rule)),
+        substituted=_nonzero(entries.substitutions(source.non_detects)),
+        censored=_nonzero(entries.censorings() if is_censoring else {}),
+    )
+    as_stated = measured.entries.substituted(source.non_detects)
+    has_lost_the_highest = bool((as_stated[is_lost] > as_stated[rows].max()).any())
+    counts.tell([NO_STATION, NO_COORDINATES, *uncovered], has_lost_the_highest, title)
+    check_distortion(xy, frame)
+    if not is_censoring:
+        check_over_range(records, rows, entries)
+    check_sentinels(records, rows, as_stated[rows])
+    likeness.check(values)
     by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
     members = samples.most_unusual(values)
     return Survey(
@@ -184,36 +216,12 @@ def read_survey(
         values=merged_values,
         bounds=np.array([merging.merge(ends) for ends in merging.bounds]),
         frame=frame,
-        counts=RowCounts(
-            read=len(records) + sum(records.skipped.values()),
-            used=len(samples.rows),
-            dropped=dropped,
-            merged=_nonzero(samples.merged(values, rule)),
-            substituted=_nonzero(entries.substitutions(source.non_detects)),
-            censored=_nonzero(entries.censorings() if is_censoring else {}),
-        ),
+        counts=counts,
         detection_limits=() if is_censoring else entries.detection_limits(),
         checksum=records.checksum,
-        notes=(
-            *records.notes,
-            *located.notes,
-            *screening.notes,
-            *measured.notes,
-            *converted.notes,
-            *unlike_notes,
-        ),
-        warnings=(
-            *records.warnings,
-            *located.warnings,
-            *doubts,
-            *distortion_warnings(xy, frame),
-            *measured.warnings,
-            *covered.warnings,
-            *converted.warnings,
-            *(() if is_censoring else over_range_warnings(records, rows, entries)),
-            *sentinel_warnings(records, rows, as_stated),
-            *unlike_warnings,
-        ),
+        extremes=merging.extremes(),
+        has_merged_readings=samples.has_statistics(values),
+        substance=likeness.substance(),
         unit=converted.unit,
         possible=possible,
         lines=entries.lines[members],
@@ -243,13 +251,13 @@ def _require_rows(file: str, usable: int, needed: int, dropped: Mapping[str, int
         )
 
 
-def _require_mappable(xy: Floats, values: Floats, bounds: Floats, doubts: list[str]) -> None:
+def _require_mappable(xy: Floats, values: Floats, bounds: Floats, doubts: list[Message]) -> None:
     try:
         require_detections(*bounds)
         require_mappable(xy, values)
     except InputError as error:
         # One stray point makes all the others look like the end of a line.
-        raise InputError(" ".join([str(error), *doubts])) from None
+        raise InputError(" ".join([str(error), *(one.text for one in doubts if one.is_warning)])) from None
 
 
 def _sift(faults: Mapping[str, Flags], count: int) -> tuple[Flags, dict[str, int]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import shapely
 from pyproj import CRS
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import Source
@@ -16,6 +17,7 @@ from riskmap.geo.placement import Shapes
 from riskmap.inputs.locations import locate
 from riskmap.inputs.plausibility import check_coordinates
 from riskmap.inputs.wanted.polygons import finite_shapes
+from riskmap.messages import say
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,6 @@ class Context:
     lattice: Lattice
     lines: Shapes
     """Linestrings, counted in the lattice's cells."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
 
 def read_context(source: Source, data_crs: CRS | None, lattice: Lattice) -> Context:
@@ -46,11 +46,12 @@ def read_context(source: Source, data_crs: CRS | None, lattice: Lattice) -> Cont
             f"coordinates have no place on Earth. Set data.crs and {source.section}.crs to real CRSs, or "
             "both to `local`."
         )
-    doubts = check_coordinates(records, rows.repeat(2), corners, located.crs, source.section)
+    check_coordinates(records, rows.repeat(2), corners, located.crs, source.section)
     placed = place_lines(lines, located.crs, lattice)
     if not len(placed):
-        doubts.append(
+        say(
+            Code.IDLE_SETTING,
             f"No line or outline of {records.file} crosses the map, so the report shows none. Check "
-            f"{source.section} and data.crs."
+            f"{source.section} and data.crs.",
         )
-    return Context(lattice, placed, records.notes, (*records.warnings, *located.warnings, *doubts))
+    return Context(lattice, placed)

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from riskmap import limits
 from riskmap.arrays import Flags, Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import crs_name
 from riskmap.geo.extent import around_samples, over_polygons
@@ -18,6 +19,7 @@ from riskmap.geo.placement import convert, place_points, place_polygons
 from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.memo import Memo
+from riskmap.messages import say
 from riskmap.threads import parallel_map
 
 DEFAULT_CELLS = 250_000
@@ -65,7 +67,9 @@ def plan_grid(
         mapped, setting = np.ones(lattice.shape, bool), "grid.like" if like else "grid.bounds"
     else:
         return Grid(lattice, _near_samples(lattice, sample_cells, far_outside))
-    return Grid(lattice, mapped, _check_overlap(Grid(lattice, mapped), sample_cells, far_outside, setting))
+    grid = Grid(lattice, mapped)
+    _check_overlap(grid, sample_cells, far_outside, setting)
+    return grid
 
 
 def _given_extent(bounds: Sequence[float], crs: CRS | None) -> Bounds:
@@ -181,9 +185,7 @@ def _near_samples(lattice: Lattice, sample_cells: Floats, far_outside: FarOutsid
     return mapped
 
 
-def _check_overlap(
-    grid: Grid, sample_cells: Floats, far_outside: FarOutside, setting: str
-) -> tuple[str, ...]:
+def _check_overlap(grid: Grid, sample_cells: Floats, far_outside: FarOutside, setting: str) -> None:
     """Refuse a map that has nothing to do with the samples, and warn of one that holds none."""
     lattice = grid.lattice
     rows, columns = _cells_holding(sample_cells, lattice)
@@ -191,11 +193,15 @@ def _check_overlap(
         centres = lattice.coordinates(columns[:100] + 0.5, rows[:100] + 0.5)
         if lattice.crs and not np.isfinite(to_degrees(centres, lattice.crs)).all(axis=1).any():
             raise InputError(f"{setting} gives cells so large that they reach beyond the Earth. Check it.")
-        return ()
+        return
     step = math.ceil(math.sqrt(grid.mapped_count / CHECKED_CELLS))
     rows, columns = np.nonzero(grid.mapped[::step, ::step])
     if not far_outside(lattice.coordinates(columns * step + 0.5, rows * step + 0.5), lattice.crs).all():
-        return (f"No sample lies in the area given by {setting}, so the map rests on samples around it.",)
+        say(
+            Code.EXTRAPOLATED,
+            f"No sample lies in the area given by {setting}, so the map rests on samples around it.",
+        )
+        return
     samples = lattice.coordinates(*sample_cells[~np.isnan(sample_cells).any(axis=1)].T)
     whereabouts = (
         f"within {_box([*samples.min(axis=0), *samples.max(axis=0)])}" if len(samples) else "outside it"

@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold
 from riskmap.formats.reading import read_records
@@ -15,6 +16,7 @@ from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import Frame
 from riskmap.inputs.locations import locate
 from riskmap.inputs.plausibility import check_coordinates
+from riskmap.messages import say
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,6 @@ class Polygons:
     geometries: NDArray[np.object_]
     names: tuple[str, ...]
     crs: CRS | None
-    warnings: tuple[str, ...]
 
 
 def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
@@ -40,20 +41,21 @@ def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
             "an outline drawn as a line must be converted to a polygon."
         )
     if broken.any():
-        records = records.warn(
-            f"{records.file}, {records.name_rows(np.flatnonzero(broken))}: invalid polygons were repaired."
+        say(
+            Code.REPAIRED_SHAPES,
+            f"{records.file}, {records.name_rows(np.flatnonzero(broken))}: invalid polygons were repaired.",
         )
     if empty.any():
-        records = records.warn(
-            f"{records.file}, {records.name_rows(np.flatnonzero(empty))}: left out for having no area."
+        say(
+            Code.REPAIRED_SHAPES,
+            f"{records.file}, {records.name_rows(np.flatnonzero(empty))}: left out for having no area.",
         )
     kept = np.flatnonzero(~empty)
     records, areas = records.take(kept), areas[kept]
     corners = shapely.bounds(areas).reshape(-1, 2)
     located = locate(corners, records, source, Frame(data_crs, data_crs))
-    doubts = check_coordinates(records, np.arange(len(corners)) // 2, corners, located.crs, source.section)
-    warnings = (*records.warnings, *located.warnings, *doubts)
-    return Polygons(areas, _names(records, source), located.crs, warnings)
+    check_coordinates(records, np.arange(len(corners)) // 2, corners, located.crs, source.section)
+    return Polygons(areas, _names(records, source), located.crs)
 
 
 def finite_shapes(records: Records) -> NDArray[np.object_]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from riskmap.arrays import Covariates, Flags, Floats, Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold
@@ -13,13 +14,14 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.geo.placement import convert
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import of_targets
 from riskmap.inputs.covariates.values import as_columns, having_all
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates, possible
+from riskmap.messages import say
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,6 @@ class Targets:
     """(m, 2), in the model's CRS."""
     coordinates: Floats
     """The same, in the data's CRS."""
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
     covariates: Covariates = field(default_factory=dict)
     """Of the m rows."""
 
@@ -57,33 +57,32 @@ def read_targets(
     usable = possible(located.xy, located.crs) & np.isfinite(planar).all(axis=1)
     # A few impossible rows are passed over, but a file of them is refused with the likely cause.
     rows = np.flatnonzero(usable if usable.any() else ~np.isnan(located.xy).any(axis=1))
-    doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
+    check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
     if not usable.any():
         raise InputError(
             f"No row of {records.file} has usable coordinates. Check {source.section}.x, .y and .crs."
         )
-    doubts += datum_warnings(source.section, located.crs, planar[usable], frame.model_crs, samples)
-    warnings = [*records.warnings, *located.warnings, *doubts]
+    check_datum(source.section, located.crs, planar[usable], frame.model_crs, samples)
     if len(far := np.flatnonzero(usable & ~_is_near(planar, samples))):
-        warnings.append(_distance_warning(source.section, records, located, far, frame, samples))
+        say(Code.DOUBTFUL_COORDINATES, _far_finding(source.section, records, located, far, frame, samples))
     if not usable.all():
-        warnings.append(
+        say(
+            Code.UNUSABLE_PLACES,
             f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
-            f"or impossible, so {source.fate_of_unusable}."
+            f"or impossible, so {source.fate_of_unusable}.",
         )
-    covered = of_targets(sources or Sources(), records, source, located, rows, data.nodata if data else ())
-    usable[rows] = has_all = having_all(covered.found, usable[rows])
-    warnings += covered.warnings
+    found = of_targets(sources or Sources(), records, source, located, rows, data.nodata if data else ())
+    usable[rows] = has_all = having_all(found, usable[rows])
     columns, cells = list(records.columns), list(records.cells)
     if records.geometries is not None:
         for name, axis in zip("xy", located.xy.T, strict=True):
             columns.append(unused_name(name, columns, "_geometry"))
             cells.append(Column.of("" if np.isnan(number) else repr(number) for number in axis.tolist()))
-    skipped = [f"{records.file}: {count:,} left out: {reason}." for reason, count in records.skipped.items()]
-    notes = (*records.notes, *located.notes, *skipped, *covered.notes)
+    for reason, count in records.skipped.items():
+        say(Code.ROWS, f"{records.file}: {count:,} left out: {reason}.")
     coordinates = convert(located.xy[usable], located.crs, frame.data_crs)
-    covariates = as_columns(covered.found, has_all)
-    return Targets(columns, cells, usable, planar[usable], coordinates, notes, tuple(warnings), covariates)
+    covariates = as_columns(found, has_all)
+    return Targets(columns, cells, usable, planar[usable], coordinates, covariates)
 
 
 def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, TargetSource]:
@@ -106,7 +105,7 @@ def _is_near(points: Floats, samples: Floats) -> Flags:
     return np.asarray(((points >= low - width) & (points <= high + width)).all(axis=1))
 
 
-def _distance_warning(
+def _far_finding(
     section: str, records: Records, located: Locations, far: Integers, frame: Frame, samples: Floats
 ) -> str:
     if _is_near(frame.project(located.xy[far, ::-1], located.crs), samples).all():

@@ -8,13 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from riskmap.arrays import Flags, Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.areas import CellAreas, area_unit, polygon_areas
 from riskmap.geo.cell_shares import cell_shares
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
+from riskmap.messages import say
 
 # A zone that follows the mask loses a little along its edge, to cells whose centre is outside.
 MOSTLY_MAPPED = 0.9
@@ -31,7 +33,6 @@ class ZoneWeights:
     mapped_share: Floats  # that part, as a share of the zone
     exposure: Floats | None  # the weight raster's total in that part
     zones: Polygons | None
-    warnings: tuple[str, ...]
 
 
 def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None = None) -> ZoneWeights:
@@ -43,14 +44,14 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
     area = shares @ areas
 
     weights: Floats = areas
-    exposure, warnings = None, []
+    exposure = None
     if weight_raster:
         from riskmap.inputs.raster_input import open_raster
         from riskmap.inputs.wanted.exposure import read_exposure
 
         with open_raster(weight_raster, "zones.weights", grid.crs) as raster:
             weights = read_exposure(raster, grid)
-        warnings += datum_warnings("zones.weights", raster.lattice.crs, grid.some_centres(), grid.crs)
+        check_datum("zones.weights", raster.lattice.crs, grid.some_centres(), grid.crs)
         exposure = shares @ weights
     mapped_share = np.ones(len(area))
     if zones:
@@ -58,14 +59,12 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
             raise InputError("No zone overlaps the mapped area. Check zones.path and the zones' CRS.")
         whole = polygon_areas(zones.geometries, zones.crs)
         mapped_share[:-1] = np.divide(area[:-1], whole, out=np.zeros(len(whole)), where=whole > 0).clip(0, 1)
-        warnings += datum_warnings("zones", zones.crs, grid.some_centres(), grid.crs)
-        warnings += _warnings(
-            zones.names, mapped_share[:-1], shares.sum(axis=1)[:-1], (shares @ weights)[:-1]
-        )
+        check_datum("zones", zones.crs, grid.some_centres(), grid.crs)
+        _check_cover(zones.names, mapped_share[:-1], shares.sum(axis=1)[:-1], (shares @ weights)[:-1])
 
     shares.data *= weights[shares.indices]
     shares.eliminate_zeros()
-    return ZoneWeights(shares, area, area_unit(grid.crs), mapped_share, exposure, zones, tuple(warnings))
+    return ZoneWeights(shares, area, area_unit(grid.crs), mapped_share, exposure, zones)
 
 
 def _share_matrix(grid: Grid, zones: Polygons | None) -> sparse.csr_array:
@@ -84,7 +83,7 @@ def _share_matrix(grid: Grid, zones: Polygons | None) -> sparse.csr_array:
     )
 
 
-def _warnings(names: Sequence[str], mapped_share: Floats, size_in_cells: Floats, weight: Floats) -> list[str]:
+def _check_cover(names: Sequence[str], mapped_share: Floats, size_in_cells: Floats, weight: Floats) -> None:
     mapped, mostly = size_in_cells > 0, mapped_share >= MOSTLY_MAPPED
     cases: dict[str, Flags] = {
         "Zones outside the mapped area get no result": ~mapped,
@@ -92,10 +91,8 @@ def _warnings(names: Sequence[str], mapped_share: Floats, size_in_cells: Floats,
         "Zones smaller than a cell take the result of the cells they touch": mostly & (size_in_cells < 0.999),
         "Zones where zones.weights is zero throughout get no result": mapped & (weight == 0),
     }
-    warnings = []
     for sentence, flags in cases.items():
         if flags.any():
             listed = ", ".join(names[index] for index in np.flatnonzero(flags)[:NAMES_LISTED])
             more = flags.sum() - NAMES_LISTED
-            warnings.append(f"{sentence}: {listed}{f' and {more:,} more' if more > 0 else ''}.")
-    return warnings
+            say(Code.UNMAPPED_ZONES, f"{sentence}: {listed}{f' and {more:,} more' if more > 0 else ''}.")
