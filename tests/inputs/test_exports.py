@@ -55,4 +55,7 @@ def test_an_export_is_read_rightly_or_the_cause_is_named(name, read, monkeypatch
 @pytest.mark.parametrize("name", CASES)
 def test_the_value_column_of_an_export_is_plain(name):
     data = load_config(EXPORTS / name / "job.yaml").data
-    assert describe_file(data.path).value == [data.value]
+    found = describe_file(data.path)
+    offered = [column.name for column in found.columns if column.is_measurement]
+    is_left_to_the_user = not found.value and len(offered) > 1 and data.value in offered
+    assert found.value == [data.value] or is_left_to_the_user

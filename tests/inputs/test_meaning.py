@@ -1,8 +1,11 @@
 """Flags, limits, units and unlike rows in many layouts, and innocent columns that resemble them."""
 
+import re
+
 import numpy as np
 import pytest
 
+from riskmap.config.loading import load_config
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
@@ -11,6 +14,7 @@ from riskmap.inputs.meaning.units import parse_unit
 from riskmap.inputs.measured.description import describe_file
 from riskmap.inputs.measured.entries import Side
 from riskmap.inputs.measured.stations import without_needless_stations
+from riskmap.inputs.measured.survey import read_survey
 
 RANDOM = np.random.default_rng(4)
 LON, LAT = RANDOM.uniform((8, 50), (9, 51), (40, 2)).round(5).T
@@ -77,6 +81,10 @@ FLAGGED = {
     "portuguese": {"result": EMPTIED, "Situação": marked("Não detectado", "Detectado"), "LQ": 2},
     "japanese": {"result": np.where(BELOW, "不検出", EMPTIED), "定量下限値": 2},
     "unnamed, at zero": {"result": np.where(BELOW, 0, TRUE), "xx": marked("ND", "="), "REPDL": 2},
+    **{
+        limit: {"Prefix": marked("<"), "result": EMPTIED, limit: 2}
+        for limit in ("EQL", "PQL", "LOR", "MRL", "SQL", "LLOQ", "MQL", "CRDL", "EDL", "Quantitation Level")
+    },
     "limit in another unit": {
         "ResultDetectionConditionText": marked("Present Below Quantification Limit"),
         "result": EMPTIED,
@@ -148,6 +156,7 @@ def test_in_a_wide_table_each_value_has_its_own_flags_and_unit(columns, export):
         ("sex", cycle("m", "f")),
         ("SFLAG", cycle("7", "U", "N", "W")),
         ("exceeds", np.where(TRUE > 3, "Y", "N")),
+        ("lead_q", np.select([TRUE < 2, TRUE < 4], ["A", "C"], "K")),
     ],
 )
 def test_an_innocent_column_changes_nothing(name, cells, export):
@@ -222,7 +231,15 @@ def test_a_mixture_needs_data_unit_and_is_then_converted(unit, other, factor, ex
 
 
 @pytest.mark.parametrize(
-    "units", [("ug/l", "mg/kg"), ("ug/m3", "ppb"), ("mg/l as N", "mg/l as NO3"), ("mg/kg dry", "mg/kg wet")]
+    "units",
+    [
+        ("ug/l", "mg/kg"),
+        ("mg/kg", "ppmv"),
+        ("% w/w", "% v/v"),
+        ("ug/m3", "ppb"),
+        ("mg/l as N", "mg/l as NO3"),
+        ("mg/kg dry", "mg/kg wet"),
+    ],
 )
 def test_units_that_do_not_convert_are_refused(units, export):
     with pytest.raises(InputError, match=r"cannot be converted.*data.where: \{dim"):
@@ -280,6 +297,9 @@ def test_substances_are_not_averaged(name, first, second, export):
         ("top_depth_m", 0, 0.5, "depths"),
         ("kind", "Mean", "Maximum", "statistics"),
         ("ResultSampleFractionText", "Total", "Dissolved", "fractions"),
+        ("Field_Filtered_Flag", "Y", "N", "fractions"),
+        ("Sieve_um", "<63", "<2000", "fractions"),
+        ("zz", "<63 µm", "<2 mm", "fractions"),
         ("Rok", 21, 22, "dates"),
         ("sensor", "old", "new", "kinds"),
     ],
@@ -399,3 +419,140 @@ def test_a_doubtful_join_is_refused(export, stations):
 def test_another_file_is_joined_only_if_it_lacks_coordinates(names, is_joined, table, stations):
     source = DataSource(path=table([[*names, "lead"], [8, 50, 1]]), value="lead", stations=stations())
     assert bool(without_needless_stations(source, read_records(source)).stations) == is_joined
+
+
+def test_a_bare_share_is_by_volume_beside_one_that_is(export):
+    survey = export({"result": TRUE, "unit": "ppm"}, unit="ppbv")
+    assert survey.values.max() == round(1000 * TRUE.max()) and "by mass" in survey.warnings[0]
+
+
+def test_soil_and_water_do_not_meet_in_ppm(export):
+    with pytest.raises(InputError, match="cannot be converted"):
+        export({"result": TRUE, "unit": cycle("mg/kg", "mg/l")}, unit="ppm")
+
+
+def test_an_m_that_may_be_milli_or_mega_is_not_converted(export):
+    with pytest.raises(InputError, match="milli or mega"):
+        export({"result": TRUE, "unit": "MBQ/M2"}, unit="Bq/m2")
+    assert export({"result": TRUE, "unit": "MBQ/M2"}, unit="MBQ/M2").values.tolist() == TRUE.tolist()
+
+
+@pytest.mark.parametrize("zeros", [0, 1, 12])
+def test_zeros_do_not_hide_negative_limits(zeros, export):
+    values = np.where(BELOW, -2, TRUE)
+    values[np.flatnonzero(~BELOW)[:zeros]] = 0
+    (warning,) = export({"result": values}, codes={"T": "0"}).warnings
+    assert warning.settings == {"codes": {"T": "0", "-2": "<2"}}
+
+
+def test_whole_degrees_of_frost_are_no_limits(export):
+    assert export({"result": cycle(-2, -1, -1, 0, 0, 1, 2, 3, 4)}).warnings == ()
+
+
+@pytest.mark.parametrize("cell", ["Inf", "-inf", "Infinity", "1.#INF", "unterbrochen"])
+def test_a_word_like_less_is_no_non_detect(cell, export):
+    with pytest.raises(InputError, match="is not a number") as refusal:
+        export({"result": [cell, *TRUE[1:]], "LOQ": 2})
+    assert ("nodata" in refusal.value.args[0].settings) == ("inf" in cell.lower())
+
+
+@pytest.mark.parametrize("name", ["NO3", "no2", "NO3_N", "COD", "COD_mg/L", "NO (ug/m3)"])
+def test_a_formula_is_no_identifier_and_a_running_number_no_value(name, table):
+    rows = zip(LON, LAT, RANDOM.permutation(40) + 1, np.arange(40) // 2, (10 * TRUE).astype(int), strict=True)
+    assert describe_file(table([["lon", "lat", "zz", "yy", name], *rows])).value == [name]
+
+
+def test_a_formula_does_not_negate(export):
+    survey = export({"NO3": STATED, "NO3_detected": marked("N", "Y")}, value="NO3")
+    assert survey.values.tolist() == HALVED.tolist()
+
+
+@pytest.mark.parametrize("lowest", ["<1.5", "1.5"])
+def test_a_quality_class_is_no_flag(lowest, export):
+    classes = np.select([TRUE < 1.5, (TRUE < 3.5) | (lowest == "<1.5")], ["Buena", "Regular"], "Mala")
+    values = np.where(TRUE < 1.5, lowest, TRUE.astype(str))
+    assert export({"result": values, "zz": classes}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("value", "name", "first", "second"),
+    [
+        ("turbiedad", "contaminantes", cycle("DQO,", "SST,"), "DQO,SST,"),
+        ("lead", "main_contaminant", "lead", "zinc"),
+        ("result", "tests_failed", "aa", "bb"),
+        ("result", "zz", np.where(TRUE < 3, "good", "poor"), np.where(OTHER < 3, "good", "poor")),
+    ],
+)
+def test_rows_are_not_chosen_by_what_follows_from_their_results(value, name, first, second, export):
+    assert export({value: TRUE, name: first}, {value: OTHER, name: second}, value=value).warnings == ()
+
+
+def test_a_table_of_exceedances_still_has_substances(export):
+    with pytest.raises(InputError, match="different substances"):
+        export({"result": TRUE, "Analyte exceeded": "Zinc"}, {"result": OTHER, "Analyte exceeded": "Lead"})
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second"), [("Total or Filtered", "T", "F"), ("zz", "aa", "bb"), ("zz", 1340, 1383)]
+)
+def test_dates_hide_no_other_difference(name, first, second, export):
+    parts = [
+        {"result": values, "date": date, name: kind}
+        for date in ("2024-03-12", "2024-09-10")
+        for values, kind in ((TRUE, first), (50 * OTHER, second))
+    ]
+    (warning,) = export(*parts, repeats="max").warnings
+    assert f"'{name}'" in warning
+
+
+def test_each_difference_is_named_once(export):
+    first = {"matrix": "soil", "matrix code": "SO", "depth": 0, "date": "2024-03-12", "weather": "sun"}
+    second = {"matrix": "mud", "matrix code": "SE", "depth": 5, "date": "2024-09-10", "weather": "fog"}
+    third = first | {"fraction": "fine"}
+    parts = (first | {"fraction": "bulk"}, second | {"fraction": "bulk"}, third)
+    warnings = export(*({"result": TRUE + n} | part for n, part in enumerate(parts))).warnings
+    assert [re.search("column '(.*?)'", text)[1] for text in warnings] == [
+        "matrix",
+        "fraction",
+        "depth",
+        "date",
+    ]
+
+
+def days(month):
+    return [f"{month}-{day % 28 + 1:02}" for day in range(40)]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "offered"),
+    [
+        ("date", "2024-03-12", "2024-09-10", "where group_by repeats"),
+        ("date", days("2023-03"), days("2024-03"), "where group_by repeats"),
+        ("date", "03/04/2024", "05/04/2024", "where group_by repeats"),
+        ("date", "????-??-??", [f"{1980 + n}-05-01" for n in range(40)], "repeats"),
+        ("date", "2024-03-12", "2024-03-12 14:00", "repeats"),
+        ("YEAR_CONSTRUCTION", 1997 - np.arange(40) % 5, 1950 + np.arange(40), "repeats"),
+        ("depth", TRUE, TRUE + 100, "repeats"),
+        ("depth", 0, OTHER, "where"),
+        ("fraction", cycle("Total", "TOTAL"), cycle("Dissolved", "Suspended", "Bed"), "where"),
+    ],
+)
+def test_every_advised_setting_works(name, first, second, offered, export, tmp_path):
+    parts = ({"result": TRUE, name: first, "lab": "A"}, {"result": OTHER, name: second, "lab": "A"})
+    (warning,) = export(*parts, where={"lab": "A"}).warnings
+    offers = re.findall(r"with data\.(.*?)(?:;|\.$)", warning)
+    assert [offer.split(":")[0] for offer in offers] == offered.split()
+    for offer in offers:
+        assert "lab" in offer or not offer.startswith("where")
+        settings = offer.replace(" and data.", ", ")
+        (tmp_path / "job.yaml").write_text(f"data: {{path: table.csv, value: result, {settings}}}")
+        data = load_config(tmp_path / "job.yaml").data
+        records = read_records(data)
+        for group in records.split(data.group_by).values() if data.group_by else [records]:
+            survey = read_survey(group, data)
+            assert (len(survey.values), survey.warnings) == (40, ())
+
+
+def test_the_advised_substance_is_one_that_can_be_mapped(export):
+    with pytest.raises(InputError, match=r"where: \{analyte: Zinc\}"):
+        export({"result": "<2", "analyte": "Lead"}, {"result": TRUE, "analyte": "Zinc"})

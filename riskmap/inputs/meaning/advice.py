@@ -2,10 +2,12 @@
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Any, Self
 
 from riskmap.config.document import NULLS
 from riskmap.config.schema import label
+from riskmap.formats.columns import fold
 
 
 class Advice(str):
@@ -25,6 +27,12 @@ class Advice(str):
         advice = cls(f"data.{key}: {as_yaml(value)}".join(text.rsplit("{setting}", 1)))
         advice.settings, advice.reason, advice.is_sure = settings, reason, is_sure
         return advice
+
+
+def extended(given: Mapping[str, Any], advised: Mapping[str, Any]) -> dict[str, Any]:
+    """A setting such as `where` with more entries. Whoever pastes it must not lose those that they had."""
+    kept = {key: value for key, value in given.items() if fold(key) not in map(fold, advised)}
+    return kept | dict(advised)
 
 
 def as_yaml(value: object) -> str:

@@ -15,6 +15,7 @@ from riskmap.inputs.meaning import vocabulary as terms
 from riskmap.inputs.meaning.advice import Advice
 from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.marks import Mark, is_sign, usual_mark
+from riskmap.inputs.meaning.outcomes import MOST_PILES, grades_values
 from riskmap.inputs.meaning.roles import Role, filled_texts, yes_means_detected
 
 LONGEST_CODE = 4
@@ -32,6 +33,8 @@ class Flagging:
     numbers: Floats
     limits: Floats
     """Each row's limit from a column of limits, or NaN."""
+    marks_in_cells: Integers
+    """The `Mark` that each value carries itself, as <0.5 does."""
     used: dict[int, Integers] = field(default_factory=dict)
     """For each column that is read, the `Mark` of every row."""
     notes: list[str] = field(default_factory=list)
@@ -140,7 +143,11 @@ class Flagging:
             return True
         own, rest = self.numbers[rows & ~is_empty], self.numbers[~rows & ~is_empty]
         piles = np.unique(own)
-        if not self._are_low(rows) or len(piles) > min(len(own) / (5 if strictly else 3), 6) or piles[0] <= 0:
+        if (
+            not self._are_low(rows)
+            or len(piles) > min(len(own) / (5 if strictly else 3), MOST_PILES)
+            or piles[0] <= 0
+        ):
             return False
         # Coarse numbers pile up everywhere, so the others must be spread more thinly.
         is_spread = len(np.unique(rest)) > 3 * len(piles)
@@ -165,7 +172,8 @@ class Flagging:
 
     def _name_if_suspect(self, column: int) -> None:
         cells, role = self.records.cells[column], self.companions.roles[column]
-        is_unmarked, is_flag = self.marks() == Mark.PLAIN, role in (Role.FLAG, Role.DETECTION)
+        is_unmarked = np.maximum(self.marks(), self.marks_in_cells) == Mark.PLAIN
+        is_flag = role in (Role.FLAG, Role.DETECTION)
         codes = filled_texts(cells)
         suspects = [
             text.strip()
@@ -177,9 +185,12 @@ class Flagging:
             suspects = [text for text in _texts_of(cells, is_below) if terms.LESS.in_(text)]
         is_opaque = any(len(text) <= LONGEST_CODE and usual_mark(text) is Mark.UNKNOWN for text in codes)
         is_named = role is Role.FLAG and self.companions.is_about_value(column)
+        is_unexplained = is_named and is_opaque and len(cells.texts) > 1 and not self.used
+        if not (suspects or is_unexplained) or grades_values(cells, self.numbers):
+            return
         if suspects:
             self._ask(column, f"seems to flag non-detects with {listing(suspects)}", suspects)
-        elif is_named and is_opaque and len(cells.texts) > 1 and not self.used:
+        else:
             self._ask(column, f"looks like flags, but its codes are not known, {listing(codes)}", codes[-1:])
 
     def _ask(self, column: int, finding: str, below: list[str]) -> None:

@@ -19,7 +19,7 @@ _CELLS = [
     for pattern in (
         rf"(?:{_WORD}\s*)?(?P<flag>{_LESS}|{_MORE})\s*{_NUMBER}\s*(?:{_LETTERS})?",
         rf"(?P<flag>{_WORD})\s*\(<?{_NUMBER}\s*\)",
-        rf"(?P<flag><)\s*[a-z]{{2,3}}\s*\(<?{_NUMBER}\s*\)",
+        rf"(?P<flag><)\s*[a-z]{{2,5}}\s*\(<?{_NUMBER}\s*\)",
         rf"{_NUMBER}\s*\(?(?P<flag>{_LETTERS})\)?",
         rf"(?P<flag>(?-i:[EJU])|=)\s*{_NUMBER}",
     )
@@ -57,10 +57,7 @@ def usual_mark(flag: str) -> Mark:
     flag = re.sub(_MORE, ">", re.sub(_LESS, "<", flag))
     if vocabulary.LESS.are(flag) or vocabulary.MORE.are(flag):
         return Mark.BELOW if vocabulary.LESS.in_(flag) else Mark.ABOVE
-    names_limit = any(
-        terms.in_(flag)
-        for terms in (vocabulary.A_LIMIT, vocabulary.DETECTION_LIMIT, vocabulary.REPORTING_LIMIT)
-    )
+    names_limit = _names_limit(flag)
     names_top = vocabulary.TOP_OF_RANGE.in_(flag)
     if vocabulary.LESS.in_(flag) and names_limit:
         # "Above the limit of quantification and below saturation" is an ordinary result.
@@ -68,6 +65,11 @@ def usual_mark(flag: str) -> Mark:
     if vocabulary.MORE.in_(flag) and (names_limit or names_top):
         return Mark.ABOVE if names_top else Mark.PLAIN
     return Mark.UNKNOWN
+
+
+def _names_limit(text: str) -> bool:
+    limits = (vocabulary.A_LIMIT, vocabulary.DETECTION_LIMIT, vocabulary.REPORTING_LIMIT)
+    return any(terms.in_(text) for terms in limits)
 
 
 def is_sign(flag: str) -> bool:
@@ -90,6 +92,12 @@ def split_cell(text: str) -> tuple[Mark, str]:
             flag = found["flag"].upper()
             mark = Mark.BELOW if _BARE_NON_DETECT.fullmatch(flag) else usual_mark(flag)
             return (Mark.UNKNOWN, "") if mark is Mark.BELOW and number < 0 else (mark, found["number"])
-    if _BARE_NON_DETECT.fullmatch(text) or (usual_mark(text) is Mark.BELOW and not re.search(r"\d", text)):
-        return Mark.BELOW, ""
-    return Mark.UNKNOWN, ""
+    return (Mark.BELOW if _says_non_detect(text) else Mark.UNKNOWN), ""
+
+
+def _says_non_detect(text: str) -> bool:
+    """In place of a number, a word for "less" must say less than what: Inf is not "inférieur" there."""
+    if _BARE_NON_DETECT.fullmatch(text) or re.fullmatch(_LESS, text):
+        return True
+    is_lone_word = vocabulary.LESS.are(text) and not _names_limit(text)
+    return usual_mark(text) is Mark.BELOW and not is_lone_word and not re.search(r"\d", text)

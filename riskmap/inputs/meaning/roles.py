@@ -118,10 +118,10 @@ def _unnamed_degrees(records: Records, roles: Sequence[Role]) -> tuple[int, ...]
 
 def _names_amount(name: str) -> bool:
     name, unit = split_name(name)
-    return bool(unit) or terms.RESULT.in_(name) or _is_substance(name)
+    return bool(unit) or terms.RESULT.in_(name) or is_substance(name)
 
 
-def _is_substance(text: str) -> bool:
+def is_substance(text: str) -> bool:
     return bool(terms.SYMBOL_OR_CAS_NUMBER.fullmatch(text)) or terms.SUBSTANCES.are(terms.MEDIA.without(text))
 
 
@@ -150,33 +150,45 @@ def _role(name: str, cells: Column, is_first: bool) -> Role:
         return Role.ZONE
     stated = [split_cell(text) for text in texts]
     numbers = [number for _, number in stated if number]
+    if _holds_fractions(name, texts):
+        return Role.MEDIUM
     if numbers and 2 * sum(mark is not Mark.UNKNOWN for mark, _ in stated) >= len(texts):
-        return _role_of_numbers(name, numbers, len(cells.texts) == len(cells), is_first and not unit)
-    if (unit or _is_substance(name)) and all(mark is Mark.BELOW for mark, _ in stated):
+        return _role_of_numbers(name, numbers, cells, is_first, has_unit=bool(unit))
+    if (unit or is_substance(name)) and all(mark is Mark.BELOW for mark, _ in stated):
         return Role.MEASUREMENT  # Never detected, and so without a number.
     return _role_of_texts(name, texts, cells)
+
+
+def _holds_fractions(name: str, texts: Sequence[str]) -> bool:
+    """Such as yes and no under Filtered, or <63 under Sieve. `clay fraction` is a measurement."""
+    is_named = terms.FRACTION.in_(name) and not terms.BESIDE_FRACTION.without(terms.FRACTION.without(name))
+    return len(texts) <= FEW_CODES and (is_named or _most(texts, terms.GRAIN_SIZE.fullmatch))
 
 
 def _is_surely_zone(text: str) -> bool:
     return bool(re.search(r"(?i:utm|mga)|\b\d\d ?[NS]$", text))
 
 
-def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool, is_first: bool) -> Role:
+def _role_of_numbers(name: str, texts: Sequence[str], cells: Column, is_first: bool, has_unit: bool) -> Role:
     numbers = np.array([parse_number(text) for text in texts])
     texts = [text.removesuffix(".0") for text in texts]
     is_whole = all(text.lstrip("-").isdigit() for text in texts)
     if is_whole and len(texts) <= FEW_CODES and terms.FLAG.in_(terms.REPORTING_LIMIT.without(name)):
         return Role.FLAG
-    if names_limit(name):
+    is_named_identifier = is_whole and not has_unit and _names_identifier(name)
+    if names_limit(name) and not is_named_identifier:
         return Role.LIMIT
     if terms.DEPTH.in_(name):
         return Role.DEPTH
     if is_whole and terms.SUBSTANCE.in_(name) and not terms.RESULT.in_(name):
         return Role.SUBSTANCE
-    is_years = numbers.min() >= 1900 and numbers.max() <= 2100 and not _names_amount(name)
+    is_amount = has_unit or _names_amount(name)
+    is_years = numbers.min() >= 1900 and numbers.max() <= 2100 and not is_amount
     if (is_whole and is_years) or terms.TIME.are(terms.PLACE.without(terms.FILLER.without(name))):
         return Role.DATE
-    if is_whole and _is_identifier(name, texts, is_unique, is_first):
+    if is_named_identifier or (
+        is_whole and not is_amount and _holds_identifiers(name, texts, cells, is_first)
+    ):
         return Role.IDENTIFIER
     if (
         numbers.min() >= SMALLEST_GRID_COORDINATE
@@ -187,16 +199,27 @@ def _role_of_numbers(name: str, texts: Sequence[str], is_unique: bool, is_first:
     return Role.CIRCUMSTANCE if terms.CIRCUMSTANCE.in_(name) else Role.MEASUREMENT
 
 
-def _is_identifier(name: str, texts: Sequence[str], is_unique: bool, is_first: bool) -> bool:
-    # Alone, NO is nitric oxide.
-    if (terms.IDENTIFIER.in_(name) and name != "NO") or terms.PLACE.are(name):
-        return True
+def _names_identifier(name: str) -> bool:
+    return (terms.IDENTIFIER.in_(name) and name not in terms.IDENTIFIER_OR_SUBSTANCE) or terms.PLACE.are(name)
+
+
+def _holds_identifiers(name: str, texts: Sequence[str], cells: Column, is_first: bool) -> bool:
     is_padded = any(len(text) > 1 and text.startswith("0") for text in texts)
-    is_counter = is_unique and len(texts) > 2 and bool((np.diff(list(map(float, texts))) > 0).all())
-    is_likely = (is_first or terms.PLACE.in_(name)) and not _names_amount(name)
+    is_likely = is_first or terms.PLACE.in_(name)
     lengths = set(map(len, texts))
     is_long_code = (len(lengths) == 1 or is_likely) and min(lengths) >= (5 if is_likely else 6)
-    return not terms.RESULT.in_(name) and (is_padded or is_counter or is_long_code)
+    return is_padded or is_long_code or _is_running_number(texts, cells)
+
+
+def _is_running_number(texts: Sequence[str], cells: Column) -> bool:
+    """It may count the rows, in any order, or the sites of a table with several rows for each."""
+    numbers = np.array(list(map(float, texts)))
+    steps, is_many = np.diff(numbers), len(texts) > FEW_CODES
+    if len(cells.texts) < len(cells):
+        return is_many and bool((steps == 1).all())
+    # Measurements within so narrow a range would repeat.
+    is_dense = is_many and np.ptp(numbers) < 2 * len(cells)
+    return bool(is_dense or (len(texts) > 2 and (steps > 0).all()))
 
 
 def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
@@ -219,7 +242,7 @@ def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
         Role.DATE: terms.TIME,
     }
     by_content: dict[Role, Callable[[str], bool]] = {
-        Role.SUBSTANCE: lambda text: terms.SUBSTANCES.in_(text) or _is_substance(text),
+        Role.SUBSTANCE: lambda text: terms.SUBSTANCES.in_(text) or is_substance(text),
         Role.STATISTIC: terms.STATISTICS.are,
         Role.MEDIUM: terms.MEDIA.are,
     }
@@ -231,7 +254,7 @@ def _role_of_texts(name: str, texts: Sequence[str], cells: Column) -> Role:
     for role, fits in by_content.items():
         if is_few and _most(texts, fits):
             return role
-    if len(set(map(words, filter(_is_substance, texts)))) > 2 and 2 * len(cells.texts) <= len(cells):
+    if len(set(map(words, filter(is_substance, texts)))) > 2 and 2 * len(cells.texts) <= len(cells):
         return Role.SUBSTANCE  # A long list, of which only some are known.
     if is_few:
         return Role.CATEGORY

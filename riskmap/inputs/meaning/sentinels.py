@@ -6,7 +6,7 @@ from riskmap.arrays import Flags, Floats, Integers
 from riskmap.formats.numbers import matches_codes, parse_number
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import Advice, extended
 
 MOST_LIMITS = 8
 # 9, 99, 999, 99.9, 9999, 999.9, 99.99 and so on.
@@ -23,42 +23,67 @@ def matches_nodata(numbers: Floats, source: DataSource) -> Flags:
     return matches_codes(numbers, codes)
 
 
-def sentinel_warnings(records: Records, rows: Integers, values: Floats) -> list[str]:
+def sentinel_warnings(records: Records, source: DataSource, rows: Integers, values: Floats) -> list[str]:
     """`values` are those of `rows`, as the file states them."""
-    return [*_no_data_warnings(records, rows, values), *_negative_limit_warnings(records, rows, values)]
+    return [
+        *_no_data_warnings(records, source, rows, values),
+        *_negative_limit_warnings(records, source, rows, values),
+    ]
 
 
-def _no_data_warnings(records: Records, rows: Integers, values: Floats) -> list[str]:
+def _no_data_warnings(records: Records, source: DataSource, rows: Integers, values: Floats) -> list[str]:
     """Name usual codes that stand apart from the other values."""
     suspect = np.isin(values, _USUAL_CODES) | (np.abs(values) >= 1e20)
     if suspect.all():
         return []
     low, high = values[~suspect].min(), values[~suspect].max()
-    warnings: list[str] = []
+    codes = []
     for code in np.unique(values[suspect]).tolist():
-        found = rows[values == code]
         gap = max(low - code, code - high)
-        is_piled_up = abs(code) >= 999 and len(found) > 1
+        is_piled_up = abs(code) >= 999 and (values == code).sum() > 1
         if gap > 0 and (gap > (high - low) / 2 or code < 0 <= low or is_piled_up):
-            text = (
-                f"{records.file}, {records.name_rows(found)}: the value {code:.12g} looks like a no-data "
-                "code, but is used as a measurement. Set {setting} to drop such rows."
-            )
-            warnings.append(Advice.of(text, "if it means no data", nodata=code))
-    return warnings
+            codes.append(code)
+    # Each warning advises all the codes, since the setting can be given only once.
+    nodata = [*source.nodata, *codes]
+    return [
+        Advice.of(
+            f"{records.file}, {records.name_rows(rows[values == code])}: the value {code:.12g} looks like a "
+            "no-data code, but is used as a measurement. Set {setting} to drop such rows.",
+            "if it means no data",
+            nodata=nodata if len(nodata) > 1 else code,
+        )
+        for code in codes
+    ]
 
 
-def _negative_limit_warnings(records: Records, rows: Integers, values: Floats) -> list[str]:
-    """Geochemical databases write <10 as -10: a few repeated negatives, and nothing near zero."""
+def _negative_limit_warnings(
+    records: Records, source: DataSource, rows: Integers, values: Floats
+) -> list[str]:
+    """Geochemical databases write <10 as -10: a few repeated negatives, cut off from the other values."""
     is_negative = (values < 0) & (-values <= values.max())
     limits = np.unique(-values[is_negative]).tolist()
     if not 0 < len(limits) <= min(MOST_LIMITS, is_negative.sum() / 2):
         return []
-    if values[values >= 0].min() < limits[0] / 2:
+    if _runs_through_zero(values[is_negative], values[values >= 0]):
         return []
     text = (
         f"{records.file}, {records.name_rows(rows[is_negative])}: {', '.join(f'{-x:.12g}' for x in limits)} "
         "may stand for a non-detect with that limit, but is used as a measurement. If so, set {setting}."
     )
     codes = {f"{-limit:.12g}": f"<{limit:.12g}" for limit in limits}
-    return [Advice.of(text, "if negative numbers are non-detects", codes=codes)]
+    return [Advice.of(text, "if negative numbers are non-detects", codes=extended(source.codes, codes))]
+
+
+def _runs_through_zero(negatives: Floats, others: Floats) -> bool:
+    """Whether values near zero repeat about as often as the negative ones, as rounded temperatures do."""
+    gap = -negatives.max()
+    near_zero = others[others < gap / 2]
+    resolution = np.diff(np.unique(others)).min(initial=np.inf)
+    if gap > 2.5 * resolution:
+        # Measurements would fill the steps below zero too. So zeros are no bridge, however many they are.
+        near_zero = near_zero[near_zero > 0]
+    return 2 * _most_repeats(near_zero) >= _most_repeats(negatives)
+
+
+def _most_repeats(values: Floats) -> int:
+    return int(np.unique(values, return_counts=True)[1].max(initial=0))

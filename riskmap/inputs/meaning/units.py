@@ -1,17 +1,40 @@
 """Units of measurement, however they are spelled, and the factors between them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from riskmap.formats.columns import unaccented, words
-from riskmap.inputs.meaning.vocabulary import BASES, BASIS_FILLER, UNIT_SIZES, UNIT_SPELLINGS
+from riskmap.inputs.meaning.vocabulary import (
+    BASES,
+    BASIS_FILLER,
+    CAPITALS,
+    CASED_SYMBOL,
+    UNIT_SIZES,
+    UNIT_SPELLINGS,
+)
 
 LONGEST_UNIT = 60
 
 _ATOM = "(?:{})(?![a-z0-9])".format("|".join(sorted(UNIT_SIZES, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?P<top>{_ATOM})(?:(?P<within>[^/]*)/(?P<bottom>{_ATOM}))?(?P<after>[^/]*)")
-_ENDS_A_NAME = re.compile(r"[\W_]([numµ]?g[ _/]?(?:kg|l|m3)|[numµ]g[ _/]g|pp[mb]|[mc]m)$", re.IGNORECASE)
+_SET_OFF_IN_A_NAME = re.compile(r"\[([^\]]+)\]|\(([^)]+)\)|[\s_]([^\s_(\[]+/\S+)$")
+# Names often lack the slash, as in as_ug_l. They may also have lost their capitals, so mg_ha is not trusted.
+_RATIOS_ENDING_A_NAME = [
+    re.compile(rf"[\W_](?P<top>{top}){gap}(?:per[ _])?(?P<bottom>{bottom})$", re.IGNORECASE)
+    for top, gap, bottom in (
+        ("[numµ]?g", "[ _/]?", "kg|l|m3"),
+        ("[numµ]g", "[ _/]", "g"),
+        ("(?-i:Mg)|kg|t", "[ _/]", "ha"),
+        ("(?-i:[mM]Bq)|k?bq|pci", "[ _/]", "kg|l|m2|m3"),
+        ("[umµd]s", "[ _/.]?", "cm"),
+        ("(?:[umµd]|micro|milli|deci)?(?:siemens|mhos?)|(?:[umµd]|micro)s", "[ _/.]", "c?m"),
+    )
+]
+_SHARE_ENDING_A_NAME = re.compile(r"[\W_](pp[mb]v?)$", re.IGNORECASE)
+# After a slash, "per", siemens or ohm, a length is only a part of the unit.
+_LENGTH_ENDING_A_NAME = re.compile(r"(?<![\W_]per)(?<![\W_]s)(?<!ohm)(?<!/)(?!/)[\W_]([mc]m)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,10 +67,7 @@ class Unit:
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit:
-    plain = " ".join(unaccented(text).replace("\u2212", "-").split()).strip("[] ")
-    if len(plain) <= LONGEST_UNIT:
-        for pattern, spelling in UNIT_SPELLINGS.items():
-            plain = re.sub(pattern, spelling, plain)
+    plain = _plain_spelling(text)
     found = _UNIT.fullmatch(plain)
     if not found:
         return Unit(plain.replace(" ", ""))
@@ -58,6 +78,19 @@ def parse_unit(text: str) -> Unit:
     basis = BASIS_FILLER.without(f"{found['within'] or ''} {found['after']}")
     basis = next((name for name in BASES if BASES[name].are(basis)), basis)
     return Unit(dimension, rounded(size), basis, "/".join(filter(None, found.group("top", "bottom"))))
+
+
+def _plain_spelling(text: str) -> str:
+    """In lower case, with the symbols of `UNIT_SIZES` and a slash for "per"."""
+    pieces = CASED_SYMBOL.split(unicodedata.normalize("NFKC", text))
+    plain = "".join(piece if CASED_SYMBOL.fullmatch(piece) else unaccented(piece) for piece in pieces)
+    plain = " ".join(plain.replace("\u2212", "-").split()).strip("[] ")
+    if len(plain) <= LONGEST_UNIT:
+        for pattern, spelling in UNIT_SPELLINGS.items():
+            plain = re.sub(pattern, spelling, plain, flags=re.IGNORECASE)
+        for pattern, spelling in CAPITALS.items():
+            plain = re.sub(pattern, spelling, plain)
+    return unaccented(plain)
 
 
 def is_surely_unit(text: str) -> bool:
@@ -73,14 +106,19 @@ def split_name(name: str) -> tuple[str, str]:
     (('Pb', 'mg/kg'), ('as', 'ug/l'), ('Pb (total)', ''))
     """
     name = name.strip()
-    for found in re.finditer(r"\[([^\]]+)\]|\(([^)]+)\)|\s([^\s(\[]+/\S+)$", name):
-        unit = parse_unit(text := found[found.lastindex or 0].strip())
+    for found in _SET_OFF_IN_A_NAME.finditer(name):
+        text = found[found.lastindex or 0].replace("_", " ").strip()
+        unit = parse_unit(text)
         if is_surely_unit(text) or (
             unit.is_known and not unit.basis and unit.dimension not in ("mass", "ph")
         ):
             return (name[: found.start()] + name[found.end() :]).strip(), text
-    if ending := _ENDS_A_NAME.search(name):
-        return name[: ending.start()], re.sub(r"^(.??g)[ _/]?", r"\1/", ending[1].lower())
+    for pattern in _RATIOS_ENDING_A_NAME:
+        if ending := pattern.search(name):
+            ratio = f"{ending['top']}/{ending['bottom']}"
+            return name[: ending.start()], ratio.lower() if ratio.isupper() else ratio
+    if ending := _SHARE_ENDING_A_NAME.search(name) or _LENGTH_ENDING_A_NAME.search(name):
+        return name[: ending.start()], ending[1] if ending[1] == "mM" else ending[1].lower()
     return name, ""
 
 

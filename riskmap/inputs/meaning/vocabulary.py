@@ -9,6 +9,10 @@ from functools import cached_property
 
 from riskmap.formats.columns import unaccented, words
 
+# A term may be numbered, as in ID2 or flag1. These are not: NO3 is no third "No.", and O3 no third "oui".
+_FORMULAS = ("no2", "no3", "n2", "o2", "o3")
+_NUMBERING = r"(?:\d{})?".format("".join(rf"(?<!\b{formula})" for formula in _FORMULAS))
+
 
 class Terms:
     """
@@ -24,7 +28,7 @@ class Terms:
     def _pattern(self) -> re.Pattern[str]:
         longest_first = sorted(unaccented(self._entries).split(), key=len, reverse=True)
         either = "|".join(longest_first).replace("*", r"\w*").replace("_", " ?")
-        return re.compile(rf"(?<!\S)(?:{either})\d?(?!\S)")
+        return re.compile(rf"(?<!\S)(?:{either}){_NUMBERING}(?!\S)")
 
     def in_(self, text: str) -> bool:
         return bool(self._pattern.search(" ".join(words(text))))
@@ -79,6 +83,7 @@ DETECTION_LIMIT = Terms("""
     limite_detection limite_de_detection seuil_de_detection ld_ana nachweisgrenze detectiegrens
     detectielimiet limite_deteccion limite_de_deteccion limite_di_rilev* limite_rilev* dete*sgr*ns*
     toteamisraja limite_de_detec*ao granic*_wykrywalnosci mez*_detekce *検出下限* *検出限界*
+    llod lld edl sdl ltmdl ldm mda mdc minimum_detectable
 """)
 REPORTING_LIMIT = Terms("""
     loq lor rl mrl pql ql crql l_q lc ldq bg reporting_limit* report_limit* reporting_level rpt_lev
@@ -86,7 +91,7 @@ REPORTING_LIMIT = Terms("""
     limite_quanti* limite_de_quanti* limite_di_quanti* seuil_de_quantification lq_ana bestimmungsgrenze
     rapportagegrens bepalingsgrens kwantificatie* limite_cuantificacion limite_de_cuantificacion
     rapporteringsgr* kvantifi*gr*ns* maaritysraja rep_dl rdl granic*_oznaczalnosci mez*_stanovitelnosti
-    *定量下限* *報告下限*
+    *定量下限* *報告下限* eql sql mql lql lloq llq lrl crdl lqm quanti*_level
 """)
 UNIT = Terms("""
     unit units uom unite* *einheit* dimension *eenheid unidad* unita udm um enhet* enhed* yksikko misura
@@ -103,6 +108,12 @@ MEDIUM = Terms("""
     medium media matrix matrice matriz material fraction fraktion fraccion frazione support compartiment
     hoedanigheid speciation basis fracao frakcja matryca frakce 媒体
 """)
+FRACTION = Terms("""
+    filtered unfiltered filtration filtriert filtre* filtrad* gefiltreerd total_or_filtered total_or_dissolved
+    total_dissolved fraction fraktion sieve* mesh size_fraction grain_size particle_size korngrosse
+    korngroesse kornfraktion siebfraktion granulometri*
+""")
+BESIDE_FRACTION = Terms("field lab sample flag code type status size yn y n um mm")
 STATISTIC = Terms("statistic* stat aggregat* averaging duration metric pollutant_standard event_type")
 SAMPLE_KIND = Terms("""
     activity_type sample_type samp_type sample_kind purpose qc qa qaqc probenart probentyp monstertype
@@ -118,6 +129,11 @@ TIME = Terms("""
     jaar maand dag *tijd fecha ano mes dia hora anno mese giorno ora *dato vuosi rok miesiac dzien mesic 年
     *年度 *年月日
 """)
+# A date of the site itself says nothing of when it was sampled.
+SITE_HISTORY = Terms("""
+    constru* built drill* install* complet* establish* commission* baujahr bouwjaar forage perfora*
+""")
+FAILED = Terms("fail* exceed* violat* noncompl* non_compl* incumpl* declass* depass* uberschr* overschr*")
 CIRCUMSTANCE = Terms("""
     elev* altitud* alt alti height z *hohe *hoehe hoogte quota cota hoyde hojd accuracy precision uncertaint*
     error incertitude *unsicherheit* onzekerheid incertidumbre incertezza *usikkerhet *osakerhet dilution
@@ -128,6 +144,8 @@ IDENTIFIER = Terms("""
     id fid gid oid objectid uid key identifier identifiant code codigo codice cod kode no nr num number
     numero *nummer poc fips zip postcode plz huc index insee numer identyfikator cislo *コード *番号
 """)
+# In capitals and alone, these are as likely to be nitric oxide and chemical oxygen demand.
+IDENTIFIER_OR_SUBSTANCE = ("NO", "COD")
 PLACE = Terms("""
     site station well sample location point poste *stelle probe meetpunt locatie put estacion punto pozo
     muestra stazione campione stasjon lokalitet asema county state estacao ponto poco amostra stacja punkt
@@ -146,13 +164,17 @@ SUBSTANCES = Terms("""
     prcp snow snwd tmax tmin tavg sulphat* fluorid* mangan* iron eisen uran* selen* alumin* barium boron
     calcium magnesium sodium potassium xylen* *chloroeth* glyphosat* chumbo olow olovo cynk zinek kadm miedz
     rtec rtut azotan* dusicnan* 鉛 砒素 ヒ素 亜鉛 カドミウム *水銀 antimon* cobalt molybd* thallium vanadium
-    cyanid* naphthalen*
+    cyanid* naphthalen* nh3 po4 so4 hco3 co2 ch4 n2o h2s sio2 caco3 p2o5 k2o
 """)
 # Case counts in a symbol. Those of one letter might be anything.
 SYMBOL_OR_CAS_NUMBER = re.compile(
     r"A[gls]|B[aeir]|C[adloru]|Fe|Hg|Li|M[gno]|N[ai]|Pb|S[beinr]|T[hil]|Z[nr]|\d{2,7}-\d\d-\d"
 )
-MEDIA = Terms("dissolved total filtered unfiltered water groundwater sediment soil biota gelost gesamt")
+MEDIA = Terms("""
+    dissolved total recoverable filtered unfiltered water groundwater sediment soil biota gelost gesamt
+""")
+GRAIN_SIZE = re.compile(r"[<>≤-]? ?[\d.,]+(?: ?- ?[\d.,]+)? ?(?:[uµμm]m|microns?|mesh)", re.IGNORECASE)
+INFINITY = re.compile(r"[+-]?(?:inf(?:inity)?|∞|1[.,]#inf0*)", re.IGNORECASE)
 STATISTICS = Terms("mean average avg max maximum min minimum median daily hourly annual mittel* moyenne")
 BLANK = Terms("""
     blank blanks blanc blanco bianco blind* *blindwert *blindprobe *blanco blankprov* fb tb eb rb branco
@@ -191,32 +213,59 @@ LAB_LETTERS_IN_A_CELL = r"(?:(?-i:UJ|[JRBDEH])|U)(?-i:[UJBDEH*+-]{0,3})"
 
 # Units, as (dimension, size). A concentration is one of these over another.
 
+_POWERS = {"p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "d": -1, "": 0, "k": 3, "mega": 6, "giga": 9}
+
+
+def _prefixed(symbol: str, dimension: str, prefixes: str, size: float = 1) -> dict[str, tuple[str, float]]:
+    return {
+        prefix + symbol: (dimension, size * 10.0 ** _POWERS[prefix]) for prefix in ("", *prefixes.split())
+    }
+
+
+# These do not say whether they are by mass or by volume. They are by mass unless they meet one that is not.
+BARE_SHARES = {"%": 1e-2, "permille": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
+MILLI_OR_MEGA = "milli or mega"
 UNIT_SIZES: dict[str, tuple[str, float]] = {
-    **{
-        f"{prefix}g": ("mass", 10.0**power)
-        for prefix, power in zip("pnumk", (-12, -9, -6, -3, 3), strict=True)
-    },
-    **{f"{prefix}mol": ("moles", 10.0**power) for prefix, power in zip("num", (-9, -6, -3), strict=True)},
-    **{"g": ("mass", 1), "t": ("mass", 1e6), "100g": ("mass", 100), "mol": ("moles", 1)},
-    **{"l": ("volume", 1), "dm3": ("volume", 1), "m3": ("volume", 1e3), "dl": ("volume", 0.1)},
-    **{"ml": ("volume", 1e-3), "cm3": ("volume", 1e-3), "100ml": ("volume", 0.1)},
-    **{"m": ("length", 1), "cm": ("length", 0.01), "mm": ("length", 1e-3)},
-    **{"in": ("length", 0.0254), "ft": ("length", 0.3048), "m2": ("area", 1), "ha": ("area", 1e4)},
-    **{
-        "bq": ("activity", 1),
-        "mbq": ("activity", 1e-3),
-        "kbq": ("activity", 1e3),
-        "pci": ("activity", 0.037),
-    },
+    **_prefixed("g", "mass", "p n u m k mega"),
+    **_prefixed("mol", "moles", "p n u m c"),
+    **_prefixed("l", "volume", "n u m d mega"),
+    **_prefixed("m", "length", "m c"),
+    **_prefixed("bq", "activity", "u m k mega giga"),
+    **_prefixed("ci", "activity", "p n u", size=3.7e10),
+    **{"t": ("mass", 1e6), "100g": ("mass", 100)},
+    **{"cm3": ("volume", 1e-3), "dm3": ("volume", 1), "m3": ("volume", 1e3), "100ml": ("volume", 0.1)},
+    **{"in": ("length", 0.0254), "ft": ("length", 0.3048)},
+    **{"cm2": ("area", 1e-4), "m2": ("area", 1), "ha": ("area", 1e4), "km2": ("area", 1e6)},
     **{"us": ("conductance", 1e-6), "ms": ("conductance", 1e-3), "ds": ("conductance", 0.1)},
-    **{"%": ("mass/mass", 1e-2), "ppm": ("mass/mass", 1e-6), "ppb": ("mass/mass", 1e-9)},
+    "siemens": ("conductance", 1),
+    **{share + by: ("mass/mass", size) for share, size in BARE_SHARES.items() for by in ("", "w")},
+    **{f"{share}v": ("volume/volume", size) for share, size in BARE_SHARES.items()},
+    "pptv": ("volume/volume", 1e-12),
+    **{f"unclear{symbol}": (f"{MILLI_OR_MEGA} {symbol}", 1) for symbol in ("g", "bq")},
+    # These convert to nothing else. A ppt is a part per thousand or per trillion.
     **{name: (name, 1) for name in ("degc", "degf", "ph", "ntu", "fnu", "ppt", "hpa", "db", "cfu", "mpn")},
+    "%sat": ("saturation", 1),
 }
+# The symbols whose capitals count. They keep them until `CAPITALS` has been applied.
+CASED_SYMBOL = re.compile(r"(\b(?:M[gG]|M[bB][qQ]|ML|[mnuµμ]M)\b)")
 # Patterns and what they stand for, applied in this order.
 UNIT_SPELLINGS = {
-    r"parts per million|ppmv": "ppm",
-    r"parts per billion|ppbv": "ppb",
+    r"parts per million": "ppm",
+    r"parts per billion": "ppb",
     r"per ?cent|pct": "%",
+    r"‰|per mille?\b": "permille",
+    r"^vol(?:ume)?[ .-]*(%|pp[mb])": r"\1v",
+    r"^(?:wt|weight|mass|masse|gew)[ .-]*(%|pp[mb])": r"\1w",
+    r"^(%|permille|pp[mbt])[ (-]*(?:v/v|vol/vol|(?:by )?vol(?:ume)?\b\.?|v\b)\)?": r"\1v",
+    r"^(%|permille|pp[mb])[ (-]*(?:w/w|m/m|wt/wt|by (?:weight|mass))\)?": r"\1w",
+    r"^%[ (]*[wm]/v\)?": "g/100ml",
+    r"^% ?sat(?:uration)?\b": "%sat",
+    r"pico-?(?=[a-z])": "p",
+    r"deci-?(?=[a-z])": "d",
+    r"becquerels?": "bq",
+    r"curies?": "ci",
+    r"tonnes?": "t",
+    r"hectares?": "ha",
     r"mi[ck]ro-?(?=[a-z])|mc(?=g)": "u",
     r"milli-?(?=[a-z])": "m",
     r"nano-?(?=[a-z])": "n",
@@ -226,6 +275,7 @@ UNIT_SPELLINGS = {
     r"lit(?:er|re|ro)s?|\bltr?\b": "l",
     r"met(?:er|re|ro)s?": "m",
     r"cubic m|m cube|\bmc\b": "m3",
+    r"square m\b": "m2",
     r"inch(?:es)?": "in",
     r"feet|foot": "ft",
     r"siemens|mhos?": "s",
@@ -234,9 +284,23 @@ UNIT_SPELLINGS = {
     r"\b(?:kbe|ufc|kve)\b": "cfu",
     r"100 (?=ml|g)": "100",
     r" (?:per|par|pro|por) ": "/",
-    r"[ .·*]+(k?g|m?l)\^?-1|[ .·*]+([cd]?m)\^?-(?:1|([23]))": r"/\1\2\3",
+    r"[ .·*]+([km]?g|m?l|ha|mol|t)\^?-1|[ .·*]+([cdk]?m)\^?-(?:1|([23]))": r"/\1\2\3",
     r"\^": "",
     r" ?/ ?": "/",
+    r"^s(?=/c?m\b)": "siemens",
+}
+# A capital M is mega only where that can be meant. No litre holds a tonne, so Mg/L and MG/L are milligrams.
+CAPITALS = {
+    r"^Mg(?=[^/]*/(?:ha|km2|m2|m3)\b)": "megag",
+    r"^MG(?=[^/]*/(?:ha|km2)\b)": "unclearg",
+    r"^(k?g)/Mg": r"\1/megag",
+    r"^MBq": "megabq",
+    r"^M[bB][qQ]": "unclearbq",
+    r"^ML(?=/(?:ha|km2)\b)": "megal",
+    r"^(kg|t)/ML": r"\1/megal",
+    r"^[µμ]M(?![^/]*/)": "umol/l",
+    r"^([mnu])M(?![^/]*/)": r"\1mol/l",
+    r"^gbq": "gigabq",
 }
 # What may follow a unit, such as "dry weight" or "as N", tells what the amount refers to.
 BASES = {

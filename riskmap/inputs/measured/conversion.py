@@ -12,14 +12,17 @@ from riskmap.formats.columns import listing
 from riskmap.formats.numbers import is_missing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import Advice, extended
 from riskmap.inputs.meaning.detection_limits import FROM_CONFIG
 from riskmap.inputs.meaning.roles import Role, filled_texts
 from riskmap.inputs.meaning.units import Unit, parse_unit, rounded, split_name
+from riskmap.inputs.meaning.vocabulary import BARE_SHARES, MILLI_OR_MEGA
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.values import Measurements
+from riskmap.limits import MIN_POINTS
 
 GRAMS_IN_A_LITRE = 1000
+_SHARES_OF_A_GAS_OR_SPACE = ("volume/volume", "moles/moles")
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,12 @@ def in_one_unit(records: Records, source: DataSource, measured: Measurements, ro
     spellings = [text for text, _ in counts.most_common()]
     place = f"{records.file}: the values are in {listing(spellings)}, going by {listing(columns)}."
     unit = source.unit or spellings[0]
+    fitting = _fitting(spellings, unit)
+    if fitting != spellings:
+        unit_columns = [name for name in columns if _holds_any(records, name, fitting)]
+        raise InputError(_clash(place, source, counts, fitting, unit_columns))
     factors = {text: _factor(text, unit) for text in spellings}
-    if None in factors.values() or len({parse_unit(text).basis for text in spellings} - {""}) > 1:
-        raise InputError(_clash(place, source, spellings, columns[0]))
-    is_mixed = len({_as_in_water(text, unit) for text in spellings}) > 1
+    is_mixed = len({_read_beside(text, unit) for text in spellings}) > 1
     if is_mixed and not source.unit:
         text = f"{place} Say which unit the thresholds are in, as in {{setting}}. The others are converted."
         raise InputError(
@@ -63,7 +68,7 @@ def in_one_unit(records: Records, source: DataSource, measured: Measurements, ro
     else:
         note = Advice.of(place, "of the thresholds and results", is_sure=True, unit=unit)
     warnings = [
-        f"{records.file}: {text} is converted to {unit} as in water, where a litre weighs a kilogram."
+        _assumption_warning(records, text, unit)
         for text in spellings
         if parse_unit(text).dimension != parse_unit(unit).dimension
     ]
@@ -116,27 +121,55 @@ def _nearest(columns: list[int], column: int) -> list[int]:
 
 
 def _factor(text: str, wanted: str) -> float | None:
-    return _as_in_water(text, wanted).factor_to(_as_in_water(wanted, text))
+    return _read_beside(text, wanted).factor_to(_read_beside(wanted, text))
 
 
-def _as_in_water(text: str, beside: str) -> Unit:
-    """Beside a unit per litre, ppm is mg/l. In air it is not, so beside one per cubic metre it stays."""
+def _read_beside(text: str, beside: str) -> Unit:
+    """A bare ppm is by volume beside ppmv, and mg/l beside a mass per litre. In air it is never mg/m3."""
     unit, other = parse_unit(text), parse_unit(beside)
+    if unit.symbol in BARE_SHARES and other.dimension in _SHARES_OF_A_GAS_OR_SPACE:
+        return replace(unit, dimension=other.dimension)
     if unit.symbol in ("ppm", "ppb") and other.symbol.endswith("g/l"):
         return replace(unit, dimension=other.dimension, size=rounded(unit.size * GRAMS_IN_A_LITRE))
     return unit
 
 
-def _clash(place: str, source: DataSource, spellings: list[str], column: str) -> str:
-    fitting = [text for text in spellings if _factor(text, source.unit or spellings[0]) is not None]
+def _fitting(spellings: list[str], unit: str) -> list[str]:
+    """Those that convert to the unit and to each other. Both mg/l and mg/kg may be ppm, but not at once."""
+    fitting: list[str] = []
+    for text in spellings:
+        if all(_factor(text, other) is not None for other in (unit, *fitting)):
+            fitting.append(text)
+    return fitting
+
+
+def _holds_any(records: Records, name: str, spellings: list[str]) -> bool:
+    cells = records.cells[[column.strip() for column in records.columns].index(name)]
+    return any(text.strip() in spellings for text in cells.texts)
+
+
+def _assumption_warning(records: Records, text: str, unit: str) -> str:
+    is_water = "mass/volume" in (parse_unit(text).dimension, parse_unit(unit).dimension)
+    how = "as in water, where a litre weighs a kilogram" if is_water else "as if neither were by mass"
+    return f"{records.file}: {text} is converted to {unit} {how}."
+
+
+def _clash(
+    place: str, source: DataSource, counts: Counter[str], fitting: list[str], unit_columns: list[str]
+) -> str:
+    if unclear := [text for text in counts if MILLI_OR_MEGA in parse_unit(text).dimension]:
+        return (
+            f"{place} The M of {unclear[0]} may be milli or mega. Write it with its proper capitals, such as "
+            "mBq or MBq. If all rows have it, you may instead set data.unit to the same spelling."
+        )
     if not fitting:
         return f"{place} That does not convert to data.unit, {source.unit}. See also data.unit_column."
-    text = (
-        f"{place} These cannot be converted into each other, whatever data.unit is. Keep the rows of one "
-        "kind, as in {setting}."
-    )
-    kept = fitting if len(fitting) < len(spellings) else fitting[:1]
-    return Advice.of(text, f"choose among {listing(spellings)}", where={column: kept})
+    cause = f"{place} These cannot be converted into each other, whatever data.unit is."
+    if not unit_columns or sum(counts[text] for text in fitting) < MIN_POINTS:
+        return f"{cause} Correct the units, or put the rows of each kind in a file of their own."
+    where = extended(source.where, {unit_columns[0]: fitting})
+    text = f"{cause} Keep the rows of one kind, as in {{setting}}."
+    return Advice.of(text, f"choose among {listing(list(counts))}", where=where)
 
 
 def _shared_unit_warnings(records: Records, measured: Measurements, rows: Integers) -> tuple[str, ...]:

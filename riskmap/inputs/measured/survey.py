@@ -21,6 +21,7 @@ from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.possible import possible_values
 from riskmap.inputs.measured.repeats import Merging, find_sites
+from riskmap.inputs.measured.separation import Placed
 from riskmap.inputs.measured.stations import locate_at_stations
 from riskmap.inputs.measured.strays import check_strays, within_bounds
 from riskmap.inputs.measured.unlike import Likeness
@@ -156,7 +157,7 @@ def read_survey(
     covariates = {name: found[kept] for name, found in covered.found.items()}
     columns = [name for name, covariate in sources.covariates.items() if covariate.column]
     sites = find_sites(planar).split([covariates[name].numbers for name in columns])
-    likeness = Likeness(records, source, measured.companions, rows, sites.of_row)
+    likeness = Likeness(Placed(records, source, measured, rows, sites.of_row, planar))
     likeness.require_one_substance()
     converted = in_one_unit(records, source, measured, rows)
     entries = converted.entries
@@ -203,7 +204,7 @@ def read_survey(
             *covered.warnings,
             *converted.warnings,
             *(() if is_censoring else over_range_warnings(records, rows, entries)),
-            *sentinel_warnings(records, rows, as_stated),
+            *sentinel_warnings(records, source, rows, as_stated),
             *unlike_warnings,
         ),
         unit=converted.unit,

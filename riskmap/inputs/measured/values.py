@@ -11,7 +11,7 @@ from riskmap.errors import InputError
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import Advice, extended
 from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.detection_limits import (
     FROM_CONFIG,
@@ -26,6 +26,7 @@ from riskmap.inputs.meaning.marked_numbers import read_marked
 from riskmap.inputs.meaning.marks import Mark
 from riskmap.inputs.meaning.roles import assign_roles
 from riskmap.inputs.meaning.sentinels import matches_nodata
+from riskmap.inputs.meaning.vocabulary import INFINITY
 from riskmap.inputs.measured.entries import Entries, Side
 
 
@@ -52,13 +53,15 @@ def read_values(
     if texts := {fold(code) for code in source.nodata if isinstance(code, str)}:
         is_nodata |= records.cells[column].map(lambda text: fold(text) in texts, bool)
     limits, origins = read_limits(records, source, companions)
-    flagging = Flagging(records, companions, cells.numbers, limits)
+    flagging = Flagging(records, companions, cells.numbers, limits, cells.marks)
     if source.flags:
         flagging.follow(source.flags)
     else:
         flagging.recognise()
     marks = np.where(is_nodata, Mark.PLAIN, np.maximum(cells.marks, flagging.marks()))
-    _require_understood(records, column, (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN))
+    is_unknown = (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN)
+    _require_finite(records, source, column, is_unknown)
+    _require_understood(records, source, column, is_unknown)
 
     only_limit = np.isnan(cells.numbers) & ~np.isnan(limits) & ~is_nodata & (marks == Mark.PLAIN)
     if source.limit_column and not flagging.used:
@@ -114,14 +117,26 @@ def over_range_warnings(records: Records, rows: Integers, entries: Entries) -> l
     ]
 
 
-def _require_understood(records: Records, column: int, is_unknown: Flags) -> None:
+def _require_finite(records: Records, source: DataSource, column: int, is_unknown: Flags) -> None:
+    rows = np.flatnonzero(is_unknown)
+    cells = records.cells[column].take(rows).rewrite(str.strip)
+    if spellings := list(filter(INFINITY.fullmatch, cells.texts)):
+        first = rows[cells.map(spellings.__contains__, bool)][0]
+        text = (
+            f"{records.place(first, column)} is not a number but infinity, as a division by zero leaves. "
+            "Correct the cell, or drop such rows with {setting}."
+        )
+        raise InputError(Advice.of(text, "drops the rows with infinity", nodata=[*source.nodata, *spellings]))
+
+
+def _require_understood(records: Records, source: DataSource, column: int, is_unknown: Flags) -> None:
     if is_unknown.any():
         row = int(is_unknown.argmax())
         text = (
             f"{records.place(row, column)} is not a number. Correct or empty the cell, list its text in "
             "data.nodata to drop such rows, or say what it stands for, as in {setting}."
         )
-        codes = {records.cells[column][row].strip()[:60]: 0.0}
+        codes = extended(source.codes, {records.cells[column][row].strip()[:60]: 0.0})
         raise InputError(
             Advice.of(text, 'what this text stands for: a number, or such as "<10"', codes=codes)
         )
