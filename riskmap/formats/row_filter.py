@@ -61,6 +61,7 @@ def _matching(
         alike = [cell for cell in present if cell not in matches and fold(cell) == folded]
         if not matches and len(alike) == 1:
             matches, alike = set(alike), []
+        alike = [cell for cell in alike if cell not in wanted]
         if alike or not matches:
             doubts.append(
                 f"{value!r} " + (f"leaves out the spelling {listing(alike)}" if alike else "matches no row")

@@ -530,7 +530,7 @@ def days(month):
         ("date", days("2023-03"), days("2024-03"), "where group_by repeats"),
         ("date", "03/04/2024", "05/04/2024", "where group_by repeats"),
         ("date", "????-??-??", [f"{1980 + n}-05-01" for n in range(40)], "repeats"),
-        ("date", "2024-03-12", "2024-03-12 14:00", "repeats"),
+        ("date", "2024-03-12", "2024-03-12 14:00", "where group_by repeats"),
         ("YEAR_CONSTRUCTION", 1997 - np.arange(40) % 5, 1950 + np.arange(40), "repeats"),
         ("depth", TRUE, TRUE + 100, "repeats"),
         ("depth", 0, OTHER, "where"),

@@ -141,9 +141,9 @@ class Separation:
             with suppress(InputError):  # The order of day and month is open, and matters for this period.
                 names = dates.settle(partial(_periods, cells.texts, period))
                 yield _Cut(column, period, cells.rewrite(names.__getitem__))
-        if len(dates.readings) > 1:  # A date that reads both ways can still be chosen as it is spelled.
-            is_date = {_folded(text) for text in cells.texts if dates.readings[0](text)}
-            yield _Cut(column, None, folded.rewrite(lambda text: text if text in is_date else ""))
+        # A time of day, or a date that reads both ways, can still be chosen as it is spelled.
+        is_date = {_folded(text) for text in cells.texts if dates.readings[0](text)}
+        yield _Cut(column, None, folded.rewrite(lambda text: text if text in is_date else ""))
 
     def _sites_by_group(self, cut: _Cut) -> Integers:
         first = np.unique(subdivided(self.placed.sites, [cut.groups]), return_index=True)[1]
