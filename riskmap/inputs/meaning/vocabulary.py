@@ -247,7 +247,7 @@ UNIT_SIZES: dict[str, tuple[str, float]] = {
     "%sat": ("saturation", 1),
 }
 # The symbols whose capitals count. They keep them until `CAPITALS` has been applied.
-CASED_SYMBOL = re.compile(r"(\b(?:M[gG]|M[bB][qQ]|ML|[mnuµμ]M)\b)")
+CASED_SYMBOL = re.compile(r"(\b(?:M[gG]|M[bB][qQ]|ML|M[23]|[mnuµμ]M)\b)")
 # Patterns and what they stand for, applied in this order.
 UNIT_SPELLINGS = {
     r"parts per million": "ppm",
