@@ -10,6 +10,7 @@ class Code(StrEnum):
     """In order of consequence. Those from `ROWS` on are always notes."""
 
     # The map may be of the wrong numbers, or of the wrong places.
+    REFUSAL = "refusal"
     FALLBACK = "fallback"
     MODEL_DIFFERS = "model-differs"
     SWAPPED_COORDINATES = "swapped-coordinates"

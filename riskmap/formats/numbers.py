@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskmap.arrays import Flags, Floats
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import StoredNumber
 from riskmap.formats.records import Records
 from riskmap.formats.sources import PointSource
+from riskmap.messages import say
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "<null>", "(null)", "none", "\\n", "k.a."}
@@ -61,7 +63,6 @@ class NumberColumn:
     others: dict[str, list[int]]
     """The rows of each text that is neither a number nor a spelling of "missing"."""
     thousands_mark: str | None
-    warnings: tuple[str, ...]
 
 
 def is_missing(text: str) -> bool:
@@ -77,7 +78,7 @@ def read_numbers(records: Records, column: int, source: PointSource, small: bool
     """`small` says that the numbers cannot reach a thousand, as with degrees."""
     cells = records.cells[column]
     texts = list(cells.texts)
-    thousands_mark, warnings = (None, ()) if small else _thousands_mark(records, column, texts, source)
+    thousands_mark = None if small else _thousands_mark(records, column, texts, source)
     if thousands_mark:
         numbers = np.array([float(text) if isinstance(text, StoredNumber) else np.nan for text in texts])
     else:
@@ -91,7 +92,7 @@ def read_numbers(records: Records, column: int, source: PointSource, small: bool
     rows = np.flatnonzero(is_other[cells.codes])
     for row, code in zip(rows.tolist(), cells.codes[rows].tolist(), strict=True):
         others[texts[code]].append(row)
-    return NumberColumn(numbers[cells.codes], dict(others), thousands_mark, warnings)
+    return NumberColumn(numbers[cells.codes], dict(others), thousands_mark)
 
 
 def parse_number(text: str, thousands_mark: str | None = None) -> float:
@@ -136,9 +137,7 @@ def _decimal_marks(text: str) -> frozenset[str]:
     return frozenset(mark for mark in possible if _SHOWS_DECIMAL[mark].search(text))
 
 
-def _thousands_mark(
-    records: Records, column: int, texts: list[str], source: PointSource
-) -> tuple[str | None, tuple[str, ...]]:
+def _thousands_mark(records: Records, column: int, texts: list[str], source: PointSource) -> str | None:
     """Settle 1,234 and 1.234 by the column's other cells, then the setting, then the rest of the file."""
     text = _typed_text(texts)
     in_column = _decimal_marks(text)
@@ -148,9 +147,9 @@ def _thousands_mark(
         if in_column != {mark} and mark in text and (found := _READS_TWO_WAYS[mark].search(text))
     }
     if not doubts:
-        return None, ()
+        return None
     if source.decimal:
-        return OTHER_MARK[source.decimal], ()
+        return OTHER_MARK[source.decimal]
     mark, found = doubts.popitem()
     code = text.count("\n", 0, found.start())
     place = records.place(int(np.argmax(records.cells[column].codes == code)), column)
@@ -158,13 +157,15 @@ def _thousands_mark(
     if not doubts and not in_column:
         points_are_usual = in_file != {","} if records.separator == "," else not in_file
         if in_file == {mark} or (mark == "." and points_are_usual and records.separator != ";"):
-            return None, ()
+            return None
     if not doubts and (in_column or (records.separator == mark and in_file)) == {OTHER_MARK[mark]}:
-        return mark, (
+        say(
+            Code.DOUBTFUL_NUMBERS,
             f"{place} is read with {mark!r} as a thousands separator, because other cells have "
             f'{OTHER_MARK[mark]!r} as their decimal mark. Set {source.section}.decimal: "{OTHER_MARK[mark]}" '
             "to confirm that.",
         )
+        return mark
     raise InputError(
         f"{place} is ambiguous: the {mark!r} may be a decimal mark or a thousands separator. "
         f'Set {source.section}.decimal to the file\'s decimal mark, "." or ",".'

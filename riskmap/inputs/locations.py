@@ -10,14 +10,14 @@ from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
 from riskmap.codes import Code
-from riskmap.errors import Fix, InputError
+from riskmap.errors import InputError
 from riskmap.formats.columns import is_latitude, is_longitude, listing, usual_pairs
 from riskmap.formats.numbers import EMPTY_COORDINATE, is_missing, parse_number, read_numbers
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, PointSource, Source, StationSource, TargetSource
 from riskmap.geo.crs import Frame, crs_name, parse_crs, same_crs
 from riskmap.inputs.angles import parse_angle
-from riskmap.inputs.meaning.advice import spelled
+from riskmap.inputs.meaning.advice import refusal
 from riskmap.inputs.meaning.roles import POINT, Role, assign_roles
 from riskmap.inputs.mixed_systems import check_systems
 from riskmap.inputs.plausibility import ROWS_NAMED, mostly_degrees
@@ -201,10 +201,8 @@ def coordinate_columns(records: Records, source: PointSource, frame: Frame | Non
         f"Its columns are: {listing(records.columns)}."
     )
     if isinstance(source, DataSource) and not usual_pairs(records.columns):
-        fix = Fix({"stations": "stations.csv"}, "if the coordinates are in another file")
-        raise InputError(
-            f"{text} If the coordinates are in another file, name it, as in {spelled(fix)}.", fix=fix
-        )
+        text += " If the coordinates are in another file, name it, as in {setting}."
+        raise refusal(text, "if the coordinates are in another file", stations="stations.csv")
     raise InputError(text)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.config.schema import Config
-from riskmap.errors import InputError
+from riskmap.errors import Fix, InputError
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.meaning.advice import Advice, as_yaml
+from riskmap.inputs.meaning.advice import as_yaml
 from riskmap.inputs.meaning.roles import Role
 from riskmap.inputs.measured.description import Description, describe_file
-from riskmap.pipeline.journal import log
+from riskmap.messages import repeat
 
 COMMENT_COLUMN = 34
 EXAMPLE_PERCENTILES = (50, 75, 90)
@@ -48,11 +49,12 @@ def write_starter(config: Config, path: Path) -> Description:
         raise InputError(f"{path} already exists. Remove it, or name another file with --out.")
     given = data.model_dump(mode="json", exclude_unset=True, exclude={"path"})
     found = describe_file(data.path, **given)
-    for note in found.notes:
-        log.info(note)
     needed = _needed(found, config)
-    for warning in found.warnings:
-        log.warning(f"{warning} The config has that setting." if warning in needed else warning)
+    repeat(message for message in found.messages if not message.is_warning)
+    for warning in (message for message in found.messages if message.is_warning):
+        # What the config mends is no longer anything to act on.
+        mended = replace(warning.as_note(), text=f"{warning.text} The config has that setting.")
+        repeat([mended if warning.fix in needed else warning])
     lines = [
         f"# Written by `riskmap init`. Check it, then: riskmap run {as_yaml(path.name)}",
         "# Paths are relative to this file.",
@@ -96,19 +98,19 @@ def _value_line(found: Description, file: Path) -> str:
     )
 
 
-def _needed(found: Description, config: Config) -> list[Advice]:
+def _needed(found: Description, config: Config) -> list[Fix]:
     """What suits one value column or group, such as its unit, need not suit the next."""
     # Only the user knows the unit of thresholds that they gave.
     each = [trial.settings + ([] if config.thresholds else trial.assumed) for trial in found.trials.values()]
     return [
-        advice
-        for advice in (each[0] if each else [])
-        if all(advice.settings in [other.settings for other in others] for others in each)
-        and not ("unit" in advice.settings and config.require_data().group_by)
+        fix
+        for fix in (each[0] if each else [])
+        if all(fix.settings in [other.settings for other in others] for others in each)
+        and not ("unit" in fix.settings and config.require_data().group_by)
     ]
 
 
-def _setting_lines(found: Description, needed: list[Advice], data: DataSource, path: Path) -> Iterator[str]:
+def _setting_lines(found: Description, needed: list[Fix], data: DataSource, path: Path) -> Iterator[str]:
     """What was found or given, then what the file surely needs, and as comments what is the user's choice."""
     given = data.model_dump(mode="json", exclude_unset=True, exclude={"path", "value"})
     if data.stations:
@@ -116,32 +118,32 @@ def _setting_lines(found: Description, needed: list[Advice], data: DataSource, p
     settings: dict[str, Any] = {"x": found.x, "y": found.y, "crs": None if found.crs_in_file else found.crs}
     settings |= given
     reasons: dict[str, str] = {}
-    for advice in needed:
-        settings |= _joined(settings, advice)
-        reasons |= dict.fromkeys(advice.settings, advice.reason)
+    for fix in needed:
+        settings |= _joined(settings, fix)
+        reasons |= dict.fromkeys(fix.settings, fix.reason)
     for key, value in settings.items():
         if value is not None:
             yield _line(f"  {key}", value, reasons.get(key, ""))
-    choices = [advice for advice in found.warnings if isinstance(advice, Advice) and advice not in needed]
-    if any("stations" in advice.settings for advice in choices) or (not found.x and _has_axes(found)):
+    choices = [one.fix for one in found.messages if one.is_warning and one.fix and one.fix not in needed]
+    if any("stations" in fix.settings for fix in choices) or (not found.x and _has_axes(found)):
         yield _line("  # x", "easting", "name the columns that hold the coordinates")
         yield _line("  # y", "northing")
     if found.crs is None and not data.crs:
         yield _line("  # crs", "EPSG:25832", "needed: the coordinates' CRS, or `local` for none")
-    for advice in choices:
-        for key, value in _joined(settings, advice).items():
-            yield _line(f"  # {key}", value, advice.reason)
+    for fix in choices:
+        for key, value in _joined(settings, fix).items():
+            yield _line(f"  # {key}", value, fix.reason)
 
 
 def _has_axes(found: Description) -> bool:
     return not found.has_geometry and any(column.role is Role.COORDINATE for column in found.columns)
 
 
-def _joined(settings: dict[str, Any], advice: Advice) -> dict[str, Any]:
+def _joined(settings: dict[str, Any], fix: Fix) -> dict[str, Any]:
     """The advised settings, with the entries that a mapping such as `where` already has."""
     return {
         key: settings[key] | value if isinstance(settings.get(key), dict) else value
-        for key, value in advice.settings.items()
+        for key, value in fix.settings.items()
     }
 
 

@@ -2,20 +2,40 @@
 
 import json
 import re
+from collections.abc import Mapping
+from typing import Any
 
+from riskmap.codes import Code
 from riskmap.config.document import NULLS
 from riskmap.config.schema import label
-from riskmap.errors import Fix
+from riskmap.errors import Fix, InputError
+from riskmap.formats.columns import fold
+from riskmap.messages import say
 
 
-def spelled(fix: Fix) -> str:
-    """Its first setting, as a message names it.
+def advise(code: Code, text: str, reason: str, *, is_sure: bool = False, **settings: Any) -> None:
+    """Say the text with its `Fix`. `{setting}` at its end is spelled out as the first of the settings."""
+    say(code, _with_setting(text, settings), fix=Fix(settings, reason, is_sure))
 
-    >>> spelled(Fix({"where": {"Analyte": "Lead"}}, "choose one"))
-    'data.where: {Analyte: Lead}'
+
+def refusal(text: str, reason: str, *, is_sure: bool = False, **settings: Any) -> InputError:
+    """The error to raise, with its text and `Fix` as in `advise`.
+
+    >>> refusal("Choose one, as in {setting}.", "lead or zinc", where={"Analyte": "Lead"})
+    InputError('Choose one, as in data.where: {Analyte: Lead}.')
     """
-    key, value = next(iter(fix.settings.items()))
-    return f"data.{key}: {as_yaml(value)}"
+    return InputError(_with_setting(text, settings), fix=Fix(settings, reason, is_sure))
+
+
+def _with_setting(text: str, settings: dict[str, Any]) -> str:
+    key, value = next(iter(settings.items()))
+    return f"data.{key}: {as_yaml(value)}".join(text.rsplit("{setting}", 1))
+
+
+def extended(given: Mapping[str, Any], advised: Mapping[str, Any]) -> dict[str, Any]:
+    """A setting such as `where` with more entries. Whoever pastes it must not lose those that they had."""
+    kept = {key: value for key, value in given.items() if fold(key) not in map(fold, advised)}
+    return kept | dict(advised)
 
 
 def as_yaml(value: object) -> str:

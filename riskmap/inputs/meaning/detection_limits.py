@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.columns import listing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning import vocabulary as terms
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import advise, refusal
 from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.marked_numbers import read_marked
 from riskmap.inputs.meaning.marks import Mark, usual_mark
 from riskmap.inputs.meaning.roles import Role
+from riskmap.messages import say
 
 FROM_CONFIG = -1
 
@@ -62,19 +64,20 @@ def require_limits(records: Records, column: int, lacks_limit: Flags) -> None:
             "data.detection_limit or data.limit_column, or write the limit in the cell, as in <0.5. If it "
             "means that there are no data, list it in data.nodata, or its flag under `drop` in data.flags."
         )
-        raise InputError(Advice.of(text, "needed: the limit of the non-detects", detection_limit=0.5))
+        raise refusal(text, "needed: the limit of the non-detects", detection_limit=0.5)
 
 
-def unflagged_warning(records: Records, only_limit: Flags, origins: Integers) -> Advice:
+def tell_of_unflagged(records: Records, only_limit: Flags, origins: Integers) -> None:
     name = records.columns[origins[only_limit][0]].strip()
     text = (
         f"{records.file}, {records.name_rows(np.flatnonzero(only_limit))}: there is no value, but a limit in "
         f"{name!r}. Such rows are dropped. If they are non-detects, set {{setting}}."
     )
-    return Advice.of(text, "if rows with only a limit are non-detects", limit_column=name)
+    advise(Code.UNREAD_NON_DETECTS, text, "if rows with only a limit are non-detects", limit_column=name)
 
 
-def limit_notes(records: Records, origins: Integers) -> list[str]:
+def note_limit_columns(records: Records, origins: Integers) -> None:
     names = [records.columns[column].strip() for column in np.unique(origins[origins != FROM_CONFIG])]
     text = f"{records.file}: non-detects without a value take their limit from {listing(names)}."
-    return [text] if names else []
+    if names:
+        say(Code.READ_AS, text)

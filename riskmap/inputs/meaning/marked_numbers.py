@@ -18,7 +18,6 @@ from riskmap.inputs.meaning.marks import Mark, split_cell
 class MarkedNumbers:
     numbers: Floats
     marks: Integers
-    warnings: tuple[str, ...]
 
 
 def read_marked(records: Records, column: int, source: DataSource, codes: bool = True) -> MarkedNumbers:
@@ -26,7 +25,7 @@ def read_marked(records: Records, column: int, source: DataSource, codes: bool =
     parsed, cells = read_numbers(records, column, source), records.cells[column]
     meanings = source.codes if codes else {}
     if not parsed.others and not meanings:
-        return MarkedNumbers(parsed.numbers, np.full(len(records), Mark.PLAIN, np.int8), parsed.warnings)
+        return MarkedNumbers(parsed.numbers, np.full(len(records), Mark.PLAIN, np.int8))
 
     def split(text: str) -> tuple[Mark, str]:
         meaning = next((meanings[code] for code in meanings if is_same_code(text, code)), None)
@@ -41,4 +40,4 @@ def read_marked(records: Records, column: int, source: DataSource, codes: bool =
     bare, columns = Column.of(numbers), list(records.cells)
     columns[column] = Column(bare.texts, bare.codes[cells.codes])
     parsed = read_numbers(replace(records, cells=columns), column, source)
-    return MarkedNumbers(parsed.numbers, np.array(marks, np.int8)[cells.codes], parsed.warnings)
+    return MarkedNumbers(parsed.numbers, np.array(marks, np.int8)[cells.codes])

@@ -5,14 +5,14 @@ from pyproj import CRS
 
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.codes import Code
-from riskmap.errors import Fix, InputError
+from riskmap.errors import InputError
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import parse_crs, transform
 from riskmap.geo.globe import to_degrees
 from riskmap.geo.spacing import distinct_sites, in_space
 from riskmap.inputs.locations import Locations, unreadable_findings
-from riskmap.inputs.meaning.advice import spelled
+from riskmap.inputs.meaning.advice import refusal
 from riskmap.inputs.measured.far_sites import find_far_sites
 from riskmap.inputs.measured.strays import check_strays
 from riskmap.inputs.plausibility import (
@@ -100,6 +100,5 @@ def _origin_findings(records: Records, rows: Integers) -> list[str]:
 
 def _refusal(findings: list[str], count: int) -> InputError:
     rows = "the row" if count == 1 else f"the {count:,} rows"
-    fix = Fix({"drop_bad_coordinates": True}, "leaves out rows whose coordinates cannot be right")
-    way_out = f"To go on without {rows} with bad coordinates, set {spelled(fix)}."
-    return InputError(" ".join([*findings, way_out]), fix=fix)
+    text = f"{' '.join(findings)} To go on without {rows} with bad coordinates, set {{setting}}."
+    return refusal(text, "leaves out rows whose coordinates cannot be right", drop_bad_coordinates=True)

@@ -6,18 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.errors import InputError
+from riskmap.codes import Code
+from riskmap.errors import Fix, InputError
 from riskmap.formats.numbers import read_numbers
 from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import crs_name
 from riskmap.inputs.locations import coordinate_columns
-from riskmap.inputs.meaning.advice import Advice
 from riskmap.inputs.meaning.companions import COMPANIONS, Companions, is_result
 from riskmap.inputs.meaning.roles import Role, assign_roles, filled_texts
 from riskmap.inputs.measured.survey import locate_rows, read_survey
 from riskmap.inputs.plausibility import check_coordinates
+from riskmap.messages import Message, by_consequence, listening
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,13 @@ class ColumnDescription:
 class Trial:
     """What a run would make of one value column, if it were given the settings that it asks for."""
 
-    settings: list[Advice]
+    settings: list[Fix]
     """Those that the file surely needs."""
-    assumed: list[Advice]
+    assumed: list[Fix]
     """Those without which the run would stop, and which a run cannot check, such as the thresholds' unit."""
     values: Floats | None
     """At the sites, unless the run would stop."""
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    messages: tuple[Message, ...]
 
 
 @dataclass(frozen=True)
@@ -76,38 +76,36 @@ class Description:
     """The name of the CRS, or None if the user must give one."""
     crs_in_file: bool
     """Whether the file declares the CRS. If not, `crs` is valid for `data.crs`."""
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    messages: tuple[Message, ...]
     """These include what would stop a run, such as coordinates that are not recognised."""
 
 
 def describe_file(path: Path, **settings: object) -> Description:
     """`settings` are keys of `data`, such as crs or sheet. What would stop a run is only a warning here."""
     source = DataSource.model_validate({"path": path, "value": "", **settings})
-    records = read_records(source)
-    roles = assign_roles(records)
-    x = y = crs = None
-    notes, warnings = records.notes, records.warnings
-    try:
-        is_wkt = Role.POINTS in roles and Role.COORDINATE not in roles and not source.x
-        if records.geometries is None and not source.stations and not is_wkt:
-            axes = coordinate_columns(records, source)
-            x, y = (records.columns[index].strip() for index in axes)
-            roles = [Role.COORDINATE if index in axes else role for index, role in enumerate(roles)]
-        located, _ = locate_rows(records, source, roles)
-        rows = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
-        doubts = check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
-        crs = source.crs if source.crs and not records.crs else crs_name(located.crs)
-        notes, warnings = notes + located.notes, (*warnings, *located.warnings, *doubts)
-    except InputError as error:
-        warnings += (error.args[0],)
+    with listening() as heard:
+        records = read_records(source)
+        roles = assign_roles(records)
+        x = y = crs = None
+        try:
+            is_wkt = Role.POINTS in roles and Role.COORDINATE not in roles and not source.x
+            if records.geometries is None and not source.stations and not is_wkt:
+                axes = coordinate_columns(records, source)
+                x, y = (records.columns[index].strip() for index in axes)
+                roles = [Role.COORDINATE if index in axes else role for index, role in enumerate(roles)]
+            located, _ = locate_rows(records, source, roles)
+            rows = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
+            check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
+            crs = source.crs if source.crs and not records.crs else crs_name(located.crs)
+        except InputError as error:
+            heard.append(_as_warning(error))
     columns = _describe_columns(records, source, roles)
     named = [records.columns[records.index(name, "--value")].strip() for name in source.value_columns if name]
     value = named or _plain_value(columns)
     largest = max(records.split(source.group_by).values(), key=len) if source.group_by else records
     trials = {name: _try_out(largest, source, name, is_located=crs is not None) for name in value}
     for trial in trials.values():
-        notes, warnings = (*notes, *trial.notes), (*warnings, *trial.warnings)
+        heard += trial.messages
     return Description(
         rows=len(records),
         columns=columns,
@@ -118,8 +116,7 @@ def describe_file(path: Path, **settings: object) -> Description:
         y=y,
         crs=crs,
         crs_in_file=records.crs is not None,
-        notes=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys(warnings)),
+        messages=tuple(by_consequence({message.text: message for message in heard}.values())),
     )
 
 
@@ -154,11 +151,17 @@ def _try_out(records: Records, source: DataSource, name: str, is_located: bool) 
     try:
         survey = read_survey(records, source, value=name, to_fit=False)
     except InputError as error:
-        refusal = error.args[0]
-        if not (isinstance(refusal, Advice) and refusal.is_sure):
-            return Trial([], [], None, (), (refusal,))
-        again = _try_out(records, source.model_copy(update=refusal.settings), name, is_located)
-        return replace(again, assumed=[refusal, *again.assumed], warnings=(refusal, *again.warnings))
-    advice = [message for message in (*survey.notes, *survey.warnings) if isinstance(message, Advice)]
-    warnings = tuple(warning for warning in survey.warnings if is_located or warning in advice)
-    return Trial([each for each in advice if each.is_sure], [], survey.values, survey.notes, warnings)
+        if not (error.fix and error.fix.is_sure):
+            return Trial([], [], None, (_as_warning(error),))
+        again = _try_out(records, source.model_copy(update=error.fix.settings), name, is_located)
+        return replace(
+            again, assumed=[error.fix, *again.assumed], messages=(_as_warning(error), *again.messages)
+        )
+    sure = [message.fix for message in survey.messages if message.fix and message.fix.is_sure]
+    # Without a CRS, what is said of places may be wrong.
+    kept = (message for message in survey.messages if is_located or message.fix or not message.is_warning)
+    return Trial(sure, [], survey.values, tuple(kept))
+
+
+def _as_warning(refusal: InputError) -> Message:
+    return Message(Code.REFUSAL, "warning", str(refusal), refusal.fix)

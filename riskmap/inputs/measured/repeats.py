@@ -94,7 +94,7 @@ class Merging:
         return self.samples.merge(values, self.rule)
 
     def extremes(self) -> Floats:
-        """(2, samples): a value that some row of the sample is surely at most, and one it is surely at least."""
+        """(2, samples): the most that each sample's lowest row can be, and the least that its highest can."""
         low, high = self.bounds
         return np.array([self.samples.merge(high, "min"), self.samples.merge(low, "max")])
 

@@ -23,6 +23,7 @@ from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.possible import possible_values
 from riskmap.inputs.measured.repeats import Merging, find_sites
+from riskmap.inputs.measured.separation import Placed
 from riskmap.inputs.measured.stations import locate_at_stations
 from riskmap.inputs.measured.strays import within_bounds
 from riskmap.inputs.measured.unlike import Likeness
@@ -122,7 +123,7 @@ def read_survey(
         survey = _read(
             records, source, model_crs, value or source.value_columns[0], to_fit, sources or Sources(), title
         )
-    return replace(survey, messages=tuple(heard))
+    return replace(survey, messages=tuple({message.text: message for message in heard}.values()))
 
 
 def _read(
@@ -175,7 +176,7 @@ def _read(
     covariates = {name: found[kept] for name, found in covered.items()}
     columns = [name for name, covariate in sources.covariates.items() if covariate.column]
     sites = find_sites(planar).split([covariates[name].numbers for name in columns])
-    likeness = Likeness(records, source, measured.companions, rows, sites.of_row)
+    likeness = Likeness(Placed(records, source, measured, rows, sites.of_row, planar))
     likeness.require_one_substance()
     converted = in_one_unit(records, source, measured, rows)
     entries = converted.entries
@@ -206,7 +207,7 @@ def _read(
     check_distortion(xy, frame)
     if not is_censoring:
         check_over_range(records, rows, entries)
-    check_sentinels(records, rows, as_stated[rows])
+    check_sentinels(records, source, rows, as_stated[rows])
     likeness.check(values)
     by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
     members = samples.most_unusual(values)

@@ -7,26 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.arrays import Flags, Integers
-from riskmap.errors import InputError
+from riskmap.codes import Code
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
-from riskmap.inputs.meaning.advice import Advice
+from riskmap.inputs.meaning.advice import extended, refusal
 from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.detection_limits import (
     FROM_CONFIG,
     configured_limit,
-    limit_notes,
+    note_limit_columns,
     read_limits,
     require_limits,
-    unflagged_warning,
+    tell_of_unflagged,
 )
 from riskmap.inputs.meaning.flags import Flagging
 from riskmap.inputs.meaning.marked_numbers import read_marked
 from riskmap.inputs.meaning.marks import Mark
 from riskmap.inputs.meaning.roles import assign_roles
 from riskmap.inputs.meaning.sentinels import matches_nodata
+from riskmap.inputs.meaning.vocabulary import INFINITY
 from riskmap.inputs.measured.entries import Entries, Side
+from riskmap.messages import say
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,6 @@ class Measurements:
     """The column that each number was taken from, or FROM_CONFIG."""
     companions: Companions
     unusable: dict[str, Flags]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
 
 
 def read_values(
@@ -52,19 +52,21 @@ def read_values(
     if texts := {fold(code) for code in source.nodata if isinstance(code, str)}:
         is_nodata |= records.cells[column].map(lambda text: fold(text) in texts, bool)
     limits, origins = read_limits(records, source, companions)
-    flagging = Flagging(records, companions, cells.numbers, limits)
+    flagging = Flagging(records, companions, cells.numbers, limits, cells.marks)
     if source.flags:
         flagging.follow(source.flags)
     else:
         flagging.recognise()
     marks = np.where(is_nodata, Mark.PLAIN, np.maximum(cells.marks, flagging.marks()))
-    _require_understood(records, column, (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN))
+    is_unknown = (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN)
+    _require_finite(records, source, column, is_unknown)
+    _require_understood(records, source, column, is_unknown)
 
     only_limit = np.isnan(cells.numbers) & ~np.isnan(limits) & ~is_nodata & (marks == Mark.PLAIN)
     if source.limit_column and not flagging.used:
         marks[only_limit] = Mark.BELOW
     elif only_limit.any() and not flagging.used:
-        flagging.warnings.append(unflagged_warning(records, only_limit, origins))
+        tell_of_unflagged(records, only_limit, origins)
 
     configured = configured_limit(source, [name, records.group])
     if not math.isnan(configured):
@@ -85,43 +87,52 @@ def read_values(
         "flagged as above the range, with no value": (marks == Mark.ABOVE) & ~is_above,
         "no value": np.isnan(numbers) & ~is_below,
     }
-    notes = (*flagging.notes, *limit_notes(records, origins[takes_limit]))
-    warnings = (*cells.warnings, *flagging.warnings)
-    return Measurements(
-        Entries(numbers, sides, records.lines), origins, companions, unusable, notes, warnings
-    )
+    note_limit_columns(records, origins[takes_limit])
+    return Measurements(Entries(numbers, sides, records.lines), origins, companions, unusable)
 
 
-def detection_limit_warnings(detection_limits: Iterable[float], thresholds: Iterable[float]) -> list[str]:
-    """One for each threshold that some non-detects may lie on either side of."""
+def check_detection_limits(detection_limits: Iterable[float], thresholds: Iterable[float]) -> None:
+    """Warn of each threshold that some substituted non-detects may lie on either side of."""
     highest = max(detection_limits, default=-math.inf)
-    return [
-        f"The threshold {threshold:.12g} is below the detection limit {highest:.12g}. The non-detects may "
-        "lie on either side of it, so its probabilities depend on data.non_detects."
-        for threshold in thresholds
-        if threshold < highest
-    ]
+    for threshold in thresholds:
+        if threshold < highest:
+            say(
+                Code.DETECTION_LIMIT,
+                f"The threshold {threshold:.12g} is below the detection limit {highest:.12g}. The "
+                "non-detects may lie on either side of it, so its probabilities depend on data.non_detects.",
+            )
 
 
-def over_range_warnings(records: Records, rows: Integers, entries: Entries) -> list[str]:
+def check_over_range(records: Records, rows: Integers, entries: Entries) -> None:
     """`entries` are those of `rows`."""
     is_above = entries.sides == Side.ABOVE
-    if not is_above.any():
-        return []
-    return [
-        f"{records.file}, {records.name_rows(rows[is_above])}: values marked '>' are taken as the number "
-        f"given, so the risk is understated for thresholds above {entries.numbers[is_above].min():.12g}."
-    ]
+    if is_above.any():
+        top = entries.numbers[is_above].min()
+        say(
+            Code.DETECTION_LIMIT,
+            f"{records.file}, {records.name_rows(rows[is_above])}: values marked '>' are taken as the number "
+            f"given, so the risk is understated for thresholds above {top:.12g}.",
+        )
 
 
-def _require_understood(records: Records, column: int, is_unknown: Flags) -> None:
+def _require_finite(records: Records, source: DataSource, column: int, is_unknown: Flags) -> None:
+    rows = np.flatnonzero(is_unknown)
+    cells = records.cells[column].take(rows).rewrite(str.strip)
+    if spellings := list(filter(INFINITY.fullmatch, cells.texts)):
+        first = rows[cells.map(spellings.__contains__, bool)][0]
+        text = (
+            f"{records.place(first, column)} is not a number but infinity, as a division by zero leaves. "
+            "Correct the cell, or drop such rows with {setting}."
+        )
+        raise refusal(text, "drops the rows with infinity", nodata=[*source.nodata, *spellings])
+
+
+def _require_understood(records: Records, source: DataSource, column: int, is_unknown: Flags) -> None:
     if is_unknown.any():
         row = int(is_unknown.argmax())
         text = (
             f"{records.place(row, column)} is not a number. Correct or empty the cell, list its text in "
             "data.nodata to drop such rows, or say what it stands for, as in {setting}."
         )
-        codes = {records.cells[column][row].strip()[:60]: 0.0}
-        raise InputError(
-            Advice.of(text, 'what this text stands for: a number, or such as "<10"', codes=codes)
-        )
+        codes = extended(source.codes, {records.cells[column][row].strip()[:60]: 0.0})
+        raise refusal(text, 'what this text stands for: a number, or such as "<10"', codes=codes)
