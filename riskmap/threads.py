@@ -41,16 +41,16 @@ def prepare_process() -> AbstractContextManager[object]:
     import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
-    _keep_freed_memory()
     limits: AbstractContextManager[object] = threadpool_limits(1)
     return limits
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Raise glibc's thresholds for giving memory back as far as it ever would itself (see mallopt(3)).
 
     Otherwise every temporary array faults its pages in anew. That takes a tenth of a run, and half of it in a
-    dask worker, whose environment holds the thresholds down.
+    dask worker, whose environment holds the thresholds down. It cannot be undone, so it is only for
+    processes that are riskmap's own: the command and its workers, but no program that imports riskmap.
     """
     import ctypes
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, NamedTuple
 
-from riskmap.threads import use_threads
+from riskmap.threads import keep_freed_memory, use_threads
 
 GREETING = b"riskmap worker\n"
 
@@ -32,6 +32,7 @@ def serve(module: str) -> None:
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     received: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(calls, received), daemon=True).start()
+    keep_freed_memory()
     gc.disable()  # until `load`
     __import__(module)
     with suppress(OSError):  # the parent has gone

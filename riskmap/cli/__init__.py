@@ -4,11 +4,12 @@ import atexit
 import gc
 import os
 
-from riskmap.threads import ONE_THREAD_EACH
+from riskmap.threads import ONE_THREAD_EACH, keep_freed_memory
 
 
 def main() -> None:
     os.environ.update(ONE_THREAD_EACH)
+    keep_freed_memory()
     # Imports make many objects and no garbage. Searching them, at the start and again at exit, would take
     # a tenth of a short run. A command turns the collector back on once it has loaded its modules.
     gc.disable()

@@ -4,6 +4,7 @@ Every input travels inside a task, never as scattered data, so the scheduler can
 worker held.
 """
 
+import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +16,16 @@ from typing import TYPE_CHECKING, Any
 from riskmap.errors import InputError
 from riskmap.pipeline.job import own_version
 from riskmap.pipeline.task import Distribute
-from riskmap.threads import prepare_process
+from riskmap.threads import keep_freed_memory, prepare_process
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120
+
+_client_processes: set[int] = set()
+"""A cluster of threads has its workers in the very program that connects to it."""
 
 
 @contextmanager
@@ -38,6 +42,7 @@ def connect(address: str) -> Iterator[Distribute]:
         raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT.") from None
     except OSError:
         raise ConnectionError(f"No dask scheduler answers at {address}. Check that it is running.") from None
+    _client_processes.add(os.getpid())
     with client:
         _await_worker(client)
         for worker, found in client.run(version, "riskmap", on_error="return").items():
@@ -66,6 +71,8 @@ def _call(function: Callable[[Any], Any], item: bytes) -> Any:
 def _prepare_worker() -> None:
     """As in a local run. It stays so, because restoring it would race with the worker's other threads."""
     prepare_process()
+    if os.getpid() not in _client_processes:
+        keep_freed_memory()
 
 
 def _result(client: "Client", future: "Future") -> Any:
