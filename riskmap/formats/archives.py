@@ -19,6 +19,7 @@ SUFFIXES_BY_RANK = (
     (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gdb"),
     (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dat", ".txt"),
     (".parquet", ".geoparquet", ".pq", ".rdb", ".kml", ".kmz", ".gpx"),
+    (".ags",),  # Not read, but told apart so that the message can say what to do.
 )
 _DOCUMENTATION = re.compile(r"(?i)(read.?me|liesmich|lisez.?moi|licen[cs]e).*\.txt")
 

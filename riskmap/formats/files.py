@@ -16,6 +16,10 @@ CHUNK_BYTES = 1 << 20
 _VECTOR_START = re.compile(rb"\x00\x00\x27\x0a|SQLite format 3|fgb\x03")
 _JSON_START = re.compile(rb'[\xef\xbb\xbf\xfe\xff\x00\s]*\{[\x00\s]*"')
 _XML_ROOT = re.compile(rb"(?s)[\xef\xbb\xbf\xfe\xff\s]*(?:<[?!].*?)?<(?:\w+:)?(kml|gpx)[\s>]")
+# A group's name and then its headings, as version 4 writes them and as version 3 does.
+_AGS_START = re.compile(
+    rb'[\xef\xbb\xbf\xfe\xff\s]*"?(?:GROUP[",;\t ]+\w+[",;\s]+HEADING\b|\*\*\??[A-Z]{4}[",\s]+\*\??[A-Z]{4}_)'
+)
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -27,6 +31,7 @@ class Format(Enum):
     PARQUET = auto()
     KML = auto()
     GPX = auto()
+    AGS = auto()
     ZIP = auto()
     GZIP = auto()
 
@@ -49,6 +54,8 @@ def file_format(path: Path) -> Format:
         return Format.PARQUET
     if root := _XML_ROOT.match(start.replace(b"\0", b"")):
         return Format[root[1].decode().upper()]
+    if _AGS_START.match(start.replace(b"\0", b"")):
+        return Format.AGS
     if _JSON_START.match(start):
         return Format.GEOJSON
     return Format.VECTOR if _VECTOR_START.match(start) else Format.TEXT

@@ -70,6 +70,15 @@ def _read(path: Path, kind: Format, source: Source) -> Records:
         from riskmap.formats.parquet import read_parquet
 
         return read_parquet(path, source)
+    if kind is Format.AGS:
+        raise InputError(
+            f"{source.path.name} is an AGS file, which holds many tables and is not read. Save its group of "
+            "results (such as ERES or GCHM) and its group of locations (LOCA, or HOLE in AGS 3) as two CSV "
+            "files, each with its headings as the first row and only its rows of data below. Set "
+            f"{source.path_setting} to "
+            + ("the results, and data.stations to " if isinstance(source, DataSource) else "")
+            + "the locations."
+        )
     if not isinstance(source, PointSource):
         raise InputError(
             f"{source.path.name} is not a vector file. Set {source.path_setting} to polygons in a "
