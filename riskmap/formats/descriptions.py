@@ -1,40 +1,31 @@
 """The attributes that ArcGIS and others write into a placemark's description, as an HTML table."""
 
-import re
-from html.parser import HTMLParser
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, tostring
+
+from riskmap.formats.html_cells import plain_text, table_rows
 
 
 def described_fields(description: Element) -> dict[str, str]:
     """The table has a row for each field, or a row of names above one of values."""
-    rows = [["".join(cell.itertext()).strip() for cell in row] for row in description.iter("tr")]
-    if "<t" in (description.text or "").lower():
-        rows = _TableRows(description.text or "").rows
+    has_table_elements = description.find(".//tr") is not None
+    rows = table_rows(_as_markup(description) if has_table_elements else description.text or "")
     if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2:
-        return dict(zip(*rows, strict=True))
-    return {row[0].rstrip(": "): row[1] for row in rows if len(row) == 2 and row[0]}
+        pairs = list(zip(*rows, strict=True))
+    else:
+        pairs = [(row[0].rstrip(": "), row[1]) for row in rows if len(row) == 2 and row[0]]
+    # A name that comes twice keeps both of its texts, since nothing tells which is meant.
+    texts: dict[str, list[str]] = {}
+    for name, text in pairs:
+        texts.setdefault(name, []).append(text)
+    return {name: "\n".join(filter(None, dict.fromkeys(found))) for name, found in texts.items()}
 
 
-class _TableRows(HTMLParser):
-    def __init__(self, html: str) -> None:
-        super().__init__()
-        self.rows: list[list[str]] = []
-        self._in_cell = False
-        self.feed(re.sub(r"<(?=[\d.,= ]|[A-Z]{2,3}<|Null>)", "&lt;", html))  # Such as <0.5, <LOD and <Null>.
-        self.close()
-        self.rows = [[cell.strip() for cell in row] for row in self.rows]
+def whole_text(element: Element | None) -> str:
+    """With what follows any markup inside the element. Its `text` stops at the first tag."""
+    if element is None:
+        return ""
+    return plain_text(_as_markup(element)) if len(element) else element.text or ""
 
-    def handle_starttag(self, tag: str, attrs: object) -> None:
-        if tag == "tr":
-            self.rows.append([])
-            self._in_cell = False
-        elif tag in ("td", "th") and self.rows:
-            self.rows[-1].append("")
-            self._in_cell = True
 
-    def handle_endtag(self, tag: str) -> None:
-        self._in_cell &= tag not in ("td", "th", "tr", "table")
-
-    def handle_data(self, data: str) -> None:
-        if self._in_cell:
-            self.rows[-1][-1] += data
+def _as_markup(element: Element) -> str:
+    return tostring(element, encoding="unicode")

@@ -13,7 +13,7 @@ from pyproj import CRS
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold, listing
-from riskmap.formats.descriptions import described_fields
+from riskmap.formats.descriptions import described_fields, whole_text
 from riskmap.formats.files import require_row_limit
 from riskmap.formats.records import Records
 from riskmap.formats.sources import Source
@@ -108,9 +108,11 @@ def _kml_fields(placemark: Element) -> dict[str, str]:
     description = placemark.find("description")
     tabled = {} if description is None else described_fields(description)
     own = {"name": "name", "time": "TimeStamp/when"} | ({} if tabled else {"description": "description"})
-    fields = {name: text for name, tag in own.items() if (text := placemark.findtext(tag)) is not None}
-    data = tabled | {item.get("name", ""): item.findtext("value", "") for item in placemark.iter("Data")}
-    data |= {item.get("name", ""): item.text or "" for item in placemark.iter("SimpleData")}
+    fields = {
+        name: whole_text(item) for name, tag in own.items() if (item := placemark.find(tag)) is not None
+    }
+    data = tabled | {item.get("name", ""): whole_text(item.find("value")) for item in placemark.iter("Data")}
+    data |= {item.get("name", ""): whole_text(item) for item in placemark.iter("SimpleData")}
     taken = set(map(fold, data))
     fields = {name: text for name, text in fields.items() if name not in taken} | data
     return {name: text.strip() for name, text in fields.items()}

@@ -27,19 +27,30 @@ class XmlStream:
         self._encoding, self.warnings = find_encoding(path, source)
 
     def elements(self, tags: Container[str]) -> Iterator[tuple[int, tuple[Element, ...], Element]]:
-        """Each with the line on which it ends, and the elements around it, outermost first."""
+        """Each with the line on which it ends, and the elements around it, outermost first.
+
+        Those keep no finished child but their name, so that looking for it does not pass every style.
+        """
         parser, builder = expat.ParserCreate(), TreeBuilder()
         parents: list[Element] = []
         found = []
+        open_chosen = 0
 
         def start(tag: str, attributes: dict[str, str]) -> None:
+            nonlocal open_chosen
             parents.append(builder.start(tag.rpartition(":")[2], attributes))
+            open_chosen += parents[-1].tag in tags
 
         def end(_: str) -> None:
+            nonlocal open_chosen
             element = builder.end(parents.pop().tag)
-            if element.tag in tags and parents:
-                del parents[-1][-1]
+            if not parents:
+                return
+            if element.tag in tags:
+                open_chosen -= 1
                 found.append((parser.CurrentLineNumber, tuple(parents), element))
+            if element.tag in tags or not (open_chosen or element.tag == "name"):
+                del parents[-1][-1]
 
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler, parser.buffer_text = builder.data, True

@@ -6,6 +6,7 @@ import shapely
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PolygonSource, TargetSource
+from riskmap.formats.xml_stream import XmlStream
 
 POINT = "<Point><coordinates> 8.5, 50.25,0 </coordinates></Point>"
 LINK = "<NetworkLink><Link><href>other.kml</href></Link></NetworkLink>"
@@ -102,3 +103,59 @@ def test_gpx_waypoints_come_before_tracks(rows, table, read, assert_clean):
     path = table(['<gpx xmlns:o="o">', *(point.format(*row) for row in rows[1:]), track, "</gpx>"])
     assert_clean(read(path, crs=None))
     assert fields(path, layer="track_points") == {"ele": ["120"]}
+
+
+def described(kml, markup):
+    return fields(kml(f"<Placemark><description>{markup}</description>{POINT}</Placemark>"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["<LoQ", "<lod", "<5", "<LOD>", "<Null>", "<b.d.l.", "a<b", "a<b and c>d", "dates&notes", "<s>5</s>"],
+)
+def test_a_cell_keeps_what_only_looks_like_markup(text, kml):
+    assert described(kml, f"<![CDATA[{ARCGIS.format(text)}]]>") == {"site": ["0042"], "lead": [text]}
+
+
+@pytest.mark.parametrize("wrapping", ["<![CDATA[{}]]>", "{}"])
+@pytest.mark.parametrize(
+    ("markup", "text"),
+    [
+        ("1<br/>234", "1\n234"),
+        ("<p>1</p> <p>2</p>", "1\n2"),
+        ("10<sup>3</sup>", "10^3"),
+        ("10<sup><i>-3</i></sup>", "10^-3"),
+        ("<sup>1</sup>5", "^1\n5"),
+        ("NO<sub>3</sub> in g/m<sup>3</sup>", "NO3 in g/m3"),
+        ("<sup>137</sup>Cs", "137Cs"),
+        ("<b>1</b>2.5<!-- 7 -->", "12.5"),
+        ('<font title="a>b">&#60;5</font><o:p></o:p>', "<5"),
+        ("&amp;lt;5 &lt;b&gt;", "&lt;5 <b>"),
+        ("<table><tr><td>1</td></tr></table>2", "1\n2"),
+        ("1</td></tr><tr><td>lead</td><td>2", "1\n2"),
+    ],
+)
+def test_markup_neither_removes_nor_joins(markup, text, wrapping, kml):
+    assert described(kml, wrapping.format(ARCGIS.format(markup))) == {"site": ["0042"], "lead": [text]}
+
+
+def test_careless_html(kml):
+    markup = '<TABLE><TR><TD nowrap>a<TD align="left>&le;5&nbsp<TR><TD class="x">b<TD>&lt5</TABLE>'
+    assert described(kml, f"<![CDATA[{markup}]]>") == {"a": ["≤5"], "b": ["<5"]}
+    assert described(kml, "10<sup>3</sup>") == {"description": ["10^3"]}
+
+
+@pytest.mark.parametrize("cell", ["1<br>234", "10<sup>3</sup>", "<s>5</s>"])
+def test_a_number_with_markup_is_not_taken_for_another(cell, rows, kml, read):
+    rows[1][3] = cell
+    mark = "<Placemark><description><![CDATA[{}]]></description><Point><coordinates>{},{}</coordinates>"
+    marks = (mark.format(ARCGIS.format(lead), x, y) + "</Point></Placemark>" for _, x, y, lead in rows[1:])
+    with pytest.raises(InputError, match="feature 1, column 'lead'"):
+        read(kml("".join(marks)))
+
+
+def test_styles_and_finished_folders_are_not_held(kml):
+    path = kml('<Style id="a"/><Folder/>' * 50 + f"<name>Wells</name><Placemark>{POINT}</Placemark>")
+    ((_, parents, placemark),) = XmlStream(path, TargetSource(path=path)).elements({"Placemark"})
+    assert [child.tag for child in parents[-1]] == ["name"]
+    assert placemark.findtext("Point/coordinates")
