@@ -21,7 +21,7 @@ Kind = Literal["raster", "polygons", "distance", "column"]
 FILE_KEYS = set(PointSource.model_fields) - {"path"}
 """Any message about a file of features may advise one of these."""
 _KINDS: dict[Kind, tuple[str, set[str]]] = {
-    "raster": ("a raster", {"path", "band", "classes", "nodata", "crs"}),
+    "raster": ("a raster", {"path", "variable", "band", "classes", "nodata", "crs"}),
     "polygons": ("polygons", {"path", "field", "classes", "nodata", "crs", "layer", "encoding", "decimal"}),
     "distance": ("a distance", {"distance_to", *FILE_KEYS}),
     "column": ("a column", {"column", "at", "classes", "nodata"}),
@@ -33,6 +33,9 @@ class Covariate(BaseModel):
 
     path: Path | None = Field(None, description="A raster, or polygons if `field` is given.")
     band: int | None = Field(None, ge=1, description="The raster's band. Default: the first.")
+    variable: str | None = Field(
+        None, description="The raster to read from a file that holds several, such as a netCDF file."
+    )
     field: str | None = Field(None, description="The polygons' field that holds the covariate.")
     distance_to: Path | None = Field(
         None,

@@ -5,13 +5,17 @@ some of which call servers. So only formats that hold their own pixels are let i
 """
 
 import re
+from bisect import bisect_left
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from rasterio import DatasetReader
 from rasterio.errors import RasterioIOError
 
 from riskmap.errors import InputError
+from riskmap.inputs.missing_pixels import MissingMarks, attribute_marks, pass_on_marks
 
 DRIVERS = [
     *("GTiff", "GPKG", "HFA", "netCDF", "HDF5Image", "GRIB", "JP2OpenJPEG", "PNG", "JPEG", "GIF", "BMP"),
@@ -44,6 +48,9 @@ VRT_EXTRAS = {
 VRT_SYSTEMS = {"sourcesrs", "targetsrs"}
 # A second line of defence: no address has this name, so GDAL's network file systems open none.
 OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
+# Left on, netCDF's driver overwrites pixels outside valid_range, and with 0 if there is no no-data value.
+RANGE_OPTION = "HONOUR_VALID_RANGE"
+TIFF_SIDECAR = re.compile(r"(\.ovr|\.msk)+")
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 FALSE_ERDAS_START = re.compile(rb"EHFA_HEADER_TAG[^\0]", re.IGNORECASE)
 HEAD_BYTES = 1024
@@ -52,74 +59,117 @@ MOSAIC_DEPTH = 3
 
 def open_local(path: Path) -> DatasetReader:
     """Raises InputError for a raster that leads elsewhere, and RasterioError for one that is unreadable."""
-    path = path.absolute()
-    if _is_mosaic(path):
-        return DatasetReader(_checked_mosaic(path, MOSAIC_DEPTH), driver=["VRT"])
-    return _open_plain(path)
+    return _Opener().open(path.absolute(), MOSAIC_DEPTH)
 
 
-def _open_plain(path: Path) -> DatasetReader:
-    _check_sidecars(path)
-    if b"datasetheader" in _head(path).lower() and b"translated" in path.read_bytes().lower():
-        raise InputError(f"{path.name} is only a header for a raster in another format. Give that raster.")
-    raster = DatasetReader(str(path), driver=DRIVERS)
+def open_part(address: str, driver: str, path: Path) -> DatasetReader:
+    """One of the variables in a file that `open_local` has let in."""
+    return _open_with([driver], address, path)
+
+
+def _open_with(drivers: list[str], address: str, path: Path) -> DatasetReader:
+    # The "@" keeps other drivers from complaining of an option that they do not know.
+    raster = DatasetReader(address, driver=drivers, **{f"@{RANGE_OPTION}": "NO"})
     if "OVERVIEW_FILE" in map(str.upper, raster.tags(ns="OVERVIEWS")):
         raster.close()
         raise InputError(f"{path.name} keeps its overviews elsewhere. Remove its .aux.xml, or save a copy.")
     return raster
 
 
-def _check_sidecars(path: Path) -> None:
-    """GDAL opens masks and overviews with any driver, and an .aux file too if it starts as Erdas's do."""
-    tiff = re.compile(re.escape(path.name) + r"(\.ovr|\.msk)+", re.IGNORECASE)
-    erdas = re.compile(re.escape(path.stem) + r"(\..*)?\.aux", re.IGNORECASE)
-    for other in path.parent.iterdir():
-        if tiff.fullmatch(other.name):
-            is_sound = _head(other).startswith(TIFF_STARTS)
-        else:
-            is_sound = not (erdas.fullmatch(other.name) and FALSE_ERDAS_START.match(_head(other)))
-        if not is_sound:
-            raise InputError(f"{other} is not the mask or overviews that its name says. Remove it.")
+class _Tile(NamedTuple):
+    address: str
+    marks: list[MissingMarks]
+    """For each band."""
 
 
-def _checked_mosaic(path: Path, depth: int) -> str:
-    """A VRT's text, written anew so that GDAL sees just what was checked, with each source's driver fixed."""
-    try:
-        root = ElementTree.parse(path).getroot()
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise RasterioIOError(str(error)) from None
-    for element in root.iter():
-        # GDAL ignores case, and takes an attribute for an element and the reverse.
-        tag, attributes = element.tag.lower(), {key.lower(): value for key, value in element.items()}
-        kinds = {value for key, value in element.items() if key.lower() == "subclass"}
-        if (
-            not depth
-            or kinds - VRT_KINDS
-            or tag in VRT_EXTRAS
-            or attributes.keys() & (VRT_SOURCES | VRT_EXTRAS | VRT_SYSTEMS) - {"subclass"}
-            or (tag in VRT_SYSTEMS and "://" in "".join(element.itertext()))
-        ):
+class _Opener:
+    """Lists each folder and checks each tile only once, however many tiles and bands a mosaic has."""
+
+    def __init__(self) -> None:
+        self._sorted_names = cache(_sorted_names)
+        self._tile = cache(self._checked_tile)
+
+    def open(self, path: Path, depth: int) -> DatasetReader:
+        if _is_mosaic(path):
+            return DatasetReader(self._checked_mosaic(path, depth), driver=["VRT"])
+        self._check_sidecars(path)
+        if b"datasetheader" in _head(path).lower() and b"translated" in path.read_bytes().lower():
             raise InputError(
-                f"{path.name} is a VRT that is more than a mosaic or a reprojection. Save it as a GeoTIFF."
+                f"{path.name} is only a header for a raster in another format. Give that raster."
             )
-        if tag in VRT_SOURCES:
-            name = (element.text or "").strip()
-            source = (path.parent / name if attributes.get("relativetovrt") == "1" else Path(name)).absolute()
-            if name.startswith(("//", "\\\\")) or "?" in str(source) or not source.exists():
+        return _open_with(DRIVERS, str(path), path)
+
+    def _check_sidecars(self, path: Path) -> None:
+        """GDAL opens masks and overviews with any driver, and an .aux file too if it starts as Erdas's do."""
+        names, stem = self._sorted_names(path.parent), path.stem.lower()
+        # The names that start with the stem and a dot. A slash is the next character after a dot.
+        start, stop = (bisect_left(names, stem + mark, key=str.lower) for mark in "./")
+        for name in names[start:stop]:
+            other, lowered = path.parent / name, name.lower()
+            if lowered.startswith(path.name.lower()) and TIFF_SIDECAR.fullmatch(
+                lowered, len(path.name.lower())
+            ):
+                is_sound = _head(other).startswith(TIFF_STARTS)
+            else:
+                is_sound = not (lowered.endswith(".aux") and FALSE_ERDAS_START.match(_head(other)))
+            if not is_sound:
+                raise InputError(f"{other} is not the mask or overviews that its name says. Remove it.")
+
+    def _checked_mosaic(self, path: Path, depth: int) -> str:
+        """A VRT's text, written anew so that GDAL sees just what was checked, each source's driver fixed."""
+        try:
+            root = ElementTree.parse(path).getroot()
+        except (ElementTree.ParseError, LookupError, ValueError) as error:
+            raise RasterioIOError(str(error)) from None
+        tile_marks = {}
+        for element in root.iter():
+            if not depth or _leads_elsewhere(element):
                 raise InputError(
-                    f"{path.name} is a VRT that refers to {name}, which is not a local file. Rasters are "
-                    "read from local files only: save it as a GeoTIFF."
+                    f"{path.name} is a VRT that is more than a mosaic or a reprojection. "
+                    "Save it as a GeoTIFF."
                 )
-            element.clear()
-            element.text = _checked_source(source, depth)
-    return ElementTree.tostring(root, encoding="unicode")
+            if element.tag.lower() in VRT_SOURCES:
+                tile = self._tile(_local_source(element, path), depth - 1)
+                element.clear()
+                element.text, tile_marks[element] = tile
+        for band in root.iterfind("VRTRasterBand"):
+            pass_on_marks(band, tile_marks, path)
+        return ElementTree.tostring(root, encoding="unicode")
+
+    def _checked_tile(self, path: Path, depth: int) -> _Tile:
+        with self.open(path, depth) as raster:
+            marks = [attribute_marks(raster, band) for band in raster.indexes]
+            if raster.driver == "VRT":
+                return _Tile(raster.name, marks)
+            options = f"&oo={RANGE_OPTION}=NO" if raster.driver == "netCDF" else ""
+            return _Tile(f"vrt://{path}?if={raster.driver}{options}", marks)
 
 
-def _checked_source(path: Path, depth: int) -> str:
-    if _is_mosaic(path):
-        return _checked_mosaic(path, depth - 1)
-    with _open_plain(path) as raster:
-        return f"vrt://{path}?if={raster.driver}"
+def _sorted_names(folder: Path) -> list[str]:
+    return sorted((entry.name for entry in folder.iterdir()), key=str.lower)
+
+
+def _leads_elsewhere(element: ElementTree.Element) -> bool:
+    # GDAL ignores case, and takes an attribute for an element and the reverse.
+    tag, attributes = element.tag.lower(), {key.lower() for key in element.attrib}
+    kinds = {value for key, value in element.items() if key.lower() == "subclass"}
+    return bool(
+        kinds - VRT_KINDS
+        or tag in VRT_EXTRAS
+        or attributes & (VRT_SOURCES | VRT_EXTRAS | VRT_SYSTEMS) - {"subclass"}
+        or (tag in VRT_SYSTEMS and "://" in "".join(element.itertext()))
+    )
+
+
+def _local_source(element: ElementTree.Element, mosaic: Path) -> Path:
+    name, attributes = (element.text or "").strip(), {key.lower(): value for key, value in element.items()}
+    source = (mosaic.parent / name if attributes.get("relativetovrt") == "1" else Path(name)).absolute()
+    if name.startswith(("//", "\\\\")) or "?" in str(source) or not source.exists():
+        raise InputError(
+            f"{mosaic.name} is a VRT that refers to {name}, which is not a local file. Rasters are "
+            "read from local files only: save it as a GeoTIFF."
+        )
+    return source
 
 
 def _is_mosaic(path: Path) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from pyproj import CRS
 from rasterio import DatasetReader
+from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from riskmap.arrays import Floats, Integers
@@ -18,7 +19,12 @@ from riskmap.geo.crs import horizontal
 from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Lattice
 from riskmap.inputs.local_rasters import OFFLINE, open_local
+from riskmap.inputs.missing_pixels import all_marks
 from riskmap.inputs.plausibility import PLANAR_RANGE
+from riskmap.inputs.raster_variables import open_variable
+
+# Only a no-data code is this large, declared or not.
+ABSURD = 1e30
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,12 @@ class Raster:
     @property
     def band_count(self) -> int:
         return int(self._dataset.count)
+
+    @property
+    def value_bands(self) -> list[int]:
+        """All but the alpha bands, which only tell where the others have values."""
+        kinds = enumerate(self._dataset.colorinterp, start=1)
+        return [band for band, kind in kinds if kind != ColorInterp.alpha] or list(self._dataset.indexes)
 
     @property
     def block_shape(self) -> tuple[int, int]:
@@ -53,24 +65,39 @@ class Raster:
         dataset = self._dataset
         down, across = -1 if dataset.transform.e > 0 else 1, -1 if dataset.transform.a < 0 else 1
         window = _as_stored(rows, dataset.height, down), _as_stored(columns, dataset.width, across)
-        return dataset.read(band, window=window, masked=True)[::down, ::across]
+        pixels = dataset.read(band, window=window, masked=True)
+        # GDAL's mask heeds an alpha band only in some types and layouts, and never beside a no-data value.
+        for alpha in set(dataset.indexes) - {*self.value_bands, band}:
+            pixels[~(dataset.read(alpha, window=window) > 0)] = np.ma.masked
+        return pixels[::down, ::across]
 
     def _as_numbers(self, pixels: np.ma.MaskedArray, band: int) -> Floats:
         numbers = np.ma.filled(pixels.astype(float), np.nan)
-        numbers[np.isinf(numbers)] = np.nan
+        numbers[all_marks(self._dataset, band).find(pixels.data) | (np.abs(numbers) >= ABSURD)] = np.nan
         return self.scaling(band)(numbers)
 
 
 @contextmanager
-def open_raster(path: Path, setting: str, fallback_crs: CRS | None) -> Iterator[Raster]:
-    """A failure to open or to read is bad input, and names the `setting` that gave the path."""
+def open_raster(
+    path: Path,
+    setting: str,
+    fallback_crs: CRS | None,
+    variable: str | None = None,
+    variable_setting: str | None = None,
+) -> Iterator[Raster]:
+    """A failure to open or to read is bad input, and names the `setting` that gave the path.
+
+    `variable` chooses among the file's rasters, and `variable_setting` is the key for that, if there is one.
+    """
     if not path.exists():
         raise InputError(f"{setting}: there is no file {path}.")
     try:
         with gdal_environment(**OFFLINE), ExitStack() as stack:
             try:
                 with warnings.catch_warnings(category=NotGeoreferencedWarning, action="ignore"):
-                    dataset = stack.enter_context(open_local(path))
+                    whole = stack.enter_context(open_local(path))
+                    dataset = open_variable(whole, path, variable, variable_setting)
+                    stack.callback(dataset.close)
                     lattice = _lattice_of(dataset, path, fallback_crs)
             except (InputError, PermissionError) as error:
                 raise InputError(f"{setting}: {error}") from None

@@ -23,18 +23,18 @@ from riskmap.inputs.raster_input import Raster, open_raster
 # In pixels, from a point without a value to the centre of the pixel that lends it one.
 REACH = 3
 WINDOW_SIDE = 512
-# Only a no-data code is this large, declared or not.
-ABSURD = 1e30
 
 
 class RasterSource:
     def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
         assert covariate.path
         self._setting, self._covariate, self._path = setting, covariate, covariate.path
-        self._band, self._fallback_crs = covariate.band or 1, None
+        self._fallback_crs = None
         try:
             with self._open() as raster:
                 own_crs, bands = raster.lattice.crs, raster.band_count
+                value_bands = raster.value_bands
+                self._band = covariate.band or value_bands[0]
                 self._scaling = raster.scaling(min(self._band, bands))
         except InputError as error:
             hint = f" If it holds polygons, set {setting}.field." * (
@@ -48,9 +48,9 @@ class RasterSource:
         file, self.warnings = self._path.name, []
         if self._band > bands:
             raise InputError(f"{setting}.band is {self._band}, but {file} has only {bands}.")
-        if bands > 1 and not covariate.band:
+        if len(value_bands) > 1 and not covariate.band:
             self.warnings.append(
-                f"{file} has {bands} bands, and the first is used. Set {setting}.band to be sure."
+                f"{file} has {len(value_bands)} bands, and the first is used. Set {setting}.band to be sure."
             )
         if own_crs is None and data_crs and not covariate.crs:
             self.warnings.append(
@@ -85,7 +85,8 @@ class RasterSource:
         return Values(numbers, self._covariate.holds_classes, scaling=self._scaling)
 
     def _open(self) -> AbstractContextManager[Raster]:
-        return open_raster(self._path, self._setting, self._fallback_crs)
+        variable, setting = self._covariate.variable, self._setting
+        return open_raster(self._path, setting, self._fallback_crs, variable, f"{setting}.variable")
 
     def _from_nearby(self, raster: Raster, places: Floats) -> Floats:
         left, top = np.maximum(places.min(axis=0) - REACH, 0).astype(int)
@@ -101,7 +102,6 @@ class RasterSource:
 
     def _without_codes(self, numbers: Floats) -> Floats:
         """In place."""
-        numbers[np.abs(numbers) >= ABSURD] = np.nan
         numbers[matches_codes(numbers, self._codes)] = np.nan
         return numbers
 

@@ -27,9 +27,9 @@ NODES = 33
 def read_exposure(raster: Raster, grid: Grid) -> Floats:
     """The count in each mapped cell. No-data counts as zero."""
     path, source = raster.path, raster.lattice
-    if raster.band_count != 1:
+    if len(raster.value_bands) != 1:
         raise InputError(
-            f"{SETTING}: {path} has {raster.band_count} bands. Save the one with the counts alone."
+            f"{SETTING}: {path} has {len(raster.value_bands)} bands. Save the one with the counts alone."
         )
     totals = np.zeros(grid.lattice.shape)
     for columns, rows in _tiles(source, grid.lattice):
@@ -81,7 +81,7 @@ def _counts_in_bins(raster: Raster, columns: Floats, rows: Floats) -> Floats:
     down, across = (
         slice(int(borders[0] + 1e-9), math.ceil(borders[-1] - 1e-9)) for borders in (rows, columns)
     )
-    counts = np.nan_to_num(raster.read(down, across))
+    counts = np.nan_to_num(raster.read(down, across, raster.value_bands[0]))
     if counts.min() < 0:
         raise InputError(
             f"{SETTING}: {raster.path} holds the negative count {counts.min():g}. "
