@@ -4,15 +4,12 @@ import hashlib
 import json
 from contextlib import suppress
 from dataclasses import replace
-from typing import IO
 
 import geopandas
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import shapely
-from numpy.typing import NDArray
-from pyproj import CRS
 
 from riskmap.formats.cells import Column
 from riskmap.formats.files import require_row_limit
@@ -37,11 +34,6 @@ def read_frame(frame: pd.DataFrame, title: str) -> Records:
     if isinstance(frame, geopandas.GeoDataFrame) and frame.active_geometry_name in frame.columns:
         records = replace(records, geometries=frame.geometry.to_numpy(copy=True), crs=declared_crs(frame.crs))
     return replace(records, checksum=_checksum(records))
-
-
-def geoparquet_geometries(content: IO[bytes], column: str) -> tuple[NDArray[np.object_], CRS | None]:
-    shapes = geopandas.read_parquet(content, columns=[column]).geometry
-    return shapes.to_numpy(), declared_crs(shapes.crs)
 
 
 def _column(series: pd.Series | pd.Index) -> Column:

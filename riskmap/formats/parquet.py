@@ -1,6 +1,6 @@
 """Parquet and GeoParquet, a column at a time."""
 
-import json
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,49 +11,58 @@ import shapely
 from pyproj.exceptions import CRSError
 
 from riskmap.errors import InputError
+from riskmap.formats.cells import Column
 from riskmap.formats.files import require_row_limit
+from riskmap.formats.parquet_geometries import GeometryColumns
 from riskmap.formats.records import Records
 from riskmap.formats.sources import Source
 from riskmap.formats.typed_columns import arrow_column
 
-GEOMETRY_NAMES = ("geometry", "geom", "wkb_geometry", "shape")
-
 
 def read_parquet(path: Path, source: Source) -> Records:
+    file = source.path.name
     try:
-        # As an open file, since Arrow would take some paths for addresses.
-        with path.open("rb") as content, pq.ParquetFile(content) as table:
-            require_row_limit(table.metadata.num_rows, source.path.name)
-            geo = json.loads((table.schema_arrow.metadata or {}).get(b"geo", "{}"))
-            records = _attributes(table, source.path.name, list(geo.get("columns", [])))
-            if not geo:
+        # As an open file, since Arrow would take some paths for addresses. In nanoseconds, the timestamps
+        # of Spark and Hive would wrap around, and the year 9999 would become 1816.
+        with path.open("rb") as content, pq.ParquetFile(content, coerce_int96_timestamp_unit="us") as table:
+            require_row_limit(table.metadata.num_rows, file)
+            geometry = GeometryColumns(table)
+            fields = [*_counting_index(table), *_attributes(table, geometry.names)]
+            lines = np.arange(1, table.metadata.num_rows + 1)
+            records = Records(
+                file, [name for name, _ in fields], [cells for _, cells in fields], lines, "row"
+            )
+            if not geometry.primary:
                 return records
-            from riskmap.formats.frames import geoparquet_geometries
-
-            geometries, crs = geoparquet_geometries(content, geo["primary_column"])
-            return replace(records, geometries=geometries, crs=crs)
+            shapes, crs = geometry.read(content, source)
+            note = f"{file} has several columns of geometries, and {geometry.primary!r} is read."
+            return replace(records, geometries=shapes, crs=crs, notes=(note,) if geometry.was_guessed else ())
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, CRSError, shapely.GEOSException) as error:
+        is_too_new = "LogicalType that is not recognized" in str(error)
+        remedy = "Install pyarrow 21 or newer" if is_too_new else "Get a whole copy"
         raise InputError(
-            f"{source.path.name} cannot be read as Parquet ({str(error).strip().rstrip('.')}). "
-            "Get a whole copy, or export it again."
+            f"{file} cannot be read as Parquet ({str(error).strip().rstrip('.')}). "
+            f"{remedy}, or export it again."
         ) from None
 
 
-def _attributes(table: pq.ParquetFile, file: str, declared: list[str]) -> Records:
-    """All but the `declared` geometries. If there are none, a binary column with a usual name holds them."""
-    names, cells, geometries = [], [], None
+def _attributes(table: pq.ParquetFile, geometries: list[str]) -> Iterator[tuple[str, Column]]:
     for name in dict.fromkeys(table.schema_arrow.names):
-        if name in declared or name.startswith("__index_level_"):
+        if name in geometries or name.startswith("__index_level_"):
             continue
         part = table.read([name], use_threads=False)
         for column in part.schema.get_all_field_indices(name):  # A name with a dot may fetch others too.
-            array = part.column(column)
-            if not declared and name.lower() in GEOMETRY_NAMES and "binary" in str(array.type):
-                geometries = shapely.from_wkb(array.to_numpy(), on_invalid="fix")
-            else:
-                names.append(name)
-                cells.append(arrow_column(array))
-    lines = np.arange(1, table.metadata.num_rows + 1)
-    return Records(file, names, cells, lines, "row", geometries=geometries)
+            yield name, arrow_column(part.column(column), part.field(column))
+
+
+def _counting_index(table: pq.ParquetFile) -> Iterator[tuple[str, Column]]:
+    """Of an index that counts evenly, such as site numbers, pandas stores only the ends and the step."""
+    schema = table.schema_arrow
+    for index in (schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict) and index.get("name") not in (None, *schema.names):
+            numbers = range(index["start"], index["stop"], index["step"])
+            # A program that has since filtered the rows leaves these ends as they were.
+            if len(numbers) == table.metadata.num_rows:
+                yield str(index["name"]), arrow_column(pa.array(numbers, pa.int64()))

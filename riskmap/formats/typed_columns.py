@@ -3,6 +3,7 @@
 import json
 from datetime import date, time
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,22 +12,85 @@ import pyarrow.compute as pc
 from riskmap.formats.cells import Column, NumberTexts, StoredNumber
 from riskmap.formats.encoding import is_utf8
 
+# What Arrow raises for a moment that Python cannot hold, or a time zone that it does not know.
+_BEYOND_PYTHON = (OverflowError, ValueError, KeyError, NotImplementedError)
 
-def arrow_column(array: pa.Array | pa.ChunkedArray) -> Column:
+
+def arrow_column(array: pa.Array | pa.ChunkedArray, field: pa.Field | None = None) -> Column:
+    """`field` tells of an extension type that Arrow has not been taught, and has read as its storage."""
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
+    extension, details = extension_of(pa.field("", array.type) if field is None else field)
+    if extension == "pandas.period":
+        return _periods(array, details["freq"])
     if pa.types.is_floating(array.type):
         numbers, codes = np.unique(array.to_numpy(zero_copy_only=False), return_inverse=True)
+        if numbers.dtype == np.float16:  # NumPy would spell 1001 as 1.001e+03.
+            numbers = numbers.astype(str).astype(float)
+        numbers[numbers == 0] = 0  # -0 and 0 count as one, which must not be spelled as the negative one.
         return Column(NumberTexts(numbers), codes)
     try:
         distinct = pc.unique(array)
         codes = pc.index_in(array, distinct).to_numpy(zero_copy_only=False)
     except pa.ArrowNotImplementedError:  # Lists and the like.
-        return Column.of(map(cell_text, array.to_pylist()))
+        return _spelled(array)
     if pa.types.is_integer(array.type) and not array.null_count:
         return Column(NumberTexts(distinct.to_numpy()), codes)
-    texts = Column.of(map(cell_text, distinct.to_pylist()))
+    texts = _spelled(distinct)
     return Column(texts.texts, texts.codes[codes])
+
+
+def extension_of(field: pa.Field) -> tuple[str, dict[str, Any]]:
+    """The name and the details of a field's extension type, whether or not some library has registered it."""
+    if isinstance(field.type, pa.ExtensionType):
+        name, details = field.type.extension_name, field.type.__arrow_ext_serialize__()
+    else:
+        metadata = field.metadata or {}
+        name = metadata.get(b"ARROW:extension:name", b"").decode()
+        details = metadata.get(b"ARROW:extension:metadata", b"")
+    return name, json.loads(details) if details.lstrip().startswith(b"{") else {}
+
+
+def _periods(array: pa.Array | pa.ChunkedArray, frequency: str) -> Column:
+    """pandas stores a month as its number since 1970, so that March 2024 would be read as 650."""
+    import pandas as pd
+
+    ordinals = arrow_column(array.cast(pa.int64()))
+    return ordinals.rewrite(lambda text: text and str(pd.Period(ordinal=int(text), freq=frequency)))
+
+
+def _spelled(array: pa.Array | pa.ChunkedArray) -> Column:
+    try:
+        cells = array.to_pylist()
+    except _BEYOND_PYTHON:
+        cells = map(_python_value, array)
+    return Column.of(map(cell_text, cells))
+
+
+def _python_value(scalar: pa.Scalar) -> object:
+    """As `as_py`, but a moment that Python cannot hold becomes a text."""
+    try:
+        return scalar.as_py()
+    except _BEYOND_PYTHON:
+        if isinstance(scalar, pa.ListScalar):
+            return list(map(_python_value, scalar.values))
+        if isinstance(scalar, pa.StructScalar):
+            return {name: _python_value(scalar[name]) for name in scalar}
+        if pa.types.is_temporal(scalar.type):
+            return _far_moment(scalar)
+        raise
+
+
+def _far_moment(scalar: pa.Scalar) -> str:
+    kind, count = scalar.type, scalar.value
+    # Databases store an open end as the largest number of the type.
+    if abs(count) >= 2 ** (kind.bit_width - 1) - 1:
+        return "infinity" if count > 0 else "-infinity"
+    if pa.types.is_timestamp(kind):
+        return str(np.datetime64(count, kind.unit)) + ("Z" if kind.tz else "")
+    if pa.types.is_date(kind):
+        return str(np.datetime64(count, "D" if pa.types.is_date32(kind) else "ms"))
+    return f"{count} {kind.unit}"
 
 
 def cell_text(cell: object) -> str:
@@ -35,8 +99,10 @@ def cell_text(cell: object) -> str:
             return ""
         case bool():
             return str(cell)
-        case int() | Decimal():
+        case int():
             return StoredNumber(cell)
+        case Decimal():
+            return StoredNumber(f"{cell:f}")  # Not as 0E-18.
         case float() | np.number():
             return StoredNumber.of(cell)
         case date() | time():
@@ -44,5 +110,5 @@ def cell_text(cell: object) -> str:
         case bytes():
             return cell.decode() if is_utf8(cell) and b"\0" not in cell else cell.hex()
         case list() | dict():
-            return json.dumps(cell, ensure_ascii=False, default=str)
+            return json.dumps(cell, ensure_ascii=False, default=cell_text)
     return str(cell)
