@@ -6,6 +6,7 @@ some of which call servers. So only formats that hold their own pixels are let i
 
 import re
 from bisect import bisect_left
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -48,6 +49,8 @@ VRT_EXTRAS = {
 VRT_SYSTEMS = {"sourcesrs", "targetsrs"}
 # A second line of defence: no address has this name, so GDAL's network file systems open none.
 OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
+# GDAL lists a tile's folder each time it opens one. Past this many files, it asks for sidecars by name.
+SHORT_LISTINGS = {"GDAL_READDIR_LIMIT_ON_OPEN": "32"}
 # Left on, netCDF's driver overwrites pixels outside valid_range, and with 0 if there is no no-data value.
 RANGE_OPTION = "HONOUR_VALID_RANGE"
 TIFF_SIDECAR = re.compile(r"(\.ovr|\.msk)+")
@@ -55,6 +58,14 @@ TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 FALSE_ERDAS_START = re.compile(rb"EHFA_HEADER_TAG[^\0]", re.IGNORECASE)
 HEAD_BYTES = 1024
 MOSAIC_DEPTH = 3
+
+
+def gdal_options(path: Path) -> dict[str, str]:
+    """To hold for as long as the raster is open, since a mosaic opens its tiles as they are read."""
+    with suppress(PermissionError):  # Opening the raster will tell of it.
+        if _is_mosaic(path):
+            return OFFLINE | SHORT_LISTINGS
+    return OFFLINE
 
 
 def open_local(path: Path) -> DatasetReader:

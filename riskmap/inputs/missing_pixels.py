@@ -72,7 +72,9 @@ def attribute_marks(dataset: DatasetReader, band: int) -> MissingMarks:
     codes.update(numbers("_FillValue"))
     if dataset.driver == "netCDF" and "_FillValue" not in attributes and dtype.name in DEFAULT_FILLS:
         codes.add(DEFAULT_FILLS[dtype.name])
-    codes.discard(dataset.nodatavals[band - 1])
+    if (nodata := dataset.nodatavals[band - 1]) is not None:
+        tolerance = 1e-7 if dtype.kind == "f" else 0  # The attribute is the same number, as rounded text.
+        codes = {code for code in codes if not math.isclose(code, nodata, rel_tol=tolerance)}
 
     ends = numbers("valid_range")
     least = max([-math.inf, *numbers("valid_min"), *(ends[:1] if len(ends) == 2 else [])])

@@ -18,7 +18,7 @@ from riskmap.formats.numbers import Scaling
 from riskmap.geo.crs import horizontal
 from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Lattice
-from riskmap.inputs.local_rasters import OFFLINE, open_local
+from riskmap.inputs.local_rasters import gdal_options, open_local
 from riskmap.inputs.missing_pixels import all_marks
 from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.raster_variables import open_variable
@@ -92,7 +92,7 @@ def open_raster(
     if not path.exists():
         raise InputError(f"{setting}: there is no file {path}.")
     try:
-        with gdal_environment(**OFFLINE), ExitStack() as stack:
+        with gdal_environment(**gdal_options(path)), ExitStack() as stack:
             try:
                 with warnings.catch_warnings(category=NotGeoreferencedWarning, action="ignore"):
                     whole = stack.enter_context(open_local(path))

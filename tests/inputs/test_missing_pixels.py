@@ -204,3 +204,18 @@ def test_a_mosaic_lists_its_folder_once(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
     first_row(path)
     assert listed == [tmp_path]
+
+
+def test_a_tile_in_a_crowded_folder_keeps_its_sidecar(tmp_path):
+    tile = save_raster(tmp_path / "a.tif", np.ones((2, 4), "int16"), 3035, 100, 80, 10)
+    band = '<PAMRasterBand band="1"><Metadata><MDI key="missing_value">1</MDI></Metadata></PAMRasterBand>'
+    (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    for number in range(100):
+        (tmp_path / f"{number}.txt").touch()
+    assert np.isnan(first_row(mosaic(tmp_path / "a.vrt", tile))).all()
+
+
+def test_a_fill_value_that_is_the_no_data_value_is_no_mark_of_its_own(tmp_path):
+    tile = save_netcdf(tmp_path / "a.nc", z=(np.float32([1e20, 1, 2, 3]), {"_FillValue": np.float32(1e20)}))
+    doubling = f"<ScaleRatio>2</ScaleRatio><NODATA>{float(np.float32(1e20))}</NODATA>"
+    np.testing.assert_array_equal(first_row(mosaic(tmp_path / "a.vrt", tile, more=doubling)), [GAP, 2, 4, 6])
