@@ -49,8 +49,8 @@ VRT_EXTRAS = {
 VRT_SYSTEMS = {"sourcesrs", "targetsrs"}
 # A second line of defence: no address has this name, so GDAL's network file systems open none.
 OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
-# GDAL lists a tile's folder each time it opens one. Past this many files, it asks for sidecars by name.
-SHORT_LISTINGS = {"GDAL_READDIR_LIMIT_ON_OPEN": "32"}
+# GDAL lists a tile's folder each time it opens one. With this, it asks for each sidecar by name.
+NO_LISTINGS = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}
 # Left on, netCDF's driver overwrites pixels outside valid_range, and with 0 if there is no no-data value.
 RANGE_OPTION = "HONOUR_VALID_RANGE"
 TIFF_SIDECAR = re.compile(r"(\.ovr|\.msk)+")
@@ -64,7 +64,7 @@ def gdal_options(path: Path) -> dict[str, str]:
     """To hold for as long as the raster is open, since a mosaic opens its tiles as they are read."""
     with suppress(PermissionError):  # Opening the raster will tell of it.
         if _is_mosaic(path):
-            return OFFLINE | SHORT_LISTINGS
+            return OFFLINE | NO_LISTINGS
     return OFFLINE
 
 

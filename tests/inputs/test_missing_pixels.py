@@ -206,12 +206,10 @@ def test_a_mosaic_lists_its_folder_once(tmp_path, monkeypatch):
     assert listed == [tmp_path]
 
 
-def test_a_tile_in_a_crowded_folder_keeps_its_sidecar(tmp_path):
+def test_a_tile_keeps_its_sidecar_though_gdal_lists_no_folder(tmp_path):
     tile = save_raster(tmp_path / "a.tif", np.ones((2, 4), "int16"), 3035, 100, 80, 10)
     band = '<PAMRasterBand band="1"><Metadata><MDI key="missing_value">1</MDI></Metadata></PAMRasterBand>'
     (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
-    for number in range(100):
-        (tmp_path / f"{number}.txt").touch()
     assert np.isnan(first_row(mosaic(tmp_path / "a.vrt", tile))).all()
 
 

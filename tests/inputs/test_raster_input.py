@@ -53,6 +53,8 @@ def test_the_usual_formats_are_read(tmp_path, name):
     plain = save_raster(tmp_path / "plain.tif", PIXELS, 3035, 100, 80, 10)
     rasterio.shutil.copy(plain, tmp_path / name, driver="Zarr" if name == "a.zarr" else None)
     np.testing.assert_array_equal(read(tmp_path / name), PIXELS)
+    (tmp_path / "mosaic.vrt").write_text(vrt(source(name, 1)))
+    np.testing.assert_array_equal(read(tmp_path / "mosaic.vrt"), PIXELS)
 
 
 def test_a_warped_vrt_is_read(tmp_path):
