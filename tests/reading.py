@@ -11,8 +11,31 @@ import shapely
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.measured.survey import read_survey
+from riskmap.messages import listening
 
 FILES = Path(__file__).parent / "files"
+
+
+class Said:
+    """What a call gave, with the texts of the `notes` and `warnings` that came with it."""
+
+    def __init__(self, result, messages):
+        self.result, self.messages = result, messages
+        self.notes = tuple(message.text for message in messages if not message.is_warning)
+        self.warnings = tuple(message.text for message in messages if message.is_warning)
+
+    def __getattr__(self, name):
+        return getattr(self.result, name)
+
+
+def said_by(function, *arguments, **keywords):
+    with listening() as heard:
+        result = function(*arguments, **keywords)
+    return Said(result, [*heard, *getattr(result, "messages", ())])
+
+
+def survey_of(source, *arguments, **keywords):
+    return said_by(lambda: read_survey(read_records(source), source, *arguments, **keywords))
 
 
 @pytest.fixture(scope="session")
@@ -24,7 +47,7 @@ def files():
 def read():
     def read(path, model_crs="auto", **settings):
         source = DataSource(path=path, **{"value": "lead", "crs": "EPSG:4326", **settings})
-        return read_survey(read_records(source), source, model_crs)
+        return survey_of(source, model_crs)
 
     return read
 

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import shapely
 from pyproj.exceptions import CRSError
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.files import require_row_limit
@@ -17,6 +18,7 @@ from riskmap.formats.parquet_geometries import GeometryColumns
 from riskmap.formats.records import Records
 from riskmap.formats.sources import Source
 from riskmap.formats.typed_columns import arrow_column
+from riskmap.messages import say
 
 
 def read_parquet(path: Path, source: Source) -> Records:
@@ -35,8 +37,12 @@ def read_parquet(path: Path, source: Source) -> Records:
             if not geometry.primary:
                 return records
             shapes, crs = geometry.read(content, source)
-            note = f"{file} has several columns of geometries, and {geometry.primary!r} is read."
-            return replace(records, geometries=shapes, crs=crs, notes=(note,) if geometry.was_guessed else ())
+            if geometry.was_guessed:
+                say(
+                    Code.READ_AS,
+                    f"{file} has several columns of geometries, and {geometry.primary!r} is read.",
+                )
+            return replace(records, geometries=shapes, crs=crs)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, CRSError, shapely.GEOSException) as error:

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold, listing
@@ -18,6 +19,7 @@ from riskmap.formats.files import require_row_limit
 from riskmap.formats.records import Records
 from riskmap.formats.sources import Source
 from riskmap.formats.xml_stream import XmlStream
+from riskmap.messages import say
 
 GPX_LAYERS = {"wpt": "waypoints", "trkpt": "track_points", "rtept": "route_points"}
 
@@ -51,15 +53,17 @@ def read_kml(path: Path, source: Source) -> Records:
     fitting = [
         item for item in features if shapely.get_dimensions(item.geometry) in (*source.dimensions, -1)
     ] or features
-    records = _records(fitting, file).warn(*stream.warnings)
+    records = _records(fitting, file)
     if others := len(features) - len(fitting):
         records = replace(records, skipped={f"placemark that is not a {kind}": others})
     if len(folders := tuple(dict.fromkeys(item.layers[-1] for item in fitting if item.layers))) > 1:
-        note = (
-            f"{file}: the folders {listing(folders)} are read together. {source.section}.layer chooses one."
+        say(
+            Code.READ_AS,
+            f"{file}: the folders {listing(folders)} are read together. {source.section}.layer chooses one.",
         )
-        records = replace(records, notes=(note,))
-    return records.warn(f"{file} has network links, which are not followed.") if links else records
+    if links:
+        say(Code.DOUBTFUL_FILE, f"{file} has network links, which are not followed.")
+    return records
 
 
 def read_gpx(path: Path, source: Source) -> Records:
@@ -71,10 +75,11 @@ def read_gpx(path: Path, source: Source) -> Records:
         leaves = {leaf.tag: (leaf.text or "").strip() for leaf in element.iterfind(".//*") if not len(leaf)}
         features.append(_Feature((GPX_LAYERS[element.tag],), shapely.multipoints(point), leaves))
     present = [layer for layer in GPX_LAYERS.values() if any(layer in item.layers for item in features)]
-    notes = (f"{file}: the layer {present[0]!r} is read.",) if len(present) > 1 and not source.layer else ()
+    if len(present) > 1 and not source.layer:
+        say(Code.READ_AS, f"{file}: the layer {present[0]!r} is read.")
     if present and not source.layer:
         source = source.model_copy(update={"layer": present[0]})
-    return replace(_records(_in_layer(features, source), file), notes=notes).warn(*stream.warnings)
+    return _records(_in_layer(features, source), file)
 
 
 def _in_layer(features: list[_Feature], source: Source) -> list[_Feature]:

@@ -24,7 +24,7 @@ class XmlStream:
             with suppress(LookupError):
                 source = source.model_copy(update={"encoding": codecs.lookup(declared[1].decode()).name})
         self._path, self._file = path, source.path.name
-        self._encoding, self.warnings = find_encoding(path, source)
+        self._encoding = find_encoding(path, source)
 
     def elements(self, tags: Container[str]) -> Iterator[tuple[int, tuple[Element, ...], Element]]:
         """Each with the line on which it ends, and the elements around it, outermost first.

@@ -19,7 +19,6 @@ class ColumnSource:
     """Away from any table, a column has the one value that `at` gives."""
 
     crs: CRS | None = None
-    warnings: Sequence[str] = ()
 
     def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
         self._covariate = covariate
@@ -40,13 +39,12 @@ def read_column(
     setting: str,
     covariate: Covariate,
     nodata: Sequence[float | str] = (),
-) -> tuple[Values, Sequence[str]]:
-    """The value in each row, and warnings. The measurements' `nodata` holds here too, except for 0."""
+) -> Values:
+    """The value in each row. The measurements' `nodata` holds here too, except for 0."""
     cells = records.cells[column]
     texts = {str(code).casefold() for code in nodata if parse_number(str(code)) != 0}
     numbers = [*covariate.nodata, *map(parse_number, texts)]
     is_listed = cells.map(lambda text: text.strip().casefold() in texts, bool)
-    warnings: Sequence[str] = ()
     if covariate.holds_classes:
         values = Values.of_classes(cells.texts)[cells.codes]
         stated = cells.map(parse_number, float) if numbers else values.numbers
@@ -57,6 +55,6 @@ def read_column(
                 f"{records.place(min(unread), column)} is not a number. Correct or empty the cell, or set "
                 f"{setting}.classes to true if the column holds classes."
             )
-        values, stated, warnings = Values(parsed.numbers), parsed.numbers, parsed.warnings
+        values, stated = Values(parsed.numbers), parsed.numbers
     is_listed |= matches_codes(stated, numbers)
-    return replace(values, numbers=np.where(is_listed, np.nan, values.numbers)), warnings
+    return replace(values, numbers=np.where(is_listed, np.nan, values.numbers))

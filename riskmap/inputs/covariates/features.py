@@ -8,6 +8,7 @@ import shapely
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
+from riskmap.codes import Code
 from riskmap.config.covariates import FILE_KEYS, Covariate
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
@@ -22,6 +23,7 @@ from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.locations import locate, read_locations
 from riskmap.inputs.plausibility import check_coordinates
 from riskmap.inputs.wanted.polygons import finite_shapes
+from riskmap.messages import say
 
 # A point in no polygon takes the nearest within this share of the layer's width, and this many metres.
 REACH_SHARE, MOST_REACH = 0.005, 500.0
@@ -54,18 +56,19 @@ class _Features:
         corners = shapely.bounds(self.parts).reshape(-1, 2)
         if records.geometries is not None:
             located = locate(corners, records, self.source, frame)
-        doubts = check_coordinates(records, self.rows.repeat(2), corners, located.crs, setting)
+        check_coordinates(records, self.rows.repeat(2), corners, located.crs, setting)
         if located.crs and not np.isfinite(to_degrees(corners, located.crs)).all(axis=1).any():
             raise InputError(
                 f"{setting}: the coordinates of {records.file} are no place on Earth in "
                 f"{crs_name(located.crs)}. Check them and the file's CRS."
             )
         if len(unplaced := np.setdiff1d(np.arange(len(records)), self.rows)):
-            doubts.append(
+            say(
+                Code.UNUSABLE_PLACES,
                 f"{records.file}, {records.name_rows(unplaced)}: left out of {setting} for having no "
-                "coordinates."
+                "coordinates.",
             )
-        self.crs, self.warnings = located.crs, [*records.warnings, *located.warnings, *doubts]
+        self.crs = located.crs
 
 
 class PolygonSource:
@@ -73,14 +76,14 @@ class PolygonSource:
         assert covariate.field
         features = _Features(setting, covariate, data_crs)
         column = features.records.index(covariate.field, f"{setting}.field")
-        values, warnings = read_column(features.records, column, features.source, setting, covariate)
+        values = read_column(features.records, column, features.source, setting, covariate)
         kept = (shapely.get_dimensions(features.parts) == 2) & ~values.missing[features.rows]
         if not kept.any():
             raise InputError(
                 f"{features.records.file} holds no polygons with a value in {covariate.field!r}. Check "
                 f"{setting}; for the distance to points or lines, use `distance_to`."
             )
-        self.crs, self.warnings = features.crs, [*features.warnings, *warnings]
+        self.crs = features.crs
         self._polygons, self._values = features.parts[kept], values[features.rows[kept]]
         self._areas = _Areas(self._polygons, self.crs)
 
@@ -99,7 +102,7 @@ class PolygonSource:
 class DistanceSource:
     def __init__(self, setting: str, covariate: Covariate, data_crs: CRS | None) -> None:
         features = _Features(setting, covariate, data_crs)
-        self.crs, self.warnings = features.crs, features.warnings
+        self.crs = features.crs
         self._outlines = Outlines(features.parts, self.crs)
         self._areas = _Areas(features.parts[shapely.get_dimensions(features.parts) == 2], self.crs)
 

@@ -12,6 +12,7 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Flags, Floats, Integers
+from riskmap.codes import Code
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.numbers import matches_codes
@@ -19,6 +20,7 @@ from riskmap.geo.crs import crs_name, parse_crs, same_crs
 from riskmap.geo.placement import place_points
 from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.raster_input import Raster, open_raster
+from riskmap.messages import say
 
 # In pixels, from a point without a value to the centre of the pixel that lends it one.
 REACH = 3
@@ -45,22 +47,25 @@ class RasterSource:
         self._codes = np.union1d(covariate.nodata, self._scaling(covariate.nodata))
         self._fallback_crs = parse_crs(covariate.crs, f"{setting}.crs") if covariate.crs else data_crs
         self.crs = own_crs or self._fallback_crs
-        file, self.warnings = self._path.name, []
+        file = self._path.name
         if self._band > bands:
             raise InputError(f"{setting}.band is {self._band}, but {file} has only {bands}.")
         if len(value_bands) > 1 and not covariate.band:
-            self.warnings.append(
-                f"{file} has {len(value_bands)} bands, and the first is used. Set {setting}.band to be sure."
+            say(
+                Code.DOUBTFUL_COVARIATE,
+                f"{file} has {len(value_bands)} bands, and the first is used. Set {setting}.band to be sure.",
             )
         if own_crs is None and data_crs and not covariate.crs:
-            self.warnings.append(
+            say(
+                Code.ASSUMED_CRS,
                 f"{file} carries no CRS, so it is read as {crs_name(data_crs)}, like the data. "
-                f"Set {setting}.crs to be sure."
+                f"Set {setting}.crs to be sure.",
             )
         if covariate.crs and not same_crs(self.crs, self._fallback_crs):
-            self.warnings.append(
+            say(
+                Code.ASSUMED_CRS,
                 f"{file} declares {crs_name(own_crs)} and {setting}.crs says {covariate.crs}. "
-                f"It is read as {crs_name(own_crs)}."
+                f"It is read as {crs_name(own_crs)}.",
             )
 
     def at(self, points: Floats, crs: CRS | None) -> Values:

@@ -7,15 +7,17 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap.arrays import Floats
+from riskmap.codes import Code
 from riskmap.config.covariates import Covariate, Kind
 from riskmap.errors import InputError
 from riskmap.geo.crs import crs_name
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.cells import CellReader, CellValues
 from riskmap.inputs.covariates.columns import ColumnSource
 from riskmap.inputs.covariates.values import Source, Values
 from riskmap.limits import MIN_POINTS
+from riskmap.messages import Message, listening, repeat, say
 
 USUAL_CODES = (-999, -9999, -99999, -999999, -32767, -32768, 32767, 65535)
 # In ranges of the samples' distances. From farther away, a distance is no more than a direction.
@@ -26,19 +28,20 @@ class Sources:
     def __init__(self, covariates: Mapping[str, Covariate] | None = None) -> None:
         self.covariates = covariates or {}
         self._opened: dict[str, Source] = {}
+        self._said_on_opening: dict[str, list[Message]] = {}
         self._cells = CellReader()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What was read stays behind: another machine gets only the values that its work needs."""
         return Sources, (self.covariates,)
 
-    def open(self, samples: Floats, data_crs: CRS | None) -> list[str]:
-        """Comes first, and gives warnings. A file without a CRS is taken to be in that of the samples."""
-        warnings: list[str] = []
+    def open(self, samples: Floats, data_crs: CRS | None) -> None:
+        """Comes first. A file without a CRS is taken to be in that of the samples."""
         for name, covariate in self.covariates.items():
             setting = f"covariates.{name}"
             if name not in self._opened:
-                self._opened[name] = _reader(covariate.kind)(setting, covariate, data_crs)
+                with listening() as self._said_on_opening[name]:
+                    self._opened[name] = _reader(covariate.kind)(setting, covariate, data_crs)
             source = self._opened[name]
             if covariate.file and (source.crs is None) != (data_crs is None):
                 raise InputError(
@@ -46,8 +49,8 @@ class Sources:
                     f"{crs_name(data_crs)}, but local coordinates have no place on Earth. Set data.crs to "
                     "the real CRS of the data, or use files without a CRS throughout."
                 )
-            warnings += [*source.warnings, *datum_warnings(setting, source.crs, samples, data_crs)]
-        return warnings
+            repeat(self._said_on_opening[name])
+            check_datum(setting, source.crs, samples, data_crs)
 
     def at(self, points: Floats, crs: CRS | None) -> dict[str, Values]:
         """A column gives its `at` value, and is missing if it has none."""
@@ -83,32 +86,33 @@ class Sources:
                 f"No {place} has a value for all of the covariates {', '.join(found)}. Check each."
             )
 
-    def code_warnings(self, found: Mapping[str, Values]) -> list[str]:
-        """Of numbers that are likelier to mean no data than to be true."""
-        return [
-            f"covariates.{name}: the value {number:.7g} looks like a no-data code, but is used as it is. "
-            f"If it is one, set covariates.{name}.nodata: {code}."
-            for name, values in found.items()
-            if not values.names and self.covariates[name].kind != "distance"
-            for code in USUAL_CODES
-            for number in sorted({code, float(values.scaling(code))})
-            if np.any(values.numbers == number)
-        ]
+    def check_codes(self, found: Mapping[str, Values]) -> None:
+        """Warn of numbers that are likelier to mean no data than to be true."""
+        for name, values in found.items():
+            if values.names or self.covariates[name].kind == "distance":
+                continue
+            for code in USUAL_CODES:
+                for number in sorted({code, float(values.scaling(code))}):
+                    if np.any(values.numbers == number):
+                        say(
+                            Code.MISSING_VALUE_CODE,
+                            f"covariates.{name}: the value {number:.7g} looks like a no-data code, but is "
+                            f"used as it is. If it is one, set covariates.{name}.nodata: {code}.",
+                        )
 
-    def distance_warnings(self, sampled: Mapping[str, Values]) -> list[str]:
+    def check_distances(self, sampled: Mapping[str, Values]) -> None:
         """Features in the wrong place still give every sample a distance, so nothing else would tell."""
-        warnings = []
         for name, covariate in self.covariates.items():
             distances = sampled[name].numbers[~sampled[name].missing]
             if covariate.distance_to and len(distances) >= MIN_POINTS:
                 crs, least = self._opened[name].crs, distances.min()
                 if least > FAR * np.ptp(distances):
-                    warnings.append(
+                    say(
+                        Code.DOUBTFUL_COVARIATE,
                         f"covariates.{name}: everything in {covariate.distance_to.name} is far from the "
                         f"samples, {least:,.0f} {'m' if crs else 'units'} or more. Check that its x and y "
-                        f"are not swapped, and its CRS, which is read as {crs_name(crs)}."
+                        f"are not swapped, and its CRS, which is read as {crs_name(crs)}.",
                     )
-        return warnings
 
 
 def _reader(kind: Kind) -> Callable[[str, Covariate, CRS | None], Source]:

@@ -1,9 +1,9 @@
 """The covariates of a table's rows: of the samples, and of targets."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 from riskmap.arrays import Integers
+from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
@@ -12,14 +12,7 @@ from riskmap.inputs.covariates.columns import read_column
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.locations import Locations
-
-
-@dataclass(frozen=True)
-class RowValues:
-    found: Mapping[str, Values]
-    """Each with an entry for every row that was asked about."""
-    notes: Sequence[str]
-    warnings: Sequence[str]
+from riskmap.messages import say
 
 
 def covariate_columns(sources: Sources, records: Records, value: str) -> list[int]:
@@ -37,9 +30,10 @@ def covariate_columns(sources: Sources, records: Records, value: str) -> list[in
 
 def of_samples(
     sources: Sources, records: Records, source: DataSource, located: Locations, rows: Integers
-) -> RowValues:
+) -> dict[str, Values]:
+    """Each covariate, with an entry for every one of the `rows`."""
     xy = located.xy[rows]
-    warnings = sources.open(xy, located.crs)
+    sources.open(xy, located.crs)
     found = sources.at(xy, located.crs)
     for name, covariate in sources.covariates.items():
         setting, stations = f"covariates.{name}", located.stations
@@ -51,19 +45,16 @@ def of_samples(
             and _has_column(stations.records, covariate.column)
         ):
             column = stations.records.index(covariate.column, setting)
-            values, doubts = read_column(
-                stations.records, column, stations.source, setting, covariate, source.nodata
-            )
+            values = read_column(stations.records, column, stations.source, setting, covariate, source.nodata)
             stations.require_one_value_each(values.numbers, column)
             found[name] = values[stations.of_row[rows]]
         else:
             column = records.index(covariate.column, f"{setting}.column")
-            found[name], doubts = read_column(
-                records.take(rows), column, source, setting, covariate, source.nodata
-            )
-        warnings += doubts
+            found[name] = read_column(records.take(rows), column, source, setting, covariate, source.nodata)
     sources.require_some(found, f"sample of {records.file}")
-    return RowValues(found, (), warnings + sources.code_warnings(found) + sources.distance_warnings(found))
+    sources.check_codes(found)
+    sources.check_distances(found)
+    return found
 
 
 def of_targets(
@@ -73,39 +64,40 @@ def of_targets(
     located: Locations,
     rows: Integers,
     nodata: Sequence[float | str],
-) -> RowValues:
+) -> dict[str, Values]:
     """A column comes from the file itself, or else from `at`. `nodata` is that of the data."""
     found = sources.at(located.xy[rows], located.crs)
-    notes: list[str] = []
-    warnings: list[str] = []
     for name, covariate in sources.covariates.items():
         if not covariate.column:
             continue
         setting = f"covariates.{name}"
         if covariate.at is not None and not _has_column(records, covariate.column):
-            notes.append(
-                f"{records.file} has no column {covariate.column!r}, so all its rows take {setting}.at."
+            say(
+                Code.READ_AS,
+                f"{records.file} has no column {covariate.column!r}, so all its rows take {setting}.at.",
             )
             continue
         column = records.index(
             covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
         )
-        own, doubts = read_column(records.take(rows), column, source, setting, covariate, nodata)
-        warnings += doubts
+        own = read_column(records.take(rows), column, source, setting, covariate, nodata)
         if covariate.at is not None and own.missing.any():
-            warnings.append(
+            say(
+                Code.MISSING_COVARIATE,
                 f"{records.file}, {records.name_rows(rows[own.missing])}: "
-                f"{covariate.column!r} has no value, so {setting}.at is taken."
+                f"{covariate.column!r} has no value, so {setting}.at is taken.",
             )
         found[name] = own.filled_from(found[name])
     sources.require_some(found, f"row of {records.file}")
-    warnings += [
-        f"{records.file}, {records.name_rows(rows[values.missing])}: covariates.{name} has no value, so "
-        f"{source.fate_of_unusable}."
-        for name, values in found.items()
-        if values.missing.any()
-    ]
-    return RowValues(found, notes, warnings + sources.code_warnings(found))
+    for name, values in found.items():
+        if values.missing.any():
+            say(
+                Code.MISSING_COVARIATE,
+                f"{records.file}, {records.name_rows(rows[values.missing])}: covariates.{name} has no value, "
+                f"so {source.fate_of_unusable}.",
+            )
+    sources.check_codes(found)
+    return found
 
 
 def _has_column(records: Records, name: str) -> bool:

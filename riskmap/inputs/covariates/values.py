@@ -1,7 +1,7 @@
 """A covariate's values at some places, and what every source of them offers."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
@@ -66,10 +66,6 @@ class Values:
 class Source(Protocol):
     @property
     def crs(self) -> CRS | None: ...
-
-    @property
-    def warnings(self) -> Sequence[str]:
-        """About the file, from when it was opened."""
 
     def at(self, points: Floats, crs: CRS | None) -> Values: ...
 
