@@ -9,6 +9,8 @@ thresholds:                 # mg/kg
   lead: [100, 200]
   zinc: [150]
 
+accept: [crowded-samples]   # extra samples were taken in the plume on purpose, so the areas may lean high
+
 grid:
   resolution: 10            # metres, as the data's CRS
 

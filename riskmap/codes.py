@@ -37,8 +37,8 @@ class Code(StrEnum):
     ROWS_DROPPED = "rows-dropped"
     FLATTERING_SCORES = "flattering-scores"
     # Parts of the results are missing, or less sure.
-    EXTRAPOLATED = "extrapolated"
     DOUBTFUL_COVARIATE = "doubtful-covariate"
+    EXTRAPOLATED = "extrapolated"
     MISSING_COVARIATE = "missing-covariate"
     ASSUMED_CRS = "assumed-crs"
     DATUM = "datum"

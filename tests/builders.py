@@ -19,7 +19,7 @@ def full_grid(code, left, top, size, rows, columns):
 
 def polygons(shapes, code=None, names=None):
     names = names or [f"zone {index}" for index in range(len(shapes))]
-    return Polygons(np.array(shapes, dtype=object), tuple(names), crs(code), ())
+    return Polygons(np.array(shapes, dtype=object), tuple(names), crs(code))
 
 
 def geodesic_km2(shape_in_degrees):

@@ -24,6 +24,12 @@ class Said:
         self.notes = tuple(message.text for message in messages if not message.is_warning)
         self.warnings = tuple(message.text for message in messages if message.is_warning)
 
+    def __len__(self):
+        return len(self.result)
+
+    def __bool__(self):
+        return True
+
     def __getattr__(self, name):
         return getattr(self.result, name)
 

@@ -106,7 +106,9 @@ def subject(config: Config, origin: Origin, thresholds: Sequence[float], unit: s
     title = config.output.title
     if title and config.data and len(config.data.value_columns) > 1:
         title = f"{title}, {origin.variable}"
-    return content.Subject(origin.name, origin.file, thresholds, config.below, origin.group, unit, title)
+    # A group of one substance is named once.
+    group = None if origin.group == origin.substance and not title else origin.group
+    return content.Subject(origin.name, origin.file, thresholds, config.below, group, unit, title)
 
 
 def provenance(config: Config, survey: Survey, journal: Journal) -> content.Provenance:

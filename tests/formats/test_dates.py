@@ -5,6 +5,7 @@ from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.dates import holds_dates, iso_date
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
+from tests.reading import said_by
 
 IDENTIFIERS = [str(number) for number in range(20240101, 20240201)]
 
@@ -16,9 +17,9 @@ def dated(table):
     def dated(dates, **settings):
         path = table([["day", "lon", "lat", "lead"], *([day, 8, 50, n] for n, day in enumerate(dates))], ";")
         source = DataSource(path=path, value="lead", **settings)
-        return (
-            require_fitting_period(read_records(source), source) if len(dates) > 20 else read_records(source)
-        )
+        if len(dates) > 20:
+            return said_by(lambda: require_fitting_period(read_records(source), source))
+        return said_by(read_records, source)
 
     return dated
 
@@ -186,4 +187,4 @@ def test_serial_numbers_that_can_serve_are_used(dated):
 
 def test_postcodes_are_not_serial_numbers(table):
     source = DataSource(path=table(["zip,lon,lat,lead", "45383,8,50,1"]), value="lead", group_by="zip")
-    assert not read_records(source).warnings
+    assert not said_by(read_records, source).warnings

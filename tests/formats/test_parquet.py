@@ -15,6 +15,7 @@ from pyproj import CRS
 from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import TargetSource
+from tests.reading import said_by
 
 LAST = datetime(9999, 12, 31, 23, 59, 59)
 POINT = shapely.Point(8, 50)
@@ -25,7 +26,7 @@ needs_geometry_type = pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21,
 def saved(tmp_path):
     def saved(table, settings=None, **options):
         pq.write_table(table, tmp_path / "a.parquet", **options)
-        return read_records(TargetSource(path=tmp_path / "a.parquet", **settings or {}))
+        return said_by(read_records, TargetSource(path=tmp_path / "a.parquet", **settings or {}))
 
     return saved
 
@@ -75,7 +76,10 @@ def test_a_far_timestamp_of_spark_does_not_wrap_around(saved):
 def test_periods_and_a_counting_index_of_pandas(saved, tmp_path):
     frame = pd.DataFrame({"month": pd.PeriodIndex(["2024-03", None], freq="M")}, pd.RangeIndex(5, 9, 2))
     frame.index.name = "site"
-    for records in (saved(pa.Table.from_pandas(frame)), read_records(TargetSource(path="frame"), frame)):
+    for records in (
+        saved(pa.Table.from_pandas(frame)),
+        said_by(read_records, TargetSource(path="frame"), frame),
+    ):
         assert records.columns == ["site", "month"]
         assert list(map(list, records.cells)) == [["5", "7"], ["2024-03", ""]]
     # In a fresh process, pandas has not yet taught Arrow its types.
@@ -125,7 +129,7 @@ def test_the_geometry_type_brings_its_crs(details, expected, tmp_path):
     with pq.ParquetWriter(tmp_path / "a.parquet", table.schema, store_schema=False) as writer:
         writer.write_table(table)
         writer.add_key_value_metadata({"key": CRS(3035).to_json()})
-    records = read_records(TargetSource(path=tmp_path / "a.parquet"))
+    records = said_by(read_records, TargetSource(path=tmp_path / "a.parquet"))
     assert (records.columns, records.geometries.tolist()) == ([], [POINT, None])
     assert records.crs == (expected and CRS(expected))
 

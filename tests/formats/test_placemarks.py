@@ -7,6 +7,7 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PolygonSource, TargetSource
 from riskmap.formats.xml_stream import XmlStream
+from tests.reading import said_by
 
 POINT = "<Point><coordinates> 8.5, 50.25,0 </coordinates></Point>"
 LINK = "<NetworkLink><Link><href>other.kml</href></Link></NetworkLink>"
@@ -74,7 +75,7 @@ def test_links_are_not_followed(kml):
     kml(f"<Placemark>{POINT}</Placemark>", name="other.kml")
     with pytest.raises(InputError, match="only network links"):
         fields(kml(LINK))
-    records = read_records(TargetSource(path=kml(f"{LINK}<Placemark>{POINT}</Placemark>")))
+    records = said_by(read_records, TargetSource(path=kml(f"{LINK}<Placemark>{POINT}</Placemark>")))
     assert len(records) == 1 and "not followed" in records.warnings[0]
 
 

@@ -8,6 +8,7 @@ from riskmap.errors import InputError
 from riskmap.formats.encoding import guess_code_page
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource, TargetSource
+from tests.reading import said_by
 
 
 @pytest.mark.parametrize(
@@ -122,15 +123,15 @@ def test_a_doubtful_header_is_refused(header, message, rows, table, read):
 )
 def test_a_guessed_code_page_is_reported(name, encoding, rows, table):
     path = table([rows[0]] + [[name, *row[1:]] for row in rows[1:]], encoding=encoding)
-    records = read_records(TargetSource(path=path))
-    assert records.cells[0][0] == name and "targets.encoding" in records.warnings[0]
+    records = said_by(read_records, TargetSource(path=path))
+    assert records.cells[0][0] == name and "targets.encoding" in records.notes[0]
 
 
 def test_a_named_encoding_is_obeyed(rows, table):
     rows[4][0] = "Łódź"
     path = table(rows, encoding="cp1250")
-    records = read_records(TargetSource(path=path, encoding="cp1250"))
-    assert records.cells[0][3] == "Łódź" and not records.warnings
+    records = said_by(read_records, TargetSource(path=path, encoding="cp1250"))
+    assert records.cells[0][3] == "Łódź" and not records.messages
     with pytest.raises(InputError, match="line 5: the text is not valid utf-8"):
         read_records(TargetSource(path=path, encoding="utf8"))
 
@@ -138,8 +139,8 @@ def test_a_named_encoding_is_obeyed(rows, table):
 def test_one_damaged_byte_does_not_spoil_utf8(rows, table):
     path = table([rows[0]] + [["Mühle", *row[1:]] for row in rows[1:]])
     path.write_bytes(b"\xe9\n" + path.read_bytes())
-    records = read_records(TargetSource(path=path))
-    assert set(records.cells[0]) == {"Mühle"} and "line 1" in records.warnings[0]
+    records = said_by(read_records, TargetSource(path=path))
+    assert set(records.cells[0]) == {"Mühle"} and "line 1" in records.notes[0]
 
 
 def test_archives_are_opened_within_the_size_limit(files, tmp_path, read, assert_clean, monkeypatch):
@@ -209,7 +210,7 @@ def test_groups_keep_their_line_numbers(long_table):
 
 def test_a_cell_may_be_of_any_length(rows, table):
     rows[2][0] = '"' + "a long, long remark\n" * 10_000 + '"'
-    records = read_records(TargetSource(path=table(rows)))
+    records = said_by(read_records, TargetSource(path=table(rows)))
     assert len(records.cells[0][1]) == 200_000 and records.lines[2] == 10_004
 
 

@@ -11,6 +11,7 @@ from riskmap.formats.reading import read_records
 from riskmap.formats.sources import PolygonSource, ZoneSource
 from riskmap.geo.crs import crs_name, parse_crs, transform
 from riskmap.inputs.wanted.polygons import read_polygons
+from tests.reading import said_by
 
 WGS84, UTM = parse_crs("EPSG:4326"), parse_crs("EPSG:32632")
 BOX = shapely.box(8, 49, 9, 51)
@@ -96,7 +97,7 @@ def test_empty_geometries_nulls_and_multi_points(points, clean, vector, read):
     ]
     survey = read(vector("a.gpkg", points + extra, {"lead": [*clean.values, 1, 1, 1, np.nan, 77]}))
     assert survey.counts.dropped == {"no coordinates": 3, "no value": 1}
-    assert (survey.values == 77).sum() == 2 and "feature 95" in survey.warnings[0]
+    assert (survey.values == 77).sum() == 2 and "feature 95" in survey.notes[0]
 
 
 def test_single_precision_keeps_a_value_on_its_threshold(points, clean, vector, read, assert_clean):
@@ -160,8 +161,8 @@ def test_a_shapefile_cut_short_is_refused(suffix, points, clean, vector, read):
 def test_zone_names_in_a_shapefile_without_a_code_page(encoding, vector):
     path = vector("a.shp", [BOX], {"NAME": ["Cœur-Mühle"]}, encoding=encoding)
     path.with_suffix(".cpg").unlink()
-    zones = read_polygons(ZoneSource(path=path), WGS84)
-    assert zones.names == ("Cœur-Mühle",) and len(zones.warnings) == (encoding == "cp1252")
+    zones = said_by(read_polygons, ZoneSource(path=path), WGS84)
+    assert zones.names == ("Cœur-Mühle",) and len(zones.notes) == (encoding == "cp1252")
 
 
 def test_a_named_encoding_overrides_that_of_a_shapefile(vector):
@@ -175,10 +176,10 @@ def test_polygons_are_repaired_and_empty_ones_left_out(vector):
     overlapping = shapely.MultiPolygon([shapely.box(0, 0, 2, 1), shapely.box(1, 0, 3, 1)])
     mixed = shapely.GeometryCollection([BOX, shapely.Point(0, 0)])
     path = vector("a.gpkg", [bow_tie, None, overlapping, mixed], {"code": ["0042", "b", "", "d"]})
-    zones = read_polygons(ZoneSource(path=path, name="Code"), WGS84)
+    zones = said_by(read_polygons, ZoneSource(path=path, name="Code"), WGS84)
     assert shapely.is_valid(zones.geometries).all() and shapely.area(zones.geometries).tolist() == [2, 3, 2]
     assert zones.names == ("0042", "3", "d")
-    assert "features 1, 3: invalid" in zones.warnings[0] and "feature 2: left out" in zones.warnings[1]
+    assert "features 1, 3: invalid" in zones.notes[0] and "feature 2: left out" in zones.notes[1]
 
 
 def test_a_polygon_with_an_infinite_vertex_is_refused(vector):
@@ -190,11 +191,11 @@ def test_a_polygon_with_an_infinite_vertex_is_refused(vector):
 def test_a_mask_without_a_crs_takes_that_of_the_data(vector):
     path = vector("a.shp", [shapely.box(4e5, 55e5, 5e5, 56e5)], {"id": [1]}, crs="EPSG:32632")
     path.with_suffix(".prj").unlink()
-    mask = read_polygons(PolygonSource(path=path), UTM)
+    mask = said_by(read_polygons, PolygonSource(path=path), UTM)
     assert mask.crs == UTM and "grid.mask.crs" in mask.warnings[0]
     with pytest.raises(InputError, match=r"metres.*grid.mask.crs"):
         read_polygons(PolygonSource(path=path), WGS84)
-    assert not read_polygons(PolygonSource(path=path, crs="EPSG:32632"), WGS84).warnings
+    assert not said_by(read_polygons, PolygonSource(path=path, crs="EPSG:32632"), WGS84).warnings
 
 
 @pytest.mark.parametrize(
@@ -210,7 +211,7 @@ def test_context_is_lines_as_much_as_polygons(points, vector):
     source = ContextSource(
         path=vector("a.gpkg", [shapely.LineString(BOX.exterior.coords)], {}, layer="roads")
     )
-    assert "'roads' is read" in read_records(source).notes[0]
+    assert "'roads' is read" in said_by(read_records, source).notes[0]
     vector("a.gpkg", [BOX], {}, layer="towns")
     with pytest.raises(InputError, match=r"output.context.layer.*'roads', 'towns'"):
         read_records(source)

@@ -4,9 +4,10 @@ import pytest
 import shapely
 
 from riskmap.geo.crs import WGS84, transform
-from riskmap.geo.datums import datum_warnings
+from riskmap.geo.datums import check_datum
 from riskmap.geo.projection import choose_frame
 from tests.builders import crs, save_raster
+from tests.reading import said_by
 from tests.results import read_summary
 
 # Nearly UTM zone 32, which GDAL would take for ED50 as it writes a file.
@@ -33,14 +34,16 @@ HAYFORD = "+proj=tmerc +lon_0=9 +k=0.9996 +x_0=500001 +ellps=intl"
 )
 def test_only_a_missing_shift_that_matters_is_warned_of(first, second, place, named):
     places = transform(np.array([place]), WGS84, crs(second))
-    warnings = datum_warnings("targets", crs(first), places, crs(second))
+    warnings = said_by(check_datum, "targets", crs(first), places, crs(second)).warnings
     assert [named in warning for warning in warnings] == ([True] if named else [])
 
 
 @pytest.mark.parametrize(("step", "is_warned_of"), [(0.01, True), (0.1, False)])
 def test_a_missing_shift_is_judged_against_the_spacing_of_the_samples(step, is_warned_of):
     samples = np.array([(9 + step * x, 51 + step * y) for x in range(5) for y in range(5)])
-    assert bool(datum_warnings("targets", crs(HAYFORD), samples, WGS84, samples)) == is_warned_of
+    assert (
+        bool(said_by(check_datum, "targets", crs(HAYFORD), samples, WGS84, samples).warnings) == is_warned_of
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,8 +74,8 @@ def test_the_automatic_projection_keeps_the_shift_of_the_datum(code):
     xy = transform(true, WGS84, crs(code))
     frame = choose_frame(xy, crs(code))
     np.testing.assert_allclose(frame.project(true, WGS84), frame.project(xy, frame.data_crs), atol=0.05)
-    assert not datum_warnings("model.crs", frame.model_crs, xy, frame.data_crs)
-    assert not datum_warnings("targets", WGS84, frame.project(true, WGS84), frame.model_crs)
+    assert not said_by(check_datum, "model.crs", frame.model_crs, xy, frame.data_crs).warnings
+    assert not said_by(check_datum, "targets", WGS84, frame.project(true, WGS84), frame.model_crs).warnings
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ def test_all_bad_coordinates_are_named_at_once_and_can_be_dropped(survey_of):
     for text in ("line 2,", "lines 3, 4, 5, 6, 7, 8, 12.", "line 9,", "line 10:", "line 11: a stray"):
         assert text in str(refusal.value)
     assert re.search(r"line 13: .* decimal mark.*12 rows.*drop_bad_coordinates: true", str(refusal.value))
-    survey = survey_of(xy, **refusal.value.args[0].settings)
+    survey = survey_of(xy, **refusal.value.fix.settings)
     assert kept(survey) == list(range(12, 200)) and not survey.warnings
     assert survey.counts.dropped == {"bad coordinates": 12}
 

@@ -8,6 +8,7 @@ from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.measured.survey import read_survey
 from riskmap.inputs.wanted.targets import read_targets
+from tests.reading import said_by
 
 DEPTH, UNIT = {"column": "depth"}, {"column": "unit", "classes": True}
 
@@ -15,7 +16,7 @@ DEPTH, UNIT = {"column": "depth"}, {"column": "unit", "classes": True}
 def read(path, covariates, **settings):
     source = DataSource(path=path, value="lead", crs="local", **settings)
     sources = Sources({name: Covariate(**given) for name, given in covariates.items()})
-    return read_survey(read_records(source), source, to_fit=False, sources=sources), sources
+    return said_by(read_survey, read_records(source), source, to_fit=False, sources=sources), sources
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -39,7 +40,7 @@ def test_rows_at_one_site_stay_apart_by_their_columns(table, order):
     ]
     assert survey.counts.dropped == {"no value of covariates.d": 1, "no value of covariates.u": 1}
     assert survey.counts.merged == {"same location as another row (mean taken)": 1}
-    assert (survey.warnings, survey.unit) == ((), None)
+    assert [one.code for one in survey.messages if one.is_warning] == ["rows-dropped"] and survey.unit is None
     kept, _ = read(path, {"d": DEPTH, "u": UNIT}, nodata=-99, repeats="keep")
     assert dict(zip(kept.values, kept.covariates["d"], strict=True)) == {1: 0.5, 3: 0.5, 7: 2.5, 8: 2.5, 4: 1}
 
@@ -73,7 +74,7 @@ def test_targets_take_their_own_column_and_else_at(table):
     def targets(lines, **covariates):
         survey, sources = read(data, covariates)
         source = TargetSource(path=table(lines, name="t.csv"))
-        return read_targets(source, survey.frame, survey.planar, sources=sources)
+        return said_by(read_targets, source, survey.frame, survey.planar, sources=sources)
 
     found = targets(["x,y,unit", "1,1,b", ",,b", "2,2,"], d=DEPTH | {"at": 30}, u=UNIT | {"at": "a"})
     assert [column.tolist() for column in found.covariates.values()] == [[30, 30], ["b", "a"]]
@@ -90,4 +91,7 @@ def test_the_datas_no_data_codes_hold_for_targets_too(table):
     survey, sources = read(data, {"d": DEPTH})
     source = TargetSource(path=table(["x,y,depth", "1,1,-1", "2,2,5"], name="t.csv"))
     given = DataSource(path=data, value="lead", nodata=-1)
-    assert read_targets(source, survey.frame, survey.planar, given, sources).usable.tolist() == [False, True]
+    assert said_by(read_targets, source, survey.frame, survey.planar, given, sources).usable.tolist() == [
+        False,
+        True,
+    ]

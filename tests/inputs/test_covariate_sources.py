@@ -12,13 +12,14 @@ from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.rasters import RasterSource
 from riskmap.inputs.covariates.sources import Sources
 from tests.builders import crs, full_grid, save_raster
+from tests.reading import said_by
 
 UTM, LEFT, TOP = "EPSG:25832", 500_000, 5_701_000
 
 
 def read(points, code=UTM, **settings):
     sources, points = Sources({"it": Covariate(**settings)}), np.array(points, float)
-    warnings = sources.open(points, crs(code))
+    warnings = list(said_by(sources.open, points, crs(code)).warnings)
     return sources.at(points, crs(code))["it"], warnings
 
 
@@ -54,7 +55,8 @@ def test_a_code_that_the_raster_does_not_declare_is_named_and_can_be_listed(tmp_
     points = in_pixels((1.5, 0.5), (2.5, 0.5))
     found, _ = read(points, path=path)
     assert (
-        "covariates.it.nodata: -9999" in Sources({"it": Covariate(path=path)}).code_warnings({"it": found})[0]
+        "covariates.it.nodata: -9999"
+        in said_by(Sources({"it": Covariate(path=path)}).check_codes, {"it": found}).warnings[0]
     )
     assert read(points, path=path, nodata=-9999)[0].numbers.tolist() == [7, 7]
 
@@ -176,9 +178,9 @@ def test_an_undeclared_code_is_named_through_the_scale_at_points_and_cells(tmp_p
         raster.scales, raster.offsets = [scale], [offset]
     sources, points = Sources({"it": Covariate(path=path)}), np.array(in_pixels((0.5, 0.5), (1.5, 0.5)))
     sources.open(points, crs(UTM))
-    assert sources.code_warnings(sources.at(points[:1], crs(UTM))) == []
+    assert not said_by(sources.check_codes, sources.at(points[:1], crs(UTM))).warnings
     for found in (sources.at(points, crs(UTM)), sources.at_cells(full_grid(UTM, LEFT, TOP, 10, 2, 2))):
-        (warning,) = sources.code_warnings(found)
+        (warning,) = said_by(sources.check_codes, found).warnings
         assert f"the value {shown} looks" in warning
         assert warning.endswith("nodata: -9999.")
 

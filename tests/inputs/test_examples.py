@@ -22,7 +22,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(name, files, read, assert_clean
     assert_clean(survey)
     counts = survey.counts
     assert counts.read == counts.used + sum(counts.dropped.values()) + sum(counts.merged.values())
-    assert len(survey.warnings) == ("cp1252" in name)
+    assert not survey.warnings and ("encoding is in doubt" in " ".join(survey.notes)) == ("cp1252" in name)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(name, files, read, assert_clean
     ],
 )
 def test_changed_rows_are_counted(name, sentences, files, read):
-    assert read(files / name, non_detects="half").counts.sentences() == sentences
+    assert read(files / name, non_detects="half").counts.sentences() == [f"{one}." for one in sentences]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_a_description_finds_the_measurement_and_the_crs(name, files):
 def test_a_description_says_what_would_stop_a_run(files):
     description = describe_file(files / "refuse_metres_as_degrees.csv")
     assert (description.x, description.y, description.crs) == ("lon", "lat", None)
-    assert "metres" in description.warnings[0]
+    assert "metres" in description.messages[0].text
 
 
 def test_plain_csv_needs_no_heavy_package(files):

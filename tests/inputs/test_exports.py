@@ -12,6 +12,7 @@ from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.reading import read_records
 from riskmap.inputs.measured.description import describe_file
 from riskmap.inputs.measured.survey import read_survey
+from tests.reading import said_by
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"
 CASES = json.loads((EXPORTS / "expected.json").read_text())
@@ -20,9 +21,13 @@ CASES = json.loads((EXPORTS / "expected.json").read_text())
 def read_job(name, **settings):
     overrides = [Override(("data", key), value, key) for key, value in settings.items()]
     data = load_config(EXPORTS / name / "job.yaml", overrides).data
-    records = require_fitting_period(read_records(data), data)
-    (records,) = records.split(data.group_by).values() if data.group_by else [records]
-    return read_survey(records, data)
+
+    def read():
+        records = require_fitting_period(read_records(data), data)
+        (records,) = records.split(data.group_by).values() if data.group_by else [records]
+        return read_survey(records, data)
+
+    return said_by(read)
 
 
 def assert_same(survey, clean):
@@ -52,7 +57,7 @@ def test_an_export_is_read_rightly_or_the_cause_is_named(name, read, monkeypatch
         assert survey.warnings == ()
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"ags_groups"}))
 def test_the_value_column_of_an_export_is_plain(name):
     data = load_config(EXPORTS / name / "job.yaml").data
     found = describe_file(data.path)

@@ -12,6 +12,7 @@ from riskmap.geo.crs import transform
 from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.grid_plan import plan_grid
 from tests.builders import crs, full_grid, polygons, save_raster
+from tests.reading import said_by
 
 WGS84 = crs(4326)
 
@@ -24,7 +25,7 @@ def plan(samples, code=None, reach=np.inf, **settings):
     def far_outside(points, points_crs):
         return KDTree(samples).query(transform(points, points_crs, crs(code)))[0] > reach
 
-    return plan_grid(samples, crs(code), far_outside, **settings)
+    return said_by(plan_grid, samples, crs(code), far_outside, **settings)
 
 
 def test_default_grid_surrounds_the_samples_and_leaves_out_what_is_far():

@@ -15,6 +15,7 @@ from riskmap.inputs.measured.description import describe_file
 from riskmap.inputs.measured.entries import Side
 from riskmap.inputs.measured.stations import without_needless_stations
 from riskmap.inputs.measured.survey import read_survey
+from tests.reading import said_by
 
 RANDOM = np.random.default_rng(4)
 LON, LAT = RANDOM.uniform((8, 50), (9, 51), (40, 2)).round(5).T
@@ -398,7 +399,7 @@ def test_rows_without_a_station_are_counted(export, stations):
     survey = export(columns, placed=False, stations=stations())
     assert np.array_equal(np.column_stack([survey.coordinates, survey.values]), np.c_[LON, LAT, TRUE][2:])
     assert survey.counts.dropped == {"station not in data.stations": 2}
-    assert "'0.0', '1.0'" in survey.warnings[0]
+    assert "'0.0', '1.0'" in " ".join(survey.notes) and "2 rows dropped" in survey.warnings[0]
 
 
 def test_a_doubtful_join_is_refused(export, stations):
@@ -436,8 +437,8 @@ def test_an_m_that_may_be_milli_or_mega_is_not_converted(export):
 def test_zeros_do_not_hide_negative_limits(zeros, export):
     values = np.where(BELOW, -2, TRUE)
     values[np.flatnonzero(~BELOW)[:zeros]] = 0
-    (warning,) = export({"result": values}, codes={"T": "0"}).warnings
-    assert warning.settings == {"codes": {"T": "0", "-2": "<2"}}
+    (warning,) = [one for one in export({"result": values}, codes={"T": "0"}).messages if one.is_warning]
+    assert warning.fix.settings == {"codes": {"T": "0", "-2": "<2"}}
 
 
 def test_whole_degrees_of_frost_are_no_limits(export):
@@ -448,7 +449,7 @@ def test_whole_degrees_of_frost_are_no_limits(export):
 def test_a_word_like_less_is_no_non_detect(cell, export):
     with pytest.raises(InputError, match="is not a number") as refusal:
         export({"result": [cell, *TRUE[1:]], "LOQ": 2})
-    assert ("nodata" in refusal.value.args[0].settings) == ("inf" in cell.lower())
+    assert ("nodata" in refusal.value.fix.settings) == ("inf" in cell.lower())
 
 
 @pytest.mark.parametrize("name", ["NO3", "no2", "NO3_N", "COD", "COD_mg/L", "NO (ug/m3)"])
@@ -544,7 +545,7 @@ def test_every_advised_setting_works(name, first, second, offered, export, tmp_p
         data = load_config(tmp_path / "job.yaml").data
         records = read_records(data)
         for group in records.split(data.group_by).values() if data.group_by else [records]:
-            survey = read_survey(group, data)
+            survey = said_by(read_survey, group, data)
             assert (len(survey.values), survey.warnings) == (40, ())
 
 

@@ -15,6 +15,7 @@ from riskmap.inputs.raster_input import open_raster
 from riskmap.inputs.wanted.exposure import read_exposure
 from riskmap.pipeline.saved_covariates import covariate_recipe
 from tests.builders import crs, full_grid, save_raster
+from tests.reading import said_by
 
 GAP = np.nan
 PLACE = rasterio.Affine(10, 0, 100, 0, -10, 80)
@@ -65,8 +66,8 @@ def test_a_mask_an_alpha_band_and_no_data_hold_together(dtype, tmp_path):
         raster.write(np.array([[[9, 1, 2, 3]], [[255, 0, 255, 9]]], dtype))
         raster.write_mask(np.array([[True, True, False, True]]))
     np.testing.assert_array_equal(first_row(path), [GAP, GAP, GAP, 3])
-    source = RasterSource("it", Covariate(path=path), crs(3035))
-    assert source.warnings == []
+    source = said_by(RasterSource, "it", Covariate(path=path), crs(3035))
+    assert not source.warnings
     assert source.at(np.array([[115.0, 75]]), crs(3035)).numbers.tolist() == [3]
     with open_raster(path, "zones.weights", None) as raster:
         assert read_exposure(raster, full_grid(3035, 100, 80, 10, 1, 4)).sum() == pytest.approx(3)

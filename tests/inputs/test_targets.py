@@ -9,6 +9,7 @@ from riskmap.geo.crs import Frame, parse_crs
 from riskmap.inputs.wanted.targets import read_targets
 from riskmap.outputs.csv_output import write_csv
 from riskmap.outputs.target_file import write_targets
+from tests.reading import said_by
 
 
 def rows_of(path):
@@ -18,7 +19,9 @@ def rows_of(path):
 
 @pytest.fixture
 def targets_in(clean):
-    return lambda path, data=None: read_targets(TargetSource(path=path), clean.frame, clean.planar, data)
+    return lambda path, data=None: said_by(
+        read_targets, TargetSource(path=path), clean.frame, clean.planar, data
+    )
 
 
 @pytest.fixture
@@ -71,7 +74,7 @@ def test_columns_default_to_those_of_the_data_and_then_to_usual_names(header, ta
 def test_longitude_and_latitude_beside_projected_data(table):
     utm = parse_crs("EPSG:32632")
     samples = np.array([[4e5, -1e5], [6e5, 1e5]])
-    targets = read_targets(TargetSource(path=table(["lon,lat", "9,0"])), Frame(utm, utm), samples)
+    targets = said_by(read_targets, TargetSource(path=table(["lon,lat", "9,0"])), Frame(utm, utm), samples)
     np.testing.assert_allclose(targets.planar, [[5e5, 0]], atol=1e-6)
     assert "EPSG:4326" in targets.notes[0]
 
@@ -82,7 +85,7 @@ def test_misplaced_targets_are_named(files, table, targets_in):
     with pytest.raises(InputError, match=r"metres.*targets.crs"):
         targets_in(files / "refuse_metres_as_degrees.csv")
     with pytest.raises(InputError, match="no place on Earth"):
-        read_targets(TargetSource(path=files / "same_zipped.shp.zip"), Frame(None, None), np.eye(2))
+        said_by(read_targets, TargetSource(path=files / "same_zipped.shp.zip"), Frame(None, None), np.eye(2))
 
 
 def test_formulas_are_neutralised_and_numbers_are_not(tmp_path):

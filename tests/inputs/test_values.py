@@ -4,7 +4,8 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.angles import parse_angle
-from riskmap.inputs.measured.values import detection_limit_warnings, read_values
+from riskmap.inputs.measured.values import check_detection_limits, read_values
+from tests.reading import said_by
 
 
 @pytest.fixture
@@ -12,7 +13,7 @@ def measure(table):
     def measure(*cells, separator=";", lon="8", **settings):
         path = table([["lon", "lat", "lead"]] + [[lon, "50", f'"{cell}"'] for cell in cells], separator)
         source = DataSource(path=path, value="lead", **settings)
-        return read_values(read_records(source), source, "lead")
+        return said_by(read_values, read_records(source), source, "lead")
 
     return measure
 
@@ -73,7 +74,7 @@ def test_a_bare_non_detect_needs_a_limit(cell, measure):
 
 def test_a_threshold_below_a_detection_limit_is_warned_of(files, read):
     limits = read(files / "same_non_detects.csv", non_detects="half").detection_limits
-    (warning,) = detection_limit_warnings(limits, [8, 10, 20])
+    (warning,) = said_by(check_detection_limits, limits, [8, 10, 20]).warnings
     assert "threshold 8 is below the detection limit 10" in warning
 
 

@@ -12,6 +12,7 @@ from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
 from tests.builders import full_grid, geodesic_km2, polygons, save_raster
+from tests.reading import said_by
 
 TEN_BY_TEN = full_grid(None, 0, 10, 1, 10, 10)
 
@@ -29,14 +30,14 @@ def test_weights_are_the_exact_overlaps(seed):
     grid = Grid(TEN_BY_TEN.lattice, rng.random((10, 10)) < 0.8)
     cells = box(*(grid.centres() - 0.5).T, *(grid.centres() + 0.5).T)
     expected = shapely.area(shapely.intersection(shapes[:, None], cells))
-    weights = weigh_zones(grid, polygons(shapes)).matrix.toarray()
+    weights = said_by(weigh_zones, grid, polygons(shapes)).matrix.toarray()
     np.testing.assert_allclose(weights, [*expected, np.ones(len(cells))], atol=1e-8)
     np.testing.assert_array_equal(weights[:-1] > 0, expected > 1e-9)
 
 
 def test_small_partial_and_absent_zones_are_named():
     shapes = [box(0, 0, 5, 5), box(2.1, 2.1, 2.2, 2.2), box(8, 0, 16, 5), box(20, 20, 30, 30)]
-    weights = weigh_zones(TEN_BY_TEN, polygons(shapes, names=["whole", "tiny", "edge", "away"]))
+    weights = said_by(weigh_zones, TEN_BY_TEN, polygons(shapes, names=["whole", "tiny", "edge", "away"]))
     np.testing.assert_allclose(weights.area, [25, 0.01, 10, 0, 100])
     np.testing.assert_allclose(weights.mapped_share, [1, 1, 0.25, 0, 1])
     assert [warning.split(": ")[1] for warning in weights.warnings] == ["away.", "edge.", "tiny."]
@@ -66,7 +67,7 @@ FIJI = shapely.MultiPolygon([box(177, -19, 180, -16), box(-180, -19, -178, -17)]
     ],
 )
 def test_zone_areas_are_true_areas(grid, zone):
-    weights = weigh_zones(grid, polygons([zone], 4326))
+    weights = said_by(weigh_zones, grid, polygons([zone], 4326))
     assert weights.area[0] == pytest.approx(geodesic_km2(zone), rel=1e-3)
     assert weights.mapped_share[0] == pytest.approx(1, abs=1e-3)
 
@@ -75,7 +76,9 @@ def test_zone_areas_are_true_areas(grid, zone):
     "grid", [full_grid(4326, -180, -85, 0.25, 20, 1440), full_grid(3976, -5e5, 5e5, 1e4, 100, 100)]
 )
 def test_a_projected_zone_around_the_pole(grid):
-    weights = weigh_zones(grid, polygons([box(-2e5, -1e5, 1e5, 2e5)], 6932))  # an equal-area projection
+    weights = said_by(
+        weigh_zones, grid, polygons([box(-2e5, -1e5, 1e5, 2e5)], 6932)
+    )  # an equal-area projection
     assert weights.area[0] == pytest.approx(90_000, rel=5e-3)
     assert not weights.warnings
 
@@ -120,7 +123,7 @@ def test_exposure_replaces_area_as_the_weight(tmp_path):
     people = np.zeros((20, 20), "i2")
     people[:2, :2], people[0, 2], people[-1] = 5, 7, -99
     path = save_raster(tmp_path / "people.tif", people, None, 0, 10, 0.5, nodata=-99)
-    weights = weigh_zones(TEN_BY_TEN, polygons([box(0, 5, 5, 10), box(0, 0, 5, 5)]), path)
+    weights = said_by(weigh_zones, TEN_BY_TEN, polygons([box(0, 5, 5, 10), box(0, 0, 5, 5)]), path)
     np.testing.assert_allclose(weights.matrix.toarray()[0, :3], [20, 7, 0])
     np.testing.assert_allclose(weights.exposure, [27, 0, 27])
     np.testing.assert_allclose(weights.area, [25, 25, 100])
@@ -139,7 +142,7 @@ def test_unusable_weights_are_refused(tmp_path, value, left, message):
 def test_zone_files(tmp_path, code):
     zones = polygons([box(0, 0, 5, 5), box(20, 20, 30, 30)], code, ["=Ávila", "0042"])
     statistics = dict.fromkeys(STATISTICS, np.array([[0.5, 0.25], [np.nan, np.nan], [0.1, 0.1]]))
-    weights = weigh_zones(full_grid(code, 0, 10, 1, 10, 10), zones)
+    weights = said_by(weigh_zones, full_grid(code, 0, 10, 1, 10, 10), zones)
     table_path, layer_path = write_zone_files(tmp_path, ZoneTable(weights, [1.5, 100.0], statistics))
 
     header, *rows = csv.reader(table_path.read_text("utf-8-sig").splitlines())

@@ -86,12 +86,12 @@ def test_a_constant_group_is_no_failure_and_loses_its_earlier_maps(riskmap):
     assert "constant" in riskmap("run job.yaml --set data.where.lab=A", code=2).stderr
 
 
-def test_a_constant_group_keeps_its_warnings_and_needs_enough_points(riskmap):
+def test_a_constant_group_keeps_its_messages_and_needs_enough_points(riskmap):
     level_lab_a("<4")
     only_a = f"{BY_LAB} --set data.where.lab=A --set data.non_detects=half"
     riskmap(only_a)
     (entry,) = read_summary()["batch"]
-    assert entry["value"] == entry["at_most"] == 2 and "40 rows substituted" in entry["warnings"][0]
+    assert entry["value"] == entry["at_most"] == 2 and "40 rows substituted" in " ".join(entry["notes"])
     riskmap(f"{BY_LAB} --set data.where.lab=A")
     assert read_summary()["batch"][0]["at_most"] == 4
     assert "Too few" in riskmap(f"{only_a} --set data.bounds=[500000,5700000,500200,5701000]", code=2).stderr

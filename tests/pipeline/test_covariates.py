@@ -135,7 +135,7 @@ def test_a_batch_reads_the_cells_once(riskmap, monkeypatch):
 
 def test_work_needs_none_of_the_files(project):
     config, journal = load_config(Path("job.yaml")), Journal()
-    job = job_from_records(config, read_records(config.data), "lead", journal)
+    job = job_from_records(config, read_records(config.data), (), "lead", journal)
     parcel = pickle.dumps(RunTask().prepare(job, journal))
     for path in project.iterdir():
         path.unlink()

@@ -12,24 +12,23 @@ from riskmap.formats.reading import read_records
 from riskmap.pipeline.cautions import review_thresholds
 from riskmap.pipeline.job import job_from_records, recipe
 from riskmap.pipeline.journal import Journal
+from tests.reading import said_by
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"
 
 
 def test_single_readings_that_pass_a_threshold_are_counted():
     config = load_config(EXPORTS / "several_days" / "job.yaml", [Override.parse("thresholds=[150, 9000]")])
-    job = job_from_records(config, read_records(config.data), config.data.value, Journal())
+    job = job_from_records(config, read_records(config.data), (), config.data.value, Journal())
     lines = config.data.path.read_text().splitlines()[1:]
     readings = [float(line.split(",")[3]) for line in lines]
-    review_thresholds(job, journal := Journal())
-    beyond, merged, counted = journal.warnings
+    beyond, merged, counted = said_by(review_thresholds, job).warnings
     assert f"9000 lies beyond the data, above the highest measurement, {max(readings):g} ug/m3" in beyond
     assert "150 lies above the highest value of a site" in merged
     assert f"{sum(reading >= 150 for reading in readings)} of 490 single readings" in counted
 
     as_saved = replace(job, survey=replace(job.survey, entries=None))
-    review_thresholds(as_saved, journal := Journal())
-    assert "highest measurement" not in " ".join(journal.warnings)
+    assert "highest measurement" not in " ".join(said_by(review_thresholds, as_saved).warnings)
 
 
 @pytest.mark.parametrize(("direction", "readings", "sites"), [("above", 25, 25), ("below", 0, 0)])
@@ -40,10 +39,10 @@ def test_a_non_detect_is_not_counted_on_either_side_of_a_threshold_below_its_lim
     (tmp_path / "twice.csv").write_text("\n".join(["x,y,lead", *rows]))
     data = {"path": tmp_path / "twice.csv", "value": "lead", "crs": "local"}
     config = load_config({"data": data, "thresholds": [3, 7], "direction": direction})
-    review_thresholds(
-        job_from_records(config, read_records(config.data), "lead", Journal()), said := Journal()
+    said = said_by(
+        review_thresholds, job_from_records(config, read_records(config.data), (), "lead", Journal())
     )
-    counted = next(warning for warning in said.warnings if "of 50 single readings" in warning)
+    counted = next(message.text for message in said.messages if "of 50 single readings" in message.text)
     assert counted.count(f" {readings} of 50 single readings") == 2
     assert counted.count(f"against {sites} of 25 sites") == 2
 

@@ -3,8 +3,10 @@
 import numpy as np
 from shapely import box
 
+from riskmap.codes import Code
 from riskmap.geo.areas import CellAreas
 from riskmap.inputs.wanted.zone_weights import weigh_zones
+from riskmap.messages import Message
 from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk
@@ -97,7 +99,12 @@ def example_report(grid=None, thresholds=(20, 50.5), sample_count=100):
         Subject("lead", "soil.csv", thresholds),
         Samples(places, grid.crs, values, np.array([values] * 2), lambda row: f"{values[row]:.8g}"),
         ModelFacts(description, {"lag": lags, **curves}, "metre"),
-        Provenance(rows, {"bootstrap": {"B": 1000}}, ["Row 7 looks like a sentinel."], "0" * 64),
+        Provenance(
+            rows,
+            {"bootstrap": {"B": 1000}},
+            [Message(Code.MISSING_VALUE_CODE, "warning", "Row 7 looks like a sentinel.")],
+            "0" * 64,
+        ),
         example_validation(thresholds),
         example_maps(grid, len(thresholds)),
         example_zones(grid, thresholds),

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 import shapely
 
+from riskmap.codes import Code
 from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
+from riskmap.messages import Message
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import IndexEntry, Subject, ValidationReport
@@ -121,7 +123,12 @@ def test_exposure_is_not_called_area(render):
 def test_users_text_stays_text(render):
     name = "\"'></script><img src=x>"
     report = example_report()
-    provenance = replace(report.provenance, warnings=[name], settings={name: [name]}, rows={name: 1})
+    provenance = replace(
+        report.provenance,
+        warnings=[Message(Code.BLANKS, "warning", name)],
+        settings={name: [name]},
+        rows={name: 1},
+    )
     subject = Subject(name, name, (20, 50.5), group=name, unit=name, title=name)
     zones = example_zones(example_grid(), (20, 50.5), [name] * 3)
     targets = replace(example_targets(report.samples, 2), labels=[name] * 3)

@@ -16,6 +16,7 @@ from riskmap.inputs.wanted.context import read_context
 from riskmap.report.canvas import Canvas
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks
 from tests.builders import crs, full_grid
+from tests.reading import said_by
 
 
 def test_the_centre_is_given_in_degrees():
@@ -45,14 +46,14 @@ def test_context_lines_and_polygons_land_in_place_from_any_crs(tmp_path, code):
         Point(500_000, 5_700_000),
     ]
     geopandas.GeoSeries(shapes, crs=25832).to_crs(code).to_file(tmp_path / "roads.gpkg")
-    context = read_context(ContextSource(path=tmp_path / "roads.gpkg"), lattice.crs, lattice)
+    context = said_by(read_context, ContextSource(path=tmp_path / "roads.gpkg"), lattice.crs, lattice)
     expected = shapely.union(LineString([(0, 70), (100, 70)]), box(10, 10, 40, 50).boundary)
     assert shapely.hausdorff_distance(shapely.union_all(context.lines), expected, 0.1) < 0.05
     assert not context.warnings
 
     elsewhere = full_grid(25832, 600_000, 5_701_000, 10, 100, 100).lattice
-    context = read_context(ContextSource(path=tmp_path / "roads.gpkg"), lattice.crs, elsewhere)
-    assert "crosses the map" in context.warnings[0]
+    context = said_by(read_context, ContextSource(path=tmp_path / "roads.gpkg"), lattice.crs, elsewhere)
+    assert "crosses the map" in context.notes[0]
     assert Canvas(elsewhere).lines(context.lines) == ("", True)
 
 

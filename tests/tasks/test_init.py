@@ -6,6 +6,7 @@ import pytest
 from riskmap.config.loading import load_config
 from riskmap.formats.reading import read_records
 from riskmap.inputs.measured.survey import read_survey
+from tests.reading import said_by
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"
 ROOT = Path(__file__).parents[2]
@@ -13,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 
 def survey_of(config):
     data = load_config(Path(config)).data
-    return read_survey(read_records(data), data)
+    return said_by(lambda: read_survey(read_records(data), data))
 
 
 def test_the_readme_takes_the_sample_export_to_the_shipped_config(riskmap):

@@ -131,13 +131,13 @@ def test_cautions_reach_stderr_the_summary_and_the_report(riskmap):
     assert all(line.startswith("Warning: ") for line in result.stderr.splitlines())
     report, warnings = Path("out/report.html").read_text(), " ".join(read_summary()["warnings"])
     for caution in (
-        "1 row dropped",
-        "1 row substituted",
         "500 lies beyond the data",
         "detection",
         "extrapolated",
     ):
         assert caution in result.stderr and caution in warnings and caution in report
+    notes = " ".join(read_summary()["notes"])
+    assert "1 row dropped" in notes and "1 row substituted" in notes and "1 row" not in result.stderr
 
 
 def test_noise_is_said_to_give_little_skill(riskmap):

@@ -41,7 +41,10 @@ class RowCounts:
             if has_lost_the_highest:
                 sentences.append("The highest value of all is among them.")
             are_many = sum(losses.values()) >= MANY_LOST * (self.used + sum(self.merged.values()))
-            say(Code.ROWS_DROPPED, title + " ".join(sentences), matters=are_many or has_lost_the_highest)
+            matters = are_many or has_lost_the_highest
+            if matters:
+                sentences.append("The map is made without them, unless you fill in what they lack.")
+            say(Code.ROWS_DROPPED, title + " ".join(sentences), matters=matters)
 
 
 def _sentence(count: int, action: str, reason: str) -> str:

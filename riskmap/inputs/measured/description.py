@@ -145,22 +145,33 @@ def _plain_value(columns: tuple[ColumnDescription, ...]) -> list[str]:
 
 
 def _try_out(records: Records, source: DataSource, name: str, is_located: bool) -> Trial:
-    """Read as a run does, and after a refusal again with the setting that it advises, if that is sure."""
+    """Read as a run does, and again with each setting that it advises, if that is sure."""
     if not is_located and not source.crs:
         source = source.model_copy(update={"crs": "local"})
     try:
         survey = read_survey(records, source, value=name, to_fit=False)
     except InputError as error:
-        if not (error.fix and error.fix.is_sure):
+        if not (error.fix and _is_sure_and_new(error.fix, source)):
             return Trial([], [], None, (_as_warning(error),))
         again = _try_out(records, source.model_copy(update=error.fix.settings), name, is_located)
         return replace(
             again, assumed=[error.fix, *again.assumed], messages=(_as_warning(error), *again.messages)
         )
+    for message in survey.messages:
+        if message.is_warning and message.fix and _is_sure_and_new(message.fix, source):
+            # Other warnings may have the same cause, as blanks also make the rows at a site differ.
+            again = _try_out(records, source.model_copy(update=message.fix.settings), name, is_located)
+            return replace(
+                again, settings=[message.fix, *again.settings], messages=(message, *again.messages)
+            )
     sure = [message.fix for message in survey.messages if message.fix and message.fix.is_sure]
     # Without a CRS, what is said of places may be wrong.
     kept = (message for message in survey.messages if is_located or message.fix or not message.is_warning)
     return Trial(sure, [], survey.values, tuple(kept))
+
+
+def _is_sure_and_new(fix: Fix, source: DataSource) -> bool:
+    return fix.is_sure and any(getattr(source, key) != value for key, value in fix.settings.items())
 
 
 def _as_warning(refusal: InputError) -> Message:

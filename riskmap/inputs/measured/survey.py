@@ -33,8 +33,8 @@ from riskmap.messages import Message, listening, repeat
 from riskmap.model.checks import require_detections, require_mappable
 
 # Merging may change a decision if another choice among each site's rows would move the share of sites past a
-# threshold by two points, or by a tenth of the smaller of the two classes.
-MATERIAL_SHARE, MATERIAL_CHANGE = 0.02, 0.1
+# threshold by three points, or by a tenth of the smaller of the two classes.
+MATERIAL_SHARE, MATERIAL_CHANGE = 0.03, 0.1
 NO_STATION, NO_COORDINATES = "station not in data.stations", "no coordinates"
 
 
