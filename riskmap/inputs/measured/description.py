@@ -11,6 +11,7 @@ from riskmap.errors import Fix, InputError
 from riskmap.formats.numbers import read_numbers
 from riskmap.formats.reading import read_records
 from riskmap.formats.records import Records
+from riskmap.formats.row_filter import filter_rows
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import crs_name
 from riskmap.inputs.locations import coordinate_columns
@@ -144,34 +145,40 @@ def _plain_value(columns: tuple[ColumnDescription, ...]) -> list[str]:
     return next((found for found in (names, list(filter(is_result, names))) if len(found) == 1), [])
 
 
-def _try_out(records: Records, source: DataSource, name: str, is_located: bool) -> Trial:
-    """Read as a run does, and again with each setting that it advises, if that is sure."""
+def _try_out(
+    records: Records, source: DataSource, name: str, is_located: bool, tried: frozenset[str] = frozenset()
+) -> Trial:
+    """Read as a run does, and again with each sure setting that it advises, unless that was `tried`."""
     if not is_located and not source.crs:
         source = source.model_copy(update={"crs": "local"})
+
+    def is_worth_trying(fix: Fix) -> bool:
+        return fix.is_sure and tried.isdisjoint(fix.settings)
+
+    def try_with(fix: Fix, finding: Message) -> Trial:
+        fixed = source.model_copy(update=fix.settings)
+        again = _try_out(records, fixed, name, is_located, tried.union(fix.settings))
+        return replace(again, messages=(finding, *again.messages))
+
     try:
-        survey = read_survey(records, source, value=name, to_fit=False)
+        # An advised filter must be applied too. The user's own have already had their say.
+        with listening():
+            selected = filter_rows(records, source) if tried else records
+        survey = read_survey(selected, source, value=name, to_fit=False)
     except InputError as error:
-        if not (error.fix and _is_sure_and_new(error.fix, source)):
+        if not (error.fix and is_worth_trying(error.fix)):
             return Trial([], [], None, (_as_warning(error),))
-        again = _try_out(records, source.model_copy(update=error.fix.settings), name, is_located)
-        return replace(
-            again, assumed=[error.fix, *again.assumed], messages=(_as_warning(error), *again.messages)
-        )
+        again = try_with(error.fix, _as_warning(error))
+        return replace(again, assumed=[error.fix, *again.assumed])
     for message in survey.messages:
-        if message.is_warning and message.fix and _is_sure_and_new(message.fix, source):
+        if message.is_warning and message.fix and is_worth_trying(message.fix):
             # Other warnings may have the same cause, as blanks also make the rows at a site differ.
-            again = _try_out(records, source.model_copy(update=message.fix.settings), name, is_located)
-            return replace(
-                again, settings=[message.fix, *again.settings], messages=(message, *again.messages)
-            )
+            again = try_with(message.fix, message)
+            return replace(again, settings=[message.fix, *again.settings])
     sure = [message.fix for message in survey.messages if message.fix and message.fix.is_sure]
     # Without a CRS, what is said of places may be wrong.
     kept = (message for message in survey.messages if is_located or message.fix or not message.is_warning)
     return Trial(sure, [], survey.values, tuple(kept))
-
-
-def _is_sure_and_new(fix: Fix, source: DataSource) -> bool:
-    return fix.is_sure and any(getattr(source, key) != value for key, value in fix.settings.items())
 
 
 def _as_warning(refusal: InputError) -> Message:
