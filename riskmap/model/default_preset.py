@@ -8,6 +8,7 @@ from riskmap.arrays import Flags, Floats, Integers, rows_of
 from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.kriging.neighbours import effective_count
 from riskmap.model.anisotropy import strong_stretch
+from riskmap.model.basis import Basis
 from riskmap.model.detrending import detrend
 from riskmap.model.draft import Draft
 from riskmap.model.evidence import Normal
@@ -68,7 +69,7 @@ def fit_default(given: Readings, settings: Settings, progress: Progress) -> Fit:
             zip(("trend", "variance"), (_outside(frame, width) for width in widths), strict=True)
         )
     if readings.covariates:
-        notes["covariates"] = describe_covariates(trial, found.process.effects, typical)
+        notes["covariates"] = describe_covariates(trial, draft, typical)
     progress("Fitting", STAGES, STAGES)
     return Fit(
         given,
@@ -104,7 +105,8 @@ def _calibrate(trial: Trial, process: Process, evidence: Normal) -> Calibration:
     # A large error has widened the local spread that it is measured by. A new one will not have done so.
     errors *= np.sqrt(trial.variance.own_part)
     there = readings.coordinates[chosen], rows_of(readings.covariates, chosen)
-    log_variance = variance_effects(drafting.basis, *there, errors)
+    # A covariate may change the spread without changing the level, and so be missing from the shortlist.
+    log_variance = variance_effects(Basis.of(readings.places, readings.covariates), *there, errors)
     errors /= np.exp(log_variance.expected(*there) / 2)
     # The field is known from the sites, but the scatter from all the readings.
     of_scatter = float(np.mean(process.scatter / forecast.variance))

@@ -6,12 +6,13 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.model.basis import Basis
-from riskmap.model.effects import Effects, regress
+from riskmap.model.effects import Design, Effects, Regression
 from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
 from riskmap.model.left_out import propagate
 from riskmap.model.likelihood import Likelihood, Mixture
 from riskmap.model.process import Process, Residuals, TrendError
 from riskmap.model.readings import Readings
+from riskmap.model.shortlist import EARLY_STAGES, LATE_STAGES, MOST_FUNCTIONS, Shortlist
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
 
@@ -26,6 +27,8 @@ class Draft(NamedTuple):
     evidence: Normal
     mixture: Mixture
     process: Process
+    regression: Regression | None = None
+    """Behind the process's effects, if there are covariates."""
 
 
 class Drafting:
@@ -36,25 +39,55 @@ class Drafting:
     ) -> None:
         self.readings, self.transform, self.likelihood, self.basis = readings, transform, likelihood, basis
         self.bounds = transform.score_bounds(readings.low, readings.high)
-        self._features = basis.at(readings.coordinates, readings.covariates)
+        self._design = Design.of(basis, readings.coordinates, readings.covariates)
+
+    def on_scale(self, transform: Transform) -> "Drafting":
+        return Drafting(self.readings, transform, self.likelihood, self.basis)
 
     def vagueness(self, typical: Floats) -> float:
         """The share of the scores' variance that ties and non-detects leave open."""
         noise = self._first_evidence(typical).variance
         return float(np.mean(noise / (noise + self.transform.forward(typical).var())))
 
-    def first(self, typical: Floats) -> Draft:
-        """`typical` values, from `marginal`, are the first forecast of every reading."""
-        evidence = self._first_evidence(typical)
-        draft = self._round(evidence, Effects.none(self.basis), None, None, anisotropic=False)
-        takes_turns = self.basis.parts or self.vagueness(typical) > SLIGHT_VAGUENESS
-        for _ in range(ROUNDS - 1 if takes_turns else 0):
+    def first(self, typical: Floats, like: Draft | None = None) -> Draft:
+        """`typical` values, from `marginal`, are the first forecast of every reading.
+
+        A draft on another scale, which this one is `like`, saves the rounds that find covariance and effects.
+        """
+        evidence, effects = self._first_evidence(typical), Effects.none(self.basis)
+        is_vague = self.vagueness(typical) > SLIGHT_VAGUENESS
+        if like and like.regression:
+            scaled = like.mixture.times(evidence.mean.var() / like.evidence.mean.var())
+            regression, effects = self._regress(evidence, effects, scaled, 1.0, like.regression.sizes)
+            draft = self._round(evidence, effects, scaled, regression.sizes)
+            more_rounds = 1 if is_vague else 0
+        else:
+            draft = self._round(evidence, effects)
+            more_rounds = ROUNDS - 1 if self.basis.parts or is_vague else 0
+        for _ in range(more_rounds):
             draft = self.improved(draft)
         return draft
 
     def improved(self, draft: Draft, shape: Surface | None = None, anisotropic: bool = False) -> Draft:
         """One more round. `shape` is the logarithm of the errors' relative variance."""
-        return self._round(draft.evidence, draft.process.effects, draft.mixture, shape, anisotropic)
+        sizes = draft.regression.sizes if draft.regression else None
+        return self._round(draft.evidence, draft.process.effects, draft.mixture, sizes, shape, anisotropic)
+
+    def shortlisted(self, typical: Floats) -> "Drafting":
+        """With only the parts of the basis that look most promising, if it has too many to fit together."""
+        design = self._design
+        if design.functions.shape[1] <= MOST_FUNCTIONS:
+            return self
+        evidence, mixture = self._first_evidence(typical), None
+        unit, shortlist = evidence.mean.std(), Shortlist(design)
+        # The first effects show the errors to be smaller than they seemed, so the covariance is fitted twice.
+        for stages in (EARLY_STAGES, LATE_STAGES):
+            left = Normal(evidence.mean - unit * (design.functions @ shortlist.weights), evidence.variance)
+            field, scatter = self.field(left, Effects.none())
+            mixture = self.likelihood.maximise(field, mixture)
+            whitened = self._whitened(evidence, field, scatter, mixture, 1.0)[0]
+            shortlist.fit(whitened[:, :-1] * unit, whitened[:, -1], stages)
+        return Drafting(self.readings, self.transform, self.likelihood, shortlist.basis)
 
     def field(self, evidence: Normal, effects: Effects) -> tuple[Residuals, float]:
         """What the readings say of each site once the effects are taken out, and their scatter there."""
@@ -71,16 +104,18 @@ class Drafting:
         self,
         evidence: Normal,
         effects: Effects,
-        start: Mixture | None,
-        shape: Surface | None,
-        anisotropic: bool,
+        start: Mixture | None = None,
+        sizes: Floats | None = None,
+        shape: Surface | None = None,
+        anisotropic: bool = False,
     ) -> Draft:
         places, shape = self.readings.places, shape or Surface.constant(0.0)
         spread = np.exp(shape.at(places) / 2)
         field, scatter = self.field(evidence, effects)
         mixture = self.likelihood.maximise(field, start, spread, anisotropic)
+        regression = None
         if self.basis.parts:
-            effects = self._effects(evidence, field, scatter, mixture, spread)
+            regression, effects = self._regress(evidence, effects, mixture, spread, sizes)
             field, scatter = self.field(evidence, effects)
         share = LEAST_TREND_SHARE + mixture.trend_variances[1:].sum() / mixture.sill
         process = Process(
@@ -91,16 +126,37 @@ class Drafting:
             effects,
             scatter,
         )
-        return Draft(propagate(process, self.readings, self.bounds, evidence, SWEEPS), mixture, process)
+        return Draft(
+            propagate(process, self.readings, self.bounds, evidence, SWEEPS), mixture, process, regression
+        )
 
-    def _effects(
-        self, evidence: Normal, field: Residuals, scatter: float, mixture: Mixture, spread: Floats
-    ) -> Effects:
-        """Generalised least squares: between the sites under the mixture, and within each site."""
+    def _regress(
+        self,
+        evidence: Normal,
+        effects: Effects,
+        mixture: Mixture,
+        spread: Floats | float,
+        sizes: Floats | None,
+    ) -> tuple[Regression, Effects]:
+        """Generalised least squares. The `effects` so far tell the scatter, and their `sizes` where to start."""
+        readings = self.readings
+        left = evidence.mean - effects.expected(readings.coordinates, readings.covariates)
+        field, scatter = self.field(Normal(left, evidence.variance), Effects.none())
+        whitened, means = self._whitened(evidence, field, scatter, mixture, spread)
+        regression = Regression(self._design, whitened, float(evidence.mean.var()), sizes)
+        return regression, regression.effects(means)
+
+    def _whitened(
+        self, evidence: Normal, field: Residuals, scatter: float, mixture: Mixture, spread: Floats | float
+    ) -> tuple[Floats, Floats]:
+        """Rows [functions, score] between the sites under the mixture and within each site, and their means."""
         readings, noise = self.readings, evidence.variance + scatter
-        columns = np.column_stack([evidence.mean, self._features])
-        means = readings.site_sums(shares_of_site(readings, noise)[0][:, None] * columns)
-        whitened = self.likelihood.whitened(field._replace(columns=means), mixture, spread)
+        columns = np.column_stack([self._design.functions, evidence.mean])
+        at_sites = columns
         if readings.has_repeats:
-            whitened = np.vstack([whitened, (columns - means[readings.site]) / np.sqrt(noise)[:, None]])
-        return regress(self.basis, whitened, means[:, 1:].mean(axis=0), float(evidence.mean.var()))
+            at_sites = readings.site_sums(shares_of_site(readings, noise)[0][:, None] * columns)
+        spreads = np.broadcast_to(spread, len(readings.places))
+        whitened = self.likelihood.whitened(field._replace(columns=at_sites), mixture, spreads)
+        if readings.has_repeats:
+            whitened = np.vstack([whitened, (columns - at_sites[readings.site]) / np.sqrt(noise)[:, None]])
+        return whitened, at_sites.mean(axis=0)

@@ -1,27 +1,16 @@
 """The effects of covariates, by Bayesian regression in which each part has a prior variance of its own."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Floats, rows_of, slices
+from riskmap.arrays import Covariates, Flags, Floats, rows_of, slices
 from riskmap.model.basis import Basis, Part
+from riskmap.model.shrinkage import likely_sizes
 
-# How likely a part is to have any effect, before the data are seen.
-PRIOR_CHANCE = {
-    "classes": 0.5,
-    "linear": 0.5,
-    "curve": 0.4,
-    "steep_low": 0.1,
-    "steep_high": 0.1,
-    "varying": 0.15,
-}
-# The variances that it may then have, as shares of the response's, and equally likely.
-SIZES = np.geomspace(0.003, 1, 11)
-SWEEPS = 4
-# Parts with fewer degrees of freedom are dropped, and so are smaller shares of variance in the weights.
-LEAST_FREEDOM, LEAST_VARIANCE = 0.1, 1e-4
+# Smaller shares of the response's variance in the weights are dropped.
+LEAST_VARIANCE = 1e-4
 SITES_AT_ONCE = 4096
 
 
@@ -62,62 +51,86 @@ class Effects:
         return Effects(self.basis, self.weights[:, :1]).at(sites, covariates)[:, 0]
 
 
-def regress(basis: Basis, whitened: Floats, means: Floats, variance: float) -> Effects:
-    """From rows [y, X] with independent errors of unit variance. `variance` is that of y before whitening.
+class Design(NamedTuple):
+    """A basis at the samples, without the functions that are zero at all of them."""
+
+    basis: Basis
+    functions: Floats
+    """(samples, functions)"""
+    columns: list[slice]
+    """Each part's in the basis."""
+    is_seen: Flags
+    """For each function of the basis, whether it is among the `functions`."""
+
+    @classmethod
+    def of(cls, basis: Basis, sites: Floats, covariates: Covariates) -> Self:
+        functions = basis.at(sites, covariates)
+        is_seen = functions.any(axis=0)
+        return cls(basis, functions[:, is_seen], basis.columns(), is_seen)
+
+    @property
+    def blocks(self) -> list[slice]:
+        """Each part's among the `functions`."""
+        before = np.append(0, np.cumsum(self.is_seen)).tolist()
+        return [slice(before[columns.start], before[columns.stop]) for columns in self.columns]
+
+    @property
+    def shapes(self) -> list[str]:
+        return [part.shape for part in self.basis.parts]
+
+
+class Regression:
+    """From `whitened` rows [X, y] with independent errors of unit variance, where X holds the design's
+    functions. `variance` is that of y before whitening, and the search for the `sizes` begins at `start`.
 
     With the prior variances on the diagonal of T, the weights are normal with
 
         covariance = (X'X + T^-1)^-1        mean = covariance X'y
-
-    X was centred by its `means`, and so are the effects: the overall level is the trend's to give.
     """
-    products, columns = whitened.T @ whitened, basis.columns()
-    priors = _prior_variances(products.copy(), columns, [part.shape for part in basis.parts], variance)
-    kept = np.flatnonzero(priors)
-    index = np.array([k for part in kept for k in range(columns[part].start, columns[part].stop)], int) + 1
-    precisions = [1 / priors[part] for part in kept for _ in range(columns[part].start, columns[part].stop)]
-    inverse_sizes, directions = np.linalg.eigh(products[np.ix_(index, index)] + np.diag(precisions))
-    root = directions / np.sqrt(inverse_sizes)
-    weights = np.column_stack(
-        [root @ (products[0, index] @ root), root[:, 1 / inverse_sizes > LEAST_VARIANCE * variance]]
-    )
-    return Effects(
-        basis.with_parts([basis.parts[part] for part in kept]),
-        np.vstack([weights, -means[index - 1] @ weights]),
-    )
 
+    def __init__(
+        self, design: Design, whitened: Floats, variance: float, start: Floats | None = None
+    ) -> None:
+        self._design, self._variance = design, variance
+        units = np.append(np.full(whitened.shape[1] - 1, variance**0.5), 1)
+        products = whitened.T @ whitened
+        start = np.zeros(len(design.columns)) if start is None else start
+        self.sizes = likely_sizes(products * np.outer(units, units), design.blocks, design.shapes, start)
+        """Each part's prior variance, as a share of the response's."""
+        widths = [columns.stop - columns.start for columns in design.columns]
+        self._part = np.repeat(np.arange(len(widths)), widths)
+        self._priors = variance * self.sizes[self._part]
+        self._fitted = np.flatnonzero(self._priors[design.is_seen])
+        precision = products[np.ix_(self._fitted, self._fitted)]
+        precision += np.diag(1 / self._priors[design.is_seen][self._fitted])
+        inverse_variances, directions = np.linalg.eigh(precision)
+        self._root = directions / np.sqrt(inverse_variances)
+        self._mean = self._root @ (products[-1, self._fitted] @ self._root)
+        self._rows = len(whitened)
 
-def _prior_variances(products: Floats, columns: list[slice], shapes: list[str], variance: float) -> Floats:
-    """Each part's in turn, given the others'.
+    def effects(self, means: Floats) -> Effects:
+        """X was centred by its `means`, and so are the effects: the overall level is the trend's to give."""
+        design, is_kept = self._design, self._priors > 0
+        is_large = np.sum(self._root**2, axis=0) > LEAST_VARIANCE * self._variance
+        of_seen = np.column_stack([self._mean, self._root[:, is_large]])
+        unseen = np.flatnonzero(
+            ~design.is_seen[is_kept] & (self._priors[is_kept] > LEAST_VARIANCE * self._variance)
+        )
+        weights = np.zeros((is_kept.sum() + 1, of_seen.shape[1] + len(unseen)))
+        weights[np.flatnonzero(design.is_seen[is_kept]), : of_seen.shape[1]] = of_seen
+        weights[-1, : of_seen.shape[1]] = -means[self._fitted] @ of_seen
+        # No sample informs the other weights, so each keeps its prior.
+        weights[unseen, of_seen.shape[1] + np.arange(len(unseen))] = np.sqrt(self._priors[is_kept][unseen])
+        parts = [part for part, size in zip(design.basis.parts, self.sizes, strict=True) if size]
+        return Effects(design.basis.with_parts(parts), weights)
 
-    `products` is kept as [y, X]' C^-1 [y, X], where C is the covariance with the parts' variances so far.
-    With eigenvalues s of the part's own block, and q its products with y, a variance t has the log likelihood
-
-        sum (q^2 t / (1 + s t) - log(1 + s t)) / 2
-
-    The most likely t would keep a third of all useless parts. So t gets the degrees of freedom,
-    sum s t / (1 + s t), that are expected under a prior with most of its mass at zero.
-    """
-    priors, sizes = np.zeros(len(columns)), np.append(0, variance * SIZES)
-    ladder = np.append(0, variance * np.geomspace(1e-6, 1, 100))
-
-    def add(block: slice, change: float) -> None:
-        if change:
-            own = np.eye(block.stop - block.start) / change + products[block, block]
-            products[...] -= products[:, block] @ np.linalg.solve(own, products[block])
-
-    for _ in range(SWEEPS):
-        for part, (shape, place) in enumerate(zip(shapes, columns, strict=True)):
-            block = slice(place.start + 1, place.stop + 1)
-            add(block, -priors[part])
-            information, directions = np.linalg.eigh(products[block, block])
-            information, pull = information.clip(0), products[0, block] @ directions
-            gains = np.outer(sizes, information)
-            support = (np.outer(sizes, pull**2) / (1 + gains) - np.log1p(gains)).sum(axis=1) / 2
-            odds = np.exp(support - support.max())
-            odds[0] *= len(SIZES) * (1 / PRIOR_CHANCE[shape] - 1)
-            freedom = np.average((gains / (1 + gains)).sum(axis=1), weights=odds)
-            on_ladder = (1 - 1 / (1 + np.outer(ladder, information))).sum(axis=1)
-            priors[part] = np.interp(freedom, on_ladder, ladder) * (freedom > LEAST_FREEDOM)
-            add(block, priors[part])
-    return priors
+    def loss_without(self, covariate: str) -> float:
+        """The share by which squared errors at new samples would grow without it, if the others made up for it
+        but the covariance stayed as it is. That is Wald's statistic, less twice the degrees of freedom."""
+        is_its = np.array([part.covariate == covariate for part in self._design.basis.parts], bool)
+        own = is_its[self._part[self._design.is_seen][self._fitted]]
+        covariance, mean = self._root[own] @ self._root[own].T, self._mean[own]
+        priors = self._priors[self._design.is_seen][self._fitted][own]
+        freedom = np.sum(1 - np.diag(covariance) / priors)
+        explained = mean @ np.linalg.solve(covariance, mean) + mean @ (mean / priors)
+        return float(explained - 2 * freedom) / self._rows

@@ -7,47 +7,75 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskmap.arrays import Floats, holds_classes
-from riskmap.model.basis import Part
-from riskmap.model.draft import Drafting
+from riskmap.model.draft import Draft, Drafting
 from riskmap.model.effects import Effects
 from riskmap.model.transform_choice import Trial, judge
 from riskmap.threads import parallel_list
 
 # A part that explains less of the scores' variance is not worth naming.
 LEAST_SHARE = 0.005
+# A refit takes a sixth as long as a fit, so only so many gains get one, if they seem to be at least this large.
+MOST_REFITTED, LEAST_REFITTED = 3, 0.005
 
 
-def describe_covariates(trial: Trial, effects: Effects, typical: Floats) -> dict[str, dict[str, Any]]:
-    drafting, basis = trial.drafting, trial.drafting.basis
+def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str, dict[str, Any]]:
+    """For each covariate, its `skill_gain`, the `shapes` of its effect in the final `draft`, and that effect."""
+    drafting, effects, readings = trial.drafting, draft.process.effects, trial.drafting.readings
+    least = LEAST_SHARE * drafting.transform.forward(typical).var()
+    functions = effects.basis.at(readings.coordinates, readings.covariates)
+    columns = dict(zip(effects.basis.parts, effects.basis.columns(), strict=True))
+    shapes: dict[str, list[str]] = {name: [] for name in drafting.basis.levels}
+    for part, own in columns.items():
+        if np.var(functions[:, own] @ effects.weights[own, 0]) > least:
+            shapes[part.covariate].append(part.shape)
 
-    readings, least = drafting.readings, LEAST_SHARE * drafting.transform.forward(typical).var()
-
-    def matters(part: Part) -> bool:
-        return bool(effects.only([part]).at(readings.coordinates, readings.covariates)[:, 0].var() > least)
+    # A Brier score goes with the errors' standard deviation, and so grows half as fast as their squares.
+    gains = {
+        name: (1 - trial.skill) * draft.regression.loss_without(name) / 2
+        if draft.regression and found
+        else 0.0
+        for name, found in shapes.items()
+    }
+    # That overstates a covariate for which the neighbours could stand in, so the largest are found by refitting,
+    # and the rest scaled to match.
+    largest = sorted((name for name in gains if gains[name] > LEAST_REFITTED), key=lambda name: -gains[name])
+    refitted = largest[:MOST_REFITTED]
+    found = parallel_list(lambda name: _gain(trial, name, typical), refitted)
+    borne_out = np.clip(sum(found) / sum(gains[name] for name in refitted), 0, 1) if refitted else 1
+    gains = {name: float(borne_out * gain) for name, gain in gains.items()} | dict(
+        zip(refitted, found, strict=True)
+    )
 
     def describe(name: str) -> dict[str, Any]:
-        shapes = [part.shape for part in effects.basis.parts if part.covariate == name and matters(part)]
-        gain = 0.0
-        if shapes:
-            others = basis.with_parts([part for part in effects.basis.parts if part.covariate != name])
-            without = Drafting(readings, drafting.transform, drafting.likelihood, others)
-            process = replace(trial.draft.process, effects=effects.only(list(others.parts)))
-            draft = without.improved(trial.draft._replace(process=process))
-            gain = trial.skill - judge(without, draft, typical, None).skill
-        return {"skill_gain": gain, "shapes": shapes, **_main_effect(drafting, effects, name, typical)}
+        own = [part for part in columns if part.covariate == name and part.shape != "varying"]
+        rows = np.concatenate([np.arange(0), *(np.r_[columns[part]] for part in own)])
+        alone = Effects(effects.basis.with_parts(own), effects.weights[np.append(rows, -1)])
+        typical_effect = np.append(functions[:, rows].mean(axis=0), 1) @ alone.weights * bool(own)
+        curves = _main_effect(drafting, alone, typical_effect, name, typical)
+        return {"skill_gain": gains[name], "shapes": shapes[name], **curves}
 
-    return dict(zip(basis.levels, parallel_list(describe, basis.levels), strict=True))
+    return {name: describe(name) for name in shapes}
 
 
-def _main_effect(drafting: Drafting, effects: Effects, name: str, typical: Floats) -> dict[str, list[Any]]:
+def _gain(trial: Trial, name: str, typical: Floats) -> float:
+    """The skill that a quick model loses without this covariate."""
+    drafting, effects = trial.drafting, trial.draft.process.effects
+    others = [part for part in effects.basis.parts if part.covariate != name]
+    without = Drafting(
+        drafting.readings, drafting.transform, drafting.likelihood, drafting.basis.with_parts(others)
+    )
+    process = replace(trial.draft.process, effects=effects.only(others))
+    draft = without.improved(trial.draft._replace(process=process, regression=None))
+    return trial.skill - judge(without, draft, typical, None).skill
+
+
+def _main_effect(
+    drafting: Drafting, alone: Effects, typical_effect: Floats, name: str, typical: Floats
+) -> dict[str, list[Any]]:
     """The value at each level of the covariate, with its 90% interval, where all else is typical."""
     levels = np.unique(drafting.basis.levels[name])
-    alone = effects.only(
-        [part for part in effects.basis.parts if part.covariate == name and part.shape != "varying"]
-    )
-    readings, transform = drafting.readings, drafting.transform
-    contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels})
-    contrasts -= alone.at(readings.coordinates, readings.covariates).mean(axis=0)
+    transform = drafting.transform
+    contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels}) - typical_effect
     centre = np.median(transform.forward(typical)) + contrasts[:, 0]
     margin = ndtri(0.95) * np.linalg.norm(contrasts[:, 1:], axis=1)
     curves = {"value": centre, "low": centre - margin, "high": centre + margin}

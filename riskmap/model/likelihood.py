@@ -6,7 +6,7 @@ which would bias the result, but stands in the covariance as a plane and two ver
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,9 @@ class Mixture:
     trend_variances: Floats
     stretch: Floats
     log_likelihood: float
+
+    def times(self, factor: float) -> "Mixture":
+        return replace(self, variances=factor * self.variances, trend_variances=factor * self.trend_variances)
 
     @property
     def sill(self) -> float:
@@ -99,16 +102,17 @@ class Likelihood:
         return Mixture(self._terms, variances[:errors], variances[errors:], stretch, _total(states))
 
     def whitened(self, field: Residuals, mixture: Mixture, spread: Floats) -> Floats:
-        """L^-1 columns, where L L' is the covariance of the first column under the mixture."""
-        data, unit = _standardised(field)
-        arguments = (
-            data,
-            spread,
-            np.append(mixture.variances, mixture.trend_variances) / unit,
-            mixture.stretch,
-        )
+        """L^-1 columns once they are centred, where L L' is the covariance under the mixture."""
+        unit = mixture.sill + float(mixture.trend_variances.sum() + field.noise.mean())
+        data = Residuals((field.columns - field.columns.mean(axis=0)) / unit**0.5, field.noise / unit)
+        variances = np.append(mixture.variances, mixture.trend_variances) / unit
         return np.vstack(
-            parallel_list(lambda groups: groups.of_members(groups.whiten(*arguments, None)), self._groups)
+            parallel_list(
+                lambda groups: groups.of_members(
+                    groups.whiten(data, spread, variances, mixture.stretch, None)
+                ),
+                self._groups,
+            )
         )
 
 

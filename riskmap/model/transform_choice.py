@@ -16,7 +16,7 @@ from riskmap.model.pool import smoothed
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
-from riskmap.model.transform import fit_transform, possible_transforms
+from riskmap.model.transform import Transform, fit_transform, possible_transforms
 from riskmap.model.variance import LocalVariance, relative_variance
 from riskmap.threads import parallel_list
 
@@ -43,29 +43,33 @@ class Trial(NamedTuple):
 
 
 def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial:
-    likelihood, basis = Likelihood(readings.places), Basis.of(readings.places, readings.covariates)
-
-    def drafting_for(name: str) -> Drafting:
+    def transform_for(name: str) -> Transform:
         # Under a plain logarithm, the pool's long tail would give values so large that they ruin every mean.
-        transform = replace(fit_transform(name, typical, settings.possible), straight_from=typical.max())
-        return Drafting(readings, transform, likelihood, basis)
+        return replace(fit_transform(name, typical, settings.possible), straight_from=typical.max())
 
-    def trial(drafting: Drafting) -> Trial:
-        return judge(drafting, drafting.first(typical), typical, settings.fixed_variance())
+    def trial(drafting: Drafting, like: Draft | None = None) -> Trial:
+        return judge(drafting, drafting.first(typical, like), typical, settings.fixed_variance())
 
-    if settings.transform != "auto":
-        return trial(drafting_for(settings.transform))
-    normal = drafting_for("normal_score")
+    likelihood, basis = Likelihood(readings.places), Basis.of(readings.places, readings.covariates)
+    is_auto = settings.transform == "auto"
+    first = transform_for("normal_score" if is_auto else settings.transform)
+    normal = Drafting(readings, first, likelihood, basis).shortlisted(typical)
+    if not is_auto:
+        return trial(normal)
     handicap = VAGUENESS_HANDICAP * normal.vagueness(typical)
-    rivals = [name for name in possible_transforms(typical) if name != "normal_score"]
-    draftings = [normal, *map(drafting_for, rivals if handicap < HOPELESS_HANDICAP else [])]
+    names = [name for name in possible_transforms(typical) if name != "normal_score"]
+    rivals = [normal.on_scale(transform_for(name)) for name in names if handicap < HOPELESS_HANDICAP]
 
     def merit(trial: Trial) -> float:
         if trial.drafting is normal:
             return trial.brier_score - NORMAL_SCORE_LEAD / (1 + len(readings) / AMPLE_READINGS)
         return trial.brier_score * (1 + handicap)
 
-    return min(parallel_list(trial, draftings), key=merit)
+    if not normal.basis.parts:
+        return min(parallel_list(trial, [normal, *rivals]), key=merit)
+    # Effects take several rounds to find, so the rivals start from those of the normal scores.
+    leader = trial(normal)
+    return min([leader, *parallel_list(lambda rival: trial(rival, leader.draft), rivals)], key=merit)
 
 
 def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:

@@ -8,7 +8,8 @@ import numpy as np
 from riskmap.arrays import Covariates, Floats
 from riskmap.model.bandwidth import candidate_widths
 from riskmap.model.basis import Basis
-from riskmap.model.effects import Effects, regress
+from riskmap.model.effects import Design, Effects, Regression
+from riskmap.model.shortlist import MOST_FUNCTIONS, Shortlist
 from riskmap.model.smoother import Smoother
 from riskmap.model.surface import Surface
 
@@ -73,13 +74,19 @@ def variance_effects(basis: Basis, sites: Floats, covariates: Covariates, errors
     # A slope in the logarithm of a variance is too unsure to follow beyond the samples.
     basis = replace(basis, reach=0)
     squares = np.minimum(errors**2 / np.mean(errors**2), LARGEST_SQUARE)
-    features, effects = basis.at(sites, covariates), Effects.none()
+    design, effects, sizes = Design.of(basis, sites, covariates), Effects.none(), None
+    if design.functions.shape[1] > MOST_FUNCTIONS:
+        shortlist, noise = Shortlist(design), max(np.std(squares / squares.mean()), 2**0.5)
+        centred = design.functions - design.functions.mean(axis=0)
+        shortlist.fit(centred / noise, (squares / squares.mean() - 1) / noise, (0.5, 1.0))
+        design = Design.of(shortlist.basis, sites, covariates)
     logs: Floats = np.zeros(len(errors))
     for _ in range(SCORING_STEPS if basis.parts else 0):
         relative = squares / np.exp(logs)
-        rows = np.column_stack([logs + relative / relative.mean(), features])
+        rows = np.column_stack([design.functions, logs + relative / relative.mean()])
         noise = max(np.var(relative / relative.mean()), 2)
-        effects = regress(basis, (rows - rows.mean(axis=0)) / np.sqrt(noise), features.mean(axis=0), 1.0)
+        regression = Regression(design, (rows - rows.mean(axis=0)) / np.sqrt(noise), 1.0, sizes)
+        effects, sizes = regression.effects(design.functions.mean(axis=0)), regression.sizes
         logs = effects.expected(sites, covariates)
     return effects
 
