@@ -180,15 +180,19 @@ class Bench:
         return run
 
     def _measure(self, *words: object) -> Cost:
-        """Nothing is compiled or cached between runs, but for Python's bytecode."""
-        command, log = list(map(str, words)), self._folder / "log.txt"
-        with log.open("w") as errors, (self._folder / "stdout.txt").open("w") as output:
-            start = time.perf_counter()
-            process = subprocess.Popen(command, cwd=self._folder, stdout=output, stderr=errors)
-            _, process.returncode, usage = os.wait4(process.pid, 0)
-        if process.returncode:
-            sys.exit(f"{' '.join(command)} failed:\n{log.read_text()}")
-        return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+        return measure(self._folder, *words)
+
+
+def measure(folder: Path, *words: object) -> Cost:
+    """Of a whole command. Nothing is compiled or cached between runs, but for Python's bytecode."""
+    command, log = list(map(str, words)), folder / "log.txt"
+    with log.open("w") as errors, (folder / "stdout.txt").open("w") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=errors)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{log.read_text()}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
 
 
 def in_turns(runs: list[Run], rounds: int) -> list[Cost]:

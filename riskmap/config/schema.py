@@ -19,7 +19,7 @@ from riskmap.codes import Code
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
-from riskmap.limits import MAX_FOLDS, MAX_PLANNED, MAX_REPLICATES, MAX_THRESHOLDS
+from riskmap.limits import MAX_COVARIATES, MAX_FOLDS, MAX_PLANNED, MAX_REPLICATES, MAX_THRESHOLDS
 from riskmap.model.settings import Preset, Settings, TransformName
 
 
@@ -250,6 +250,15 @@ class Config(Section):
         default=[],
         description="Codes of warnings that you have seen, such as [crowded-samples]. They become notes.",
     )
+
+    @field_validator("covariates")
+    @classmethod
+    def _require_few_covariates(cls, covariates: dict[str, Covariate]) -> dict[str, Covariate]:
+        if len(covariates) > MAX_COVARIATES:
+            raise ValueError(
+                f"{len(covariates):,} are over the limit of {MAX_COVARIATES}. Keep the likeliest to matter"
+            )
+        return covariates
 
     @model_validator(mode="after")
     def _hold_the_paper_to_plain_values(self) -> Self:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from riskmap.arrays import Covariates, Floats, holds_classes
 from riskmap.errors import InputError
-from riskmap.limits import MAX_POINTS, MIN_POINTS
+from riskmap.limits import MAX_COVARIATES, MAX_POINTS, MIN_POINTS
 
 # Width over length of the cloud of points, below which it counts as a line.
 THINNEST_SURVEY = 1e-3
@@ -52,6 +52,13 @@ def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
     return sites
 
 
+def require_few_covariates(count: int) -> None:
+    if count > MAX_COVARIATES:
+        raise InputError(
+            f"{count:,} covariates are over the limit of {MAX_COVARIATES}. Keep the likeliest to matter."
+        )
+
+
 def as_covariates(
     given: Mapping[str, ArrayLike] | None, count: int, like: Covariates | None = None
 ) -> Covariates:
@@ -62,6 +69,7 @@ def as_covariates(
             f"The model's covariates are: {', '.join(like) or 'none'}. Give those and no others, as in "
             "covariates={name: a value for each site}."
         )
+    require_few_covariates(len(columns))
     checked = {}
     for name in like or columns:
         column = np.asarray(columns[name])

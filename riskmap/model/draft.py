@@ -138,7 +138,7 @@ class Drafting:
         spread: Floats | float,
         sizes: Floats | None,
     ) -> tuple[Regression, Effects]:
-        """Generalised least squares. The `effects` so far tell the scatter, and their `sizes` where to start."""
+        """Generalised least squares. The `effects` so far tell the scatter, and `sizes` where to start."""
         readings = self.readings
         left = evidence.mean - effects.expected(readings.coordinates, readings.covariates)
         field, scatter = self.field(Normal(left, evidence.variance), Effects.none())
@@ -149,7 +149,7 @@ class Drafting:
     def _whitened(
         self, evidence: Normal, field: Residuals, scatter: float, mixture: Mixture, spread: Floats | float
     ) -> tuple[Floats, Floats]:
-        """Rows [functions, score] between the sites under the mixture and within each site, and their means."""
+        """Rows [functions, score] between the sites and within each site, and the sites' mean of them."""
         readings, noise = self.readings, evidence.variance + scatter
         columns = np.column_stack([self._design.functions, evidence.mean])
         at_sites = columns

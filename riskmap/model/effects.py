@@ -1,6 +1,6 @@
 """The effects of covariates, by Bayesian regression in which each part has a prior variance of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,6 +23,8 @@ class Effects:
 
     basis: Basis
     weights: Floats
+    fitted: tuple[Covariates, Floats] | None = field(default=None, compare=False, repr=False)
+    """The very columns that it was fitted to, and what `at` gives there, which a fit often asks for."""
 
     @classmethod
     def none(cls, basis: Basis | None = None) -> Self:
@@ -40,6 +42,8 @@ class Effects:
 
     def at(self, sites: Floats, covariates: Covariates) -> Floats:
         """The expected effect in the first column, and its loadings on z in the others."""
+        if self.fitted and covariates is self.fitted[0]:
+            return self.fitted[1].copy()
         result = np.zeros((len(sites), self.weights.shape[1]))
         for rows in slices(len(sites) if self.basis.parts else 0, SITES_AT_ONCE):
             result[rows] = (
@@ -48,6 +52,8 @@ class Effects:
         return result
 
     def expected(self, sites: Floats, covariates: Covariates) -> Floats:
+        if self.fitted and covariates is self.fitted[0]:
+            return self.fitted[1][:, 0].copy()
         return Effects(self.basis, self.weights[:, :1]).at(sites, covariates)[:, 0]
 
 
@@ -55,6 +61,7 @@ class Design(NamedTuple):
     """A basis at the samples, without the functions that are zero at all of them."""
 
     basis: Basis
+    covariates: Covariates
     functions: Floats
     """(samples, functions)"""
     columns: list[slice]
@@ -65,8 +72,8 @@ class Design(NamedTuple):
     @classmethod
     def of(cls, basis: Basis, sites: Floats, covariates: Covariates) -> Self:
         functions = basis.at(sites, covariates)
-        is_seen = functions.any(axis=0)
-        return cls(basis, functions[:, is_seen], basis.columns(), is_seen)
+        is_seen = np.asarray(functions.any(axis=0))
+        return cls(basis, covariates, functions[:, is_seen], basis.columns(), is_seen)
 
     @property
     def blocks(self) -> list[slice]:
@@ -122,11 +129,14 @@ class Regression:
         # No sample informs the other weights, so each keeps its prior.
         weights[unseen, of_seen.shape[1] + np.arange(len(unseen))] = np.sqrt(self._priors[is_kept][unseen])
         parts = [part for part, size in zip(design.basis.parts, self.sizes, strict=True) if size]
-        return Effects(design.basis.with_parts(parts), weights)
+        at_samples = np.zeros((len(design.functions), weights.shape[1]))
+        at_samples[:, : of_seen.shape[1]] = design.functions[:, self._fitted] @ of_seen
+        at_samples += weights[-1]
+        return Effects(design.basis.with_parts(parts), weights, (design.covariates, at_samples))
 
     def loss_without(self, covariate: str) -> float:
-        """The share by which squared errors at new samples would grow without it, if the others made up for it
-        but the covariance stayed as it is. That is Wald's statistic, less twice the degrees of freedom."""
+        """The share by which squared errors at new samples would grow without it, if the others made up for
+        it but the covariance stayed. That is Wald's statistic, less twice the degrees of freedom."""
         is_its = np.array([part.covariate == covariate for part in self._design.basis.parts], bool)
         own = is_its[self._part[self._design.is_seen][self._fitted]]
         covariance, mean = self._root[own] @ self._root[own].T, self._mean[own]

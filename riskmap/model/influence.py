@@ -14,12 +14,12 @@ from riskmap.threads import parallel_list
 
 # A part that explains less of the scores' variance is not worth naming.
 LEAST_SHARE = 0.005
-# A refit takes a sixth as long as a fit, so only so many gains get one, if they seem to be at least this large.
+# A refit takes a sixth as long as a fit, so only so many gains get one, if they seem at least this large.
 MOST_REFITTED, LEAST_REFITTED = 3, 0.005
 
 
 def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str, dict[str, Any]]:
-    """For each covariate, its `skill_gain`, the `shapes` of its effect in the final `draft`, and that effect."""
+    """For each covariate: its `skill_gain`, its effect in the final `draft`, and that effect's `shapes`."""
     drafting, effects, readings = trial.drafting, draft.process.effects, trial.drafting.readings
     least = LEAST_SHARE * drafting.transform.forward(typical).var()
     functions = effects.basis.at(readings.coordinates, readings.covariates)
@@ -36,8 +36,8 @@ def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str
         else 0.0
         for name, found in shapes.items()
     }
-    # That overstates a covariate for which the neighbours could stand in, so the largest are found by refitting,
-    # and the rest scaled to match.
+    # That overstates a covariate for which the neighbours could stand in, so the largest are found by
+    # refitting, and the rest scaled to match.
     largest = sorted((name for name in gains if gains[name] > LEAST_REFITTED), key=lambda name: -gains[name])
     refitted = largest[:MOST_REFITTED]
     found = parallel_list(lambda name: _gain(trial, name, typical), refitted)

@@ -1,8 +1,9 @@
 """Forecasts of the readings from each other, which calibrate a model and tell what an interval teaches."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from riskmap.arrays import Floats, Integers, rows_of
+from riskmap.arrays import Floats, Integers
 from riskmap.kriging.neighbours import left_out_weights
 from riskmap.model.evidence import Normal, shares_of_site, truncated_quantiles, weigh_intervals
 from riskmap.model.process import Process
@@ -27,7 +28,8 @@ def from_other_sites(
     neighbours, weights, variances = left_out_weights(
         process.residual_correlation, readings.places, sites, noise, None if radii is None else radii[first]
     )
-    kriged = np.column_stack([(weights * column[neighbours]).sum(axis=1) for column in columns.T])
+    starts = np.arange(len(sites) + 1) * neighbours.shape[1]
+    kriged = csr_array((weights.ravel(), neighbours.ravel(), starts), (len(sites), len(columns))) @ columns
     left, of_error = columns[sites] - kriged, variances + noise[sites]
     leverage = np.minimum((left[:, 1:] ** 2).sum(axis=1) / of_error, MOST_LEVERAGE)
     growth = leverage / (1 - leverage)
@@ -36,7 +38,7 @@ def from_other_sites(
     spread = process.residual_spread(places)
     mean = process.trend.at(places) + spread * (kriged[:, 0] - growth * left[:, 0])
     variances = spread**2 * (variances + growth * of_error) + process.scatter
-    effects = process.effects.expected(places[site_of], rows_of(readings.covariates, chosen))
+    effects = process.effects.expected(readings.coordinates, readings.covariates)[chosen]
     return Normal(mean[site_of] + effects, variances[site_of])
 
 

@@ -119,7 +119,8 @@ class Likelihood:
 def _standardised(field: Residuals) -> tuple[Residuals, float]:
     """Centred, and in units in which the first column has a variance of one; and the variance that it had."""
     unit = float(field.columns[:, 0].var()) or float(field.noise.mean())
-    return Residuals((field.columns - field.columns.mean(axis=0)) / unit**0.5, field.noise / unit), unit
+    columns = field.informative_columns
+    return Residuals((columns - columns.mean(axis=0)) / unit**0.5, field.noise / unit), unit
 
 
 def _total(states: list[Whitened]) -> float:

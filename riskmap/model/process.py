@@ -38,6 +38,11 @@ class Residuals(NamedTuple):
         return cls(readings.site_sums(weights[:, None] * columns), noise)
 
     @property
+    def informative_columns(self) -> Floats:
+        """Without the last loadings, which are of what no sample shows, and so are zero at all of them."""
+        return self.columns[:, : np.flatnonzero(self.columns.any(axis=0)).max(initial=0) + 1]
+
+    @property
     def scores(self) -> Normal:
         return Normal(self.columns[:, 0], self.noise)
 

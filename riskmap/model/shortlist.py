@@ -1,4 +1,4 @@
-"""The parts of the effects that are worth fitting together, out of the hundreds that many covariates bring."""
+"""The parts of the effects that are worth fitting together, of the hundreds that many covariates bring."""
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Shortlist:
         self._sizes[self._listed] = found
 
     def _given_the_list(self, functions: Floats, response: Floats) -> tuple[Floats, Floats]:
-        """With A the functions on the list and L L' = A'A + T^-1: L^-1 A'X, and what A leaves of the response."""
+        """For the listed functions A, with L L' = A'A + T^-1: L^-1 A'X, and what A leaves of the response."""
         columns = self._columns(np.flatnonzero(self._sizes))
         listed, priors = functions[columns], np.repeat(self._sizes, self._widths)[columns]
         inverse = np.linalg.inv(np.linalg.cholesky(listed @ listed.T + np.diag(1 / priors)))

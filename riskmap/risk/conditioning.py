@@ -31,7 +31,8 @@ class Conditioning:
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
         self.residuals = fit.process.residuals(fit.readings, fit.evidence)
-        self.kriging = kriging_for(fit.process.residual_correlation, fit.readings.places, *self.residuals)
+        columns, noise = self.residuals.informative_columns, self.residuals.noise
+        self.kriging = kriging_for(fit.process.residual_correlation, fit.readings.places, columns, noise)
 
     def __reduce__(self) -> tuple[type, tuple[Fit]]:
         """A factorisation is quicker to redo than to send."""
@@ -42,7 +43,8 @@ class Conditioning:
         kriged, variances = self.kriging.predict(sites)
         spread = prior.spread * np.sqrt(1 + process.trend_error.share)
         kriged *= spread[:, None]
-        loadings = np.subtract(prior.loadings, kriged[:, 1:], out=kriged[:, 1:])
+        loadings = prior.loadings.copy()
+        loadings[:, : kriged.shape[1] - 1] -= kriged[:, 1:]
         nugget = process.residual_correlation.nugget
         # Only at a plain sample does the kriging variance fall below the nugget, so few need looking up.
         may_be_sampled = (variances < 0.9 * nugget) | self.residuals.noise.any()
