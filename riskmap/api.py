@@ -36,7 +36,8 @@ def fit(
 ) -> "Model":
     """Fit the model to `values` (n,) measured at planar `coordinates` (n, 2).
 
-    `covariates` has a column (n,) for each name: numbers, or text, booleans or categories for classes.
+    `covariates` has a column (n,) for each name: numbers, dates, or text, booleans or categories for classes.
+    NaN or None is a gap, where the covariate's effect is unknown and the spread wider.
     The model then needs the same names wherever it is asked about sites.
 
     The settings are the config's `model.*` and `bandwidth.*`. `threads` caps the cores that the fit and

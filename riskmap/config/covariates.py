@@ -1,6 +1,7 @@
 """What a user may say about one covariate."""
 
 import math
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from riskmap.formats.dates import ORDERS, iso_date
 from riskmap.formats.sources import DecimalMark, Encoding, PointSource, Separator, as_list
 
 Kind = Literal["raster", "polygons", "distance", "column"]
@@ -21,10 +23,13 @@ Kind = Literal["raster", "polygons", "distance", "column"]
 FILE_KEYS = set(PointSource.model_fields) - {"path"}
 """Any message about a file of features may advise one of these."""
 _KINDS: dict[Kind, tuple[str, set[str]]] = {
-    "raster": ("a raster", {"path", "variable", "band", "classes", "nodata", "crs"}),
-    "polygons": ("polygons", {"path", "field", "classes", "nodata", "crs", "layer", "encoding", "decimal"}),
+    "raster": ("a raster", {"path", "variable", "band", "classes", "nodata", "missing", "crs"}),
+    "polygons": (
+        "polygons",
+        {"path", "field", "classes", "nodata", "missing", "crs", "layer", "encoding", "decimal"},
+    ),
     "distance": ("a distance", {"distance_to", *FILE_KEYS}),
-    "column": ("a column", {"column", "at", "classes", "nodata"}),
+    "column": ("a column", {"column", "at", "classes", "nodata", "missing"}),
 }
 
 
@@ -48,9 +53,16 @@ class Covariate(BaseModel):
         None,
         description="Whether the values are classes and not amounts. Default: only those of polygons are.",
     )
-    at: float | str | None = Field(None, description="The value of a column that maps are drawn for.")
+    at: float | date | str | None = Field(
+        None, description="The number, class or date of a column that maps are drawn for."
+    )
     nodata: Annotated[list[float], BeforeValidator(as_list)] = Field(
         [], description="A number that means no value, such as -9999, or a list."
+    )
+    missing: Literal["unknown", "empty"] | None = Field(
+        None,
+        description="Where it has no value, `unknown` maps with a wider spread, and `empty` does not map. "
+        "Default: `unknown` if a sample lacks it.",
     )
     crs: str | None = Field(None, description="The CRS of a file that carries none. Default: the data's.")
     layer: str | None = Field(None, description="The layer of a vector file, if there are several.")
@@ -83,7 +95,8 @@ class Covariate(BaseModel):
 
     @field_validator("at", mode="before")
     @classmethod
-    def _read_as_class_or_number(cls, given: Any, info: ValidationInfo) -> Any:
+    def _read_as_class_number_or_date(cls, given: Any, info: ValidationInfo) -> Any:
+        given = str(given) if isinstance(given, date) else given
         if given is None or (info.data.get("classes") and not isinstance(given, list | dict)):
             return given
         try:
@@ -91,7 +104,14 @@ class Covariate(BaseModel):
                 return number
         except (TypeError, ValueError):
             pass
-        raise ValueError(f"{given!r} is not a number such as 2.5. If it is a class, add `classes: true`")
+        days = {iso_date(str(given), order) for order in ORDERS} - {None}
+        if len(days) == 1:
+            # A month stands for its first day, and a time of day is left out.
+            return date.fromisoformat(f"{days.pop()}-01"[: len("2024-04-01")])
+        raise ValueError(
+            f"{given!r} is not a number such as 2.5, nor a date such as 2024-04-01. "
+            "If it is a class, add `classes: true`"
+        )
 
     @model_validator(mode="after")
     def _require_one_source(self) -> Self:

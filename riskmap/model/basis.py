@@ -1,13 +1,14 @@
 """Covariates as a few functions of a place and what is there, whose weighted sum is their effect."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Flags, Floats, holds_classes
+from riskmap.arrays import Covariates, Flags, Floats, as_numbers, gaps_in, holds_classes, holds_days
+from riskmap.errors import InputError
 
-Shape = Literal["classes", "linear", "curve", "steep_low", "steep_high", "varying"]
+Shape = Literal["classes", "linear", "curve", "steep_low", "steep_high", "varying", "season", "gap"]
 
 QUANTILES = 41
 CURVE_WAVES = 5
@@ -22,6 +23,8 @@ STEEP_PEAK = 3.0
 UNKNOWN_ENDS = {"steep_low": slice(0, 1), "steep_high": slice(1, 2)}
 # Beyond the samples' range, an effect goes on at its slope over this outer share of that range.
 OUTER_SHARE = 0.4
+DAYS_A_YEAR = 365.2425
+SEASON_WAVES = 2
 
 
 class Part(NamedTuple):
@@ -34,31 +37,34 @@ class Part(NamedTuple):
 @dataclass(frozen=True)
 class Basis:
     """The last functions of a part are zero at every sample, and stand for what no sample shows: an unseen
-    class, or the distance beyond the samples' range. Their weights are unknown, and add to the spread."""
+    class, or the distance beyond the samples' range. Their weights are unknown, and add to the spread.
+
+    In a gap, each function has its mean over the samples. The part `gap` is how such places differ from the
+    others on average, and `gaps.py` has how they differ from each other."""
 
     levels: dict[str, np.ndarray]
-    """For each covariate, the samples' classes or even quantiles of their numbers."""
+    """For each covariate, the samples' classes or even quantiles of their numbers or dates."""
     box: Floats
     """[x, y, 1] @ box puts the samples in the unit square."""
     parts: tuple[Part, ...]
     reach: float = 1.0
     """How far effects go on beyond the samples' range before they slow down, in widths of that range."""
+    shares: dict[str, Floats] = field(default_factory=dict)
+    """For each covariate, the share of the samples that each of its levels stands for."""
 
     @classmethod
     def of(cls, coordinates: Floats, covariates: Covariates) -> Self:
-        levels, parts = {}, []
-        for name, column in covariates.items():
-            shapes: tuple[Shape, ...]
-            if holds_classes(column):
-                classes, counts = np.unique(column, return_counts=True)
-                levels[name], shapes = np.sort(classes[np.argsort(-counts)[:MOST_CLASSES]]), ("classes",)
-            else:
-                levels[name] = np.quantile(column, np.linspace(0, 1, QUANTILES))
-                shapes = ("linear", "curve", "steep_low", "steep_high", "varying")
-            parts += [Part(name, shape) for shape in shapes if len(np.unique(levels[name])) > 1]
+        levels = {name: _levels_of(column) for name, column in covariates.items()}
+        shares = {name: level_shares(column, levels[name]) for name, column in covariates.items()}
+        parts = [
+            Part(name, shape)
+            for name, column in covariates.items()
+            for shape in _shapes_for(column, levels[name])
+        ]
         axes = np.linalg.eigh(np.cov(coordinates.T))[1]
         along = coordinates @ axes
-        return cls(levels, np.vstack([axes, -along.min(axis=0)]) / np.ptp(along, axis=0), tuple(parts))
+        box = np.vstack([axes, -along.min(axis=0)]) / np.ptp(along, axis=0)
+        return cls(levels, box, tuple(parts), shares=shares)
 
     def with_parts(self, parts: list[Part]) -> "Basis":
         return replace(self, parts=tuple(parts))
@@ -74,23 +80,53 @@ class Basis:
         return list(map(slice, ends, ends[1:]))
 
     def beyond_the_samples(self, covariates: Covariates, count: int) -> Flags:
-        """Where a covariate with an effect has an unseen class, or a number outside the samples' range."""
+        """Where a covariate with an effect has an unseen class, or a number outside the samples' range.
+
+        A gap is neither.
+        """
         beyond = np.zeros(count, bool)
-        for name in {part.covariate for part in self.parts}:
+        for name in {part.covariate for part in self.parts if part.shape != "gap"}:
             column, levels = covariates[name], self.levels[name]
-            beyond |= (
-                ~np.isin(column, levels) if holds_classes(levels) else _excess(column, levels).any(axis=0)
-            )
+            if holds_classes(levels):
+                beyond |= ~np.isin(column, levels) & ~gaps_in(column)
+            else:
+                beyond |= (_excess(as_numbers(column), as_numbers(levels)) > 0).any(axis=0)
         return beyond
 
     def _blocks(self, sites: Floats, covariates: Covariates) -> list[Floats]:
-        return [self._block(shape, sites, covariates[name], self.levels[name]) for name, shape in self.parts]
+        gaps = {name: gaps_in(covariates[name]) for name in {part.covariate for part in self.parts}}
+        return [
+            self._part(part, sites, covariates[part.covariate], gaps[part.covariate]) for part in self.parts
+        ]
+
+    def _part(self, part: Part, sites: Floats, column: np.ndarray, gaps: Flags) -> Floats:
+        name, shape = part
+        if shape == "gap":
+            return gaps[None].astype(float)
+        levels = self.levels[name]
+        if holds_days(column) != holds_days(levels) and not gaps.all():
+            raise InputError(
+                f"The model was fitted to {name} as {'dates' if holds_days(levels) else 'numbers'}. Give it "
+                f"in the same way in every file, and in covariates.{name}.at."
+            )
+        column, levels = as_numbers(column), as_numbers(levels)
+        if not gaps.any():
+            return self._block(shape, sites, column, levels)
+        functions = self._block(shape, sites, np.where(gaps, levels[0], column), levels)
+        if shape == "varying":
+            # It is in proportion to the covariate's distance from its mean.
+            functions[:, gaps] = 0
+        else:
+            functions[:, gaps] = (self._block(shape, sites, levels, levels) @ self.shares[name])[:, None]
+        return functions
 
     def _block(self, shape: Shape, sites: Floats, column: np.ndarray, levels: np.ndarray) -> Floats:
         if shape == "classes":
             found = np.searchsorted(levels, column).clip(0, len(levels) - 1)
             found[levels[found] != column] = len(levels)
             return (np.arange(len(levels) + 1)[:, None] == found).astype(float)
+        if shape == "season":
+            return _season(column, levels)
         if shape != "varying":
             # An effect that goes on is less sure than one that levels off.
             unknown = _excess(column, levels)[UNKNOWN_ENDS.get(shape, slice(None))] * (1 + self.reach / 2)
@@ -116,6 +152,55 @@ class Basis:
                 slowed = self.reach * np.arcsinh(distance[beyond] / self.reach)
                 functions[:, beyond] += np.outer((at_end - at_inner) / OUTER_SHARE, slowed)
         return functions
+
+
+def level_shares(column: np.ndarray, levels: np.ndarray) -> Floats:
+    """The share of the column's known entries that is nearest to each of the levels."""
+    known = column[~gaps_in(column)]
+    if holds_classes(levels):
+        nearest = np.searchsorted(levels, known[np.isin(known, levels)])
+    else:
+        numbers = as_numbers(levels)
+        nearest = np.searchsorted((numbers[1:] + numbers[:-1]) / 2, as_numbers(known))
+    return np.bincount(nearest, minlength=len(levels)) / max(len(nearest), 1)
+
+
+def _levels_of(column: np.ndarray) -> np.ndarray:
+    known = column[~gaps_in(column)]
+    if not len(known):
+        # A fold of a validation may leave out every sample that has the covariate.
+        return np.zeros(1, column.dtype)
+    if holds_classes(column):
+        classes, counts = np.unique(known, return_counts=True)
+        return np.sort(classes[np.argsort(-counts)[:MOST_CLASSES]])
+    quantiles = np.quantile(as_numbers(known), np.linspace(0, 1, QUANTILES))
+    return quantiles.round().astype(np.int64).astype(column.dtype) if holds_days(column) else quantiles
+
+
+def _shapes_for(column: np.ndarray, levels: np.ndarray) -> list[Shape]:
+    shapes: list[Shape] = []
+    if len(np.unique(levels)) > 1:
+        if holds_classes(column):
+            shapes.append("classes")
+        else:
+            shapes += ["linear", "curve", "steep_low", "steep_high", "varying"]
+        if holds_days(column):
+            shapes.append("season")
+    if 0 < gaps_in(column).sum() < len(column):
+        shapes.append("gap")
+    return shapes
+
+
+def _season(days: Floats, levels: Floats) -> Floats:
+    """Waves of a year and of half a year.
+
+    Only a second year can tell a season from a trend, so the waves fade as the samples' dates span less.
+    """
+    years = (levels[-1] - levels[0]) / DAYS_A_YEAR
+    strength = years**4 / (1 + years**4)
+    cycles = np.arange(1, SEASON_WAVES + 1)[:, None]
+    angles = 2 * np.pi / DAYS_A_YEAR * cycles * days
+    return strength * np.vstack([np.cos(angles) / cycles, np.sin(angles) / cycles])
 
 
 def _within_range(shape: Shape, column: Floats, levels: Floats) -> Floats:

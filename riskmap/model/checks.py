@@ -1,11 +1,13 @@
 """What a set of samples must offer before a map can be made of it."""
 
 from collections.abc import Mapping
+from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskmap.arrays import Covariates, Floats, holds_classes
+from riskmap.arrays import DAYS, Covariates, Floats, gaps_in, holds_classes, holds_days
 from riskmap.errors import InputError
 from riskmap.limits import MAX_POINTS, MIN_POINTS
 
@@ -55,7 +57,7 @@ def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
 def as_covariates(
     given: Mapping[str, ArrayLike] | None, count: int, like: Covariates | None = None
 ) -> Covariates:
-    """Columns of floats, or of text for classes. `like` are a model's own, which they must match."""
+    """Columns of numbers, classes or dates, with gaps. `like` are a model's own, which they must match."""
     columns = {} if given is None else {str(name): column for name, column in given.items()}
     if like is not None and columns.keys() != like.keys():
         raise InputError(
@@ -64,30 +66,70 @@ def as_covariates(
         )
     checked = {}
     for name in like or columns:
-        column = np.asarray(columns[name])
-        entries = column.tolist() if column.ndim == 1 and column.dtype.kind not in "iuf" else []
-        if like:
-            is_classes = holds_classes(like[name])
-        else:
-            is_category = str(getattr(columns[name], "dtype", "")) == "category"
-            is_classes = is_category or any(isinstance(entry, str | bytes | bool) for entry in entries)
+        kind = _kind_of(like[name] if like else columns[name])
         try:
-            checked[name] = np.array([*map(_class_name, column)], str) if is_classes else column.astype(float)
+            column = _as_column(columns[name], kind)
         except (TypeError, ValueError):
-            checked[name] = np.array(np.nan)
-        if checked[name].shape != (count,) or not (is_classes or np.isfinite(checked[name]).all()):
-            kind = "classes" if is_classes else "finite numbers"
+            column = None
+        if column is None or column.shape != (count,):
             raise InputError(
-                f"The covariate {name!r} must be {count} {kind}, one for each site, with none missing."
+                f"The covariate {name!r} must be {count} {kind}, one for each site. "
+                "Give NaN or None where one is missing."
             )
+        if not like and gaps_in(column).all():
+            raise InputError(f"The covariate {name!r} is missing at every sample. Leave it out.")
+        checked[name] = column
     return checked
+
+
+def _kind_of(given: ArrayLike) -> str:
+    column = np.asarray(given)
+    if holds_classes(column) or str(getattr(given, "dtype", "")) == "category":
+        return "classes"
+    entries = column.tolist() if column.ndim == 1 and column.dtype.kind not in "iufM" else []
+    if holds_days(column) or any(isinstance(entry, date | np.datetime64) for entry in entries):
+        return "dates"
+    return "classes" if any(isinstance(entry, str | bytes | bool) for entry in entries) else "finite numbers"
+
+
+def _as_column(given: ArrayLike, kind: str) -> np.ndarray:
+    """Raises TypeError or ValueError if the entries are not of that kind."""
+    column = np.asarray(given)
+    if kind == "classes":
+        # Among text, NumPy would turn NaN into a class called "nan".
+        entries = np.asarray(given, dtype=object) if holds_classes(column) else column
+        return np.array([*map(_class_name, entries)], str)
+    if kind == "dates":
+        return column.astype(DAYS) if holds_days(column) else np.array([*map(_day, column)], DAYS)
+    if holds_days(column):
+        raise TypeError("dates are not numbers")
+    if column.dtype == object:
+        column = np.array([np.nan if _is_gap(entry) else entry for entry in column])
+    numbers = column.astype(float)
+    if np.isinf(numbers).any():
+        raise ValueError("infinite")
+    return numbers
+
+
+def _is_gap(entry: Any) -> bool:
+    try:
+        return entry is None or bool(entry != entry)
+    except TypeError:  # The NA of pandas is neither equal nor unequal to itself.
+        return True
 
 
 def _class_name(entry: object) -> str:
     """3 and 3.0 are one class."""
-    if entry is None or entry != entry:
-        raise ValueError("missing")
+    if _is_gap(entry):
+        return ""
     return str(entry).removesuffix(".0") if isinstance(entry, float | np.floating) else str(entry)
+
+
+def _day(entry: object) -> np.datetime64:
+    """From a date, a time or their ISO text. A number is refused, since it could count anything."""
+    if _is_gap(entry) or entry == "":
+        return np.datetime64("NaT")
+    return np.datetime64(date.fromisoformat(str(entry)[: len("2024-04-01")]))
 
 
 def require_residuals(hat: Floats) -> None:

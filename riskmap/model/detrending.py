@@ -14,6 +14,7 @@ from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
 from riskmap.model.draft import Draft, Drafting
 from riskmap.model.evidence import Normal
+from riskmap.model.gaps import GapNoise
 from riskmap.model.left_out import from_other_sites
 from riskmap.model.process import Process, TrendError
 from riskmap.model.settings import Settings
@@ -107,6 +108,7 @@ def _expected_levels(drafting: Drafting, draft: Draft, field: Normal) -> Floats:
         first = np.searchsorted(readings.site, noisy)
         mean, variance = from_other_sites(process, readings, draft.evidence, first)
         mean -= process.effects.expected(readings.coordinates, readings.covariates)[first]
+        variance -= GapNoise.of(process.effects, readings).total[first]
         noise = field.variance[noisy]
         levels[noisy] += (mean - levels[noisy]) * noise / (noise + variance - process.scatter)
     return levels

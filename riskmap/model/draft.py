@@ -8,6 +8,7 @@ from riskmap.arrays import Floats
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Effects, regress
 from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
+from riskmap.model.gaps import with_own_gap_noise
 from riskmap.model.left_out import propagate
 from riskmap.model.likelihood import Likelihood, Mixture
 from riskmap.model.process import Process, Residuals, TrendError
@@ -60,7 +61,8 @@ class Drafting:
         """What the readings say of each site once the effects are taken out, and their scatter there."""
         readings = self.readings
         expected = effects.expected(readings.coordinates, readings.covariates)
-        scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, evidence.variance))
+        noise = with_own_gap_noise(evidence, effects, readings).variance
+        scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, noise))
         return Residuals.of(readings, evidence, effects, scatter), scatter
 
     def _first_evidence(self, typical: Floats) -> Normal:
@@ -80,7 +82,8 @@ class Drafting:
         field, scatter = self.field(evidence, effects)
         mixture = self.likelihood.maximise(field, start, spread, anisotropic)
         if self.basis.parts:
-            effects = self._effects(evidence, field, scatter, mixture, spread)
+            blurred = with_own_gap_noise(evidence, effects, self.readings)
+            effects = self._effects(blurred, field, scatter, mixture, spread)
             field, scatter = self.field(evidence, effects)
         share = LEAST_TREND_SHARE + mixture.trend_variances[1:].sum() / mixture.sill
         process = Process(

@@ -16,6 +16,8 @@ PRIOR_CHANCE = {
     "steep_low": 0.1,
     "steep_high": 0.1,
     "varying": 0.15,
+    "season": 0.5,
+    "gap": 0.5,
 }
 # The variances that it may then have, as shares of the response's, and equally likely.
 SIZES = np.geomspace(0.003, 1, 11)

@@ -11,6 +11,7 @@ from riskmap.arrays import Covariates, Flags, Floats
 from riskmap.messages import Message
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
+from riskmap.model.gaps import gap_variance
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.strays import Strays
@@ -30,6 +31,8 @@ class Prior(NamedTuple):
     """By which covariates widen a forecast."""
     variance: Floats
     """Of a reading about the mean."""
+    gap_variance: Floats
+    """Of the effects of the covariates that a site lacks."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,10 @@ class Fit:
         process = self.process
         effects, spread = process.effects.at(sites, covariates), process.spread(sites)
         loadings, factor = effects[:, 1:], self.calibration.relative_spread(sites, covariates)
-        variance = factor**2 * (spread**2 + np.einsum("sk,sk->s", loadings, loadings) + process.scatter)
-        return Prior(process.trend.at(sites) + effects[:, 0], spread, loadings, factor, variance)
+        of_weights = np.einsum("sk,sk->s", loadings, loadings)
+        of_gaps = gap_variance(process.effects, self.readings, covariates, len(sites))
+        variance = factor**2 * (spread**2 + of_weights + process.scatter + of_gaps)
+        return Prior(process.trend.at(sites) + effects[:, 0], spread, loadings, factor, variance, of_gaps)
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -5,6 +5,7 @@ import numpy as np
 from riskmap.arrays import Floats, Integers, rows_of
 from riskmap.kriging.neighbours import left_out_weights
 from riskmap.model.evidence import Normal, shares_of_site, truncated_quantiles, weigh_intervals
+from riskmap.model.gaps import GapNoise
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 
@@ -37,7 +38,8 @@ def from_other_sites(
     mean = process.trend.at(places) + spread * (kriged[:, 0] - growth * left[:, 0])
     variances = spread**2 * (variances + growth * of_error) + process.scatter
     effects = process.effects.expected(places[site_of], rows_of(readings.covariates, chosen))
-    return Normal(mean[site_of] + effects, variances[site_of])
+    of_gaps = GapNoise.of(process.effects, readings).total[chosen]
+    return Normal(mean[site_of] + effects, variances[site_of] + of_gaps)
 
 
 def from_other_readings(process: Process, readings: Readings, evidence: Normal, chosen: Integers) -> Normal:
@@ -46,12 +48,13 @@ def from_other_readings(process: Process, readings: Readings, evidence: Normal, 
     if not readings.has_repeats:
         return forecast
     effects = process.effects.expected(readings.coordinates, readings.covariates)
-    weights, noise = shares_of_site(readings, evidence.variance + process.scatter)
+    scatter = process.scatter + GapNoise.of(process.effects, readings).own
+    weights, noise = shares_of_site(readings, evidence.variance + scatter)
     weighted, site = weights * (evidence.mean - effects), readings.site[chosen]
-    from_field, at_site = 1 / (forecast.variance - process.scatter), (1 - weights[chosen]) / noise[site]
+    from_field, at_site = 1 / (forecast.variance - scatter[chosen]), (1 - weights[chosen]) / noise[site]
     total = (readings.site_sums(weighted)[site] - weighted[chosen]) / noise[site] + at_site * effects[chosen]
     precision = from_field + at_site
-    return Normal((from_field * forecast.mean + total) / precision, 1 / precision + process.scatter)
+    return Normal((from_field * forecast.mean + total) / precision, 1 / precision + scatter[chosen])
 
 
 def propagate(process: Process, readings: Readings, bounds: Floats, evidence: Normal, sweeps: int) -> Normal:

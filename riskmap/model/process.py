@@ -10,6 +10,7 @@ from riskmap.arrays import Floats
 from riskmap.kriging.correlation import Correlation, anisotropy_matrix, stretch_of
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal, shares_of_site
+from riskmap.model.gaps import GapNoise
 from riskmap.model.readings import Readings
 from riskmap.model.surface import Surface
 
@@ -32,7 +33,9 @@ class Residuals(NamedTuple):
     @classmethod
     def of(cls, readings: Readings, evidence: Normal, effects: Effects, scatter: float) -> Self:
         """The effects are taken out of each reading, and a site's readings averaged by their precision."""
-        weights, noise = shares_of_site(readings, evidence.variance + scatter)
+        gaps = GapNoise.of(effects, readings)
+        weights, noise = shares_of_site(readings, evidence.variance + scatter + gaps.own)
+        noise = noise + readings.site_sums(weights * gaps.shared)
         columns = effects.at(readings.coordinates, readings.covariates)
         columns[:, 0] = evidence.mean - columns[:, 0]
         return cls(readings.site_sums(weights[:, None] * columns), noise)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Flags, Floats, Integers, rows_of
+from riskmap.arrays import Covariates, Flags, Floats, Integers, entry_codes, rows_of
 from riskmap.kriging.neighbours import distinct_places
 
 # In a summary of the area, no site counts for more than this many times the usual number of visits.
@@ -96,7 +96,7 @@ class Readings:
 
     def merged(self) -> "Readings":
         """With the mean of the plain values that have the same site and covariates."""
-        keys = np.rec.fromarrays([self.site, *self.covariates.values()])
+        keys = np.rec.fromarrays([self.site, *map(entry_codes, self.covariates.values())])
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         # Averaging the differences leaves a repeated value exactly as it was.
         means = self.low[first] + np.bincount(group, self.low - self.low[first][group]) / np.bincount(group)

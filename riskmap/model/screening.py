@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from riskmap.arrays import Flags
+from riskmap.arrays import Flags, same_entries
 from riskmap.kriging.neighbours import local_spacing
 from riskmap.limits import MIN_POINTS
 from riskmap.model.readings import Readings
@@ -33,7 +33,7 @@ def near_copies(readings: Readings) -> Flags:
     _, level, ties = np.unique(readings.middle, return_inverse=True, return_counts=True)
     same, almost = np.ones(others.shape, bool), np.abs(level[others] - level[:, None]) == 1
     for column in (readings.low, readings.high, *readings.covariates.values()):
-        same &= column[others] == column[:, None]
+        same &= same_entries(column[others], column[:, None])
     earlier = readings.site[others] < readings.site[:, None]
     gaps /= local_spacing(readings.places)[readings.site, None]
     near = gaps < COPY_REACHES[0]

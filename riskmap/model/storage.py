@@ -6,11 +6,11 @@ from typing import Any, get_args
 
 import numpy as np
 
-from riskmap.arrays import holds_classes
+from riskmap.arrays import DAYS, gaps_in, holds_classes
 from riskmap.codes import Code
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
 from riskmap.messages import Message
-from riskmap.model.basis import Basis, Part, Shape
+from riskmap.model.basis import Basis, Part, Shape, level_shares
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Account, Calibration, Fit
@@ -72,7 +72,9 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     for name, one in effects.items():
         arrays |= {name: one.weights, f"{name}_box": one.basis.box}
     for number, (name, column) in enumerate(readings.covariates.items()):
-        arrays |= {f"covariate_{number}": column, f"levels_{number}": process.effects.basis.levels[name]}
+        arrays[f"covariate_{number}"] = column
+        arrays[f"levels_{number}"] = process.effects.basis.levels[name]
+        arrays[f"shares_{number}"] = process.effects.basis.shares[name]
     return arrays
 
 
@@ -95,7 +97,7 @@ def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def from_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """There, effects ended with the samples' range, joint replicates resampled the pool, a wild value
-    counted only near itself, a logarithm had no end, and messages had no codes."""
+    counted only near itself, a logarithm had no end, messages had no codes, and covariates had no gaps."""
     words = json.loads(str(arrays["description"]))
     words |= {
         "messages": [Message(Code.EARLIER_WARNING, "warning", text).to_json() for text in words["warnings"]],
@@ -104,7 +106,11 @@ def from_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         "strays": [],
         "reaches": {"effects": 0, "variance_effects": 0},
     }
-    return {**arrays, "description": np.array(json.dumps(words))}
+    shares = {
+        f"shares_{number}": level_shares(arrays[f"covariate_{number}"], arrays[f"levels_{number}"])
+        for number in range(len(words["covariates"]))
+    }
+    return {**arrays, **shares, "description": np.array(json.dumps(words))}
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
@@ -201,7 +207,12 @@ class _Stored:
         _require(all(part.shape in get_args(Shape) for part in parts), name)
         reach = float(self.words["reaches"][name])
         _require(0 <= reach < np.inf, name)
-        basis = Basis(self._columns("levels", None), self.numbers(f"{name}_box", 3, 2), parts, reach)
+        levels = self._columns("levels", None)
+        shares = {
+            covariate: self.numbers(f"shares_{number}", len(own))
+            for number, (covariate, own) in enumerate(levels.items())
+        }
+        basis = Basis(levels, self.numbers(f"{name}_box", 3, 2), parts, reach, shares)
         functions = sum(columns.stop - columns.start for columns in basis.columns())
         return Effects(basis, self.numbers(name, functions + 1, None, least=1))
 
@@ -209,8 +220,12 @@ class _Stored:
         columns = {}
         for number, name in enumerate(self.words["covariates"]):
             column = self._arrays[key := f"{kind}_{number}"]
-            columns[name] = column if holds_classes(column) else self.numbers(key, length, least=1)
-            _require(column.shape == (length or column.size,), key)
+            if not holds_classes(column):
+                column = column if column.dtype == DAYS else np.asarray(column, dtype=float)
+                may_be_gap = gaps_in(column) & (kind == "covariate")
+                _require((np.isfinite(column) | may_be_gap).all(), key)
+            _require(column.size > 0 and column.shape == (length or column.size,), key)
+            columns[name] = column
         return columns
 
 

@@ -61,7 +61,9 @@ def find_candidates(job: Job, grid: Grid, cells: Places) -> Candidates:
     settings, survey, frame = job.config.plan, job.survey, job.survey.frame
     file, places = None, cells
     if settings.candidates:
-        file = read_targets(settings.candidates, frame, survey.planar, job.config.data, job.sources)
+        file = read_targets(
+            settings.candidates, frame, survey.planar, job.config.data, job.sources, job.sampled_covariates
+        )
         check_classes(job, file.covariates, "among the candidates")
         places, coordinates = Places(file.planar, file.covariates), file.coordinates
     else:

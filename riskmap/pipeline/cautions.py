@@ -1,12 +1,14 @@
 """What a reader should know before acting on the probabilities, in plain words."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Floats, holds_classes
+from riskmap.arrays import Covariates, Floats, gaps_in, holds_classes, holds_days
 from riskmap.codes import Code
 from riskmap.config.schema import Output, label
+from riskmap.errors import InputError
 from riskmap.formats.columns import listing
 from riskmap.inputs.measured.repeats import statistic_name
 from riskmap.inputs.measured.survey import surely_past
@@ -143,6 +145,16 @@ def check_skill(thresholds: Sequence[float], skills: Sequence[float | None]) -> 
 def check_at_values(job: Job) -> None:
     for name, covariate in job.sources.covariates.items():
         at, sampled = covariate.at, job.sampled_covariates[name]
+        sampled = sampled[~gaps_in(sampled)]
+        if at is not None and isinstance(at, date) != holds_days(sampled):
+            wanted = "a date such as 2024-04-01" if holds_days(sampled) else "a number"
+            raise InputError(f"covariates.{name}.at is unlike the model's samples. Set it to {wanted}.")
+        if isinstance(at, date) and not sampled.min() <= np.datetime64(at) <= sampled.max():
+            say(
+                Code.DOUBTFUL_COVARIATE,
+                f"covariates.{name}.at is {at}, but the samples run from {sampled.min()} to {sampled.max()}. "
+                "The map assumes that their trend goes on. A date between those needs no such assumption.",
+            )
         if isinstance(at, float) and not sampled.min() <= at <= sampled.max():
             say(
                 Code.DOUBTFUL_COVARIATE,
@@ -155,11 +167,14 @@ def check_classes(job: Job, covariates: Covariates, where: str) -> None:
     """A slip in spelling makes a new class too."""
     sampled = job.sampled_covariates
     for name, column in covariates.items():
-        if holds_classes(column) and (unseen := np.setdiff1d(column, sampled[name]).tolist()):
+        if not holds_classes(column):
+            continue
+        seen = np.unique(sampled[name][~gaps_in(sampled[name])])
+        if unseen := np.setdiff1d(column[~gaps_in(column)], seen).tolist():
             say(
                 Code.DOUBTFUL_COVARIATE,
                 f"covariates.{name} has classes {where} that no sample has, so their effect is unknown: "
-                f"{listing(unseen)}. The samples have {listing(np.unique(sampled[name]).tolist())}.",
+                f"{listing(unseen)}. The samples have {listing(seen.tolist())}.",
             )
 
 

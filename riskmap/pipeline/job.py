@@ -58,7 +58,7 @@ class Job:
         """The one value that each column has on a map, such as "depth = 30", if there are any."""
         given = {name: covariate.at for name, covariate in self.sources.covariates.items()}
         return ", ".join(
-            f"{name} = {at if isinstance(at, str) else label(at)}"
+            f"{name} = {label(at) if isinstance(at, float) else at}"
             for name, at in given.items()
             if at is not None
         )

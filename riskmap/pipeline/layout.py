@@ -12,6 +12,7 @@ from riskmap.formats.sources import PolygonSource
 from riskmap.geo.crs import Frame, parse_crs
 from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
+from riskmap.inputs.covariates.gaps import needed_among, tell_unknown
 from riskmap.inputs.covariates.values import having_all
 from riskmap.inputs.wanted.grid_plan import plan_grid
 from riskmap.inputs.wanted.polygons import Polygons, read_polygons
@@ -26,7 +27,7 @@ from riskmap.risk.support import Support
 @dataclass(frozen=True)
 class Layout:
     grid: Grid
-    """Each mapped cell has all covariates, which `covariates_of` gives."""
+    """`covariates_of` gives the covariates of its mapped cells."""
     mask: Polygons | None
     sites: Floats | None = None
     """The planar centres of all mapped cells. Only joint replicates need them at once."""
@@ -91,20 +92,27 @@ def shared_weights(job: Job, grid: Grid, zones: Polygons | None) -> ZoneWeights:
 
 
 def _with_covariates(grid: Grid, job: Job) -> Grid:
-    """A cell that lacks one is not mapped, and so counts in no area or zone."""
+    """A cell that lacks one that it needs is not mapped, and so counts in no area or zone."""
     if not job.sources.covariates:
         return grid
     sources, whole = job.sources, job.sources.at_cells(grid)
     found = {name: values[grid.mapped] for name, values in whole.items()}
-    sources.require_some(found, "cell of the map")
-    covered = replace(grid, mapped=having_all(whole, grid.mapped), covariates=whole)
-    if lacking := [f"covariates.{name}" for name, values in found.items() if values.missing.any()]:
+    needed = needed_among(found, sources.covariates, job.sampled_covariates)
+    sources.require_together(needed, "cell of the map")
+    mapped = having_all({name: whole[name] for name in needed}, grid.mapped)
+    covered = replace(grid, mapped=mapped, covariates=whole)
+    if lacking := [name for name, values in needed.items() if values.missing.any()]:
+        settings = [f"covariates.{name}" for name in lacking]
         say(
             Code.MISSING_COVARIATE,
             f"{grid.mapped_count - covered.mapped_count:,} of the map's {grid.mapped_count:,} cells have no "
-            f"value of {' or '.join(lacking)} at or near them. They are left empty, and count in no area "
-            "or zone.",
+            f"value of {' or '.join(settings)} at or near them. They are left empty, and count in no area "
+            f"or zone. To map them with a wider spread, set `missing: unknown` for {' and '.join(lacking)}.",
+            matters=any(sources.covariates[name].missing is None for name in lacking),
         )
+    for name, values in whole.items():
+        if name not in needed and (count := int(values[mapped].missing.sum())):
+            tell_unknown(name, f"{count:,} of the {covered.mapped_count:,} mapped cells")
     if job.mapped_for:
         say(Code.JOB, f"The map is for {job.mapped_for}.")
         check_at_values(job)

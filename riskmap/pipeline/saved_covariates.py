@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from riskmap.arrays import holds_classes
+from riskmap.arrays import gaps_in, holds_classes
 from riskmap.codes import Code
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
@@ -65,8 +65,8 @@ def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel) -> Sour
 
 
 def _recorded(covariate: Covariate) -> dict[str, Any]:
-    """A file counts by its content. `at` has no part in a fit."""
-    settings = covariate.model_dump(mode="json", exclude={"at", "classes"}, exclude_defaults=True)
+    """A file counts by its content. `at` and `missing` have no part in a fit."""
+    settings = covariate.model_dump(mode="json", exclude={"at", "missing", "classes"}, exclude_defaults=True)
     if covariate.file:
         settings["path" if covariate.path else "distance_to"] = _fingerprint(covariate.file)
     return settings | {"classes": covariate.holds_classes}
@@ -89,5 +89,6 @@ def _fingerprint(path: Path) -> str | None:
 
 
 def _count_changed(values: Values, fitted: np.ndarray) -> int:
-    now, then = values[~values.missing].column(), fitted[~values.missing]
-    return len(fitted) - int(np.sum(now == then if values.are_classes else np.isclose(now, then, rtol=1e-6)))
+    now = values.column()
+    is_same = now == fitted if values.are_classes else np.isclose(now, fitted, rtol=1e-6)
+    return int(np.sum(~is_same & ~(values.missing & gaps_in(fitted))))

@@ -1,7 +1,8 @@
 """What each covariate does to the value, and how much it helps."""
 
+import calendar
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from riskmap.report.wording import number, round_step
 # In Brier skill. Less is within the noise of the check.
 LEAST_GAIN = 0.005
 CLASSES_SHOWN = 12
+MOST_DATE_TICKS = 4
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Effect:
     classes: list[ClassEffect]
     classes_left_out: int
     scale: Axis
+    season: Chart | None = None
 
     @property
     def helps(self) -> bool:
@@ -50,7 +53,9 @@ class Effect:
 def effects(report: RunReport) -> list[Effect]:
     """The most helpful first, all on one scale so that their sizes can be compared."""
     described = report.model.description.get("covariates") or {}
-    ends = [end for one in described.values() if one["shapes"] for end in (*one["low"], *one["high"])]
+    curves = [one for one in described.values() if one["shapes"]]
+    curves += [one["season"] for one in curves if "season" in one["shapes"]]
+    ends = [end for one in curves for end in (*one["low"], *one["high"])]
     subject = report.subject
     scale = _axis(subject.variable + (f" ({subject.unit})" if subject.unit else ""), ends or [0], margin=0.04)
     found = [_effect(name, one, scale) for name, one in described.items()]
@@ -62,20 +67,44 @@ def _effect(name: str, facts: Mapping[str, Any], scale: Axis) -> Effect:
     if facts["shapes"] and "classes" in facts:
         rows = map(ClassEffect, facts["classes"], facts["value"], facts["low"], facts["high"])
         classes = sorted(rows, key=lambda row: -row.value)
-    elif set(facts["shapes"]) - {"varying"}:
+    elif set(facts["shapes"]) - {"varying", "season", "gap"}:
         levels = facts["levels"]
-        value, low, high = (
-            np.column_stack([levels, facts[key]]).tolist() for key in ("value", "low", "high")
-        )
-        colour = PENS[0][0]
-        series = [
-            Series("Typical value", (colour, "none"), value, [(*point, 2) for point in value]),
-            Series("90% interval of the effect", (colour, "2 4"), [*low, (math.nan, math.nan), *high], []),
-        ]
-        chart = Chart(f"The effect of {name}", _axis(name, levels), scale, series)
+        if isinstance(levels[0], str):
+            levels = np.array(levels, "datetime64[D]").astype(int).tolist()
+            axis = _date_axis(name, levels)
+        else:
+            axis = _axis(name, levels)
+        chart = Chart(f"The effect of {name}", axis, scale, _series(levels, facts))
+    season = None
+    if "season" in facts["shapes"]:
+        months = list(range(1, 13))
+        axis = Axis("Month", 12, [(month, calendar.month_abbr[month]) for month in months[::2]], 1)
+        season = Chart(f"The season of {name}", axis, scale, _series(months, facts["season"]))
     left_out = max(len(classes) - CLASSES_SHOWN, 0)
     del classes[CLASSES_SHOWN // 2 : CLASSES_SHOWN // 2 + left_out]
-    return Effect(name, facts["skill_gain"], facts["shapes"], chart, classes, left_out, scale)
+    return Effect(name, facts["skill_gain"], facts["shapes"], chart, classes, left_out, scale, season)
+
+
+def _series(levels: Sequence[float], curves: Mapping[str, Any]) -> list[Series]:
+    value, low, high = (np.column_stack([levels, curves[key]]).tolist() for key in ("value", "low", "high"))
+    colour = PENS[0][0]
+    return [
+        Series("Typical value", (colour, "none"), value, [(*point, 2) for point in value]),
+        Series("90% interval of the effect", (colour, "2 4"), [*low, (math.nan, math.nan), *high], []),
+    ]
+
+
+def _date_axis(title: str, days: list[int]) -> Axis:
+    """For days since 1970. Its ticks are years, months or days: the coarsest of which it spans several."""
+    first, last = np.array([days[0], days[-1]], "datetime64[D]")
+    for unit in "YMD":
+        starts = np.arange(first, last + 1).astype(f"datetime64[{unit}]")
+        ticks = np.unique(starts[starts >= first])
+        if len(ticks) > 1:
+            break
+    ticks = ticks[:: math.ceil(len(ticks) / MOST_DATE_TICKS)]
+    places = ticks.astype("datetime64[D]").astype(int).tolist()
+    return Axis(title, days[-1], list(zip(places, map(str, ticks), strict=True)), days[0])
 
 
 def _axis(title: str, values: list[float], margin: float = 0) -> Axis:

@@ -17,13 +17,14 @@ class Conditioned(NamedTuple):
     loadings: Floats
     """Of what kriging leaves of the effects' uncertainty."""
     may_be_sampled: Flags
+    gap_variance: Floats
 
 
 class Conditioning:
     """With K for simple kriging, s the residuals' spread, and L the loadings of the effects' uncertainty:
 
         centre = trend + effects + s K[residuals / s]
-        variance = s^2 (kriging variance) + |L - s K[L / s]|^2 + scatter
+        variance = s^2 (kriging variance) + |L - s K[L / s]|^2 + scatter + (gap variance)
 
     This is universal kriging with a prior on the weights (Rasmussen and Williams 2006, section 2.7).
     """
@@ -47,7 +48,7 @@ class Conditioning:
         # Only at a plain sample does the kriging variance fall below the nugget, so few need looking up.
         may_be_sampled = (variances < 0.9 * nugget) | self.residuals.noise.any()
         field = spread**2 * np.maximum(variances, 1e-12 if process.scatter else nugget)
-        variance = field + np.einsum("sk,sk->s", loadings, loadings) + process.scatter
+        variance = field + np.einsum("sk,sk->s", loadings, loadings) + process.scatter + prior.gap_variance
         widening = prior.factor * np.sqrt(1 + self._fit.calibration.optimism)
         return Conditioned(
             prior.mean + kriged[:, 0],
@@ -55,4 +56,5 @@ class Conditioning:
             spread * np.sqrt(variances),
             loadings,
             may_be_sampled,
+            prior.gap_variance,
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from riskmap.kriging.vecchia import Draw
 from riskmap.model.fitted import Fit
 from riskmap.model.pool import NORMAL_QUANTILES
 from riskmap.risk.conditioning import Conditioning
+from riskmap.risk.gap_field import GapField
 from riskmap.risk.observed import Observed
 from riskmap.threads import parallel_map
 
@@ -28,7 +30,7 @@ MOST_IN_A_BATCH = 1000
 NUMBERS_AT_ONCE = 400_000
 POOL_ROWS, POOL_COLUMNS = 8192, 16
 # Each kind of draw has a stream of its own.
-FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH, NUGGET, STRAYS, CREDIT = range(9)
+FIELD, POOL, NOISE, EFFECTS, SCATTER, REACH, NUGGET, STRAYS, CREDIT, GAP_FIELD, GAP_NUGGET = range(11)
 ALL = slice(None)
 # Normal errors are looked up in steps of this size, as far out as the pool's ends.
 SHAPE_STEP, SHAPE_REACH = 1 / 512, 4
@@ -44,11 +46,12 @@ def batches(count: int, numbers_each: int) -> list[slice]:
 class Simulation:
     """Replicates of the values at some sites. The seed and a batch's start decide its draws.
 
-        score = centre + s shape(factor * (spread * e + loadings @ z + sqrt(scatter) * e2) / s)
+        score = centre + s shape(factor * (spread * e + loadings @ z + sqrt(scatter) * e2 + g) / s)
 
     z holds the errors of the pool's mean and of the covariates' effects, and e has the errors' correlation.
     Given a `conditioning`, the centre is kriged, and e becomes e - K[e + noise]: the error that kriging
-    would make on this replicate. s is the forecast's whole standard deviation.
+    would make on this replicate. s is the forecast's whole standard deviation. g is the unknown effect of
+    the covariates that a site lacks.
 
     As published, the draws come from the pool and the shape changes nothing. Otherwise they are normal, and
     the shape gives the pool's value at the same rank, so that a site has its pointwise distribution.
@@ -72,7 +75,7 @@ class Simulation:
         self._route = KDTree(sites, leafsize=64, balanced_tree=False, compact_nodes=False).indices
 
         prior = fit.prior(sites, covariates)
-        self._centre, spread, loadings, factor, variance = prior
+        self._centre, spread, loadings, factor, variance, of_gaps = prior
         whole_spread = np.sqrt(variance)
         self._observed_rows: Integers = np.empty(0, np.intp)
         of_shift: Floats = np.zeros(len(sites))
@@ -95,6 +98,8 @@ class Simulation:
             (factor[:, None] * part).astype(np.float32)
             for part in (spread[:, None], 1, np.column_stack([of_shift, loadings]))
         )
+        self._gaps = GapField(fit, sites, covariates, of_gaps) if of_gaps.any() else None
+        self._gap_spread = (factor * np.sqrt(of_gaps))[:, None].astype(np.float32)
 
     def values(self, batch: slice, dtype: Any = np.float64) -> Floats:
         """(sites, replicates), in the data's units."""
@@ -116,6 +121,8 @@ class Simulation:
         weights = np.vstack([shift, self._draws(batch, self._loadings.shape[1] - 1, EFFECTS)(ALL)])
         scatter = self._fit.process.scatter
         draw_scatter = self._draws(batch, len(self._centre) if scatter else 0, SCATTER)
+        gaps = self._gaps
+        in_gaps = gaps.simulate(partial(self._draws, batch), (GAP_FIELD, GAP_NUGGET)) if gaps else errors[:0]
         strays = self._fit.calibration.strays
         draw_strays = self._draws(batch, len(self._points) if strays else 0, STRAYS)
         credit_draws = self._generator(batch, CREDIT).random((len(strays), width))
@@ -127,6 +134,8 @@ class Simulation:
             scores += np.dot(self._loadings[rows], weights)
             if scatter:
                 scores += self._factor[rows] * scatter**0.5 * draw_scatter(rows)
+            if gaps:
+                scores += self._gap_spread[rows] * in_gaps[gaps.row_of_site[rows]]
             if self._shape is not None:
                 scores += SHAPE_REACH / SHAPE_STEP
                 self._shape.take(scores.astype(np.intp), mode="clip", out=scores)

@@ -74,13 +74,14 @@ def error_correlations(model: Pointwise, sites: Floats, kriged: Conditioned, cou
         covariance(a, b) = s(a) s(b) (rho(a, b) - K[rho(samples, a)](b)) + l(a) . l(b)
 
     Nugget and scatter belong to one reading alone: a point says nothing of them in the rest of its cell.
+    Nor does the model learn from it the unknown effect in a covariate's gap.
     The calibration widens all parts of an error alike, so it changes no correlation.
     """
     fit = model.fit
     correlation = fit.process.residual_correlation
     spread = fit.process.residual_spread(sites)
     field = np.maximum(kriged.kriging_spread**2, correlation.nugget * spread**2)
-    whole = np.sqrt(field + (kriged.loadings**2).sum(axis=1) + fit.process.scatter)
+    whole = np.sqrt(field + (kriged.loadings**2).sum(axis=1) + fit.process.scatter + kriged.gap_variance)
     spread, loadings = spread / whole, kriged.loadings / whole[:, None]
     points, samples = correlation.isotropic(sites), correlation.isotropic(fit.coordinates)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import log_ndtr
 
-from riskmap.arrays import Covariates, Flags, Floats, Integers
+from riskmap.arrays import Covariates, Flags, Floats, Integers, same_entries
 from riskmap.kriging.neighbours import coinciding, local_spacing, thinned
 from riskmap.model.evidence import truncated_quantiles
 from riskmap.model.fitted import Fit
@@ -95,7 +95,7 @@ def _at_samples(fit: Fit, sites: Floats, covariates: Covariates, rows: Integers)
     rows, samples = rows[found], np.searchsorted(readings.site, places)
     same = np.bincount(readings.site)[places] == 1
     for name, column in readings.covariates.items():
-        same &= covariates[name][rows] == column[samples]
+        same &= same_entries(covariates[name][rows], column[samples])
     return rows[same], samples[same]
 
 

@@ -56,7 +56,9 @@ class RunTask(Task):
         targets = layout = weights = None
         with journal.timing("read"):
             if config.targets:
-                targets = read_targets(config.targets, frame, job.survey.planar, config.data, job.sources)
+                targets = read_targets(
+                    config.targets, frame, job.survey.planar, config.data, job.sources, job.sampled_covariates
+                )
                 check_classes(job, targets.covariates, "among the targets")
             zones = shared_polygons(job, config.zones)
         if zones:

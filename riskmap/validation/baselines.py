@@ -30,6 +30,7 @@ class ClassicalKriging:
     """Ordinary kriging from the nearest samples, with an exponential variogram by weighted least squares.
 
     With covariates it is regression kriging: of what a least-squares fit of linear and class effects leaves.
+    A date has a season too. A gap takes the covariate's mean, and an effect of its own.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class ClassicalKriging:
         self._pairs = Pairs(coordinates[self._kept])
         self._neighbours = KDTree(coordinates).query(sites, min(NEIGHBOURS, len(coordinates)))[1]
         basis = Basis.of(coordinates, covariates or {})
-        basis = basis.with_parts([part for part in basis.parts if part.shape in ("linear", "classes")])
+        basis = basis.with_parts(
+            [part for part in basis.parts if part.shape in ("linear", "classes", "season", "gap")]
+        )
         drift = basis.at(coordinates, covariates or {})
         self._drift = drift - drift.mean(axis=0)
         self._drift_there = basis.at(sites, there or {}) - drift.mean(axis=0)

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 from pyproj import CRS
 
-from riskmap.arrays import Floats
+from riskmap.arrays import DAYS, Flags, Floats, Integers, as_numbers
 from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
-from riskmap.formats.numbers import matches_codes, parse_number, read_numbers
+from riskmap.formats.date_columns import DateColumn, Reading
+from riskmap.formats.dates import holds_dates
+from riskmap.formats.numbers import is_missing, matches_codes, parse_number, read_numbers
 from riskmap.formats.records import Records
+from riskmap.formats.serial_dates import serial_finding
 from riskmap.formats.sources import PointSource
 from riskmap.inputs.covariates.values import Values
 
@@ -27,20 +31,25 @@ class ColumnSource:
         given = self._covariate.at
         if self._covariate.holds_classes:
             one = Values.of_classes(["" if given is None else str(given)])
+        elif isinstance(given, date):
+            one = Values(as_numbers(np.array([given], DAYS)), are_dates=True)
         else:
             one = Values(np.array([given], float))
         return replace(one, numbers=np.broadcast_to(one.numbers, len(points)))
 
 
 def read_column(
-    records: Records,
+    whole: Records,
+    rows: Integers,
     column: int,
     source: PointSource,
     setting: str,
     covariate: Covariate,
     nodata: Sequence[float | str] = (),
+    date_order: str | None = None,
 ) -> Values:
-    """The value in each row. The measurements' `nodata` holds here too, except for 0."""
+    """The value in each of the `rows`. The measurements' `nodata` holds here too, except for 0."""
+    records = whole.take(rows)
     cells = records.cells[column]
     texts = {str(code).casefold() for code in nodata if parse_number(str(code)) != 0}
     numbers = [*covariate.nodata, *map(parse_number, texts)]
@@ -48,13 +57,51 @@ def read_column(
     if covariate.holds_classes:
         values = Values.of_classes(cells.texts)[cells.codes]
         stated = cells.map(parse_number, float) if numbers else values.numbers
+    elif _is_of_dates(whole, column, covariate):
+        is_listed |= matches_codes(cells.map(parse_number, float), numbers)
+        # Any row of the file may show which way round its dates are.
+        dates = DateColumn.of(whole, column, date_order)
+        return Values(_read_days(records, column, dates, is_listed, setting), are_dates=True)
     else:
         parsed = read_numbers(records, column, source)
-        if unread := [rows[0] for rows in parsed.others.values() if not is_listed[rows[0]]]:
-            raise InputError(
-                f"{records.place(min(unread), column)} is not a number. Correct or empty the cell, or set "
-                f"{setting}.classes to true if the column holds classes."
+        if unread := [found[0] for found in parsed.others.values() if not is_listed[found[0]]]:
+            advice = (
+                f"The column holds dates, so set {setting}.at to a date such as 2024-04-01."
+                if holds_dates(cells)
+                else f"Correct or empty the cell, or set {setting}.classes to true if the column holds classes."
             )
+            raise InputError(f"{records.place(min(unread), column)} is not a number. {advice}")
         values, stated = Values(parsed.numbers), parsed.numbers
     is_listed |= matches_codes(stated, numbers)
     return replace(values, numbers=np.where(is_listed, np.nan, values.numbers))
+
+
+def _is_of_dates(records: Records, column: int, covariate: Covariate) -> bool:
+    """`at` decides. Without it, what could be a number, as 20240401 could, is one."""
+    if covariate.at is not None:
+        return isinstance(covariate.at, date)
+    cells = records.cells[column]
+    return holds_dates(cells) and holds_dates([text for text in cells.texts if np.isnan(parse_number(text))])
+
+
+def _read_days(
+    records: Records, column: int, dates: DateColumn | None, is_listed: Flags, setting: str
+) -> Floats:
+    """In days since 1970. A month stands for its first day, and a time of day is left out."""
+    cells = records.cells[column]
+    is_given = ~(is_listed | cells.map(is_missing, bool))
+
+    def days(read: Reading) -> list[str]:
+        found = cells.map(lambda text: (read(text) or "").partition(" ")[0], object)
+        return list(np.where(is_given, found, ""))
+
+    numbers = as_numbers(np.array(dates.settle(days) if dates else [""] * len(records), DAYS))
+    if (is_unread := is_given & np.isnan(numbers)).any():
+        raise InputError(
+            serial_finding(records, column)
+            or f"{records.place(int(is_unread.argmax()), column)} is not a date. Correct or empty the cell, "
+            f"or set {setting}.at to a number if the column holds numbers."
+        )
+    if dates:
+        dates.tell_doubts()
+    return numbers

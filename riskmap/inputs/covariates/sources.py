@@ -68,7 +68,7 @@ class Sources:
         return self._cells.read(self._opened, grid)
 
     def require_some(self, found: Mapping[str, Values], place: str) -> None:
-        """Refuse a covariate that has nothing to do with the places, and those that have none in common."""
+        """Refuse a covariate that has nothing to do with the places."""
         for name, values in found.items():
             if not values.missing.all():
                 continue
@@ -81,15 +81,19 @@ class Sources:
             raise InputError(
                 f"{setting}: no {place} has a value in {covariate.column!r}. Check {setting}.column."
             )
-        if found and np.any([values.missing for values in found.values()], axis=0).all():
+
+    def require_together(self, needed: Mapping[str, Values], place: str) -> None:
+        """Refuse covariates that would leave every place empty."""
+        self.require_some(needed, place)
+        if needed and np.any([values.missing for values in needed.values()], axis=0).all():
             raise InputError(
-                f"No {place} has a value for all of the covariates {', '.join(found)}. Check each."
+                f"No {place} has a value for all of the covariates {', '.join(needed)}. Check each."
             )
 
     def check_codes(self, found: Mapping[str, Values]) -> None:
         """Warn of numbers that are likelier to mean no data than to be true."""
         for name, values in found.items():
-            if values.names or self.covariates[name].kind == "distance":
+            if values.names or values.are_dates or self.covariates[name].kind == "distance":
                 continue
             for code in USUAL_CODES:
                 for number in sorted({code, float(values.scaling(code))}):

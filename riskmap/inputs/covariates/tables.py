@@ -1,16 +1,17 @@
 """The covariates of a table's rows: of the samples, and of targets."""
 
-from collections.abc import Sequence
+import numpy as np
 
-from riskmap.arrays import Integers
+from riskmap.arrays import Covariates, Flags, Integers
 from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource, TargetSource
 from riskmap.inputs.covariates.columns import read_column
+from riskmap.inputs.covariates.gaps import needed_among, tell_sample_gaps, tell_unknown
 from riskmap.inputs.covariates.sources import Sources
-from riskmap.inputs.covariates.values import Values
+from riskmap.inputs.covariates.values import Values, having_all
 from riskmap.inputs.locations import Locations
 from riskmap.messages import say
 
@@ -35,6 +36,7 @@ def of_samples(
     xy = located.xy[rows]
     sources.open(xy, located.crs)
     found = sources.at(xy, located.crs)
+    conventions = source.nodata, source.date_order
     for name, covariate in sources.covariates.items():
         setting, stations = f"covariates.{name}", located.stations
         if not covariate.column:
@@ -45,13 +47,17 @@ def of_samples(
             and _has_column(stations.records, covariate.column)
         ):
             column = stations.records.index(covariate.column, setting)
-            values = read_column(stations.records, column, stations.source, setting, covariate, source.nodata)
+            listed = np.arange(len(stations.records))
+            values = read_column(
+                stations.records, listed, column, stations.source, setting, covariate, *conventions
+            )
             stations.require_one_value_each(values.numbers, column)
             found[name] = values[stations.of_row[rows]]
         else:
             column = records.index(covariate.column, f"{setting}.column")
-            found[name] = read_column(records.take(rows), column, source, setting, covariate, source.nodata)
+            found[name] = read_column(records, rows, column, source, setting, covariate, *conventions)
     sources.require_some(found, f"sample of {records.file}")
+    tell_sample_gaps(found, records.file)
     sources.check_codes(found)
     sources.check_distances(found)
     return found
@@ -63,9 +69,14 @@ def of_targets(
     source: TargetSource,
     located: Locations,
     rows: Integers,
-    nodata: Sequence[float | str],
-) -> dict[str, Values]:
-    """A column comes from the file itself, or else from `at`. `nodata` is that of the data."""
+    data: DataSource | None,
+    sampled: Covariates,
+) -> tuple[dict[str, Values], Flags]:
+    """Each covariate at the `rows`, and which of them have those that they need.
+
+    A column comes from the file itself, or else from `at`. It is read with the codes and dates of the `data`.
+    """
+    conventions = (data.nodata, data.date_order) if data else ((), None)
     found = sources.at(located.xy[rows], located.crs)
     for name, covariate in sources.covariates.items():
         if not covariate.column:
@@ -80,24 +91,32 @@ def of_targets(
         column = records.index(
             covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
         )
-        own = read_column(records.take(rows), column, source, setting, covariate, nodata)
-        if covariate.at is not None and own.missing.any():
+        own = read_column(records, rows, column, source, setting, covariate, *conventions)
+        if covariate.at is not None and covariate.missing is None and own.missing.any():
             say(
                 Code.MISSING_COVARIATE,
                 f"{records.file}, {records.name_rows(rows[own.missing])}: "
                 f"{covariate.column!r} has no value, so {setting}.at is taken.",
             )
-        found[name] = own.filled_from(found[name])
-    sources.require_some(found, f"row of {records.file}")
+            own = own.filled_from(found[name])
+        found[name] = own
+    needed = needed_among(found, sources.covariates, sampled)
+    sources.require_together(needed, f"row of {records.file}")
     for name, values in found.items():
-        if values.missing.any():
+        if not values.missing.any():
+            continue
+        places = f"{records.file}, {records.name_rows(rows[values.missing])}"
+        if name in needed:
             say(
                 Code.MISSING_COVARIATE,
-                f"{records.file}, {records.name_rows(rows[values.missing])}: covariates.{name} has no value, "
-                f"so {source.fate_of_unusable}.",
+                f"{places}: covariates.{name} has no value, so {source.fate_of_unusable}. "
+                f"To use such rows with a wider spread, set covariates.{name}.missing: unknown.",
+                matters=sources.covariates[name].missing is None,
             )
+        else:
+            tell_unknown(name, places)
     sources.check_codes(found)
-    return found
+    return found, having_all(needed, np.ones(len(rows), bool))
 
 
 def _has_column(records: Records, name: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from riskmap.arrays import Covariates, Flags, Floats
+from riskmap.arrays import DAYS, Covariates, Flags, Floats
 from riskmap.formats.numbers import Scaling, is_missing
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,18})(\.0*|,0{1,2})?")
@@ -20,8 +20,8 @@ class Values:
     """Classes are held as numbers too, since text for every cell of a map would take many times the memory.
 
     >>> values = Values.of_classes(["3.0", "peat", "NA", "3"])
-    >>> values.missing.tolist(), values[~values.missing].column().tolist()
-    ([False, False, True, False], ['3', 'peat', '3'])
+    >>> values.missing.tolist(), values.column().tolist()
+    ([False, False, True, False], ['3', 'peat', '', '3'])
     """
 
     numbers: Floats
@@ -31,6 +31,8 @@ class Values:
     """The classes that 0, 1, ... stand for. Without names, a class is called by its number."""
     scaling: Scaling = field(default_factory=Scaling)
     """That the numbers have been through."""
+    are_dates: bool = False
+    """The numbers then count the days since 1970."""
 
     @classmethod
     def of_classes(cls, texts: Iterable[str]) -> Self:
@@ -45,13 +47,16 @@ class Values:
         return np.isnan(self.numbers)
 
     def column(self) -> NDArray[Any]:
-        """As the model takes it. None may be missing."""
+        """As the model takes it."""
+        if self.are_dates:
+            return self.numbers.astype(DAYS)
         if not self.are_classes:
             return self.numbers.astype(float)
         if self.names:
-            return np.array(self.names)[self.numbers.astype(np.intp)]
+            return np.array([*self.names, ""])[np.where(self.missing, -1, self.numbers).astype(np.intp)]
         distinct = np.unique(self.numbers)
         names = np.array([f"{number + 0:.0f}" for number in distinct.tolist()], str)
+        names[np.isnan(distinct)] = ""
         return names[np.searchsorted(distinct, self.numbers)]
 
     def distinct(self) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, entry_codes
 from riskmap.formats.sources import RepeatRule
 
 # Points are one site within this share of the survey's radius: 10 cm in a survey 20 km across or so.
@@ -48,7 +48,7 @@ class Sites:
         """With rows that differ in one of the columns apart, but still at their site's coordinates."""
         if not columns:
             return self
-        keys = np.rec.fromarrays([self.of_row, *columns])
+        keys = np.rec.fromarrays([self.of_row, *map(entry_codes, columns)])
         _, first, of_row = np.unique(keys, return_index=True, return_inverse=True)
         points = np.unique(self.point_of_row * len(first) + of_row, return_inverse=True)[1]
         return Sites(self.rows[self.of_row[first]], of_row, points)

@@ -157,15 +157,10 @@ def _read(
     rows = rows[~is_bad]
     dropped |= _nonzero({"bad coordinates": int(is_bad.sum())})
     xy = located.xy[rows]
-    covered = of_samples(sources, records, source, located, rows)
-    kept, uncovered = _sift(
-        {f"no value of covariates.{name}": found.missing for name, found in covered.items()}, len(rows)
-    )
-    is_lost = lacks_station | (is_read & unplaced)
-    is_lost[rows[~kept]] = True
-    is_lost &= ~np.any(list(measured.unusable.values()), axis=0)
-    rows, xy, dropped = rows[kept], xy[kept], dropped | _nonzero(uncovered)
     _require_rows(records.file, len(rows), needed, dropped)
+    covariates = of_samples(sources, records, source, located, rows)
+    is_lost = lacks_station | (is_read & unplaced)
+    is_lost &= ~np.any(list(measured.unusable.values()), axis=0)
     frame = choose_frame(xy, located.crs, model_crs)
     planar = frame.project(xy, frame.data_crs)
     if (lost := ~np.isfinite(planar).all(axis=1)).any():
@@ -173,7 +168,6 @@ def _read(
             f"{records.file}, {records.name_rows(rows[lost])}: the coordinates have no place in the CRS "
             "where distances are measured. Check them, data.crs and model.crs."
         )
-    covariates = {name: found[kept] for name, found in covered.items()}
     columns = [name for name, covariate in sources.covariates.items() if covariate.column]
     sites = find_sites(planar).split([covariates[name].numbers for name in columns])
     likeness = Likeness(Placed(records, source, measured, rows, sites.of_row, planar))
@@ -203,7 +197,7 @@ def _read(
     )
     as_stated = measured.entries.substituted(source.non_detects)
     has_lost_the_highest = bool((as_stated[is_lost] > as_stated[rows].max()).any())
-    counts.tell([NO_STATION, NO_COORDINATES, *uncovered], has_lost_the_highest, title)
+    counts.tell([NO_STATION, NO_COORDINATES], has_lost_the_highest, title)
     check_distortion(xy, frame)
     if not is_censoring:
         check_over_range(records, rows, entries)

@@ -18,7 +18,7 @@ from riskmap.geo.datums import check_datum
 from riskmap.geo.placement import convert
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import of_targets
-from riskmap.inputs.covariates.values import as_columns, having_all
+from riskmap.inputs.covariates.values import as_columns
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.plausibility import check_coordinates, possible
 from riskmap.messages import say
@@ -26,7 +26,7 @@ from riskmap.messages import say
 
 @dataclass(frozen=True)
 class Targets:
-    """Every row of the file, and the planar coordinates of the m rows that have them and all covariates."""
+    """Every row of the file, and the planar coordinates of the m rows that have them and are not left empty."""
 
     columns: Sequence[str]
     cells: Sequence[Sequence[str]]
@@ -46,8 +46,12 @@ def read_targets(
     samples: Floats,
     data: DataSource | None = None,
     sources: Sources | None = None,
+    sampled: Covariates | None = None,
 ) -> Targets:
-    """`samples` are the model's planar coordinates. `data` lends its x and y column names."""
+    """`samples` are the model's planar coordinates, and `sampled` its covariates.
+
+    `data` lends its x and y column names.
+    """
     if data and data.x and data.y and not (source.x or source.y):
         records, source = _read_with_names(source, data.x, data.y)
     else:
@@ -71,8 +75,8 @@ def read_targets(
             f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
             f"or impossible, so {source.fate_of_unusable}.",
         )
-    found = of_targets(sources or Sources(), records, source, located, rows, data.nodata if data else ())
-    usable[rows] = has_all = having_all(found, usable[rows])
+    found, has_needed = of_targets(sources or Sources(), records, source, located, rows, data, sampled or {})
+    usable[rows] &= has_needed
     columns, cells = list(records.columns), list(records.cells)
     if records.geometries is not None:
         for name, axis in zip("xy", located.xy.T, strict=True):
@@ -81,7 +85,7 @@ def read_targets(
     for reason, count in records.skipped.items():
         say(Code.ROWS, f"{records.file}: {count:,} left out: {reason}.")
     coordinates = convert(located.xy[usable], located.crs, frame.data_crs)
-    covariates = as_columns(found, has_all)
+    covariates = as_columns(found, usable[rows])
     return Targets(columns, cells, usable, planar[usable], coordinates, covariates)
 
 

@@ -1,0 +1,66 @@
+"""Replicates of the unknown effects in the covariates' gaps.
+
+The effect of a smooth covariate does not average out over a zone, while that of a rough one does. So the
+replicates are as smooth as the effects are among the samples.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskmap.arrays import Covariates, Floats, Integers
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
+from riskmap.kriging.fields import DenseField, Field, SparseField
+from riskmap.kriging.neighbours import distinct_places, thinned
+from riskmap.kriging.vecchia import Draw
+from riskmap.model.fitted import Fit
+from riskmap.model.gaps import effect_deviations, gaps_that_matter
+
+MOST_READINGS = 600
+MOST_DENSE = 2000
+# The scales that are tried, as shares of the longest distance between samples.
+SCALES = np.geomspace(0.002, 0.5, 17)
+# A small nugget keeps the correlation matrix invertible.
+MOST_SMOOTH_SHARE = 0.99
+
+
+class GapField:
+    """Standard normal values at those of the `sites` that have a gap `variance`."""
+
+    def __init__(self, fit: Fit, sites: Floats, covariates: Covariates, variance: Floats) -> None:
+        in_gap = np.flatnonzero(variance)
+        first, place = distinct_places(sites[in_gap], np.ptp(fit.coordinates, axis=0).max())
+        points = sites[in_gap[first]]
+        factorise = DenseField if len(points) <= MOST_DENSE else SparseField
+        self._field: Field = factorise(_correlation_of_effects(fit, covariates), points - points[0])
+        self._count = len(points)
+        self.row_of_site: Integers = np.zeros(len(sites), np.intp)
+        """In the replicates. It means nothing for a site outside the gaps."""
+        self.row_of_site[in_gap] = np.argsort(self._field.order)[place]
+
+    def simulate(self, draws: Callable[[int, int], Draw], streams: tuple[int, int]) -> Floats:
+        """(places, replicates). `draws` gives a number of rows from one of the random `streams`."""
+        return self._field.simulate(*(draws(self._count, stream) for stream in streams))
+
+
+def _correlation_of_effects(fit: Fit, covariates: Covariates) -> Correlation:
+    """The exponential term that fits the products of the lacking covariates' effects at pairs of sites."""
+    effects = fit.process.effects
+    one_a_site = np.flatnonzero(np.diff(fit.readings.site, prepend=-1))
+    readings = fit.readings[one_a_site[thinned(len(one_a_site), MOST_READINGS)]]
+    names = gaps_that_matter(effects, covariates)
+    effect = np.sum([effect_deviations(effects, readings, name)[:, 0] for name in names], axis=0)
+    effect /= effect.std() or 1
+
+    pairs = np.triu_indices(len(readings), 1)
+    lags = distances(readings.coordinates, readings.coordinates)[pairs]
+    products = np.outer(effect, effect)[pairs]
+
+    def fitted(scale: float) -> tuple[float, float, float]:
+        shape = np.exp(-lags / scale)
+        # One imagined pair without correlation keeps a scale that no pair informs from being chosen.
+        share = float(np.clip(shape @ products / (shape @ shape + 1), 0, MOST_SMOOTH_SHARE))
+        return float(np.sum((products - share * shape) ** 2)), scale, share
+
+    _, scale, share = min(map(fitted, SCALES * lags.max()))
+    return Correlation(Terms(np.array([EXPONENTIAL]), np.array([scale])), np.array([share]), np.zeros(2))
