@@ -79,6 +79,19 @@ class Basis:
         ends = np.cumsum([0, *map(len, self._blocks(np.zeros((1, 2)), example))]).tolist()
         return list(map(slice, ends, ends[1:]))
 
+    def with_gaps_limited(self, variances: Floats) -> Floats:
+        """From the prior variance of each part. That of a gap is at most that of its covariate's other parts.
+
+        What is missing is a value of the covariate, which can do no more than the known values do. Otherwise
+        the gaps of a useless raster would put steps into the map.
+        """
+        names = np.array([part.covariate for part in self.parts])
+        is_gap = np.array([part.shape == "gap" for part in self.parts], bool)
+        limited = variances.copy()
+        for part in np.flatnonzero(is_gap):
+            limited[part] = min(variances[part], variances[(names == names[part]) & ~is_gap].sum())
+        return limited
+
     def beyond_the_samples(self, covariates: Covariates, count: int) -> Flags:
         """Where a covariate with an effect has an unseen class, or a number outside the samples' range.
 
@@ -182,11 +195,12 @@ def _shapes_for(column: np.ndarray, levels: np.ndarray) -> list[Shape]:
     if len(np.unique(levels)) > 1:
         if holds_classes(column):
             shapes.append("classes")
+        elif holds_days(column):
+            # A steep end suits the distance to a source. A survey's first days are like any others.
+            shapes += ["linear", "curve", "varying", "season"]
         else:
             shapes += ["linear", "curve", "steep_low", "steep_high", "varying"]
-        if holds_days(column):
-            shapes.append("season")
-    if 0 < gaps_in(column).sum() < len(column):
+    if shapes and gaps_in(column).any():
         shapes.append("gap")
     return shapes
 

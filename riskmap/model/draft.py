@@ -8,7 +8,7 @@ from riskmap.arrays import Floats
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Effects, regress
 from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
-from riskmap.model.gaps import with_own_gap_noise
+from riskmap.model.gaps import with_gaps_distrusted, with_own_gap_noise
 from riskmap.model.left_out import propagate
 from riskmap.model.likelihood import Likelihood, Mixture
 from riskmap.model.process import Process, Residuals, TrendError
@@ -47,7 +47,11 @@ class Drafting:
     def first(self, typical: Floats) -> Draft:
         """`typical` values, from `marginal`, are the first forecast of every reading."""
         evidence = self._first_evidence(typical)
-        draft = self._round(evidence, Effects.none(self.basis), None, None, anisotropic=False)
+        wary = with_gaps_distrusted(evidence, self.readings)
+        draft = self._round(wary, Effects.none(self.basis), None, None, anisotropic=False)
+        if (wary.variance > evidence.variance).any():
+            # From here on, the effects tell how much a gap hides.
+            draft = draft._replace(evidence=evidence)
         takes_turns = self.basis.parts or self.vagueness(typical) > SLIGHT_VAGUENESS
         for _ in range(ROUNDS - 1 if takes_turns else 0):
             draft = self.improved(draft)

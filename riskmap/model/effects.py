@@ -75,6 +75,7 @@ def regress(basis: Basis, whitened: Floats, means: Floats, variance: float) -> E
     """
     products, columns = whitened.T @ whitened, basis.columns()
     priors = _prior_variances(products.copy(), columns, [part.shape for part in basis.parts], variance)
+    priors = basis.with_gaps_limited(priors)
     kept = np.flatnonzero(priors)
     index = np.array([k for part in kept for k in range(columns[part].start, columns[part].stop)], int) + 1
     precisions = [1 / priors[part] for part in kept for _ in range(columns[part].start, columns[part].stop)]

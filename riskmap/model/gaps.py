@@ -12,6 +12,8 @@ from riskmap.model.readings import Readings
 
 # So many readings tell well enough how much an effect varies.
 MOST_READINGS = 2000
+# In units of the scores' variance. It is well above 1, since neighbours in a gap may share their error.
+FIRST_DISTRUST = 10.0
 
 
 class GapNoise(NamedTuple):
@@ -39,6 +41,15 @@ class GapNoise(NamedTuple):
 def with_own_gap_noise(evidence: Normal, effects: Effects, readings: Readings) -> Normal:
     """The evidence as it bears on its site's level, once the known effects are taken out."""
     return Normal(evidence.mean, evidence.variance + GapNoise.of(effects, readings).own)
+
+
+def with_gaps_distrusted(evidence: Normal, readings: Readings) -> Normal:
+    """The evidence before any effect is known, when a missing one could be as large as all variation.
+
+    Taken at their word, readings in a gap would deny a strong effect, and no later round would find it.
+    """
+    lacks_one = np.any([gaps_in(column) for column in readings.covariates.values()], axis=0)
+    return Normal(evidence.mean, evidence.variance + FIRST_DISTRUST * lacks_one * evidence.mean.var())
 
 
 def gap_variance(effects: Effects, readings: Readings, covariates: Covariates, count: int) -> Floats:

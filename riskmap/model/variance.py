@@ -69,7 +69,7 @@ def variance_effects(basis: Basis, sites: Floats, covariates: Covariates, errors
 
     Each step of Fisher scoring regresses v + square / exp(v) - 1, whose own variance is 2 for normal errors.
     """
-    basis = basis.with_parts([part for part in basis.parts if part.shape in ("classes", "curve", "gap")])
+    basis = basis.with_parts([part for part in basis.parts if part.shape in ("classes", "curve")])
     # A slope in the logarithm of a variance is too unsure to follow beyond the samples.
     basis = replace(basis, reach=0)
     squares = np.minimum(errors**2 / np.mean(errors**2), LARGEST_SQUARE)

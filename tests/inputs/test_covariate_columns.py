@@ -28,21 +28,50 @@ def test_rows_at_one_site_stay_apart_by_their_columns(table, order):
         "0;0;8;2,5;mg",
         "9;9;4;1;none",
         "5;1;5;-99;3",
+        "5;1;5;;3",
         "1;5;6;1;",
     ]
     path = table(["x;y;lead;depth;unit", *rows[::order]])
     survey, _ = read(path, {"d": DEPTH, "u": UNIT}, nodata=-99)
-    assert list(zip(survey.values, *survey.covariates.values(), strict=True)) == [
-        (2, 0.5, "3"),
-        (7, 2.5, "3"),
-        (8, 2.5, "mg"),
-        (4, 1, "none"),
-    ]
-    assert survey.counts.dropped == {"no value of covariates.d": 1, "no value of covariates.u": 1}
-    assert survey.counts.merged == {"same location as another row (mean taken)": 1}
-    assert [one.code for one in survey.messages if one.is_warning] == ["rows-dropped"] and survey.unit is None
+    np.testing.assert_equal(
+        list(zip(survey.values, *survey.covariates.values(), strict=True)),
+        [(2, 0.5, "3"), (7, 2.5, "3"), (8, 2.5, "mg"), (6, 1, ""), (5, np.nan, "3"), (4, 1, "none")],
+    )
+    assert survey.counts.dropped == {} and sum(survey.counts.merged.values()) == 2
+    assert not any(one.is_warning for one in survey.messages) and survey.unit is None
     kept, _ = read(path, {"d": DEPTH, "u": UNIT}, nodata=-99, repeats="keep")
-    assert dict(zip(kept.values, kept.covariates["d"], strict=True)) == {1: 0.5, 3: 0.5, 7: 2.5, 8: 2.5, 4: 1}
+    depths = dict(zip(kept.values, kept.covariates["d"], strict=True))
+    np.testing.assert_equal(depths, {1: 0.5, 3: 0.5, 7: 2.5, 8: 2.5, 4: 1, 5: np.nan, 6: 1})
+
+
+def days_read(table, cells, covariate=None, **settings):
+    path = table(["x,y,lead,day", *(f"{row + 5},{row + 5},{row + 1},{cell}" for row, cell in enumerate(cells))])
+    survey, _ = read(path, {"d": {"column": "day"} | (covariate or {})}, **settings)
+    return survey.covariates["d"].astype(str).tolist()
+
+
+def test_dates_are_read_as_people_write_them(table):
+    cells = ["03/04/2024 10:30", "25/04/2024", "", "May 2024", "-99"]
+    assert days_read(table, cells, nodata=-99) == ["2024-04-03", "2024-04-25", "NaT", "2024-05-01", "NaT"]
+    assert days_read(table, ["03/04/2024"], date_order="mdy") == ["2024-03-04"]
+    assert days_read(table, ["20240403"], {"at": "2024-04-01"}) == ["2024-04-03"]
+    assert days_read(table, ["20240403"]) == ["20240403.0"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "at", "message"),
+    [
+        (["03/04/2024", "05/04/2024"], None, "Set data.date_order"),
+        (["2024-04-03", "2024-04-05", "spring"], None, "line 4.*'spring' is not a date"),
+        (["2024-04-03", "2024-04-05"], 2024, r"set covariates\.d\.at to a date"),
+        (["45383", "45390"], "2024-04-01", "serial number"),
+        (["3", "4"], "2024-04-01", r"set covariates\.d\.at to a number"),
+        (["2024-04-03"], "03/04/2024", "nor a date such as"),
+    ],
+)
+def test_doubtful_dates_are_refused(table, cells, at, message):
+    with pytest.raises((InputError, ValueError), match=message):
+        days_read(table, cells, {"at": at})
 
 
 def test_text_among_numbers_is_refused_with_its_place(table):
@@ -82,6 +111,9 @@ def test_targets_take_their_own_column_and_else_at(table):
     assert (found.usable.tolist(), found.covariates["d"].tolist()) == ([False, True], [5])
     np.testing.assert_array_equal(found.planar, [[2, 2]])
     assert "line 2: covariates.d has no value" in found.warnings[0]
+    found = targets(["x,y,depth", "1,1,", "2,2,5"], d=DEPTH | {"at": 30, "missing": "unknown"})
+    np.testing.assert_equal(found.covariates["d"], [np.nan, 5])
+    assert found.warnings == ()
     with pytest.raises(InputError, match=r"t\.csv has no column 'depth'.*set covariates\.d\.at"):
         targets(["x,y", "1,1"], d=DEPTH)
 

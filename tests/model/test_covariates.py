@@ -154,7 +154,7 @@ def test_columns_are_checked_against_the_models(model):
         None,
         {"height": THERE["height"]},
         THERE | {"height": [1.0]},
-        THERE | {"rock": [None] * 400},
+        THERE | {"height": [np.inf] * 400},
     ):
         with pytest.raises(riskmap.InputError, match="covariate"):
             model.exceedance(SITES, [0], covariates=wrong)

@@ -73,13 +73,16 @@ def test_rasters_give_the_truth_and_the_result_of_the_same_values_as_columns(ris
     np.testing.assert_array_equal(risks("columns"), risks("out"))
 
 
-def test_places_without_a_covariate_are_dropped_or_empty_and_count_in_no_area(riskmap, vector):
+def test_places_that_are_left_empty_count_in_no_area(riskmap, vector):
     save("height.tif", HEIGHTS[:, :12])  # which reaches three pixels further, to x = 725
     vector("zones.gpkg", [shapely.box(LEFT + 500, TOP - 1000, LEFT + 1000, TOP)], {"name": ["east"]}, UTM)
+    Path("job.yaml").write_text(
+        Path("job.yaml").read_text().replace("height.tif", "{path: height.tif, missing: empty}")
+    )
     riskmap("run job.yaml --set targets=wells.csv --set zones=zones.gpkg --set bootstrap.scheme=joint")
-    samples, wells = (np.loadtxt(name, delimiter=",", skiprows=1) for name in ("survey.csv", "wells.csv"))
+    wells = np.loadtxt("wells.csv", delimiter=",", skiprows=1)
     summary, chances = read_summary(), read_map("out/conditional_30.tif")
-    assert summary["rows"]["dropped"] == {"no value of covariates.height": (samples[:, 0] > LEFT + 725).sum()}
+    assert summary["rows"]["dropped"] == {}
     assert (np.isnan(risks("out")) == (wells[:, 0] > LEFT + 725)).all()
     clear = (wells[:, 0] < LEFT + 600) & (np.abs(wells[:, 2] - 30) > 8)
     assert ((risks("out") > 0.5) == (wells[:, 2] > 30))[clear].all()
@@ -88,7 +91,65 @@ def test_places_without_a_covariate_are_dropped_or_empty_and_count_in_no_area(ri
     assert float(read_rows("out/zones.csv")[0]["fraction_mean"]) == pytest.approx(
         chances[:, 10:15].mean(), abs=1e-3
     )
-    assert any("100 of the map's 400 cells" in warning for warning in summary["warnings"])
+    assert any("100 of the map's 400 cells" in note for note in summary["notes"])
+
+
+def test_gaps_that_hold_samples_are_mapped_by_every_command(riskmap, vector):
+    save("height.tif", HEIGHTS[:, :12])
+    save("soil.tif", SOILS[:12])
+    vector("zones.gpkg", [shapely.box(LEFT + 750, TOP - 1000, LEFT + 1000, TOP)], {"name": ["east"]}, UTM)
+    riskmap("run job.yaml --set targets=wells.csv --set zones=zones.gpkg --set output.report=true")
+    chances, doubt = read_map("out/conditional_30.tif"), np.s_[:, 15:]
+    assert np.isfinite(risks("out")).all() and read_summary()["warnings"] == []
+    assert ((chances[doubt] > 0.1) & (chances[doubt] < 0.95)).mean() > 0.9
+    share = float(read_rows("out/zones.csv")[0]["fraction_mean"])
+    assert share == pytest.approx(chances[doubt].mean(), abs=0.03)
+    assert share == pytest.approx(np.mean(TRUTH[doubt] > 30), abs=0.15)
+    assert "changed" not in riskmap("run job.yaml --model out/model.npz --out again").stderr
+    np.testing.assert_array_equal(read_map("again/conditional_30.tif"), chances)
+    riskmap(
+        "plan job.yaml --model out/model.npz --out plan --set plan.candidates=wells.csv --set plan.samples=3"
+    )
+    riskmap("validate job.yaml --set validation.folds=2 -t 35 --out scores")
+    scores = read_summary("scores/validation.json")["validation"]["forecasters"]
+    assert min(scores[name]["skill"][0] for name in ("riskmap", "ordinary_kriging")) > 0.2
+
+
+def test_gaps_that_hold_no_sample_are_mapped_only_on_request(riskmap):
+    save("height.tif", HEIGHTS[:, :12])
+    header, *rows = Path("survey.csv").read_text().splitlines()
+    Path("survey.csv").write_text("\n".join([header, *(row for row in rows if float(row[:8]) < LEFT + 700)]))
+    Path("job.yaml").write_text(Path("job.yaml").read_text().replace("height.tif", "{path: height.tif}"))
+    whole = "--set targets=wells.csv"
+    riskmap(f"run job.yaml {whole}")
+    assert np.isnan(risks("out")).any()
+    assert any("set `missing: unknown` for height" in warning for warning in read_summary()["warnings"])
+    again = riskmap(f"run job.yaml {whole} --model out/model.npz --set covariates.height.missing=unknown")
+    assert np.isfinite(risks("out")).all() and "changed" not in again.stderr
+
+
+def test_a_date_is_mapped_for_one_day_and_shown_as_a_date(riskmap):
+    header, *rows = Path("survey.csv").read_text().splitlines()
+    days = np.random.default_rng(4).integers(0, 1500, len(rows))
+    lines = [f"{header},day"]
+    for row, day in zip(rows, days, strict=True):
+        x, y, lead, *others = row.split(",")
+        lead = float(lead) + day / 100 + 8 * np.cos(2 * np.pi * day / 365.25)
+        lines.append(",".join([x, y, f"{lead:.1f}", *others, str(np.datetime64("2020-01-01") + day)]))
+    Path("survey.csv").write_text("\n".join(lines))
+    job = Path("job.yaml").read_text()
+    Path("job.yaml").write_text(job.replace("{height:", "{day: {column: day, at: 2022-01-01}, height:"))
+    riskmap("run job.yaml --set output.report=true --set targets=wells.csv")
+    clear = np.abs(TRUTH + 15.3 - 50) > 4
+    np.testing.assert_allclose(read_map("out/conditional_50.tif")[clear], TRUTH[clear] + 15.3 > 50, atol=0.15)
+    page = Path("out/report.html").read_text()
+    assert "are for day = 2022-01-01" in page and "The season of day" in page and ">2023<" in page
+    assert read_summary()["model"]["covariates"]["day"]["levels"][0].startswith("2020-")
+    again = "run job.yaml --model out/model.npz --out later --set covariates.day.at="
+    assert "at is 2030-01-01, but the samples run from 2020-" in " ".join(
+        riskmap(again + "2030-01-01").stderr.split()
+    )
+    assert "Set it to a date" in " ".join(riskmap(again + "5", code=2).stderr.split())
 
 
 def test_a_saved_model_asks_for_its_covariates_and_notices_a_change(riskmap):

@@ -40,16 +40,16 @@ class ColumnSource:
 
 def read_column(
     whole: Records,
-    rows: Integers,
     column: int,
     source: PointSource,
     setting: str,
     covariate: Covariate,
     nodata: Sequence[float | str] = (),
     date_order: str | None = None,
+    rows: Integers | None = None,
 ) -> Values:
-    """The value in each of the `rows`. The measurements' `nodata` holds here too, except for 0."""
-    records = whole.take(rows)
+    """The value in each of the `rows`, or of all. The measurements' `nodata` holds here too, except for 0."""
+    records = whole if rows is None else whole.take(rows)
     cells = records.cells[column]
     texts = {str(code).casefold() for code in nodata if parse_number(str(code)) != 0}
     numbers = [*covariate.nodata, *map(parse_number, texts)]
@@ -68,7 +68,7 @@ def read_column(
             advice = (
                 f"The column holds dates, so set {setting}.at to a date such as 2024-04-01."
                 if holds_dates(cells)
-                else f"Correct or empty the cell, or set {setting}.classes to true if the column holds classes."
+                else f"Correct or empty the cell, or set {setting}.classes to true if it holds classes."
             )
             raise InputError(f"{records.place(min(unread), column)} is not a number. {advice}")
         values, stated = Values(parsed.numbers), parsed.numbers

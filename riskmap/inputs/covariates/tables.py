@@ -47,15 +47,12 @@ def of_samples(
             and _has_column(stations.records, covariate.column)
         ):
             column = stations.records.index(covariate.column, setting)
-            listed = np.arange(len(stations.records))
-            values = read_column(
-                stations.records, listed, column, stations.source, setting, covariate, *conventions
-            )
+            values = read_column(stations.records, column, stations.source, setting, covariate, *conventions)
             stations.require_one_value_each(values.numbers, column)
             found[name] = values[stations.of_row[rows]]
         else:
             column = records.index(covariate.column, f"{setting}.column")
-            found[name] = read_column(records, rows, column, source, setting, covariate, *conventions)
+            found[name] = read_column(records, column, source, setting, covariate, *conventions, rows)
     sources.require_some(found, f"sample of {records.file}")
     tell_sample_gaps(found, records.file)
     sources.check_codes(found)
@@ -91,7 +88,7 @@ def of_targets(
         column = records.index(
             covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
         )
-        own = read_column(records, rows, column, source, setting, covariate, *conventions)
+        own = read_column(records, column, source, setting, covariate, *conventions, rows)
         if covariate.at is not None and covariate.missing is None and own.missing.any():
             say(
                 Code.MISSING_COVARIATE,

@@ -26,7 +26,7 @@ from riskmap.messages import say
 
 @dataclass(frozen=True)
 class Targets:
-    """Every row of the file, and the planar coordinates of the m rows that have them and are not left empty."""
+    """Every row of the file, and the planar coordinates of the m rows that are `usable`."""
 
     columns: Sequence[str]
     cells: Sequence[Sequence[str]]
