@@ -1,10 +1,11 @@
 """The effect of a covariate where it is missing. It may be any of the effects that the samples show."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Flags, Floats, gaps_in, rows_of
+from riskmap.arrays import Covariates, Flags, Floats, gaps_in
 from riskmap.kriging.neighbours import thinned
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
@@ -64,18 +65,11 @@ def gaps_that_matter(effects: Effects, covariates: Covariates) -> dict[str, Flag
     return {name: gap for name, gap in gaps.items() if gap.any()}
 
 
-def effect_deviations(effects: Effects, readings: Readings, name: str) -> Floats:
-    """How one covariate's effect at each reading differs from its mean, in the columns of `Effects.at`.
-
-    Readings that lack the covariate get zero. The others are enlarged to make up for their variance.
-    """
-    parts = [part for part in effects.basis.parts if part.covariate == name and part.shape != "gap"]
-    is_known = ~gaps_in(readings.covariates[name])
-    deviations = np.zeros((len(readings), effects.weights.shape[1]))
-    if is_known.any():
-        known = effects.only(parts).at(readings.coordinates[is_known], rows_of(readings.covariates, is_known))
-        deviations[is_known] = (known - known.mean(axis=0)) / np.sqrt(is_known.mean())
-    return deviations
+def hidden_by_gaps(effects: Effects, names: Collection[str]) -> Effects:
+    """The effects that the values of these covariates have."""
+    return effects.only(
+        [part for part in effects.basis.parts if part.covariate in names and part.shape != "gap"]
+    )
 
 
 def _variance(effects: Effects, readings: Readings, gaps: dict[str, Flags], count: int) -> Floats:
@@ -87,7 +81,20 @@ def _variance(effects: Effects, readings: Readings, gaps: dict[str, Flags], coun
         return np.zeros(count)
     usual = readings.representative()
     shown = readings[usual[thinned(len(usual), MOST_READINGS)]]
-    deviations = np.array([effect_deviations(effects, shown, name).ravel() for name in gaps])
-    covariance = deviations @ deviations.T / len(shown)
+    covariance = _covariance(hidden_by_gaps(effects, gaps), shown, list(gaps))
     is_lacking = np.array(list(gaps.values()), float)
     return np.sum(is_lacking * (covariance @ is_lacking), axis=0).clip(0)
+
+
+def _covariance(effects: Effects, readings: Readings, names: list[str]) -> Floats:
+    """Between the effects of the named covariates, over the readings and over the weights' uncertainty."""
+    basis, weights = effects.basis, effects.weights[:-1]
+    functions = basis.at(readings.coordinates, readings.covariates)
+    functions -= functions.mean(axis=0)
+    belongs = np.zeros((len(names), len(weights)))
+    for part, columns in zip(basis.parts, basis.columns(), strict=True):
+        belongs[names.index(part.covariate), columns] = 1
+    sums = belongs @ ((functions.T @ functions) * (weights @ weights.T)) @ belongs.T
+    # In a gap the functions are at their means, so only the readings that have a covariate count.
+    known = np.array([np.sum(~gaps_in(readings.covariates[name])) for name in names]).clip(1)
+    return sums / np.sqrt(np.outer(known, known))

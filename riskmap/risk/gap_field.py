@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Floats, Integers
+from riskmap.arrays import Covariates, Floats, Integers, gaps_in
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
 from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import distinct_places, thinned
 from riskmap.kriging.vecchia import Draw
 from riskmap.model.fitted import Fit
-from riskmap.model.gaps import effect_deviations, gaps_that_matter
+from riskmap.model.gaps import gaps_that_matter, hidden_by_gaps
 
 MOST_READINGS = 600
 MOST_DENSE = 2000
@@ -49,15 +49,19 @@ def _correlation_of_effects(fit: Fit, covariates: Covariates) -> Correlation:
     one_a_site = np.flatnonzero(np.diff(fit.readings.site, prepend=-1))
     readings = fit.readings[one_a_site[thinned(len(one_a_site), MOST_READINGS)]]
     names = gaps_that_matter(effects, covariates)
-    effect = np.sum([effect_deviations(effects, readings, name)[:, 0] for name in names], axis=0)
-    effect /= effect.std() or 1
+    effect = hidden_by_gaps(effects, names).expected(readings.coordinates, readings.covariates)
+    effect -= effect.mean()
+    # A site without any of these covariates says nothing of their smoothness.
+    is_known = ~np.all([gaps_in(readings.covariates[name]) for name in names], axis=0)
+    effect /= np.sqrt(np.sum(effect**2) / max(is_known.sum(), 1)) or 1
 
     pairs = np.triu_indices(len(readings), 1)
     lags = distances(readings.coordinates, readings.coordinates)[pairs]
     products = np.outer(effect, effect)[pairs]
+    are_known = np.outer(is_known, is_known)[pairs]
 
     def fitted(scale: float) -> tuple[float, float, float]:
-        shape = np.exp(-lags / scale)
+        shape = np.exp(-lags / scale) * are_known
         # One imagined pair without correlation keeps a scale that no pair informs from being chosen.
         share = float(np.clip(shape @ products / (shape @ shape + 1), 0, MOST_SMOOTH_SHARE))
         return float(np.sum((products - share * shape) ** 2)), scale, share

@@ -45,7 +45,9 @@ def test_rows_at_one_site_stay_apart_by_their_columns(table, order):
 
 
 def days_read(table, cells, covariate=None, **settings):
-    path = table(["x,y,lead,day", *(f"{row + 5},{row + 5},{row + 1},{cell}" for row, cell in enumerate(cells))])
+    path = table(
+        ["x,y,lead,day", *(f"{row + 5},{row + 5},{row + 1},{cell}" for row, cell in enumerate(cells))]
+    )
     survey, _ = read(path, {"d": {"column": "day"} | (covariate or {})}, **settings)
     return survey.covariates["d"].astype(str).tolist()
 

@@ -73,7 +73,8 @@ def of_targets(
 
     A column comes from the file itself, or else from `at`. It is read with the codes and dates of the `data`.
     """
-    conventions = (data.nodata, data.date_order) if data else ((), None)
+    nodata = data.nodata if data else []
+    date_order = data.date_order if data else None
     found = sources.at(located.xy[rows], located.crs)
     for name, covariate in sources.covariates.items():
         if not covariate.column:
@@ -88,7 +89,7 @@ def of_targets(
         column = records.index(
             covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
         )
-        own = read_column(records, column, source, setting, covariate, *conventions, rows)
+        own = read_column(records, column, source, setting, covariate, nodata, date_order, rows)
         if covariate.at is not None and covariate.missing is None and own.missing.any():
             say(
                 Code.MISSING_COVARIATE,
