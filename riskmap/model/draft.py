@@ -8,6 +8,7 @@ from riskmap.arrays import Floats
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Design, Effects, Regression
 from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
+from riskmap.model.gaps import GapNoise, with_gaps_distrusted, with_own_gap_noise
 from riskmap.model.left_out import propagate
 from riskmap.model.likelihood import Likelihood, Mixture
 from riskmap.model.process import Process, Residuals, TrendError
@@ -58,11 +59,16 @@ class Drafting:
         is_vague = self.vagueness(typical) > SLIGHT_VAGUENESS
         if like and like.regression:
             scaled = like.mixture.times(evidence.mean.var() / like.evidence.mean.var())
-            regression, effects = self._regress(evidence, effects, scaled, 1.0, like.regression.sizes)
+            wary = with_gaps_distrusted(evidence, self.readings)
+            regression, effects = self._regress(wary, effects, scaled, 1.0, like.regression.sizes)
             draft = self._round(evidence, effects, scaled, regression.sizes)
             more_rounds = 1 if is_vague else 0
         else:
-            draft = self._round(evidence, effects)
+            wary = with_gaps_distrusted(evidence, self.readings)
+            draft = self._round(wary, effects)
+            if (wary.variance > evidence.variance).any():
+                # From here on, the effects tell how much a gap hides.
+                draft = draft._replace(evidence=evidence)
             more_rounds = ROUNDS - 1 if self.basis.parts or is_vague else 0
         for _ in range(more_rounds):
             draft = self.improved(draft)
@@ -93,7 +99,8 @@ class Drafting:
         """What the readings say of each site once the effects are taken out, and their scatter there."""
         readings = self.readings
         expected = effects.expected(readings.coordinates, readings.covariates)
-        scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, evidence.variance))
+        noise = with_own_gap_noise(evidence, effects, readings).variance
+        scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, noise))
         return Residuals.of(readings, evidence, effects, scatter), scatter
 
     def _first_evidence(self, typical: Floats) -> Normal:
@@ -141,7 +148,10 @@ class Drafting:
         """Generalised least squares. The `effects` so far tell the scatter, and `sizes` where to start."""
         readings = self.readings
         left = evidence.mean - effects.expected(readings.coordinates, readings.covariates)
+        gaps = GapNoise.of(effects, readings)
+        evidence = Normal(evidence.mean, evidence.variance + gaps.own)
         field, scatter = self.field(Normal(left, evidence.variance), Effects.none())
+        field = field._replace(noise=field.noise + readings.site_means(gaps.shared))
         whitened, means = self._whitened(evidence, field, scatter, mixture, spread)
         regression = Regression(self._design, whitened, float(evidence.mean.var()), sizes)
         return regression, regression.effects(means)

@@ -102,7 +102,8 @@ class Regression:
         units = np.append(np.full(whitened.shape[1] - 1, variance**0.5), 1)
         products = whitened.T @ whitened
         start = np.zeros(len(design.columns)) if start is None else start
-        self.sizes = likely_sizes(products * np.outer(units, units), design.blocks, design.shapes, start)
+        sizes = likely_sizes(products * np.outer(units, units), design.blocks, design.shapes, start)
+        self.sizes = design.basis.with_gaps_limited(sizes)
         """Each part's prior variance, as a share of the response's."""
         widths = [columns.stop - columns.start for columns in design.columns]
         self._part = np.repeat(np.arange(len(widths)), widths)

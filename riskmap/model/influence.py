@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from riskmap.arrays import Floats, holds_classes
+from riskmap.arrays import Floats, holds_classes, holds_days
+from riskmap.model.basis import Part
 from riskmap.model.draft import Draft, Drafting
 from riskmap.model.effects import Effects
+from riskmap.model.transform import Transform
 from riskmap.model.transform_choice import Trial, judge
 from riskmap.threads import parallel_list
 
@@ -16,6 +18,10 @@ from riskmap.threads import parallel_list
 LEAST_SHARE = 0.005
 # A refit takes a sixth as long as a fit, so only so many gains get one, if they seem at least this large.
 MOST_REFITTED, LEAST_REFITTED = 3, 0.005
+# These are no curve along the covariate's levels.
+SHOWN_APART = ("varying", "season", "gap")
+# A season is shown for the middle of each month, in any year.
+MID_MONTHS = np.arange("2001-01", "2002-01", dtype="datetime64[M]") + np.timedelta64(14, "D")
 
 
 def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str, dict[str, Any]]:
@@ -46,13 +52,23 @@ def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str
         zip(refitted, found, strict=True)
     )
 
+    def curves(parts: list[Part], name: str, levels: np.ndarray) -> dict[str, list[float]]:
+        rows = np.concatenate([np.arange(0), *(np.r_[columns[part]] for part in parts)])
+        alone = Effects(effects.basis.with_parts(parts), effects.weights[np.append(rows, -1)])
+        typical_effect = np.append(functions[:, rows].mean(axis=0), 1) @ alone.weights * bool(parts)
+        contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels}) - typical_effect
+        return _in_data_units(contrasts, drafting.transform, typical)
+
     def describe(name: str) -> dict[str, Any]:
-        own = [part for part in columns if part.covariate == name and part.shape != "varying"]
-        rows = np.concatenate([np.arange(0), *(np.r_[columns[part]] for part in own)])
-        alone = Effects(effects.basis.with_parts(own), effects.weights[np.append(rows, -1)])
-        typical_effect = np.append(functions[:, rows].mean(axis=0), 1) @ alone.weights * bool(own)
-        curves = _main_effect(drafting, alone, typical_effect, name, typical)
-        return {"skill_gain": gains[name], "shapes": shapes[name], **curves}
+        levels = np.unique(drafting.basis.levels[name])
+        main = [part for part in columns if part.covariate == name and part.shape not in SHOWN_APART]
+        shown = levels.astype(str) if holds_days(levels) else levels
+        facts: dict[str, Any] = {"skill_gain": gains[name], "shapes": shapes[name]}
+        facts["classes" if holds_classes(levels) else "levels"] = shown.tolist()
+        facts |= curves(main, name, levels)
+        if (season := Part(name, "season")) in columns:
+            facts["season"] = curves([season], name, MID_MONTHS)
+        return facts
 
     return {name: describe(name) for name in shapes}
 
@@ -69,17 +85,9 @@ def _gain(trial: Trial, name: str, typical: Floats) -> float:
     return trial.skill - judge(without, draft, typical, None).skill
 
 
-def _main_effect(
-    drafting: Drafting, alone: Effects, typical_effect: Floats, name: str, typical: Floats
-) -> dict[str, list[Any]]:
-    """The value at each level of the covariate, with its 90% interval, where all else is typical."""
-    levels = np.unique(drafting.basis.levels[name])
-    transform = drafting.transform
-    contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels}) - typical_effect
+def _in_data_units(contrasts: Floats, transform: Transform, typical: Floats) -> dict[str, list[float]]:
+    """The value at each level, with its 90% interval, from its effect's contrast with the typical one."""
     centre = np.median(transform.forward(typical)) + contrasts[:, 0]
     margin = ndtri(0.95) * np.linalg.norm(contrasts[:, 1:], axis=1)
     curves = {"value": centre, "low": centre - margin, "high": centre + margin}
-    return {
-        "classes" if holds_classes(levels) else "levels": levels.tolist(),
-        **{key: transform.inverse(scores).tolist() for key, scores in curves.items()},
-    }
+    return {key: transform.inverse(scores).tolist() for key, scores in curves.items()}
