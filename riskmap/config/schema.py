@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -17,6 +17,7 @@ from pydantic import (
 
 from riskmap.codes import Code
 from riskmap.config.covariates import Covariate
+from riskmap.config.layers import LAYERS
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
 from riskmap.limits import MAX_FOLDS, MAX_PLANNED, MAX_REPLICATES, MAX_THRESHOLDS
@@ -65,9 +66,11 @@ Quantiles = Annotated[
 ]
 Pair = tuple[float, float]
 Bandwidth = Literal["cgcv"] | float | Pair | tuple[Pair, Pair]
-LayerName = Literal[
-    "conditional", "unconditional", "trend", "variance", "median", "quantiles", "classes", "hotspots"
-]
+# A type checker cannot read names out of a table, but pydantic can, and refuses all others.
+if TYPE_CHECKING:
+    LayerName = str
+else:
+    LayerName = Literal[tuple(LAYERS)]
 
 
 class Section(BaseModel):
@@ -193,9 +196,8 @@ class ContextSource(Source):
 class Output(Section):
     directory: Path = Field(default=Path("out"), description="The folder for the results.")
     layers: Annotated[list[LayerName], BeforeValidator(_listed)] = Field(
-        default=["conditional", "unconditional", "trend", "variance"],
-        description="Any of `conditional`, `unconditional`, `trend`, `variance`, `median`, `quantiles`, "
-        "`classes` and `hotspots`. [] writes no maps.",
+        default=[name for name, kind in LAYERS.items() if kind.is_default],
+        description=f"Any of {', '.join(f'`{name}`' for name in LAYERS)}. [] writes no maps.",
     )
     quantiles: Quantiles = Field(
         default=[0.05, 0.95], description="The probabilities of the `quantiles` layer."

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Flags, Floats, holds_classes
+from riskmap.arrays import Covariates, Floats, holds_classes
 
 Shape = Literal["classes", "linear", "curve", "steep_low", "steep_high", "varying"]
 
@@ -72,16 +72,6 @@ class Basis:
         example = {name: levels[:1] for name, levels in self.levels.items()}
         ends = np.cumsum([0, *map(len, self._blocks(np.zeros((1, 2)), example))]).tolist()
         return list(map(slice, ends, ends[1:]))
-
-    def beyond_the_samples(self, covariates: Covariates, count: int) -> Flags:
-        """Where a covariate with an effect has an unseen class, or a number outside the samples' range."""
-        beyond = np.zeros(count, bool)
-        for name in {part.covariate for part in self.parts}:
-            column, levels = covariates[name], self.levels[name]
-            beyond |= (
-                ~np.isin(column, levels) if holds_classes(levels) else _excess(column, levels).any(axis=0)
-            )
-        return beyond
 
     def _blocks(self, sites: Floats, covariates: Covariates) -> list[Floats]:
         return [self._block(shape, sites, covariates[name], self.levels[name]) for name, shape in self.parts]

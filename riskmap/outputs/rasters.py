@@ -21,7 +21,7 @@ from rasterio.io import DatasetWriter
 from riskmap.arrays import Floats
 from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Block, Grid, Lattice
-from riskmap.outputs.style import RiskClasses, class_style, probability_style
+from riskmap.outputs.style import Categories, class_style, probability_style
 from riskmap.threads import parallel_map
 
 # DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
@@ -39,7 +39,7 @@ class Layer:
     description: str
     tags: Mapping[str, object] = field(default_factory=dict)
     is_probability: bool = False
-    classes: RiskClasses | None = None  # the layer is given probabilities, and stores their classes
+    classes: Categories | None = None  # the layer stores the category of each value that it is given
     unit: str | None = None  # of the cells' values
 
 
@@ -68,7 +68,7 @@ class _RawMap:
     def __init__(self, directory: Path, lattice: Lattice, layer: Layer) -> None:
         self.lattice, self.layer = lattice, layer
         self.path = directory / f"{layer.name}.raw"
-        self.nodata = np.uint8(0) if layer.classes else np.float32("nan")
+        self.nodata = np.uint8(layer.classes.nodata) if layer.classes else np.float32("nan")
         empty_row = np.full(lattice.columns, self.nodata).tobytes()
         with self.path.open("wb") as file:
             file.writelines(empty_row for _ in range(lattice.rows))

@@ -1,17 +1,29 @@
-"""How probabilities and their classes look, in the report and in QGIS alike."""
+"""How probabilities and categories look, in the report and in QGIS alike."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 from numpy.typing import NDArray
 
 from riskmap.arrays import Floats
+from riskmap.risk.extrapolation import Cause, Reason
 
 # Evenly spaced from 0 to 1, and ever darker, so the order survives colour blindness and grey print.
 PROBABILITY_COLOURS = ("#fdf8e1", "#fbd98a", "#f5a04e", "#dd5f3b", "#a82850", "#571457")
 CLASS_COLOURS = ("#cfe3ee", "#fbd98a", "#a82850")
+SUPPORTED_COLOUR = "#e8edf0"
+# These stay apart under the common kinds of colour blindness.
+REASON_COLOURS = {
+    Reason.DISTANCE: "#e69f00",
+    Reason.RANGE: "#56b4e9",
+    Reason.UNSEEN_CLASS: "#cc79a7",
+    Reason.MISSING: "#009e73",
+}
+# Each further reason leaves a mixed colour this share of its brightness.
+DARKENING = 0.65
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,8 @@ class RiskClasses:
     low: float
     high: float
     below: bool = False
+    nodata: ClassVar[int] = 0
+    colours: ClassVar[Sequence[str]] = CLASS_COLOURS
 
     def of(self, probabilities: Floats) -> NDArray[np.uint8]:
         # Compared as the probability rasters store them, so that the two never disagree.
@@ -39,6 +53,40 @@ class RiskClasses:
         }
 
 
+class ReasonClasses:
+    """Every sum of reasons for which a cell can be extrapolated. 0 is a cell that rests on samples."""
+
+    nodata = 255
+
+    def of(self, codes: Floats) -> NDArray[np.uint8]:
+        return codes.astype(np.uint8)
+
+    @property
+    def labels(self) -> dict[int, str]:
+        return {
+            code: "; ".join(Cause(reason).in_words for reason in reasons) or "among the samples"
+            for code, reasons in enumerate(_combinations())
+        }
+
+    @property
+    def colours(self) -> Sequence[str]:
+        return [_mixed_colour(reasons) if reasons else SUPPORTED_COLOUR for reasons in _combinations()]
+
+
+Categories = RiskClasses | ReasonClasses
+
+
+def _combinations() -> list[list[Reason]]:
+    """The reasons that each code stands for."""
+    return [[reason for reason in Reason if code & reason] for code in range(sum(Reason) + 1)]
+
+
+def _mixed_colour(reasons: Sequence[Reason]) -> str:
+    channels = np.mean([list(bytes.fromhex(REASON_COLOURS[reason][1:])) for reason in reasons], axis=0)
+    darkened = channels * DARKENING ** (len(reasons) - 1)
+    return "#" + darkened.round().astype(np.uint8).tobytes().hex()
+
+
 def probability_style() -> str:
     """The text of a QGIS .qml file."""
     root, renderer = _renderer("singlebandpseudocolor", classificationMin="0", classificationMax="1")
@@ -49,9 +97,9 @@ def probability_style() -> str:
     return _document(root)
 
 
-def class_style(classes: RiskClasses) -> str:
+def class_style(classes: Categories) -> str:
     root, renderer = _renderer("paletted")
-    _add_colours(SubElement(renderer, "colorPalette"), "paletteEntry", classes.labels, CLASS_COLOURS)
+    _add_colours(SubElement(renderer, "colorPalette"), "paletteEntry", classes.labels, classes.colours)
     return _document(root)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from riskmap.arrays import Covariates, Floats, holds_classes
 from riskmap.codes import Code
+from riskmap.config.layers import LAYERS
 from riskmap.config.schema import Output, label
 from riskmap.formats.columns import listing
 from riskmap.inputs.measured.repeats import statistic_name
@@ -13,10 +14,11 @@ from riskmap.inputs.measured.survey import surely_past
 from riskmap.inputs.measured.values import check_detection_limits
 from riskmap.messages import say
 from riskmap.pipeline.job import Job
-from riskmap.report.wording import with_unit
+from riskmap.report.extrapolation import extrapolation_matters, main_causes, risk_in_words
+from riskmap.report.wording import share, with_unit
+from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.validation.scores import LITTLE_SKILL
 
-MUCH_EXTRAPOLATED = 0.25
 FEW_REPLICATES = 100
 # The shift in the samples' mean rank, from 0 to 1, once each counts for the area that it represents.
 MUCH_PREFERENCE = 0.1
@@ -107,8 +109,8 @@ def _lying(thresholds: list[float]) -> str:
 
 
 def check_idle_settings(output: Output) -> None:
-    layers = {"quantiles": "quantiles", "class_limits": "classes", "hotspot_level": "hotspots"}
-    for key, layer in layers.items():
+    for layer, kind in LAYERS.items():
+        key = kind.setting
         if key in output.model_fields_set and layer not in output.layers:
             say(Code.IDLE_SETTING, f"output.{key} has no effect until `{layer}` is added to output.layers.")
 
@@ -163,14 +165,14 @@ def check_classes(job: Job, covariates: Covariates, where: str) -> None:
             )
 
 
-def check_extrapolation(share: float, of_what: str, has_covariates: bool) -> None:
-    if share >= MUCH_EXTRAPOLATED:
-        say(
-            Code.EXTRAPOLATED,
-            f"{share:.0%} of {of_what} is extrapolated: it lies outside the samples or in a wide gap between "
-            f"them, {'or has a covariate beyond theirs, ' * has_covariates}where the probabilities are less "
-            "reliable.",
-        )
+def check_extrapolation(tally: ExtrapolationTally, of_what: str, thresholds: Sequence[float]) -> None:
+    if extrapolation_matters(tally):
+        sentences = [
+            f"{share(tally.share.of_whole)} of {of_what} is extrapolated, and so less reliable.",
+            risk_in_words(tally, thresholds),
+            main_causes(tally),
+        ]
+        say(Code.EXTRAPOLATED, " ".join(filter(None, sentences)))
 
 
 def _spoken(numbers: Sequence[float]) -> str:

@@ -3,10 +3,11 @@
 import json
 from dataclasses import dataclass
 
+from riskmap.config.layers import LAYERS, Form, LayerKind, quantity_of
 from riskmap.config.schema import label
 from riskmap.model.fitted import Fit
 from riskmap.outputs.rasters import Layer
-from riskmap.outputs.style import RiskClasses
+from riskmap.outputs.style import Categories, ReasonClasses, RiskClasses
 from riskmap.pipeline.job import Job, own_version
 
 
@@ -25,37 +26,59 @@ class Raster:
 
 def plan_rasters(job: Job, fit: Fit | None = None) -> list[Raster]:
     """Before there is a fit, only the names and quantities are final."""
-    config, variable, tags = job.config, job.origin.name, common_tags(job, fit)
-    scale, unit = fit.transform.scale if fit else "", job.survey.unit
-    measured = f"{variable} in {unit}" if unit else variable
-    sign, infix = ("<", "_below") if config.below else (">=", "")
-    rasters = []
-    for name in dict.fromkeys(config.output.layers):
-        if name in ("trend", "variance"):
-            text = f"{name.capitalize()} of {measured}, as {scale}"
-            own_unit = {"trend": unit, "variance": f"({unit})^2"}[name] if unit and scale == "value" else None
-            rasters.append(Raster(Layer(name, text, tags | {"scale": scale}, unit=own_unit), name))
-        elif name == "median":
-            text = f"Median of {measured}, given the observations"
-            rasters.append(Raster(Layer(name, text, tags, unit=unit), name))
-        elif name == "quantiles":
-            for column, level in enumerate(map(label, config.output.quantiles)):
-                text = f"Quantile {level} of {measured}, given the observations"
-                layer = Layer(f"quantile_{level}", text, tags | {"quantile": level}, unit=unit)
-                rasters.append(Raster(layer, name, column))
-        elif name != "hotspots":  # those are polygons
-            for column, limit in enumerate(map(label, job.thresholds())):
-                quantity = "conditional" if name == "classes" else name
-                text = f"{quantity} probability of {variable} {sign} {limit} {unit or ''}".strip()
-                own_tags = tags | {"threshold": limit, "direction": config.direction}
-                if name == "classes":
-                    classes = RiskClasses(*config.output.class_limits, config.below)
-                    layer = Layer(f"classes_{limit}", f"Classes of the {text}", own_tags, classes=classes)
-                else:
-                    text = text[0].upper() + text[1:]
-                    layer = Layer(f"{name}{infix}_{limit}", text, own_tags, is_probability=True)
-                rasters.append(Raster(layer, quantity, column))
-    return rasters
+    tags = common_tags(job, fit)
+    scale = fit.transform.scale if fit else ""
+    return [
+        Raster(_describe(LAYERS[name], job, scale, tags, own_tags), quantity_of(name), column)
+        for name in dict.fromkeys(job.config.output.layers)
+        if LAYERS[name].form is not Form.POLYGONS
+        for column, own_tags in enumerate(_tags_of_each_file(LAYERS[name], job))
+    ]
+
+
+def _tags_of_each_file(kind: LayerKind, job: Job) -> list[dict[str, str]]:
+    if kind.one_for_each == "threshold":
+        return [{"threshold": label(limit), "direction": job.config.direction} for limit in job.thresholds()]
+    if kind.one_for_each == "quantile":
+        return [{"quantile": label(level)} for level in job.config.output.quantiles]
+    return [{}]
+
+
+def _describe(
+    kind: LayerKind, job: Job, scale: str, tags: dict[str, object], own_tags: dict[str, str]
+) -> Layer:
+    variable, unit = job.origin.name, job.survey.unit
+    sign = "<" if job.config.below else ">="
+    words = own_tags | {
+        "measured": f"{variable} in {unit}" if unit else variable,
+        "event": f"{variable} {sign} {own_tags.get('threshold')} {unit or ''}".rstrip(),
+        "below": "_below" if job.config.below else "",
+        "scale": scale,
+    }
+    scale_tags = {"scale": scale} if kind.form in (Form.SCORE, Form.SQUARED_SCORE) else {}
+    return Layer(
+        kind.file_stem.format_map(words),
+        kind.description.format_map(words),
+        {**tags, **own_tags, **scale_tags},
+        is_probability=kind.form is Form.PROBABILITY,
+        classes=_categories(kind.form, job),
+        unit=_unit_of_cells(kind.form, unit, scale),
+    )
+
+
+def _categories(form: Form, job: Job) -> Categories | None:
+    if form is Form.RISK_CLASSES:
+        return RiskClasses(*job.config.output.class_limits, job.config.below)
+    return ReasonClasses() if form is Form.REASONS else None
+
+
+def _unit_of_cells(form: Form, unit: str | None, scale: str) -> str | None:
+    if form is Form.VALUE:
+        return unit
+    # A score has the data's unit only where the model transforms nothing.
+    if unit and scale == "value":
+        return {Form.SCORE: unit, Form.SQUARED_SCORE: f"({unit})^2"}.get(form)
+    return None
 
 
 def common_tags(job: Job, fit: Fit | None) -> dict[str, object]:

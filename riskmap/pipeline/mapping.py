@@ -1,12 +1,13 @@
 """The grid, block by block, from the model to the rasters. Only a few blocks are in memory at a time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Flags, Floats
+from riskmap.arrays import Covariates, Floats
+from riskmap.config.layers import CONDITIONAL, EXTRAPOLATED, LAYERS, Question
 from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block, Grid
@@ -18,8 +19,9 @@ from riskmap.pipeline.layers import Raster
 from riskmap.pipeline.layout import locate_cells
 from riskmap.pipeline.task import Distribute
 from riskmap.report.preview import Preview
+from riskmap.risk.extrapolated_share import ExtrapolationTally
+from riskmap.risk.extrapolation import Causes, Extrapolation, reason_codes
 from riskmap.risk.pointwise import Forecast, Pointwise
-from riskmap.risk.support import Support
 
 LIKELY = 0.5
 
@@ -29,57 +31,54 @@ class Forecaster:
     """The pointwise scheme, asked for named quantities. It pickles, so that a cluster can share it."""
 
     pointwise: Pointwise
-    support: Support
+    extrapolation: Extrapolation
     frame: Frame
-    thresholds: Sequence[float]
-    below: bool
-    quantiles: Sequence[float]
+    question: Question
     quantities: frozenset[str]
+    """Names of layers."""
 
-    def __call__(self, block: Block) -> tuple[Block, dict[str, Floats]]:
-        """The block without cells that have no place, and an (m, k) array for each quantity."""
+    def __call__(self, block: Block) -> tuple[Block, dict[str, Floats], Causes]:
+        """The block without cells that have no place, (m, k) arrays, and why cells are extrapolated."""
         mapped, sites = locate_cells(block.mapped, block.centres(), block.lattice.crs, self.frame)
         block = replace(block, mapped=mapped)
         if not len(sites):
-            return block, {}
+            return block, {}, {}
         covariates = covariates_of(block)
-        arrays = {"extrapolated": self.extrapolated(sites, covariates).astype(np.float32)}
-        if self.quantities:
+        causes = self.extrapolation.causes(sites, covariates)
+        arrays: dict[str, np.ndarray] = {EXTRAPOLATED: reason_codes(causes, len(sites))[:, None]}
+        if to_forecast := self.quantities - arrays.keys():
             forecast = self.pointwise.at(sites, covariates)
-            for name in self.quantities:
+            for name in to_forecast:
                 arrays[name] = self._compute(forecast, name).reshape(len(sites), -1).astype(np.float32)
-        return block, arrays
+        return block, arrays, causes
 
     def conditional_risk(self, sites: Floats, covariates: Covariates) -> Floats:
-        return self._compute(self.pointwise.at(sites, covariates), "conditional")
-
-    def extrapolated(self, sites: Floats, covariates: Covariates) -> Flags:
-        basis = self.pointwise.fit.process.effects.basis
-        return self.support.extrapolated(sites) | basis.beyond_the_samples(covariates, len(sites))
+        return self._compute(self.pointwise.at(sites, covariates), CONDITIONAL)
 
     def _compute(self, forecast: Forecast, name: str) -> Floats:
-        if name in ("trend", "variance"):
-            return getattr(forecast, name)
-        if name in ("median", "quantiles"):
-            return forecast.quantiles([0.5] if name == "median" else self.quantiles)
-        exceedance = forecast.exceedance(self.thresholds, conditional=name == "conditional")
-        return 1 - exceedance if self.below else exceedance
+        compute = LAYERS[name].compute
+        assert compute, f"The table of layers does not say how to compute {name}."
+        return compute(forecast, self.question)
 
 
 @dataclass
 class Areas:
     """True areas, summed over the blocks. Those at risk have an entry for each threshold."""
 
-    mapped: float = 0.0
-    extrapolated: float = 0.0
-    expected: Floats | None = None
+    extrapolation: ExtrapolationTally = field(default_factory=ExtrapolationTally)
     likely: Floats | None = None
 
-    def add(self, cell_areas: Floats, arrays: Mapping[str, Floats]) -> None:
-        self.mapped += float(cell_areas.sum())
-        self.extrapolated += float(cell_areas @ arrays["extrapolated"])
-        if (risk := arrays.get("conditional")) is not None:
-            self.expected = cell_areas @ risk + (0 if self.expected is None else self.expected)
+    @property
+    def mapped(self) -> float:
+        return self.extrapolation.whole.size
+
+    @property
+    def expected(self) -> Floats | None:
+        return None if self.likely is None else self.extrapolation.whole.at_risk
+
+    def add(self, cell_areas: Floats, causes: Causes, risk: Floats | None) -> None:
+        self.extrapolation.add(cell_areas, causes, risk)
+        if risk is not None:
             self.likely = cell_areas @ (risk >= LIKELY) + (0 if self.likely is None else self.likely)
 
 
@@ -99,18 +98,19 @@ def map_grid(
     cell_areas, areas, blocks = CellAreas(grid.lattice), Areas(), grid.blocks()
     with journal.timing("maps"):
         journal.progress("Mapping", 0, len(blocks))
-        for done, (block, arrays) in enumerate(distribute(forecaster, blocks), 1):
+        for done, (block, arrays, causes) in enumerate(distribute(forecaster, blocks), 1):
             if arrays:
                 arrays |= {name: whole[grid.positions(block)] for name, whole in joint.items()}
                 sizes = cell_areas.of(block)
-                areas.add(sizes, arrays)
+                areas.add(sizes, causes, arrays.get(CONDITIONAL))
                 if tracer:
-                    tracer.add(block, sizes, arrays["conditional"])
+                    tracer.add(block, sizes, arrays[CONDITIONAL])
                 for raster in rasters:
                     writer.write(block, raster.layer.name, arrays[raster.quantity][:, raster.column])
                 if preview:
-                    for name in sorted(arrays.keys() - {"quantiles"}):
-                        preview.add(block, name, arrays[name])
+                    for name in sorted(arrays):
+                        if LAYERS[name].one_for_each != "quantile":  # The report has no place for those.
+                            preview.add(block, name, arrays[name])
             journal.progress("Mapping", done, len(blocks))
     with journal.timing("rasters"):
         journal.progress("Writing the maps", 0, 1)

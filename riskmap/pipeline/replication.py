@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskmap.arrays import Covariates, Floats
+from riskmap.config.layers import LAYERS, Form, with_form
 from riskmap.config.schema import Config
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.model.fitted import Fit
@@ -24,7 +25,7 @@ from riskmap.threads import parallel_map
 @dataclass(frozen=True)
 class JointResults:
     probabilities: dict[str, Floats]
-    """(sites, k) for "conditional" and "unconditional", as far as they were asked for."""
+    """(sites, k) for each layer of probabilities that was asked for."""
     zones: ZoneTable | None
 
 
@@ -85,7 +86,8 @@ def simulate_jointly(
     """The cells that `weights` refers to come first among the sites. One conditional pass serves all."""
     count, seed = config.bootstrap.B, config.bootstrap.seed
     results = JointResults({}, None)
-    for name, conditioning in (("conditional", pointwise.conditioning), ("unconditional", None)):
+    for name in with_form(Form.PROBABILITY, LAYERS):
+        conditioning = pointwise.conditioning if LAYERS[name].is_conditioned else None
         matrix, by_site = weights.matrix if weights and conditioning else None, name in quantities
         if matrix is None and not by_site:
             continue

@@ -126,7 +126,7 @@ def _maps(results: RunResults) -> content.Maps | None:
     if not (preview and areas and layout):
         return None
     expected, likely = (None if area is None else area.tolist() for area in (areas.expected, areas.likely))
-    return content.Maps(preview, areas.mapped, areas.extrapolated, expected, likely, layout.mask)
+    return content.Maps(preview, areas.mapped, areas.extrapolation, expected, likely, layout.mask)
 
 
 def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> content.TargetRisk | None:

@@ -20,6 +20,7 @@ from riskmap.messages import Message
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.preview import Preview
+from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.validation.scores import Validation
 
 
@@ -81,7 +82,7 @@ class Maps:
 
     preview: Preview
     area: float  # of all mapped cells
-    extrapolated_area: float
+    extrapolation: ExtrapolationTally
     expected_area: Sequence[float] | None  # sum of area x conditional probability, if that was computed
     likely_area: Sequence[float] | None  # where that probability is 0.5 or more
     mask: Polygons | None = None

@@ -14,6 +14,8 @@ from riskmap.report.wording import number, round_step
 # In Brier skill. Less is within the noise of the check.
 LEAST_GAIN = 0.005
 CLASSES_SHOWN = 12
+# The others are listed, so that dozens of covariates do not bury the few that matter.
+EFFECTS_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Effect:
     name: str
     skill_gain: float
     shapes: list[str]
+    lowest: float
+    """The lowest of the typical values over the covariate's levels."""
+    highest: float
+    is_shown: bool
     chart: Chart | None
     classes: list[ClassEffect]
     classes_left_out: int
@@ -50,14 +56,21 @@ class Effect:
 def effects(report: RunReport) -> list[Effect]:
     """The most helpful first, all on one scale so that their sizes can be compared."""
     described = report.model.description.get("covariates") or {}
-    ends = [end for one in described.values() if one["shapes"] for end in (*one["low"], *one["high"])]
+    ranked = sorted(described, key=lambda name: _importance(described[name]), reverse=True)
+    shown = [name for name in ranked if described[name]["shapes"]][:EFFECTS_SHOWN]
+    ends = [end for name in shown for end in (*described[name]["low"], *described[name]["high"])]
     subject = report.subject
     scale = _axis(subject.variable + (f" ({subject.unit})" if subject.unit else ""), ends or [0], margin=0.04)
-    found = [_effect(name, one, scale) for name, one in described.items()]
-    return sorted(found, key=lambda effect: -effect.skill_gain)
+    return [_effect(name, described[name], scale, name in shown) for name in ranked]
 
 
-def _effect(name: str, facts: Mapping[str, Any], scale: Axis) -> Effect:
+def _importance(facts: Mapping[str, Any]) -> tuple[float, float]:
+    """Covariates that say the same thing add no skill beside each other, so their effects' sizes decide."""
+    gain = facts["skill_gain"]
+    return gain if gain >= LEAST_GAIN else 0, float(np.ptp(facts["value"]))
+
+
+def _effect(name: str, facts: Mapping[str, Any], scale: Axis, is_shown: bool) -> Effect:
     chart, classes = None, []
     if facts["shapes"] and "classes" in facts:
         rows = map(ClassEffect, facts["classes"], facts["value"], facts["low"], facts["high"])
@@ -75,7 +88,10 @@ def _effect(name: str, facts: Mapping[str, Any], scale: Axis) -> Effect:
         chart = Chart(f"The effect of {name}", _axis(name, levels), scale, series)
     left_out = max(len(classes) - CLASSES_SHOWN, 0)
     del classes[CLASSES_SHOWN // 2 : CLASSES_SHOWN // 2 + left_out]
-    return Effect(name, facts["skill_gain"], facts["shapes"], chart, classes, left_out, scale)
+    lowest, highest = min(facts["value"]), max(facts["value"])
+    return Effect(
+        name, facts["skill_gain"], facts["shapes"], lowest, highest, is_shown, chart, classes, left_out, scale
+    )
 
 
 def _axis(title: str, values: list[float], margin: float = 0) -> Axis:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskmap.config.layers import LAYERS, Form
 from riskmap.geo.placement import convert
 from riskmap.inputs.measured.survey import surely_past
 from riskmap.outputs.style import PROBABILITY_COLOURS
@@ -16,6 +17,7 @@ from riskmap.report.images import (
     Ramp,
     distinct_labels,
     probability_ramp,
+    reason_ramp,
     value_ramp,
 )
 from riskmap.report.overlays import Area, hotspot_areas, hotspot_marks, zone_areas
@@ -40,6 +42,7 @@ class DotClass:
 class RasterLayer:
     ramp: Ramp
     images: list[str]  # one, or one for each threshold
+    caption: str | None  # for a layer with a section of its own
 
 
 class Figures:
@@ -158,15 +161,14 @@ def _canvas(report: RunReport) -> Canvas:
 def _raster_layers(report: RunReport) -> dict[str, RasterLayer]:
     layers = {}
     for name, maps in report.maps.preview.layers.items() if report.maps else ():
-        if name in ("conditional", "unconditional"):
+        kind = LAYERS[name]
+        if kind.form is Form.PROBABILITY:
             ramp = probability_ramp()
-        elif name == "extrapolated":
-            ramp = Ramp(
-                ("#e8edf0", "#c98a3d"), np.array([0.0, 1.0]), ("among the samples", "extrapolated"), ()
-            )
+        elif kind.form is Form.REASONS:
+            ramp = reason_ramp(maps)
         elif np.isnan(maps).all():
             continue
         else:
-            ramp = value_ramp(maps, VARIANCE_COLOURS if name == "variance" else VALUE_COLOURS)
-        layers[name] = RasterLayer(ramp, [ramp.png(values) for values in maps])
+            ramp = value_ramp(maps, VARIANCE_COLOURS if kind.form is Form.SQUARED_SCORE else VALUE_COLOURS)
+        layers[name] = RasterLayer(ramp, [ramp.png(values) for values in maps], kind.caption)
     return layers

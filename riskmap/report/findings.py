@@ -11,12 +11,14 @@ from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport, Samples
 from riskmap.report.effects import effects
+from riskmap.report.extrapolation import extrapolation_matters, main_causes, risk_in_words
 from riskmap.report.ranking import RankedZone
 from riskmap.report.wording import chance, count, exact, interval, number, share, span, with_unit
 from riskmap.validation.scores import LITTLE_SKILL, Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
 SKILL_WORDS = ((0.5, "strong"), (0.25, "useful"), (LITTLE_SKILL, "weak"), (-np.inf, "little or none"))
+MAX_COVARIATES_IN_WORDS = 3
 EXTRAPOLATION_WORTH_SAYING = 0.1
 
 
@@ -157,7 +159,10 @@ def _skill(thresholds: Sequence[float], skills: Sequence[float | None], source: 
 def _covariates(report: RunReport) -> Iterator[Finding]:
     found = effects(report)
     if helpful := [effect for effect in found if effect.helps]:
-        gains = "; ".join(f"{effect.name} {effect.gain_in_words}" for effect in helpful)
+        named = helpful[:MAX_COVARIATES_IN_WORDS]
+        gains = "; ".join(f"{effect.name} {effect.gain_in_words}" for effect in named)
+        if others := len(helpful) - len(named):
+            gains += f"; {others} more {'adds' if others == 1 else 'add'} less"
         yield Finding(
             "Covariates improve the map:" if len(helpful) > 1 else "A covariate improves the map:",
             f"{gains}.",
@@ -180,15 +185,18 @@ def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
 
 
 def _extrapolation(report: RunReport) -> Iterator[Finding]:
-    if (
-        report.maps
-        and (part := report.maps.extrapolated_area / report.maps.area) >= EXTRAPOLATION_WORTH_SAYING
-    ):
-        beyond = "or have a covariate beyond theirs, " if report.model.description.get("covariates") else ""
+    if report.maps is None:
+        return
+    tally = report.maps.extrapolation
+    if tally.share.of_whole >= EXTRAPOLATION_WORTH_SAYING or extrapolation_matters(tally):
+        sentences = [
+            "That part is less reliable.",
+            risk_in_words(tally, report.subject.thresholds),
+            main_causes(tally),
+        ]
         yield Finding(
-            f"The map extrapolates over {share(part)} of its area.",
-            f"These parts lie outside the samples or deep in a gap between them, {beyond}and are less "
-            "reliable.",
+            f"The map extrapolates over {share(tally.share.of_whole)} of its area.",
+            " ".join(filter(None, sentences)),
             caution=True,
         )
 

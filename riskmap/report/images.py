@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from riskmap.arrays import Floats, Integers
-from riskmap.outputs.style import PROBABILITY_COLOURS
+from riskmap.outputs.style import PROBABILITY_COLOURS, ReasonClasses
 from riskmap.report.wording import number
 
 LEVELS = 101
@@ -53,6 +53,14 @@ def probability_ramp() -> Ramp:
     levels = np.linspace(0, 1, LEVELS)
     readings = ["under 1%", *(f"{level:.0%}" for level in levels[1:-1]), "over 99%"]
     return Ramp(PROBABILITY_COLOURS, levels, readings, [f"{p:.0%}" for p in levels[::25]])
+
+
+def reason_ramp(codes: Floats) -> Ramp:
+    """Only the reasons that the map has, so that its key stays short."""
+    classes = ReasonClasses()
+    present = np.union1d(0, codes[~np.isnan(codes)])
+    colours = [classes.colours[int(code)] for code in present]
+    return Ramp(colours, present, [classes.labels[int(code)] for code in present], ())
 
 
 def value_ramp(values: Floats, stops: Sequence[str]) -> Ramp:

@@ -18,6 +18,7 @@ from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_char
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
 from riskmap.report.effects import effects
+from riskmap.report.extrapolation import CAUSES_LISTED
 from riskmap.report.figures import Figures
 from riskmap.report.findings import (
     mapped_for,
@@ -49,6 +50,7 @@ def write_report(path: Path, report: RunReport) -> None:
         ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],
         effects=effects(report),
+        causes_listed=CAUSES_LISTED,
         variograms=variogram_chart(report.model),
         reliability=reliability_chart(report.check) if report.check else None,
     )

@@ -15,8 +15,7 @@ MAX_SIDE = 1600
 class Preview:
     """Keeps one cell in every `step` each way, so a value read off the page is that of a real cell.
 
-    The report shows the layers "conditional" and "unconditional", with a column per threshold, and
-    "trend", "variance", "median" and "extrapolated". Any may be left out.
+    The layers are named as in `riskmap.config.layers`. Any may be left out.
     """
 
     def __init__(self, grid: Grid, threshold_count: int) -> None:

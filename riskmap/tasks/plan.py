@@ -7,6 +7,7 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.codes import Code
+from riskmap.config.layers import CONDITIONAL, Question
 from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.zone_weights import weigh_zones
@@ -25,10 +26,11 @@ from riskmap.pipeline.summary import describe_model
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
 from riskmap.report import content
 from riskmap.report.preview import Preview
+from riskmap.risk.extrapolated_share import ExtrapolationTally
+from riskmap.risk.extrapolation import Extrapolation
 from riskmap.risk.learning import Places, doubt
 from riskmap.risk.planning import Planner
 from riskmap.risk.pointwise import Pointwise
-from riskmap.risk.support import Support
 
 PAGE = "plan.html"
 
@@ -107,18 +109,18 @@ class PlanWork(Work):
     def _map(self, pointwise: Pointwise, journal: Journal, distribute: Distribute) -> tuple[Floats, Preview]:
         """Each cell's weighted doubt, and the present map."""
         grid, frame, below = self.layout.grid, self.job.survey.frame, self.job.config.below
-        support, wanted = Support(pointwise.fit.coordinates), frozenset({"conditional"})
-        forecaster = Forecaster(pointwise, support, frame, self.thresholds, below, (), wanted)
+        question, wanted = Question(self.thresholds, below), frozenset({CONDITIONAL})
+        forecaster = Forecaster(pointwise, Extrapolation(pointwise.fit), frame, question, wanted)
         stakes, preview, blocks = self.weights.copy(), Preview(grid, len(self.thresholds)), grid.blocks()
-        extrapolated = 0.0
-        for done, (block, arrays) in enumerate(distribute(forecaster, blocks), 1):
+        tally = ExtrapolationTally()
+        for done, (block, arrays, causes) in enumerate(distribute(forecaster, blocks), 1):
             rows = grid.positions(block)
-            stakes[rows] *= doubt(arrays["conditional"])
-            extrapolated += self.weights[rows] @ arrays["extrapolated"] / self.weights.sum()
-            preview.add(block, "conditional", arrays["conditional"])
+            stakes[rows] *= doubt(arrays[CONDITIONAL])
+            tally.add(self.weights[rows], causes, arrays[CONDITIONAL])
+            preview.add(block, CONDITIONAL, arrays[CONDITIONAL])
             journal.progress("Mapping", done, len(blocks))
         whole = "the exposure" if self.is_weighted else "the mapped area"
-        check_extrapolation(extrapolated, whole, bool(grid.covariates))
+        check_extrapolation(tally, whole, self.thresholds)
         return stakes, preview
 
     def _choose(self, pointwise: Pointwise, stakes: Floats, journal: Journal) -> NextSamples:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.config.layers import CONDITIONAL, Form, Question, quantity_of, with_form
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
 from riskmap.inputs.covariates.cells import covariates_of
@@ -35,11 +36,10 @@ from riskmap.pipeline.reporting import RunResults, prepare_context, write_run_re
 from riskmap.pipeline.summary import describe_model
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.report.preview import Preview
+from riskmap.risk.extrapolated_share import ExtrapolationTally
+from riskmap.risk.extrapolation import Extrapolation
 from riskmap.risk.pointwise import Pointwise
-from riskmap.risk.support import Support
 from riskmap.threads import side_by_side
-
-PROBABILITIES = frozenset({"conditional", "unconditional"})
 
 
 class RunTask(Task):
@@ -49,9 +49,7 @@ class RunTask(Task):
         config, frame = job.config, job.survey.frame
         thresholds = review_thresholds(job)
         check_idle_settings(config.output)
-        quantities = frozenset(raster.quantity for raster in plan_rasters(job))
-        if "hotspots" in config.output.layers:
-            quantities |= {"conditional"}
+        quantities = frozenset(map(quantity_of, config.output.layers))
         is_joint = config.bootstrap.scheme == "joint"
         targets = layout = weights = None
         with journal.timing("read"):
@@ -86,11 +84,15 @@ class RunWork(Work):
     def is_joint(self) -> bool:
         return self.job.config.bootstrap.scheme == "joint"
 
+    @property
+    def traces_hotspots(self) -> bool:
+        return bool(with_form(Form.POLYGONS, self.job.config.output.layers))
+
     def file_names(self) -> list[str]:
         config = self.job.config
         return [
             *(name for raster in plan_rasters(self.job) for name in raster.file_names),
-            *(["hotspots.gpkg"] if "hotspots" in config.output.layers else []),
+            *(["hotspots.gpkg"] if self.traces_hotspots else []),
             *(["targets.csv"] if config.targets else []),
             *(["zones.csv", "zones.gpkg"] if config.zones else []),
             *(["report.html"] if config.output.report else []),
@@ -115,11 +117,9 @@ class RunWork(Work):
         joint = self._simulate(pointwise, journal, distribute)
         forecaster = Forecaster(
             pointwise,
-            Support(model.fit.coordinates),
+            Extrapolation(model.fit),
             self.job.survey.frame,
-            self.thresholds,
-            config.below,
-            config.output.quantiles,
+            Question(self.thresholds, config.below, config.output.quantiles),
             self.quantities.difference(joint.probabilities),
         )
         results = RunResults(model, self.thresholds, checks, zones=joint.zones, context=self.context)
@@ -151,11 +151,11 @@ class RunWork(Work):
         sites, columns = [], []
         if self.layout and self.layout.sites is not None:
             sites, columns = [self.layout.sites], [covariates_of(self.layout.grid)]
-        quantities = self.quantities & PROBABILITIES if self.is_joint else frozenset()
+        quantities = set(with_form(Form.PROBABILITY, self.quantities)) if self.is_joint else set()
         if self.is_joint and self.targets:
             sites.append(self.targets.planar)
             columns.append(self.targets.covariates)
-            quantities |= {"conditional"}
+            quantities.add(CONDITIONAL)
         if not sites:
             return JointResults({}, None)
         covariates = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
@@ -183,7 +183,7 @@ class RunWork(Work):
         distribute: Distribute,
     ) -> None:
         config, grid, tracer = self.job.config, layout.grid, None
-        if "hotspots" in config.output.layers:
+        if self.traces_hotspots:
             level = config.output.hotspot_level
             tracer = HotspotTracer(grid.lattice, self.job.survey, self.thresholds, config.below, level)
         results.layout = layout
@@ -192,8 +192,7 @@ class RunWork(Work):
         results.areas = map_grid(
             grid, forecaster, known, rasters, results.preview, tracer, directory, journal, distribute
         )
-        share = results.areas.extrapolated / results.areas.mapped
-        check_extrapolation(share, "the mapped area", bool(grid.covariates))
+        check_extrapolation(results.areas.extrapolation, "the mapped area", self.thresholds)
         if tracer:
             with journal.timing("hotspots"):
                 results.hotspots = tracer.result()
@@ -204,13 +203,14 @@ class RunWork(Work):
         sites = targets.planar
         with journal.timing("targets"):
             if self.is_joint:
-                risk = joint.probabilities["conditional"][-len(sites) :]
+                risk = joint.probabilities[CONDITIONAL][-len(sites) :]
             else:
                 risk = forecaster.conditional_risk(sites, targets.covariates)
             names = map(self.job.config.probability_column, self.thresholds)
             write_targets(directory / "targets.csv", targets, dict(zip(names, risk.T, strict=True)))
-        share = float(forecaster.extrapolated(sites, targets.covariates).mean())
-        check_extrapolation(share, "the set of targets", bool(targets.covariates))
+        tally = ExtrapolationTally()
+        tally.add(np.ones(len(sites)), forecaster.extrapolation.causes(sites, targets.covariates), risk)
+        check_extrapolation(tally, "the set of targets", self.thresholds)
         return risk
 
     def _describe_grid(self, areas: Areas | None) -> Summary | None:
@@ -219,7 +219,7 @@ class RunWork(Work):
         grid = self.layout.grid
         description = grid.describe() | {"area_unit": area_unit(grid.crs)}
         if areas:
-            description |= {"area": areas.mapped, "extrapolated_area": areas.extrapolated}
+            description |= {"area": areas.mapped, "extrapolated_area": areas.extrapolation.extrapolated.size}
         return description
 
 

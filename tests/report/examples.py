@@ -11,6 +11,8 @@ from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
+from riskmap.risk.extrapolated_share import ExtrapolationTally
+from riskmap.risk.extrapolation import Cause, Reason
 from riskmap.validation.scores import RareForecasts, Scores, Validation
 from tests.builders import full_grid, polygons
 
@@ -34,7 +36,9 @@ def example_maps(grid, threshold_count, layers=LAYERS):
             preview.add(block, name, values[name])
     area = sum(map(np.sum, map(CellAreas(lattice).of, grid.blocks())))
     expected = area * fading / 2 if "conditional" in layers else None
-    return Maps(preview, area, area / 5, expected, expected)
+    tally = ExtrapolationTally()
+    tally.add(area * np.array([0.8, 0.2]), {Cause(Reason.DISTANCE): np.array([False, True])}, None)
+    return Maps(preview, area, tally, expected, expected)
 
 
 def example_zones(grid, thresholds, names=("West", "East", "Abroad")):
