@@ -1,8 +1,8 @@
 """Why a place rests on no sample."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,9 @@ WORDS = {
 }
 
 
-class Cause(NamedTuple):
+# Not a named tuple: as a key of a result, that would come back from a cluster as a plain tuple.
+@dataclass(frozen=True, order=True)
+class Cause:
     """A reason, and the covariate that gives it."""
 
     reason: Reason

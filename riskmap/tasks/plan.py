@@ -164,7 +164,7 @@ class PlanWork(Work):
             samples(model),
             content.ModelFacts(model.fit.describe(), {}, survey.frame.unit),
             provenance(config, survey, journal),
-            maps=content.Maps(preview, np.nan, np.nan, None, None, self.layout.mask),
+            maps=content.Maps(preview, np.nan, ExtrapolationTally(), None, None, self.layout.mask),
             context=self.context,
             mapped_for=self.job.mapped_for,
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from riskmap.arrays import Floats
-from riskmap.config.layers import CONDITIONAL, Form, Question, quantity_of, with_form
+from riskmap.config.layers import CONDITIONAL, LAYERS, Form, Question, quantity_of, with_form
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
 from riskmap.inputs.covariates.cells import covariates_of
@@ -85,14 +85,15 @@ class RunWork(Work):
         return self.job.config.bootstrap.scheme == "joint"
 
     @property
-    def traces_hotspots(self) -> bool:
-        return bool(with_form(Form.POLYGONS, self.job.config.output.layers))
+    def polygon_files(self) -> list[str]:
+        names = with_form(Form.POLYGONS, dict.fromkeys(self.job.config.output.layers))
+        return [f"{LAYERS[name].file_stem}.gpkg" for name in names]
 
     def file_names(self) -> list[str]:
         config = self.job.config
         return [
             *(name for raster in plan_rasters(self.job) for name in raster.file_names),
-            *(["hotspots.gpkg"] if self.traces_hotspots else []),
+            *self.polygon_files,
             *(["targets.csv"] if config.targets else []),
             *(["zones.csv", "zones.gpkg"] if config.zones else []),
             *(["report.html"] if config.output.report else []),
@@ -130,7 +131,7 @@ class RunWork(Work):
             results.targets = self.targets
             results.target_risk = self._assess_targets(self.targets, forecaster, joint, directory, journal)
         if results.hotspots:
-            write_hotspots(directory / "hotspots.gpkg", results.hotspots)
+            write_hotspots(directory / self.polygon_files[0], results.hotspots)
         if joint.zones and config.zones:
             write_zone_files(directory, joint.zones)
         if config.output.report:
@@ -183,7 +184,7 @@ class RunWork(Work):
         distribute: Distribute,
     ) -> None:
         config, grid, tracer = self.job.config, layout.grid, None
-        if self.traces_hotspots:
+        if self.polygon_files:
             level = config.output.hotspot_level
             tracer = HotspotTracer(grid.lattice, self.job.survey, self.thresholds, config.below, level)
         results.layout = layout

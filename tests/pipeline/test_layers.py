@@ -44,7 +44,7 @@ def test_the_raster_the_warning_and_the_report_give_the_reasons(riskmap):
     riskmap("fit job.yaml --out fitted")
     heights, soils = HEIGHTS.copy(), SOILS.copy()
     heights[6:14, 6:14] = 200
-    heights[0, 0] = np.nan
+    heights[:6, :6] = np.nan
     soils[12:14, 6:15] = 7
     save("height.tif", heights)
     save("soil.tif", soils)
