@@ -16,6 +16,7 @@ from riskmap.risk.support import Support
 # 8 points, so a covariate that can do less is no reason to doubt a place.
 SLIGHT_SHIFT = 0.2
 # The steps past the samples' range at which an effect is tried, in widths of that range.
+# Nothing past the last is trusted.
 EXCURSIONS = np.append(0, np.geomspace(1e-3, 1e3, 121))
 
 
@@ -58,21 +59,20 @@ class Extrapolation:
 
     def __init__(self, fit: Fit) -> None:
         self._support = Support(fit.coordinates)
-        self._trusted_ranges: dict[str, tuple[float, float]] = {}
+        self._trusted_ranges: dict[str, np.ndarray] = {}
         self._seen_classes: dict[str, np.ndarray] = {}
         self._influential: list[str] = []
-        effects, process = fit.process.effects, fit.process
+        process = fit.process
         unexplained = np.sqrt(np.mean(process.spread(fit.coordinates) ** 2) + process.scatter)
         slight = SLIGHT_SHIFT * float(unexplained)
-        for name, levels in effects.basis.levels.items():
-            effect = effects.only([part for part in effects.basis.parts if part.covariate == name])
-            is_influential = _size_at_samples(effect, name, fit) > slight
-            if is_influential:
+        for name, effect in _by_covariate(process.effects):
+            if _size_at_samples(effect, name, fit) > slight:
                 self._influential.append(name)
-            if not holds_classes(levels):
+            if not holds_classes(effect.basis.levels[name]):
                 self._trusted_ranges[name] = _trusted_range(effect, name, slight)
+        for name, levels in process.effects.basis.levels.items():
             # Samples that all share one class cannot show that the class is of no account.
-            elif is_influential or len(levels) == 1:
+            if holds_classes(levels) and (name in self._influential or len(levels) == 1):
                 self._seen_classes[name] = levels
 
     def causes(self, sites: Floats, covariates: Covariates) -> Causes:
@@ -101,6 +101,17 @@ def _is_missing(column: np.ndarray) -> Flags:
     return column == "" if holds_classes(column) else np.isnan(column)
 
 
+def _by_covariate(effects: Effects) -> Iterator[tuple[str, Effects]]:
+    """The effect of each covariate that has one. `Effects.only` would lay out the whole basis for each."""
+    basis = effects.basis
+    columns = dict(zip(basis.parts, basis.columns(), strict=True))
+    for name in dict.fromkeys(part.covariate for part in basis.parts):
+        parts = [part for part in basis.parts if part.covariate == name]
+        weights = [effects.weights[columns[part]] for part in parts]
+        constant = effects.weights[-1]
+        yield name, Effects(basis.with_parts(parts), np.vstack([*weights, constant]))
+
+
 def _size_at_samples(effect: Effects, name: str, fit: Fit) -> float:
     """The standard deviation of one covariate's effect, over the samples that have the covariate."""
     column = fit.readings.covariates[name]
@@ -108,7 +119,7 @@ def _size_at_samples(effect: Effects, name: str, fit: Fit) -> float:
     return float(effect.expected(fit.readings.coordinates[is_known], {name: column[is_known]}).std())
 
 
-def _trusted_range(effect: Effects, name: str, slight: float) -> tuple[float, float]:
+def _trusted_range(effect: Effects, name: str, slight: float) -> np.ndarray:
     """The samples' range, widened for as long as the effect and its uncertainty change only slightly."""
     levels = effect.basis.levels[name]
     width = levels[-1] - levels[0]
@@ -118,6 +129,6 @@ def _trusted_range(effect: Effects, name: str, slight: float) -> tuple[float, fl
         along = effect.at(np.zeros((len(values), 2)), {name: values})
         # The norm joins the change in the expected effect with that in its loadings.
         too_far = np.flatnonzero(np.linalg.norm(along - along[0], axis=1) > slight)
-        return float(values[too_far[0] - 1]) if len(too_far) else outwards * np.inf
+        return values[too_far[0] - 1] if len(too_far) else values[-1]
 
-    return last_trusted(levels[0], -1), last_trusted(levels[-1], 1)
+    return np.array([last_trusted(levels[0], -1), last_trusted(levels[-1], 1)])
