@@ -92,20 +92,6 @@ class Basis:
             limited[part] = min(variances[part], variances[(names == names[part]) & ~is_gap].sum())
         return limited
 
-    def beyond_the_samples(self, covariates: Covariates, count: int) -> Flags:
-        """Where a covariate with an effect has an unseen class, or a number outside the samples' range.
-
-        A gap is neither.
-        """
-        beyond = np.zeros(count, bool)
-        for name in {part.covariate for part in self.parts if part.shape != "gap"}:
-            column, levels = covariates[name], self.levels[name]
-            if holds_classes(levels):
-                beyond |= ~np.isin(column, levels) & ~gaps_in(column)
-            else:
-                beyond |= (_excess(as_numbers(column), as_numbers(levels)) > 0).any(axis=0)
-        return beyond
-
     def _blocks(self, sites: Floats, covariates: Covariates) -> list[Floats]:
         gaps = {name: gaps_in(covariates[name]) for name in {part.covariate for part in self.parts}}
         return [

@@ -16,6 +16,8 @@ from riskmap.report.wording import number, round_step
 LEAST_GAIN = 0.005
 CLASSES_SHOWN = 12
 MOST_DATE_TICKS = 4
+# The others are listed, so that dozens of covariates do not bury the few that matter.
+EFFECTS_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Effect:
     name: str
     skill_gain: float
     shapes: list[str]
+    lowest: float
+    """The lowest of the typical values over the covariate's levels."""
+    highest: float
+    is_shown: bool
     chart: Chart | None
     classes: list[ClassEffect]
     classes_left_out: int
@@ -53,16 +59,23 @@ class Effect:
 def effects(report: RunReport) -> list[Effect]:
     """The most helpful first, all on one scale so that their sizes can be compared."""
     described = report.model.description.get("covariates") or {}
-    curves = [one for one in described.values() if one["shapes"]]
+    ranked = sorted(described, key=lambda name: _importance(described[name]), reverse=True)
+    shown = [name for name in ranked if described[name]["shapes"]][:EFFECTS_SHOWN]
+    curves = [described[name] for name in shown]
     curves += [one["season"] for one in curves if "season" in one["shapes"]]
     ends = [end for one in curves for end in (*one["low"], *one["high"])]
     subject = report.subject
     scale = _axis(subject.variable + (f" ({subject.unit})" if subject.unit else ""), ends or [0], margin=0.04)
-    found = [_effect(name, one, scale) for name, one in described.items()]
-    return sorted(found, key=lambda effect: -effect.skill_gain)
+    return [_effect(name, described[name], scale, name in shown) for name in ranked]
 
 
-def _effect(name: str, facts: Mapping[str, Any], scale: Axis) -> Effect:
+def _importance(facts: Mapping[str, Any]) -> tuple[float, float]:
+    """Covariates that say the same thing add no skill beside each other, so their effects' sizes decide."""
+    gain = facts["skill_gain"]
+    return gain if gain >= LEAST_GAIN else 0, float(np.ptp(facts["value"]))
+
+
+def _effect(name: str, facts: Mapping[str, Any], scale: Axis, is_shown: bool) -> Effect:
     chart, classes = None, []
     if facts["shapes"] and "classes" in facts:
         rows = map(ClassEffect, facts["classes"], facts["value"], facts["low"], facts["high"])
@@ -82,7 +95,20 @@ def _effect(name: str, facts: Mapping[str, Any], scale: Axis) -> Effect:
         season = Chart(f"The season of {name}", axis, scale, _series(months, facts["season"]))
     left_out = max(len(classes) - CLASSES_SHOWN, 0)
     del classes[CLASSES_SHOWN // 2 : CLASSES_SHOWN // 2 + left_out]
-    return Effect(name, facts["skill_gain"], facts["shapes"], chart, classes, left_out, scale, season)
+    lowest, highest = min(facts["value"]), max(facts["value"])
+    return Effect(
+        name,
+        facts["skill_gain"],
+        facts["shapes"],
+        lowest,
+        highest,
+        is_shown,
+        chart,
+        classes,
+        left_out,
+        scale,
+        season,
+    )
 
 
 def _series(levels: Sequence[float], curves: Mapping[str, Any]) -> list[Series]:
