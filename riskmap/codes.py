@@ -20,6 +20,7 @@ class Code(StrEnum):
     DOUBTFUL_UNIT = "doubtful-unit"
     MISSING_VALUE_CODE = "missing-value-code"
     UNREAD_NON_DETECTS = "unread-non-detects"
+    HALF_LIMITS = "half-limits"
     BLANKS = "blanks"
     MIXED_SUBSTANCES = "mixed-substances"
     UNLIKE_ROWS = "unlike-rows"
@@ -27,6 +28,7 @@ class Code(StrEnum):
     FILTER_MISSES = "filter-misses"
     DOUBTFUL_FILE = "doubtful-file"
     # The numbers are right, but the map may not answer the question.
+    CIRCULAR_COVARIATE = "circular-covariate"
     SINGLE_READINGS = "single-readings"
     CROWDED_SAMPLES = "crowded-samples"
     LARGE_TIE = "large-tie"
@@ -37,6 +39,7 @@ class Code(StrEnum):
     ROWS_DROPPED = "rows-dropped"
     FLATTERING_SCORES = "flattering-scores"
     # Parts of the results are missing, or less sure.
+    CLASSES_AS_AMOUNTS = "classes-as-amounts"
     DOUBTFUL_COVARIATE = "doubtful-covariate"
     EXTRAPOLATED = "extrapolated"
     MISSING_COVARIATE = "missing-covariate"

@@ -1,5 +1,6 @@
 """All threads start here. BLAS stays on one thread, so results do not depend on the number of cores."""
 
+import math
 import os
 import sys
 import threading
@@ -10,6 +11,8 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from itertools import chain, islice
 from typing import Any, TypeVar
+
+from riskmap.cpu_quota import cpu_quota
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,12 +29,14 @@ _workers: ContextVar[int] = ContextVar("workers", default=1)
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """A container sees all the cores of its host, but more workers than its quota would only wait."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
 
 
 @contextmanager
 def use_threads(count: int | None = None) -> Iterator[None]:
-    """Let the maps below use `count` threads, or every core."""
+    """Let the maps below use `count` threads, or every available core."""
     with prepare_process(), share_of_threads(count or available_cores()):
         yield
 

@@ -58,6 +58,9 @@ class Raster:
         pixels = self._window(slice(top, rows.max() + 1), slice(left, columns.max() + 1), band)
         return self._as_numbers(pixels.take((rows - top) * pixels.shape[1] + columns - left), band)
 
+    def has_colour_table(self, band: int) -> bool:
+        return bool(self._dataset.colorinterp[band - 1] == ColorInterp.palette)
+
     def scaling(self, band: int) -> Scaling:
         return Scaling(self._dataset.scales[band - 1], self._dataset.offsets[band - 1])
 

@@ -17,7 +17,7 @@ from riskmap.formats.records import Records, name_lines
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.memo import Memo
-from riskmap.messages import Message, repeat, say
+from riskmap.messages import Message, listening, repeat, say
 from riskmap.model.fitted import Fit
 from riskmap.model.merged_bounds import likely_bounds
 from riskmap.model.readings import Readings
@@ -114,7 +114,12 @@ def job_from_records(
     sources, memo = sources or Sources(config.covariates), memo or Memo()
     with journal.timing("read"):
         survey = read_survey(records, config.require_data(), config.model.crs, variable, True, sources)
-    survey = replace(survey, messages=(*of_file, *survey.messages))
+        with listening() as traps:
+            if survey.covariates:
+                from riskmap.inputs.covariates.traps import check_traps
+
+                check_traps(sources, survey)
+    survey = replace(survey, messages=(*of_file, *survey.messages, *traps))
     steps = dict(memo.get("recipe", records.checksum, lambda: recipe(config, records.checksum)))
     if not survey.is_censored.any() and "non_detects" not in config.require_data().model_fields_set:
         steps["data.non_detects"] = "half"  # the first release's default, and all the same here

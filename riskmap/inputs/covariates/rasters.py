@@ -6,6 +6,7 @@ over a cell would be a smoother covariate than the one that was fitted.
 
 import math
 from contextlib import AbstractContextManager
+from functools import cached_property
 
 import numpy as np
 from pyproj import CRS
@@ -17,6 +18,7 @@ from riskmap.config.covariates import Covariate
 from riskmap.errors import InputError
 from riskmap.formats.numbers import matches_codes
 from riskmap.geo.crs import crs_name, parse_crs, same_crs
+from riskmap.geo.grid import Lattice
 from riskmap.geo.placement import place_points
 from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.raster_input import Raster, open_raster
@@ -38,6 +40,7 @@ class RasterSource:
                 value_bands = raster.value_bands
                 self._band = covariate.band or value_bands[0]
                 self._scaling = raster.scaling(min(self._band, bands))
+                self.has_colour_table = raster.has_colour_table(min(self._band, bands))
         except InputError as error:
             hint = f" If it holds polygons, set {setting}.field." * (
                 "cannot be read as a raster" in str(error)
@@ -69,18 +72,14 @@ class RasterSource:
             )
 
     def at(self, points: Floats, crs: CRS | None) -> Values:
-        numbers = np.full(len(points), np.nan)
         with self._open() as raster:
             across, down = place_points(points, crs, raster.lattice).T.copy()
             height, width = raster.lattice.shape
-            inside = (across >= 0) & (across < width) & (down >= 0) & (down < height)
-            for chosen in _by_window(across, down, inside, raster):
-                rows, columns = down[chosen].astype(np.intp), across[chosen].astype(np.intp)
-                numbers[chosen] = raster.pick(rows, columns, self._band)
+            numbers = self._pick(raster, across, down)
             near = (np.abs(across - width / 2) < width / 2 + REACH) & (
                 np.abs(down - height / 2) < height / 2 + REACH
             )
-            for chosen in _by_window(across, down, near & np.isnan(self._without_codes(numbers)), raster):
+            for chosen in _by_window(across, down, near & np.isnan(numbers), raster):
                 numbers[chosen] = self._from_nearby(raster, np.column_stack([across[chosen], down[chosen]]))
         if self._covariate.holds_classes and len(fractions := numbers[numbers > np.floor(numbers)]):
             raise InputError(
@@ -88,6 +87,24 @@ class RasterSource:
                 "numbers. Remove `classes`, or resample the raster by nearest neighbour."
             )
         return Values(numbers, self._covariate.holds_classes, scaling=self._scaling)
+
+    def lattice(self) -> Lattice:
+        with self._open() as raster:
+            return raster.lattice
+
+    def in_pixels(self, across: Floats, down: Floats) -> Floats:
+        """Pixels by their column and row. Unlike in `at`, one without a value borrows none."""
+        with self._open() as raster:
+            return self._pick(raster, across, down)
+
+    def _pick(self, raster: Raster, across: Floats, down: Floats) -> Floats:
+        numbers = np.full(len(across), np.nan)
+        height, width = raster.lattice.shape
+        inside = (across >= 0) & (across < width) & (down >= 0) & (down < height)
+        for chosen in _by_window(across, down, inside, raster):
+            rows, columns = down[chosen].astype(np.intp), across[chosen].astype(np.intp)
+            numbers[chosen] = raster.pick(rows, columns, self._band)
+        return self._without_codes(numbers)
 
     def _open(self) -> AbstractContextManager[Raster]:
         variable, setting = self._covariate.variable, self._setting
@@ -109,6 +126,24 @@ class RasterSource:
         """In place."""
         numbers[matches_codes(numbers, self._codes)] = np.nan
         return numbers
+
+
+class SampledPixels:
+    """A raster around the samples. Its file is not opened again until something is asked of it."""
+
+    def __init__(self, source: RasterSource, samples: Floats, crs: CRS | None) -> None:
+        self._source, self._samples, self._crs = source, samples, crs
+        self.has_colour_table = source.has_colour_table
+
+    @cached_property
+    def places(self) -> Floats:
+        """(n, 2): the column and the row of the pixel under each sample."""
+        return np.floor(place_points(self._samples, self._crs, self._source.lattice()))
+
+    def read(self, places: Floats) -> Floats:
+        """The last axis of `places` holds a column and a row."""
+        across, down = places.reshape(-1, 2).T
+        return self._source.in_pixels(across, down).reshape(places.shape[:-1])
 
 
 def _by_window(across: Floats, down: Floats, wanted: Flags, raster: Raster) -> list[Integers]:

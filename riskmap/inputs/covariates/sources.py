@@ -52,6 +52,9 @@ class Sources:
             repeat(self._said_on_opening[name])
             check_datum(setting, source.crs, samples, data_crs)
 
+    def opened(self, name: str) -> Source:
+        return self._opened[name]
+
     def at(self, points: Floats, crs: CRS | None) -> dict[str, Values]:
         """A column gives its `at` value, and is missing if it has none."""
         return {name: self._opened[name].at(points, crs) for name in self.covariates}

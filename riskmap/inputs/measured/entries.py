@@ -41,6 +41,10 @@ class Entries:
     def take(self, rows: Integers) -> "Entries":
         return Entries(self.numbers[rows], self.sides[rows], self.lines[rows])
 
+    def exact(self) -> Floats:
+        """NaN where the number is only a limit."""
+        return np.where(self.sides == Side.AT, self.numbers, np.nan)
+
     def detection_limits(self) -> tuple[float, ...]:
         limits = self.numbers[self.sides == Side.BELOW]
         return tuple(np.unique(limits[~np.isnan(limits)]).tolist())

@@ -15,6 +15,7 @@ from riskmap.geo.projection import check_distortion, choose_frame
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import covariate_columns, of_samples
 from riskmap.inputs.locations import Locations, read_locations
+from riskmap.inputs.meaning.half_limits import check_half_limits
 from riskmap.inputs.meaning.roles import Role
 from riskmap.inputs.meaning.sentinels import check_sentinels, matches_nodata
 from riskmap.inputs.measured.account import RowCounts
@@ -208,6 +209,7 @@ def _read(
     if not is_censoring:
         check_over_range(records, rows, entries)
     check_sentinels(records, source, rows, as_stated[rows])
+    check_half_limits(records, source, rows, measured.entries.exact()[rows], sites.of_row)
     likeness.check(values)
     by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
     members = samples.most_unusual(values)
