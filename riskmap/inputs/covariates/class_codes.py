@@ -24,6 +24,7 @@ LEAST_GAIN = 0.03
 CHANCE_BY_SIGNS = (0.002, 0.02, 0.15, np.inf)
 # A raster is read along lines of this many pixels, through so many samples.
 LINE_LENGTH, MOST_LINES = 41, 200
+JUMBLED = "its patches border on each other in no order"
 
 
 def check_class_codes(
@@ -36,7 +37,7 @@ def check_class_codes(
     if not LEAST_CODES <= len(codes) <= min(MOST_CODES, len(numbers) / SAMPLES_PER_CODE):
         return
     signs = _signs_of_classes(pixels) if pixels else []
-    chance = chance_of_jumps(which, contrasts)
+    chance = chance_of_jumps(which, contrasts, may_turn=JUMBLED not in signs)
     if chance >= CHANCE_BY_SIGNS[len(signs)]:
         return
     if chance < 1:
@@ -44,8 +45,8 @@ def check_class_codes(
     say(
         Code.CLASSES_AS_AMOUNTS,
         f"covariates.{name} is used as an amount, but its {len(codes)} values from {codes[0]:.0f} to "
-        f"{codes[-1]:.0f} look like codes of classes: {'; '.join(signs)}. If they are, the map loses skill, so set "
-        f"covariates.{name}.classes: true. If they are amounts, set it to false.",
+        f"{codes[-1]:.0f} look like codes of classes: {'; '.join(signs)}. If they are, the map loses "
+        f"skill, so set covariates.{name}.classes: true. If they are amounts, set it to false.",
     )
 
 
@@ -68,7 +69,7 @@ def _signs_of_classes(pixels: "SampledPixels") -> list[str]:
         return []
     signs = {
         "it has a colour table": pixels.has_colour_table,
-        "its patches border on each other in no order": np.sum(leaps > 1) > 0.3 * np.sum(leaps > 0),
+        JUMBLED: np.sum(leaps > 1) > 0.3 * np.sum(leaps > 0),
         "its values are unevenly spaced": _are_scattered(codes),
     }
     return [sign for sign, is_shown in signs.items() if is_shown]
@@ -80,8 +81,8 @@ def _are_scattered(codes: Floats) -> bool:
     return bool(steps.min() * 2 * len(codes) < steps.sum() and steps.max() > 4 * steps.min())
 
 
-def chance_of_jumps(which: Integers, contrasts: Contrasts) -> float:
-    """The p-value of a free effect for each code, against one that turns at most once. 1 if it gains little."""
+def chance_of_jumps(which: Integers, contrasts: Contrasts, may_turn: bool) -> float:
+    """The p-value of a free effect for each code against a steady one, or 1 if it gains too little."""
     from scipy.special import fdtrc
 
     # The effect is built of steps, each from one code to the next.
@@ -93,7 +94,7 @@ def chance_of_jumps(which: Integers, contrasts: Contrasts) -> float:
     # The triangle of a QR factorisation holds all that the fits need, in a few rows.
     triangle = np.linalg.qr(np.column_stack([terms, measured]), mode="r")
     free_misfit = triangle[-1, -1] ** 2
-    gain = _steady_misfit(triangle[:-1, :-1], triangle[:-1, -1])
+    gain = _steady_misfit(triangle[:-1, :-1], triangle[:-1, -1], may_turn)
     jumps, freedom = max(terms.shape[1] - 1, 1), len(measured) - terms.shape[1] - 1
     noise = free_misfit / freedom
     if not noise or gain - jumps * noise < LEAST_GAIN * (measured @ measured):
@@ -109,12 +110,11 @@ def _reliance_on_neighbours(which: Integers, contrasts: Contrasts) -> float:
     return float(np.clip(own @ around / max(around @ around, 1e-12), 0, 1))
 
 
-def _steady_misfit(steps: Floats, measured: Floats) -> float:
-    """The least sum of squares of an effect that rises and then falls, or the other way round."""
+def _steady_misfit(steps: Floats, measured: Floats, may_turn: bool) -> float:
+    """The least sum of squares of an effect that keeps its direction, or that turns once if it may."""
     from scipy.optimize import nnls
 
     count = steps.shape[1]
-    directions = [
-        np.where(np.arange(count) < turn, first, -first) for turn in range(count) for first in (1, -1)
-    ]
+    turns = range(count) if may_turn else [0]
+    directions = [np.where(np.arange(count) < turn, first, -first) for turn in turns for first in (1, -1)]
     return float(min(nnls(steps * signs, measured, maxiter=50 * count)[1] for signs in directions) ** 2)

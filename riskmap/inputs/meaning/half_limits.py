@@ -57,19 +57,29 @@ def find_half_limits(values: Floats) -> list[float]:
     candidates = [index for index in frequent if _is_round(2 * numbers[index])]
     halves = [index for index in candidates if _lies_below_a_gap(numbers, counts, index)]
     spikes = [index for index in candidates if _is_spike(numbers, counts, index)]
-    if not _is_rounded_by_habit(counts, halves + spikes):
+    if not _is_rounded_by_habit(numbers, counts, halves + spikes):
         highest_other = np.delete(counts, halves + spikes).max(initial=0)
         halves += [index for index in spikes if counts[index] >= 3 * highest_other]
     found = np.unique(numbers[halves]).tolist()
     return found if len(found) <= MOST_LIMITS else []
 
 
-def _is_rounded_by_habit(counts: Integers, suspects: list[int]) -> bool:
-    """Whoever estimates prefers 5, but also 10, 15 and 20. So lesser piles go with the suspects."""
+def _is_rounded_by_habit(numbers: Floats, counts: Integers, suspects: list[int]) -> bool:
+    """Whoever estimates prefers 5, but also 10, 15 and 20. So other round numbers are piled up as well."""
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 4, mode="reflect"), 9)
-    is_pile = counts >= 3 * np.median(windows, axis=1)
-    is_pile[suspects] = False
-    return bool(is_pile.sum() >= 2 and counts[is_pile].sum() >= counts[suspects].sum() / 4)
+    usual_counts = np.median(windows, axis=1)
+    # Limits of laboratories lie far apart, unlike 2, 3 and 4.
+    piles = np.unique(numbers[suspects])
+    if np.any(piles[1:] < 1.9 * piles[:-1]):
+        return True
+    for suspect in piles:
+        for unit in 10 ** np.floor(np.log10(suspect)) * np.array([0.5, 1, 5]):
+            is_multiple = np.isclose(numbers / unit, np.round(numbers / unit))
+            is_multiple[suspects] = False
+            nearest = np.flatnonzero(is_multiple & (numbers <= 5 * suspect))[:6]
+            if len(nearest) >= 2 and np.median(counts[nearest] / usual_counts[nearest]) >= 2:
+                return True
+    return False
 
 
 def _is_round(limit: float) -> bool:
