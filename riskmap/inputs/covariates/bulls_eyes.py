@@ -37,7 +37,7 @@ def has_bulls_eyes(pixels: "SampledPixels") -> bool:
     read = pixels.read(places[:, :, None] + step[:, :, None, None] * (np.argwhere(KINK) - 2))
     # A place beside another sample has that sample's kink, so it is no fair comparison.
     read[:, 1:][tree.query(places[:, 1:])[0] < 1.2 * step] = np.nan
-    is_whole = ~np.isnan(read).any(axis=2)
+    is_whole = np.isnan(read).sum(axis=2) == 0
     read[~is_whole] = np.nan
     read = read[is_whole[:, 0] & (is_whole[:, 1:].sum(axis=1) >= LEAST_AROUND)]
     if not len(read):

@@ -92,7 +92,7 @@ def chance_of_jumps(which: Integers, contrasts: Contrasts, may_turn: bool) -> fl
     measured = contrasts.of(contrasts.scores, reliance)
     terms, measured = terms - terms.mean(axis=0), measured - measured.mean()
     # The triangle of a QR factorisation holds all that the fits need, in a few rows.
-    triangle = np.linalg.qr(np.column_stack([terms, measured]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.column_stack([terms, measured]), mode="r"))
     free_misfit = triangle[-1, -1] ** 2
     gain = _steady_misfit(triangle[:-1, :-1], triangle[:-1, -1], may_turn)
     jumps, freedom = max(terms.shape[1] - 1, 1), len(measured) - terms.shape[1] - 1

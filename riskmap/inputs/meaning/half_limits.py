@@ -10,7 +10,7 @@ from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import advise, extended
 
 # A number that fewer rows hold than this does little to a map.
-LEAST_ROWS, LEAST_SHARE = 6, 0.04
+LEAST_ROWS, LEAST_SHARE = 8, 0.08
 LEAST_SITES = 4
 # A test kit or a rating has fewer readings than this, and repeats them all.
 LEAST_DISTINCT = 15
@@ -77,7 +77,7 @@ def _is_rounded_by_habit(numbers: Floats, counts: Integers, suspects: list[int])
             is_multiple = np.isclose(numbers / unit, np.round(numbers / unit))
             is_multiple[suspects] = False
             nearest = np.flatnonzero(is_multiple & (numbers <= 5 * suspect))[:6]
-            if len(nearest) >= 2 and np.median(counts[nearest] / usual_counts[nearest]) >= 2:
+            if len(nearest) >= 2 and np.median(counts[nearest] / usual_counts[nearest]) >= 2.5:
                 return True
     return False
 
@@ -105,7 +105,7 @@ def _lies_below_a_gap(numbers: Floats, counts: Integers, index: int) -> bool:
     are_multiples = np.allclose(ratios, ratios.round())
     if (are_repeated and 0.75 < step < 1.5) or are_multiples:
         return False
-    return bool(counts[index] >= 2 * np.median(counts[is_detected][:3]))
+    return bool(counts[index] >= 2 * counts[is_detected & (ratios <= 4)].max())
 
 
 def _is_spike(numbers: Floats, counts: Integers, index: int) -> bool:
