@@ -128,7 +128,10 @@ def test_each_reading_keeps_its_number_side_and_line(export):
 )
 def test_in_a_wide_table_each_value_has_its_own_flags_and_unit(columns, export):
     survey = export(columns, value="Pb")
-    assert (survey.values.tolist(), survey.warnings) == (HALVED.tolist(), ())
+    assert survey.values.tolist() == HALVED.tolist()
+    # Where no flag belongs to it, the column holds half limits as plain numbers.
+    is_plain = dict(columns)["Pb"] is HALVED
+    assert ["half a detection limit" in warning for warning in survey.warnings] == [True] * is_plain
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,8 @@ def _lies_below_a_gap(numbers: Floats, counts: Integers, index: int) -> bool:
     are_multiples = np.allclose(ratios, ratios.round())
     if (are_repeated and 0.75 < step < 1.5) or are_multiples:
         return False
-    return bool(counts[index] >= 2 * counts[is_detected & (ratios <= 4)].max())
+    first_counts = counts[is_detected][:3]
+    return bool(counts[index] >= 2 * max(first_counts[0], np.median(first_counts)))
 
 
 def _is_spike(numbers: Floats, counts: Integers, index: int) -> bool:
