@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskmap.arrays import holds_classes
+from riskmap.arrays import holds_classes, holds_days
 from riskmap.inputs.covariates.class_codes import check_class_codes
 from riskmap.inputs.covariates.contrasts import Contrasts
 from riskmap.inputs.covariates.interpolated import check_interpolated
@@ -18,7 +18,7 @@ def check_traps(sources: Sources, survey: Survey) -> None:
     contrasts_by_gaps: dict[bytes, Contrasts] = {}
     for name, column in survey.covariates.items():
         covariate = sources.covariates[name]
-        if holds_classes(column) or covariate.kind == "distance":
+        if holds_classes(column) or holds_days(column) or covariate.kind == "distance":
             continue
         is_known = np.isfinite(column)
         if is_known.sum() < LEAST_SAMPLES:
