@@ -51,6 +51,8 @@ class Basis:
     """How far effects go on beyond the samples' range before they slow down, in widths of that range."""
     shares: dict[str, Floats] = field(default_factory=dict)
     """For each covariate, the share of the samples that each of its levels stands for."""
+    plausibility: float = 1.0
+    """A factor on the odds that a part has an effect, for fitting. It is lower for a shortlist."""
 
     @classmethod
     def of(cls, coordinates: Floats, covariates: Covariates) -> Self:

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskmap.arrays import Covariates, Flags, Floats, rows_of, slices
 from riskmap.model.basis import Basis, Part
-from riskmap.model.shrinkage import likely_sizes
+from riskmap.model.shrinkage import likely_sizes, prior_odds
 
 # Smaller shares of the response's variance in the weights are dropped.
 LEAST_VARIANCE = 1e-4
@@ -82,8 +82,9 @@ class Design(NamedTuple):
         return [slice(before[columns.start], before[columns.stop]) for columns in self.columns]
 
     @property
-    def shapes(self) -> list[str]:
-        return [part.shape for part in self.basis.parts]
+    def odds(self) -> Floats:
+        """That each part has an effect, before its own evidence is seen."""
+        return self.basis.plausibility * prior_odds([part.shape for part in self.basis.parts])
 
 
 class Regression:
@@ -102,7 +103,7 @@ class Regression:
         units = np.append(np.full(whitened.shape[1] - 1, variance**0.5), 1)
         products = whitened.T @ whitened
         start = np.zeros(len(design.columns)) if start is None else start
-        sizes = likely_sizes(products * np.outer(units, units), design.blocks, design.shapes, start)
+        sizes = likely_sizes(products * np.outer(units, units), design.blocks, design.odds, start)
         self.sizes = design.basis.with_gaps_limited(sizes)
         """Each part's prior variance, as a share of the response's."""
         widths = [columns.stop - columns.start for columns in design.columns]

@@ -1,11 +1,13 @@
 """The parts of the effects that are worth fitting together, of the hundreds that many covariates bring."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Design
-from riskmap.model.shrinkage import likely_sizes, own_size
+from riskmap.model.shrinkage import likely_sizes, own_size, plausibility
 
 # The cost of a joint fit grows with the cube of this.
 MOST_FUNCTIONS = 200
@@ -23,25 +25,31 @@ class Shortlist:
         self._design, self._blocks = design, design.blocks
         self._widths = np.array([block.stop - block.start for block in self._blocks])
         self._sizes = np.zeros(len(self._blocks))
+        self._odds, self._plausibility = design.odds, 1.0
         self._listed: Integers = np.arange(0)
         self.weights = np.zeros(design.functions.shape[1])
         """Of all the functions, as far as they are fitted."""
 
     @property
     def basis(self) -> Basis:
-        return self._design.basis.with_parts([self._design.basis.parts[part] for part in self._listed])
+        whole = self._design.basis
+        parts = tuple(whole.parts[part] for part in self._listed)
+        return replace(whole, parts=parts, plausibility=whole.plausibility * self._plausibility)
 
     def fit(self, functions: Floats, response: Floats, stages: tuple[float, ...]) -> None:
         """To whitened `functions` (rows, functions), in standard deviations of the whitened `response`."""
-        functions, shapes = np.ascontiguousarray(functions.T), self._design.shapes
+        functions = np.ascontiguousarray(functions.T)
         own_products = [functions[block] @ functions[block].T for block in self._blocks]
         for share in stages:
             explained, left = self._given_the_list(functions, response)
-            pulls, merits = functions @ left, np.empty(len(shapes))
+            pulls = functions @ left
+            merits, evidence = np.empty((2, len(self._blocks)))
             for part, block in enumerate(self._blocks):
                 information = own_products[part] - explained[:, block].T @ explained[:, block]
-                found = own_size(information, pulls[block], shapes[part], self._sizes[part])
+                found = own_size(information, pulls[block], self._odds[part], self._sizes[part])
                 merits[part] = found.freedom / self._widths[part]
+                evidence[part] = found.evidence
+            self._plausibility = plausibility(self._odds, evidence)
             order = np.argsort(-merits, kind="stable")
             has_room = np.cumsum(self._widths[order]) - self._widths[order] < share * MOST_FUNCTIONS
             self._listed = np.sort(order[has_room])
@@ -54,9 +62,9 @@ class Shortlist:
     def _fit_the_list(self, functions: Floats, response: Floats) -> None:
         rows = np.vstack([functions[self._columns(self._listed)], response])
         ends = np.append(0, np.cumsum(self._widths[self._listed])).tolist()
-        shapes = [self._design.basis.parts[part].shape for part in self._listed]
+        odds = self._plausibility * self._odds[self._listed]
         found = likely_sizes(
-            rows @ rows.T, list(map(slice, ends, ends[1:])), shapes, self._sizes[self._listed], 1
+            rows @ rows.T, list(map(slice, ends, ends[1:])), odds, self._sizes[self._listed], 1
         )
         self._sizes = np.zeros(len(self._sizes))
         self._sizes[self._listed] = found

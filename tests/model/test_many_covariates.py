@@ -51,7 +51,7 @@ def test_a_parts_size_does_not_depend_on_the_size_that_it_has_so_far():
     found = []
     for present in (0, 0.01, 0.8):
         solved = np.linalg.solve(np.eye(50) + present * functions @ functions.T, functions)
-        found.append(own_size(solved.T @ functions, solved.T @ response, "curve", present))
+        found.append(own_size(solved.T @ functions, solved.T @ response, 0.7, present))
     assert (
         found[0].variance > 0 and found[1] == pytest.approx(found[0]) and found[2] == pytest.approx(found[0])
     )
