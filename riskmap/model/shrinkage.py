@@ -30,7 +30,7 @@ LEAST_FREEDOM = 0.1
 # A variance that would change by less than this share stays as it is.
 SETTLED = 0.15
 # The factors by which a long list of covariates may lower the odds, and the prior spread of their logarithm.
-PLAUSIBILITIES, PLAUSIBILITY_SPREAD = np.geomspace(0.01, 1, 25), 1.0
+PLAUSIBILITIES, PLAUSIBILITY_SPREAD = np.geomspace(0.01, 1, 25), 0.5
 
 
 class Size(NamedTuple):

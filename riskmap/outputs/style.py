@@ -20,7 +20,6 @@ REASON_COLOURS = {
     Reason.DISTANCE: "#e69f00",
     Reason.RANGE: "#56b4e9",
     Reason.UNSEEN_CLASS: "#cc79a7",
-    Reason.MISSING: "#009e73",
 }
 # Each further reason leaves a mixed colour this share of its brightness.
 DARKENING = 0.65

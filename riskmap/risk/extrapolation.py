@@ -1,4 +1,4 @@
-"""Why a place rests on no sample."""
+"""Why a place rests on no sample. A covariate's gap is no reason, since the spread allows for it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,14 +26,12 @@ class Reason(IntEnum):
     DISTANCE = 1
     RANGE = 2
     UNSEEN_CLASS = 4
-    MISSING = 8
 
 
 WORDS = {
     Reason.DISTANCE: "far from the samples",
     Reason.RANGE: "{} beyond the samples' range",
     Reason.UNSEEN_CLASS: "{} in a class that no sample has",
-    Reason.MISSING: "{} missing",
 }
 
 
@@ -61,18 +59,18 @@ class Extrapolation:
         self._support = Support(fit.coordinates)
         self._trusted_ranges: dict[str, np.ndarray] = {}
         self._seen_classes: dict[str, np.ndarray] = {}
-        self._influential: list[str] = []
+        influential = []
         process = fit.process
         unexplained = np.sqrt(np.mean(process.spread(fit.coordinates) ** 2) + process.scatter)
         slight = SLIGHT_SHIFT * float(unexplained)
         for name, effect in _by_covariate(process.effects):
             if _size_at_samples(effect, name, fit) > slight:
-                self._influential.append(name)
+                influential.append(name)
             if not holds_classes(effect.basis.levels[name]):
                 self._trusted_ranges[name] = _trusted_range(effect, name, slight)
         for name, levels in process.effects.basis.levels.items():
             # Samples that all share one class cannot show that the class is of no account.
-            if holds_classes(levels) and (name in self._influential or len(levels) == 1):
+            if holds_classes(levels) and (name in influential or len(levels) == 1):
                 self._seen_classes[name] = levels
 
     def causes(self, sites: Floats, covariates: Covariates) -> Causes:
@@ -85,8 +83,6 @@ class Extrapolation:
         for name, classes in self._seen_classes.items():
             column = covariates[name]
             yield Cause(Reason.UNSEEN_CLASS, name), ~np.isin(column, classes) & ~gaps_in(column)
-        for name in self._influential:
-            yield Cause(Reason.MISSING, name), gaps_in(covariates[name])
 
 
 def reason_codes(causes: Causes, site_count: int) -> NDArray[np.uint8]:

@@ -58,10 +58,10 @@ def test_the_raster_the_warning_and_the_report_give_the_reasons(riskmap):
     entries = [entry.attrib for entry in ElementTree.parse("out/extrapolated.qml").iter("paletteEntry")]
     both = "a covariate beyond the samples' range; a covariate in a class that no sample has"
     assert entries[6]["value"] == "6" and entries[6]["label"] == tags["class_6"] == both
-    assert len({entry["color"] for entry in entries}) == 16
+    assert len({entry["color"] for entry in entries}) == 8
 
     summary = read_summary()
-    marked = np.isin(codes, range(1, 16)).sum() / (codes != 255).sum()
+    marked = np.isin(codes, range(1, 8)).sum() / (codes != 255).sum()
     assert summary["grid"]["extrapolated_area"] / summary["grid"]["area"] == pytest.approx(marked, rel=1e-3)
     assert marked < 0.25
     (warning,) = (message for message in summary["messages"] if message["code"] == "extrapolated")
@@ -69,4 +69,3 @@ def test_the_raster_the_warning_and_the_report_give_the_reasons(riskmap):
     assert "at the threshold 50. The reasons: height beyond the samples' range; soil in" in warning["text"]
     page = html.unescape(Path("out/report.html").read_text(encoding="utf-8"))
     assert f"</svg>{both}</li>" in page and "<th>soil in a class that no sample has</th>" in page
-    assert "a covariate missing" not in page

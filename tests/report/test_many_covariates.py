@@ -36,14 +36,16 @@ def test_the_covariates_that_matter_are_plotted_and_the_rest_are_listed(render):
 
 def test_many_reasons_stay_short_and_their_names_stay_text(render):  # noqa: F811
     tally = ExtrapolationTally()
-    causes = {Cause(Reason.MISSING, f"<b>{i}"): np.arange(20) < i for i in range(1, 13)}
+    beyond = "beyond the samples' range"
+    causes = {Cause(Reason.RANGE, f"<b>{i}"): np.arange(20) < i for i in range(1, 13)}
     tally.add(np.ones(20), causes, None)
     assert (
-        main_causes(tally) == "The reasons: <b>12 missing; <b>11 missing; <b>10 missing; and 9 lesser ones."
+        main_causes(tally)
+        == f"The reasons: <b>12 {beyond}; <b>11 {beyond}; <b>10 {beyond}; and 9 lesser ones."
     )
     report = example_report()
     page = render(replace(report, maps=replace(report.maps, extrapolation=tally)))
-    assert "<b>12" not in page and "<b>3 missing 15% The table leaves out 2 lesser reasons." in words(page)
+    assert "<b>12" not in page and f"<b>3 {beyond} 15% The table leaves out 2 lesser reasons." in words(page)
 
 
 @pytest.mark.parametrize(

@@ -58,11 +58,10 @@ def causes_at(extrapolation, x=0.5, **changes):
         ({"soil": "peat"}, 4),
         ({"colour": "blue"}, 0),
         ({"rock": "slate"}, 4),
-        ({"strong": np.nan}, 8),
-        ({"soil": ""}, 8),
-        ({"weak": np.nan, "colour": ""}, 0),
+        ({"strong": np.nan}, 0),
+        ({"soil": ""}, 0),
         ({"strong": 9.0, "weak": 100.0}, 2),
-        ({"x": 3, "strong": np.nan, "weak": 100.0, "soil": "peat"}, 15),
+        ({"x": 3, "strong": np.nan, "weak": 100.0, "soil": "peat"}, 7),
     ],
 )
 def test_a_place_has_the_sum_of_the_reasons_that_could_move_its_result(extrapolation, changes, code):
@@ -70,9 +69,9 @@ def test_a_place_has_the_sum_of_the_reasons_that_could_move_its_result(extrapola
 
 
 def test_a_cause_names_its_covariate(extrapolation):
-    assert [cause.in_words for cause in causes_at(extrapolation, strong=2.0, soil="")] == [
+    assert [cause.in_words for cause in causes_at(extrapolation, strong=2.0, soil="peat")] == [
         "strong beyond the samples' range",
-        "soil missing",
+        "soil in a class that no sample has",
     ]
 
 
@@ -89,3 +88,19 @@ def test_without_probabilities_only_the_area_is_judged():
     tally = ExtrapolationTally()
     tally.add(np.array([3.0, 1.0]), {FAR: np.array([False, True])}, None)
     assert tally.share == (0.25, 0, None)
+
+
+def test_a_date_is_beyond_the_samples_by_its_trend_and_not_by_its_season():
+    places = np.random.default_rng(0).random((200, 2))
+    covariates = {"day": np.datetime64("2020-01-01") + 5 * np.arange(200)}
+    basis = Basis.of(places, covariates).with_parts([Part("day", "linear"), Part("day", "season")])
+    weights = np.zeros((basis.columns()[-1].stop + 1, 1))
+    weights[[columns.start for columns in basis.columns()], 0] = 0.2, 3
+    process = SimpleNamespace(
+        effects=Effects(basis, weights), spread=lambda sites: np.ones(len(sites)), scatter=0.0
+    )
+    readings = SimpleNamespace(coordinates=places, covariates=covariates)
+    judge = Extrapolation(SimpleNamespace(coordinates=places, readings=readings, process=process))
+    # The trend has changed by 0.2 about 300 days past the last date, 2022-09-22.
+    days = np.array(["2021-06-01", "2023-03-01", "2023-12-01", "NaT"], "datetime64[D]")
+    assert reason_codes(judge.causes(np.full((4, 2), 0.5), {"day": days}), 4).tolist() == [0, 0, 2, 0]
