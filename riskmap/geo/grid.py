@@ -52,7 +52,9 @@ class Lattice:
 
     def in_cells(self, coordinates: Floats) -> Floats:
         """The inverse of `coordinates`: (n, 2) of column and row."""
-        return (coordinates - (self.left, self.top)) / (self.cell_width, -self.cell_height)
+        # Axis by axis is several times as fast as with pairs of numbers.
+        x, y = coordinates.T
+        return np.array([(x - self.left) / self.cell_width, (self.top - y) / self.cell_height]).T
 
 
 @dataclass(frozen=True, eq=False)

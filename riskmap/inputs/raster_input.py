@@ -22,6 +22,7 @@ from riskmap.inputs.local_rasters import gdal_options, open_local
 from riskmap.inputs.missing_pixels import all_marks
 from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.raster_variables import open_variable
+from riskmap.threads import thread_count
 
 # Only a no-data code is this large, declared or not.
 ABSURD = 1e30
@@ -95,7 +96,10 @@ def open_raster(
     if not path.exists():
         raise InputError(f"{setting}: there is no file {path}.")
     try:
-        with gdal_environment(**gdal_options(path)), ExitStack() as stack:
+        with (
+            gdal_environment(**gdal_options(path), GDAL_NUM_THREADS=str(thread_count())),
+            ExitStack() as stack,
+        ):
             try:
                 with warnings.catch_warnings(category=NotGeoreferencedWarning, action="ignore"):
                     whole = stack.enter_context(open_local(path))

@@ -11,7 +11,7 @@ from riskmap.model.shrinkage import likely_sizes, prior_odds
 
 # Smaller shares of the response's variance in the weights are dropped.
 LEAST_VARIANCE = 1e-4
-SITES_AT_ONCE = 4096
+SITES_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ class Effects:
             return self.fitted[1].copy()
         result = np.zeros((len(sites), self.weights.shape[1]))
         for rows in slices(len(sites) if self.basis.parts else 0, SITES_AT_ONCE):
-            result[rows] = (
-                self.basis.at(sites[rows], rows_of(covariates, rows)) @ self.weights[:-1] + self.weights[-1]
-            )
+            functions = self.basis.at(sites[rows], rows_of(covariates, rows))
+            np.matmul(functions, self.weights[:-1], out=result[rows])
+            result[rows] += self.weights[-1]
         return result
 
     def expected(self, sites: Floats, covariates: Covariates) -> Floats:

@@ -73,13 +73,13 @@ class RasterSource:
 
     def at(self, points: Floats, crs: CRS | None) -> Values:
         with self._open() as raster:
-            across, down = place_points(points, crs, raster.lattice).T.copy()
+            across, down = place_points(points, crs, raster.lattice).T
             height, width = raster.lattice.shape
             numbers = self._pick(raster, across, down)
-            near = (np.abs(across - width / 2) < width / 2 + REACH) & (
-                np.abs(down - height / 2) < height / 2 + REACH
-            )
-            for chosen in _by_window(across, down, near & np.isnan(numbers), raster):
+            may_borrow = np.isnan(numbers)
+            for place, size in ((across, width), (down, height)):
+                may_borrow[may_borrow] = np.abs(place[may_borrow] - size / 2) < size / 2 + REACH
+            for chosen in _by_window(across, down, may_borrow, raster):
                 numbers[chosen] = self._from_nearby(raster, np.column_stack([across[chosen], down[chosen]]))
         if self._covariate.holds_classes and len(fractions := numbers[numbers > np.floor(numbers)]):
             raise InputError(
@@ -156,5 +156,7 @@ def _by_window(across: Floats, down: Floats, wanted: Flags, raster: Raster) -> l
     height -= height % block_rows if height > block_rows else 0
     row, column = (down[chosen] / height).astype(np.intp), (across[chosen] / width).astype(np.intp)
     windows = row * (column.max() + 1) + column
+    # Small whole numbers are sorted in one pass.
+    windows = windows.astype(np.min_scalar_type(windows.max()))
     order = np.argsort(windows, kind="stable")
     return np.split(chosen[order], np.flatnonzero(np.diff(windows[order])) + 1)
