@@ -31,9 +31,13 @@ def coinciding(sites: Floats, coordinates: Floats) -> tuple[Integers, Integers]:
     if not len(sites):
         return np.empty(0, np.intp), np.empty(0, np.intp)
     reach = 4 * SAME_PLACE * np.ptp(coordinates, axis=0).max()  # ample, whatever the anisotropy
-    gaps, samples = KDTree(coordinates).query(sites, distance_upper_bound=reach)
-    found = np.flatnonzero(np.isfinite(gaps))
-    return found, samples[found]
+    # Few sites share even their easting with a sample, and that is far quicker to look up.
+    eastings = np.append(np.sort(coordinates[:, 0]), np.inf)
+    next_east = eastings[np.searchsorted(eastings, sites[:, 0] - reach).clip(max=len(coordinates))]
+    in_line = np.flatnonzero(next_east <= sites[:, 0] + reach)
+    gaps, samples = KDTree(coordinates).query(sites[in_line], distance_upper_bound=reach)
+    is_found = np.isfinite(gaps)
+    return in_line[is_found], samples[is_found]
 
 
 def without_ties(points: Floats) -> Floats:

@@ -192,7 +192,7 @@ def _checked(path: Path) -> Iterator[None]:
     """Leave either a GeoTIFF whose every tile can be read, or no file and an error."""
     try:
         yield
-        for level in [None, *range(_overview_count(path))]:
+        for level in range(_read_back(path, None)):
             _read_back(path, level)
     except BaseException as error:
         path.unlink(missing_ok=True)
@@ -202,12 +202,8 @@ def _checked(path: Path) -> Iterator[None]:
         raise
 
 
-def _overview_count(path: Path) -> int:
-    with rasterio.open(path) as raster:
-        return len(raster.overviews(1))
-
-
-def _read_back(path: Path, overview_level: int | None) -> None:
+def _read_back(path: Path, overview_level: int | None) -> int:
+    """Decode every tile, and give the number of coarser levels."""
     with rasterio.open(path, overview_level=overview_level) as raster:
         tiles = list(raster.block_windows(1))
         for band in raster.indexes:
@@ -216,3 +212,4 @@ def _read_back(path: Path, overview_level: int | None) -> None:
                 # A checksum decodes the tile too. `read` is quicker, but looks at every band on each call.
                 decode = raster.read if raster.count == 1 else raster.checksum
                 decode(band, window=window)
+        return len(raster.overviews(1))

@@ -13,7 +13,7 @@ from riskmap.risk.joint import Simulation
 
 INTERVAL_TAIL = 0.05
 THRESHOLDS_AT_ONCE = 16
-MOST_DENSE_ZONES = 20
+MOST_DENSE_ZONES = 4
 
 
 class Counts(NamedTuple):
@@ -76,17 +76,22 @@ class Counter:
         columns = self._weights[:, rows[rows < self._weights.shape[1]]]
         zones, renumbered = np.unique(columns.indices, return_inverse=True)
         weights = csc_array((columns.data, renumbered, columns.indptr), (len(zones), columns.shape[1]))
-        weights = weights.toarray() if len(zones) <= MOST_DENSE_ZONES else weights
         values, beyond = values[: weights.shape[1]], np.less if self._below else np.greater_equal
+        # For a few zones, a product for each is twice as fast as one for all.
+        by_zone = weights.toarray()[:, None] if len(zones) <= MOST_DENSE_ZONES else None
+
+        def sums(numbers: np.ndarray) -> Floats:
+            return np.asarray(weights @ numbers if by_zone is None else (by_zone @ numbers)[:, 0])
+
         part = np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32)
         flags, extremes = np.empty_like(values), np.array([values.min(), values.max()])
-        part[0] = weights @ np.subtract(values, self._thresholds[0], out=flags)
+        part[0] = sums(np.subtract(values, self._thresholds[0], out=flags))
         for layer, threshold in zip(part[1:], self._thresholds, strict=True):
             if beyond(extremes, threshold).sum() == 1:
                 np.copyto(flags, beyond(values, threshold))
-                layer[...] = weights @ flags
+                layer[...] = sums(flags)
             else:  # one replicate stands for all
-                layer[...] = weights @ beyond(values[:, :1], threshold)
+                layer[...] = sums(beyond(values[:, :1], threshold))
         return zones, part
 
 
