@@ -1,6 +1,7 @@
 """Covariates as a few functions of a place and what is there, whose weighted sum is their effect."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -80,6 +81,11 @@ class Basis:
         example = {name: levels[:1] for name, levels in self.levels.items()}
         ends = np.cumsum([0, *map(len, self._blocks(np.zeros((1, 2)), example))]).tolist()
         return list(map(slice, ends, ends[1:]))
+
+    @cached_property
+    def columns_of(self) -> dict[Part, slice]:
+        """Laying out all parts is slow, and dozens of covariates each ask for their own."""
+        return dict(zip(self.parts, self.columns(), strict=True))
 
     def with_gaps_limited(self, variances: Floats) -> Floats:
         """From the prior variance of each part. That of a gap is at most that of its covariate's other parts.

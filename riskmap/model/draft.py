@@ -57,14 +57,13 @@ class Drafting:
         """
         evidence, effects = self._first_evidence(typical), Effects.none(self.basis)
         is_vague = self.vagueness(typical) > SLIGHT_VAGUENESS
+        wary = with_gaps_distrusted(evidence, self.readings)
         if like and like.regression:
             scaled = like.mixture.times(evidence.mean.var() / like.evidence.mean.var())
-            wary = with_gaps_distrusted(evidence, self.readings)
             regression, effects = self._regress(wary, effects, scaled, 1.0, like.regression.sizes)
             draft = self._round(evidence, effects, scaled, regression.sizes)
             more_rounds = 1 if is_vague else 0
         else:
-            wary = with_gaps_distrusted(evidence, self.readings)
             draft = self._round(wary, effects)
             if (wary.variance > evidence.variance).any():
                 # From here on, the effects tell how much a gap hides.

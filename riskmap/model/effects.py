@@ -31,8 +31,7 @@ class Effects:
         return cls(basis.with_parts([]) if basis else Basis({}, np.zeros((3, 2)), ()), np.zeros((1, 1)))
 
     def only(self, parts: list[Part]) -> "Effects":
-        columns = dict(zip(self.basis.parts, self.basis.columns(), strict=True))
-        weights = [self.weights[columns[part]] for part in parts]
+        weights = [self.weights[self.basis.columns_of[part]] for part in parts]
         return Effects(self.basis.with_parts(parts), np.vstack([*weights, self.weights[-1]]))
 
     def outside(self, frame: Floats) -> "Effects":

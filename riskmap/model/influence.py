@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from riskmap.arrays import Floats, holds_classes, holds_days
 from riskmap.model.basis import Part
 from riskmap.model.draft import Draft, Drafting
-from riskmap.model.effects import Effects
 from riskmap.model.transform import Transform
 from riskmap.model.transform_choice import Trial, judge
 from riskmap.threads import parallel_list
@@ -29,7 +28,7 @@ def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str
     drafting, effects, readings = trial.drafting, draft.process.effects, trial.drafting.readings
     least = LEAST_SHARE * drafting.transform.forward(typical).var()
     functions = effects.basis.at(readings.coordinates, readings.covariates)
-    columns = dict(zip(effects.basis.parts, effects.basis.columns(), strict=True))
+    columns = effects.basis.columns_of
     shapes: dict[str, list[str]] = {name: [] for name in drafting.basis.levels}
     for part, own in columns.items():
         if np.var(functions[:, own] @ effects.weights[own, 0]) > least:
@@ -54,7 +53,7 @@ def describe_covariates(trial: Trial, draft: Draft, typical: Floats) -> dict[str
 
     def curves(parts: list[Part], name: str, levels: np.ndarray) -> dict[str, list[float]]:
         rows = np.concatenate([np.arange(0), *(np.r_[columns[part]] for part in parts)])
-        alone = Effects(effects.basis.with_parts(parts), effects.weights[np.append(rows, -1)])
+        alone = effects.only(parts)
         typical_effect = np.append(functions[:, rows].mean(axis=0), 1) @ alone.weights * bool(parts)
         contrasts = alone.at(np.zeros((len(levels), 2)), {name: levels}) - typical_effect
         return _in_data_units(contrasts, drafting.transform, typical)

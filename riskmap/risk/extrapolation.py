@@ -94,14 +94,10 @@ def reason_codes(causes: Causes, site_count: int) -> NDArray[np.uint8]:
 
 
 def _by_covariate(effects: Effects) -> Iterator[tuple[str, Effects]]:
-    """The effect of each covariate that has one. `Effects.only` would lay out the whole basis for each."""
-    basis = effects.basis
-    columns = dict(zip(basis.parts, basis.columns(), strict=True))
-    for name in dict.fromkeys(part.covariate for part in basis.parts):
-        parts = [part for part in basis.parts if part.covariate == name]
-        weights = [effects.weights[columns[part]] for part in parts]
-        constant = effects.weights[-1]
-        yield name, Effects(basis.with_parts(parts), np.vstack([*weights, constant]))
+    """The effect of each covariate that has one."""
+    parts = effects.basis.parts
+    for name in dict.fromkeys(part.covariate for part in parts):
+        yield name, effects.only([part for part in parts if part.covariate == name])
 
 
 def _size_at_samples(effect: Effects, name: str, fit: Fit) -> float:
