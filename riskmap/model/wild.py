@@ -90,6 +90,7 @@ def _forecasts(readings: Readings, values: Floats, chosen: Integers) -> tuple[Fl
     """A quick model's forecasts of the `chosen` values from the other sites, and its effects at all."""
     plain = replace(readings, low=values, high=values)
     basis = Basis.of(plain.places, plain.covariates)
-    draft = Drafting(plain, Transform(), Likelihood(plain.places), basis).first(values)
+    drafting = Drafting(plain, Transform(), Likelihood(plain.places), basis)
+    draft = drafting.shortlisted(values).first(values)
     forecasts = from_other_sites(draft.process, plain, draft.evidence, chosen)
     return forecasts.mean, draft.process.effects.at(plain.coordinates, plain.covariates)

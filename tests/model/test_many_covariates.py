@@ -7,7 +7,9 @@ import riskmap
 from riskmap.limits import MAX_COVARIATES
 from riskmap.model.basis import Basis, Part
 from riskmap.model.effects import Design, Regression
+from riskmap.model.readings import Readings
 from riskmap.model.shrinkage import own_size
+from riskmap.model.wild import wild_values
 from tests.surveys import brier, held, lognormal_survey
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(400, 0, nugget=0.3)
@@ -84,3 +86,12 @@ def test_too_many_are_refused_before_anything_is_read():
         riskmap.run(
             {"data": {"path": "none.csv", "value": "v"}, "covariates": dict.fromkeys(names, "none.tif")}
         )
+
+
+def test_among_dozens_of_covariates_a_stuck_sensor_is_wild_and_an_ore_unit_is_not():
+    given, effect = columns(400, 25)
+    given["unit"] = np.where(np.arange(400) < 5, "ore", "host")
+    values = 20 + effect + np.log(VALUES) + 200 * (given["unit"] == "ore")
+    values[100] = 19999.9
+    readings = Readings.of(PLACES, values, covariates=given)
+    assert readings.low[wild_values(readings)].tolist() == [19999.9]
