@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from riskmap.arrays import Covariates
-from riskmap.model.fitting import fit_model
+from riskmap.fitting.procedure import fit_model
 from riskmap.model.settings import Settings
-from riskmap.threads import use_threads
+from riskmap.parallel.threads import use_threads
 
 CASE, WITH_NOISE, FEW_SAMPLES = "europe_no2", 200, 60
 

@@ -18,8 +18,8 @@ import numpy as np
 import riskmap
 from benchmarks.scenarios import THRESHOLDS, Design, Scenario, mean_and_error, on_every_core
 from riskmap.arrays import Floats
-from riskmap.model.bandwidth import best_bandwidth
-from riskmap.model.smoother import hat_matrix
+from riskmap.fitting.bandwidth import best_bandwidth
+from riskmap.fitting.smoother import hat_matrix
 from riskmap.validation.baselines import ClassicalKriging
 
 Verdict = Literal["", "explained", "UNEXPLAINED"]

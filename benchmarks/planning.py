@@ -19,12 +19,12 @@ from scipy.spatial import KDTree
 
 from benchmarks.scenarios import TRENDS, Scenario, mean_and_error, on_every_core
 from riskmap.arrays import Floats, Integers
-from riskmap.model.fitting import fit_model
+from riskmap.decisions.planning import Planner
+from riskmap.decisions.uncertainty_reduction import Places, doubt
+from riskmap.fitting.procedure import fit_model
 from riskmap.model.settings import Settings
-from riskmap.risk.learning import Places, doubt
-from riskmap.risk.planning import Planner
+from riskmap.parallel.threads import use_threads
 from riskmap.risk.pointwise import Pointwise
-from riskmap.threads import use_threads
 
 PARTS = ("walker", "simulated", "speed")
 FIRST, ADDED = 100, 30

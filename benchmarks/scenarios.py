@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import gamma, kv, ndtr
 
 from riskmap.arrays import Floats
-from riskmap.threads import available_cores, use_threads
+from riskmap.parallel.threads import available_cores, use_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

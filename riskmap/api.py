@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from riskmap.arrays import Covariates, Floats
 from riskmap.errors import InputError
+from riskmap.fitting.procedure import fit_model
 from riskmap.limits import MAX_JOINT_SITES, MAX_REPLICATES
 from riskmap.model.checks import as_covariates, as_sites
 from riskmap.model.fitted import Fit
-from riskmap.model.fitting import fit_model
 from riskmap.model.settings import Bandwidth, Preset, Settings, TransformName
+from riskmap.parallel.threads import use_threads
 from riskmap.risk.joint import Simulation, batches
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.tally import Counter
-from riskmap.threads import use_threads
 from riskmap.validation.safety_net import safeguarded
 
 Columns = Mapping[str, ArrayLike]
@@ -135,7 +135,10 @@ class Model:
 
     def describe(self) -> dict[str, Any]:
         """The transform, bandwidths, variogram and warnings, as plain values."""
-        return {**self._fit.describe(), "warnings": [message.text for message in self._fit.account.messages]}
+        return {
+            **self._fit.describe(),
+            "warnings": [message.text for message in self._fit.diagnostics.messages],
+        }
 
     def _where(self, sites: ArrayLike, covariates: Columns | None) -> tuple[Floats, Covariates]:
         places = as_sites(sites)

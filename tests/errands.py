@@ -7,7 +7,7 @@ import time
 import warnings
 
 from riskmap.errors import InputError
-from riskmap.threads import thread_count
+from riskmap.parallel.threads import thread_count
 
 _is_worker = False
 

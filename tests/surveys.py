@@ -8,11 +8,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 from riskmap import Model
+from riskmap.fitting.pool import standardised
+from riskmap.fitting.procedure import fit_readings
 from riskmap.kriging.correlation import Correlation, Terms
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Calibration, Fit
-from riskmap.model.fitting import fit_readings
-from riskmap.model.pool import standardised
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings

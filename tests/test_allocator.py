@@ -25,7 +25,7 @@ riskmap.fit(random.uniform(size=(30, 2)), random.normal(size=30))
 """
 CLUSTER_OF_THREADS = """
 from distributed import LocalCluster
-from riskmap.pipeline.cluster import connect
+from riskmap.parallel.cluster import connect
 with LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
     with connect(cluster.scheduler_address) as distribute:
         assert list(distribute(abs, [-1])) == [1]
@@ -39,7 +39,7 @@ with contextlib.suppress(SystemExit):
 """
 WORKER = """
 import pickle, probe
-from riskmap import processes, worker
+from riskmap.parallel import processes, worker
 with processes._start() as process:
     assert worker.GREETING in process.stdout
     worker.send(process.stdin, pickle.dumps(probe.keeps_freed_memory))

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from riskmap import threads
-from riskmap.cpu_quota import cpu_quota
+from riskmap.parallel import threads
+from riskmap.parallel.cpu_quota import cpu_quota
 
 V2 = "30 25 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw"
 V1 = "31 25 0:27 {} /sys/fs/cgroup/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct"

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from riskmap import processes
 from riskmap.errors import InputError
-from riskmap.processes import head_start, local_processes
-from riskmap.threads import thread_count, use_threads
+from riskmap.parallel import processes
+from riskmap.parallel.processes import head_start, local_processes
+from riskmap.parallel.threads import thread_count, use_threads
 from tests.errands import act, has_ended, once_shared, wait_until
 from tests.results import checksums, read_summary
 
@@ -103,7 +103,7 @@ import os, sys
 from functools import partial
 from pathlib import Path
 sys.path.append({root!r})
-from riskmap import threads
+from riskmap.parallel import threads
 from riskmap.pipeline import batch
 from tests import errands
 threads.available_cores = lambda: 2

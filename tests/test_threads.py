@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from riskmap.threads import parallel_list, thread_count, use_threads
+from riskmap.parallel.threads import parallel_list, thread_count, use_threads
 
 
 def test_threads_work_at_once_keep_the_order_and_start_no_more():

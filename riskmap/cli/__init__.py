@@ -4,7 +4,7 @@ import atexit
 import gc
 import os
 
-from riskmap.threads import ONE_THREAD_EACH, keep_freed_memory
+from riskmap.parallel.threads import ONE_THREAD_EACH, keep_freed_memory
 
 
 def main() -> None:

@@ -25,7 +25,7 @@ from riskmap.cli.options import (
 )
 from riskmap.cli.terminal import Terminal, print_result
 from riskmap.errors import InputError
-from riskmap.threads import available_cores
+from riskmap.parallel.threads import available_cores
 
 if TYPE_CHECKING:
     from riskmap.pipeline.task import Task
@@ -165,7 +165,7 @@ def _command(
     """Reads the config before the command imports its task, so that errors and workers do not wait."""
     from riskmap.config.keys import input_paths
     from riskmap.config.loading import load_config
-    from riskmap.processes import head_start
+    from riskmap.parallel.processes import head_start
 
     statuses: set[str] = set()
 

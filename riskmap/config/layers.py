@@ -90,6 +90,13 @@ LAYERS = {
         compute=lambda forecast, _: forecast.variance,
         is_default=True,
     ),
+    "mean": LayerKind(
+        Form.VALUE,
+        "mean",
+        "Expected value of {measured}, given the observations",
+        compute=lambda forecast, _: forecast.mean(),
+        caption="The expected value, which averages to the mean of an area",
+    ),
     "median": LayerKind(
         Form.VALUE,
         "median",

@@ -64,6 +64,7 @@ Quantiles = Annotated[
     BeforeValidator(_listed),
     AfterValidator(_ascending),
 ]
+ShareRule = Annotated[dict[Literal["share"], Probability], Field(min_length=1)]
 Pair = tuple[float, float]
 Bandwidth = Literal["cgcv"] | float | Pair | tuple[Pair, Pair]
 # A type checker cannot read names out of a table, but pydantic can, and refuses all others.
@@ -152,10 +153,42 @@ class GridSection(Section):
 
 
 class Zones(ZoneSource):
+    """Without a path there are no polygons, and the rule judges the whole map."""
+
+    path: Path | None = Field(  # type: ignore[assignment]
+        default=None, description="The polygons. Without them, the whole map is the one zone."
+    )
     weights: Path | None = Field(
         default=None,
         description="A raster of amounts per cell, such as people, that turns area into exposure.",
     )
+    rule: Literal["mean"] | ShareRule = Field(
+        default="mean",
+        description="When a zone fails: `mean`, if its mean is past the threshold; or such as "
+        "`{share: 0.2}`, if that share of its area or exposure is.",
+    )
+    confidence: float = Field(
+        default=0.95,
+        gt=0.5,
+        lt=1,
+        description="How sure a verdict, a confidence limit or a clean-up must be. It is one-sided.",
+    )
+
+    @model_validator(mode="after")
+    def _require_a_path_for_keys_about_a_file(self) -> Self:
+        about_a_file = [key for key in ("crs", "layer", "encoding", "name") if getattr(self, key)]
+        if about_a_file and not self.path:
+            raise ValueError(f"{about_a_file[0]} describes a file of polygons, so add zones.path")
+        return self
+
+    @property
+    def polygons(self) -> ZoneSource | None:
+        return self if self.path else None
+
+    @property
+    def failing_share(self) -> float | None:
+        """The share of a zone at which it fails, or None where its mean is judged."""
+        return None if self.rule == "mean" else self.rule["share"]
 
 
 class ValidationSection(Section):
@@ -186,6 +219,19 @@ class PlanSection(Section):
         ge=0,
         description="The least distance from a new site to any other, new or sampled, in metres. "
         "Local coordinates keep their own unit.",
+    )
+
+
+class CleanupSection(Section):
+    block: Positive | None = Field(
+        default=None,
+        description="The side of the squares that are dug whole, in metres. Default: to suit the map.",
+    )
+    replacement: float = Field(
+        default=0, description="The value of the ground once it is dug and filled, in the data's unit."
+    )
+    depth: Positive | None = Field(
+        default=None, description="How deep it is dug, in metres. With it, the results give volumes."
     )
 
 
@@ -247,6 +293,7 @@ class Config(Section):
         default=ValidationSection(), description="What `riskmap validate` does."
     )
     plan: PlanSection = Field(default=PlanSection(), description="What `riskmap plan` does.")
+    cleanup: CleanupSection = Field(default=CleanupSection(), description="What `riskmap cleanup` does.")
     output: Output = Field(default=Output(), description="What is written, and where.")
     accept: list[Code] = Field(
         default=[],

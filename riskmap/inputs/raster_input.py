@@ -22,7 +22,7 @@ from riskmap.inputs.local_rasters import gdal_options, open_local
 from riskmap.inputs.missing_pixels import all_marks
 from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.raster_variables import open_variable
-from riskmap.threads import thread_count
+from riskmap.parallel.threads import thread_count
 
 # Only a no-data code is this large, declared or not.
 ABSURD = 1e30

@@ -8,7 +8,7 @@ from scipy.linalg import cholesky
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import LEAST_NUGGET, Correlation, distances
 from riskmap.kriging.vecchia import Draw, VecchiaFactor
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 ROWS_AT_ONCE = 64
 POINTS_AT_ONCE = 1024

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import Correlation, distances
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 # Places nearer than this share of the survey's extent are one place.
 SAME_PLACE = 1e-8

@@ -17,7 +17,7 @@ from riskmap.arrays import Floats, Integers
 from riskmap.kriging.correlation import Correlation
 from riskmap.kriging.neighbours import neighbour_kriging, without_ties
 from riskmap.kriging.ordering import coarse_to_fine_waves
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 NEIGHBOURS = 24
 COARSE_POINTS = 800

@@ -12,7 +12,7 @@ from riskmap.kriging.multipole import Multipole
 from riskmap.kriging.neighbours import SAME_PLACE
 from riskmap.kriging.preconditioner import Preconditioner
 from riskmap.kriging.tiles import MOST_IN_ONE_PATCH, Tiles
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 MOST_DENSE_SAMPLES = 40
 DENSE_SITES_AT_ONCE = 512

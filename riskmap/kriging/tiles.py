@@ -26,7 +26,7 @@ from riskmap.kriging.chebyshev import ChebyshevGrid
 from riskmap.kriging.correlation import Correlation, distances
 from riskmap.kriging.neighbours import SAME_PLACE, left_out_weights, thinned, without_ties
 from riskmap.kriging.ordering import coarse_to_fine
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 MOST_IN_ONE_PATCH = 1600
 PATCH_REACH, PATCH_SAMPLES = 1.4, 260

@@ -10,7 +10,7 @@ from riskmap.kriging.blocks import Predecessors, stages, waves
 from riskmap.kriging.correlation import Correlation
 from riskmap.kriging.neighbours import without_ties
 from riskmap.kriging.ordering import coarse_to_fine
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 Draw = Callable[[Integers | slice], Floats]
 """Rows of a table of independent draws, which has a column for each replicate and is never held whole."""

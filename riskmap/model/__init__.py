@@ -1,1 +1,1 @@
-"""Arrays to a fitted model. Knows nothing of files, CRSs or terminals."""
+"""What a fitted model is, and how it is stored. Knows nothing of files, CRSs or terminals."""

@@ -57,7 +57,7 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Account:
+class Diagnostics:
     """How a fit came about. Probabilities never depend on it."""
 
     notes: dict[str, Any] = field(default_factory=dict)
@@ -76,13 +76,15 @@ class Fit:
     process: Process
     calibration: Calibration
     preset: str = "default"
-    account: Account = field(default_factory=Account)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     is_revisited: bool = False
     """Sites were sampled more than once, so even at a sample the question is about a new reading."""
 
     def with_messages(self, messages: Iterable[Message]) -> "Fit":
         """With these after its own. They are said wherever the fit is used."""
-        return replace(self, account=replace(self.account, messages=(*self.account.messages, *messages)))
+        return replace(
+            self, diagnostics=replace(self.diagnostics, messages=(*self.diagnostics.messages, *messages))
+        )
 
     @property
     def coordinates(self) -> Floats:
@@ -104,13 +106,13 @@ class Fit:
             "transform": self.transform.name,
             "scale": self.transform.scale,
             "points": len(self.readings),
-            **deepcopy(self.account.notes),
+            **deepcopy(self.diagnostics.notes),
             "anisotropy": self.process.correlation.describe_anisotropy(),
             "variogram": self.process.correlation.describe(),
         }
 
     def variogram_curves(self) -> dict[str, Floats]:
-        return dict(self.account.curves)
+        return dict(self.diagnostics.curves)
 
 
 def notes_on(

@@ -13,7 +13,7 @@ from riskmap.messages import Message
 from riskmap.model.basis import Basis, Part, Shape, level_shares
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
-from riskmap.model.fitted import Account, Calibration, Fit
+from riskmap.model.fitted import Calibration, Diagnostics, Fit
 from riskmap.model.process import Process, TrendError
 from riskmap.model.readings import Readings
 from riskmap.model.strays import Strays
@@ -39,8 +39,8 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "reaches": {name: one.basis.reach for name, one in effects.items()},
         "covariates": list(readings.covariates),
         **{name: one.basis.parts for name, one in effects.items()},
-        "notes": fit.account.notes,
-        "messages": [message.to_json() for message in fit.account.messages],
+        "notes": fit.diagnostics.notes,
+        "messages": [message.to_json() for message in fit.diagnostics.messages],
     }
     arrays = {
         "description": np.array(json.dumps(words)),
@@ -61,7 +61,7 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "pool": calibration.pool,
         "optimism": np.array(calibration.optimism),
         "pool_error": np.array(calibration.pool_error),
-        "curves": np.array([fit.account.curves[name] for name in CURVES]),
+        "curves": np.array([fit.diagnostics.curves[name] for name in CURVES]),
     }
     for name, surface in (("trend", process.trend), ("log_variance", process.log_variance)):
         arrays |= {
@@ -142,7 +142,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
         process,
         calibration,
         words["preset"],
-        Account(words["notes"], curves, tuple(map(Message.from_json, words["messages"]))),
+        Diagnostics(words["notes"], curves, tuple(map(Message.from_json, words["messages"]))),
         bool(words["is_revisited"]),
     )
 

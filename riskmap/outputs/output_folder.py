@@ -16,7 +16,7 @@ from riskmap.formats.files import checksum
 from riskmap.outputs.refusals import naming_if_in_use
 from riskmap.outputs.sidecars import is_sidecar, sidecars
 from riskmap.outputs.switchover import Switchover, files_under
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 STATE = ".riskmap"
 MANIFEST = f"{STATE}/manifest.json"

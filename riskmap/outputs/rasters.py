@@ -22,7 +22,7 @@ from riskmap.arrays import Floats
 from riskmap.geo.gdal_data import gdal_environment
 from riskmap.geo.grid import Block, Grid, Lattice
 from riskmap.outputs.style import Categories, class_style, probability_style
-from riskmap.threads import parallel_map
+from riskmap.parallel.threads import parallel_map
 
 # DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
 DEFLATE_LEVEL = 1

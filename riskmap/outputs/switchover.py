@@ -21,7 +21,7 @@ from pathlib import Path
 
 from riskmap.errors import NO_SPACE
 from riskmap.outputs.refusals import naming_if_in_use
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 
 class Switchover:

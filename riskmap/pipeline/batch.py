@@ -21,13 +21,13 @@ from riskmap.memo import Memo
 from riskmap.messages import Message, repeat, say
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import OutputFolder
+from riskmap.parallel.worker import portable
 from riskmap.pipeline.batch_index import write_batch_index
 from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.parcel import Parcel, attempt
 from riskmap.pipeline.summary import heading
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
-from riskmap.worker import portable
 
 
 @dataclass

@@ -51,7 +51,7 @@ def check_fit(
         worst = _worst_explained(model, left)
     # This runs in a thread of its own, beside the kriging.
     with journal.listening():
-        repeat(model.fit.account.messages)
+        repeat(model.fit.diagnostics.messages)
         if not failing:
             check_skill(thresholds, errors.skill)
         check_preference(preference(model.fit), job.config.below)
@@ -62,7 +62,7 @@ def safeguarded_model(job: Job, thresholds: Sequence[float], journal: Journal) -
     """For the commands that report no checks: the job's model, unless that fails at these thresholds."""
     model = job.model(journal)
     fit = safeguarded(model.fit, thresholds)
-    repeat(fit.account.messages)
+    repeat(fit.diagnostics.messages)
     return replace(model, fit=fit)
 
 

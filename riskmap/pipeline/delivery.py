@@ -19,14 +19,14 @@ from riskmap.formats.reading import read_records
 from riskmap.messages import listening, say
 from riskmap.outputs.model_file import read_model
 from riskmap.outputs.output_folder import FileSet, OutputFolder
+from riskmap.parallel.processes import local_processes
+from riskmap.parallel.threads import parallel_map, use_threads
 from riskmap.pipeline.batch import Batch
 from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import complete, write_summary
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
-from riskmap.processes import local_processes
 from riskmap.progress import Progress, silent
-from riskmap.threads import parallel_map, use_threads
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -134,7 +134,7 @@ def _publishing(
 
 def _distributing(scheduler: str | None, in_processes: bool) -> AbstractContextManager[Distribute]:
     if scheduler:
-        from riskmap.pipeline.cluster import connect
+        from riskmap.parallel.cluster import connect
 
         return connect(scheduler)
     return local_processes() if in_processes else nullcontext(parallel_map)

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from riskmap.arrays import Covariates
 from riskmap.codes import Code
 from riskmap.config.schema import Config, label
 from riskmap.errors import InputError
+from riskmap.fitting.merged_bounds import likely_bounds
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records, name_lines
 from riskmap.inputs.covariates.sources import Sources
@@ -19,13 +18,13 @@ from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.memo import Memo
 from riskmap.messages import Message, listening, repeat, say
 from riskmap.model.fitted import Fit
-from riskmap.model.merged_bounds import likely_bounds
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.saved_covariates import covariate_recipe, reopen_covariates
 from riskmap.report.wording import with_unit
+from riskmap.version import own_version
 
 WILD_SITES_NAMED = 20
 # A recipe identifies results, so keys that the first release lacked count only when they are set.
@@ -83,12 +82,12 @@ class Job:
         """The saved model, or else a new fit."""
         fit = self.saved_fit
         if fit is None:
-            from riskmap.model.fitting import fit_readings
+            from riskmap.fitting.procedure import fit_readings
 
             journal.progress("Fitting", 0, 1)
             with journal.timing("fit"):
                 fit = fit_readings(readings_of(self.survey), self.settings, journal.progress)
-        repeat(fit.account.messages)
+        repeat(fit.diagnostics.messages)
         _name_wild_values(fit, self.survey, self.origin.file)
         return SavedModel(fit, self.survey, self.origin)
 
@@ -152,11 +151,6 @@ def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
         settings["data.stations"]["path"] = checksum(stations.path) if stations.path.is_file() else None
     settings = {key: value for key, value in settings.items() if value or key not in _LATER_KEYS}
     return settings | covariate_recipe(config.covariates) | {"data.path": data_checksum}
-
-
-@cache
-def own_version() -> str:
-    return version("riskmap")
 
 
 def _account_for(job: Job) -> None:

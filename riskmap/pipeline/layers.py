@@ -8,11 +8,12 @@ from riskmap.config.schema import label
 from riskmap.model.fitted import Fit
 from riskmap.outputs.rasters import Layer
 from riskmap.outputs.style import Categories, ReasonClasses, RiskClasses
-from riskmap.pipeline.job import Job, own_version
+from riskmap.pipeline.job import Job
+from riskmap.version import own_version
 
 
 @dataclass(frozen=True)
-class Raster:
+class PlannedRaster:
     layer: Layer
     quantity: str
     """The computed array that it shows one column of."""
@@ -24,12 +25,12 @@ class Raster:
         return [self.layer.name + suffix for suffix in ((".tif", ".qml") if is_styled else (".tif",))]
 
 
-def plan_rasters(job: Job, fit: Fit | None = None) -> list[Raster]:
+def plan_rasters(job: Job, fit: Fit | None = None) -> list[PlannedRaster]:
     """Before there is a fit, only the names and quantities are final."""
     tags = common_tags(job, fit)
     scale = fit.transform.scale if fit else ""
     return [
-        Raster(_describe(LAYERS[name], job, scale, tags, own_tags), quantity_of(name), column)
+        PlannedRaster(_describe(LAYERS[name], job, scale, tags, own_tags), quantity_of(name), column)
         for name in dict.fromkeys(job.config.output.layers)
         if LAYERS[name].form is not Form.POLYGONS
         for column, own_tags in enumerate(_tags_of_each_file(LAYERS[name], job))

@@ -12,10 +12,10 @@ from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block, Grid
 from riskmap.inputs.covariates.cells import covariates_of
+from riskmap.outputs.hotspot_tracing import HotspotTracer
 from riskmap.outputs.rasters import RasterWriter
-from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.layers import Raster
+from riskmap.pipeline.layers import PlannedRaster
 from riskmap.pipeline.layout import locate_cells
 from riskmap.pipeline.task import Distribute
 from riskmap.report.preview import Preview
@@ -86,7 +86,7 @@ def map_grid(
     grid: Grid,
     forecaster: Forecaster,
     joint: Mapping[str, Floats],
-    rasters: Sequence[Raster],
+    rasters: Sequence[PlannedRaster],
     preview: Preview | None,
     tracer: HotspotTracer | None,
     directory: Path,

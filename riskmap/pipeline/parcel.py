@@ -4,11 +4,11 @@ import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from riskmap.parallel.threads import parallel_map
+from riskmap.parallel.worker import portable
 from riskmap.pipeline.journal import Event, Journal
 from riskmap.pipeline.summary import complete, write_summary
 from riskmap.pipeline.task import Summary, Task, Work
-from riskmap.threads import parallel_map
-from riskmap.worker import portable
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from riskmap.config.schema import Config
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.model.fitted import Fit
 from riskmap.outputs.zone_files import ZoneTable
+from riskmap.parallel.threads import parallel_map
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Distribute
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.joint import Simulation, batches
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.tally import Counter, ZoneTally
-from riskmap.threads import parallel_map
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from riskmap.config.schema import Config
 from riskmap.geo.crs import crs_name
 from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.output_folder import checksums_under
-from riskmap.pipeline.job import own_version
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Distribute, Summary, Work
+from riskmap.version import own_version
 
 
 def heading(command: str, config: Config) -> Summary:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from riskmap.parallel.threads import Distribute
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
-from riskmap.threads import Distribute
 
 MODEL_FILE = "model.npz"
 

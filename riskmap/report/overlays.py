@@ -24,7 +24,7 @@ class Area:
 
 
 @dataclass(frozen=True)
-class Mark:
+class MapLabel:
     """A short text, such as a rank, beside a place on the canvas. It keeps its size when the map zooms."""
 
     key: str
@@ -48,11 +48,11 @@ def hotspot_areas(canvas: Canvas, ranking: Sequence[RankedHotspot], threshold_co
     return [Area(spot.key, spot.name, path) for spot, path in zip(ranking, paths, strict=True)]
 
 
-def hotspot_marks(canvas: Canvas, ranking: Sequence[RankedHotspot]) -> list[Mark]:
+def hotspot_marks(canvas: Canvas, ranking: Sequence[RankedHotspot]) -> list[MapLabel]:
     """The ranks of the largest, but none that would cover a higher one."""
-    marks: list[Mark] = []
+    marks: list[MapLabel] = []
     for spot in ranking[:MAX_NUMBERED_HOTSPOTS]:
         ((x, y),) = canvas.place(np.array([spot.place]), canvas.lattice.crs).tolist()
         if all(max(abs(x - mark.x), abs(y - mark.y)) > MARK_WIDTH for mark in marks):
-            marks.append(Mark(spot.key, spot.name, str(spot.rank), x, y))
+            marks.append(MapLabel(spot.key, spot.name, str(spot.rank), x, y))
     return marks

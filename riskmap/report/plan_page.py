@@ -6,7 +6,7 @@ from riskmap.outputs.plan_files import NextSamples
 from riskmap.report.canvas import Canvas
 from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
 from riskmap.report.findings import Finding
-from riskmap.report.overlays import Mark
+from riskmap.report.overlays import MapLabel
 from riskmap.report.wording import count, number, round_step
 
 # With more sites than this, their numbers would hide the map.
@@ -18,14 +18,14 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 2)}%"
 
 
-def site_marks(canvas: Canvas, sites: NextSamples) -> list[Mark]:
+def site_marks(canvas: Canvas, sites: NextSamples) -> list[MapLabel]:
     """The best come last, and so lie on top."""
     places = canvas.place(sites.coordinates[:MAX_NUMBERED], sites.crs)
     marks = []
     for index in np.flatnonzero(canvas.holds(places))[::-1].tolist():
         rank, name = index + 1, f", {sites.names[index][:80]}" if sites.names else ""
         label = f"Site {rank}{name}: {percent(sites.gains[index])} less error"
-        marks.append(Mark(f"site-{rank}", label, str(rank), *places[index].tolist()))
+        marks.append(MapLabel(f"site-{rank}", label, str(rank), *places[index].tolist()))
     return marks
 
 

@@ -14,11 +14,11 @@ from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import coinciding, distinct_places
 from riskmap.kriging.vecchia import Draw
 from riskmap.model.fitted import Fit
-from riskmap.model.pool import NORMAL_QUANTILES
+from riskmap.model.pool_ranks import NORMAL_QUANTILES
+from riskmap.parallel.threads import parallel_map
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.gap_field import GapField
 from riskmap.risk.observed import Observed
-from riskmap.threads import parallel_map
 
 Result = TypeVar("Result")
 

@@ -8,6 +8,8 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.codes import Code
 from riskmap.config.layers import CONDITIONAL, Question
+from riskmap.decisions.planning import Planner
+from riskmap.decisions.uncertainty_reduction import Places, doubt
 from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.zone_weights import weigh_zones
@@ -28,8 +30,6 @@ from riskmap.report import content
 from riskmap.report.preview import Preview
 from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.risk.extrapolation import Extrapolation
-from riskmap.risk.learning import Places, doubt
-from riskmap.risk.planning import Planner
 from riskmap.risk.pointwise import Pointwise
 
 PAGE = "plan.html"

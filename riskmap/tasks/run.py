@@ -15,9 +15,11 @@ from riskmap.inputs.wanted.targets import Targets, read_targets
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
 from riskmap.outputs.hotspot_file import write_hotspots
+from riskmap.outputs.hotspot_tracing import HotspotTracer
 from riskmap.outputs.model_file import SavedModel, write_model
 from riskmap.outputs.target_file import write_targets
 from riskmap.outputs.zone_files import write_zone_files
+from riskmap.parallel.threads import side_by_side
 from riskmap.pipeline.cautions import (
     check_classes,
     check_extrapolation,
@@ -25,7 +27,6 @@ from riskmap.pipeline.cautions import (
     review_thresholds,
 )
 from riskmap.pipeline.checking import check_fit, wanted_sites
-from riskmap.pipeline.hotspots import HotspotTracer
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import plan_rasters
@@ -39,7 +40,6 @@ from riskmap.report.preview import Preview
 from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.risk.extrapolation import Extrapolation
 from riskmap.risk.pointwise import Pointwise
-from riskmap.threads import side_by_side
 
 
 class RunTask(Task):
@@ -58,7 +58,7 @@ class RunTask(Task):
                     config.targets, frame, job.survey.planar, config.data, job.sources, job.sampled_covariates
                 )
                 check_classes(job, targets.covariates, "among the targets")
-            zones = shared_polygons(job, config.zones)
+            zones = shared_polygons(job, config.zones.polygons if config.zones else None)
         if zones:
             _check_zone_count(len(zones.names), len(thresholds), config.bootstrap.B)
         if zones or quantities:

@@ -5,12 +5,12 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from riskmap.arrays import Covariates, Floats, slices
+from riskmap.fitting.marginal import typical_values
+from riskmap.fitting.variogram import Pairs
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
 from riskmap.kriging.neighbours import thinned
 from riskmap.model.basis import Basis
-from riskmap.model.marginal import typical_values
 from riskmap.model.readings import Readings
-from riskmap.model.variogram import Pairs
 from riskmap.validation.scores import LEVELS, Prediction
 
 NEIGHBOURS = 40

@@ -9,14 +9,14 @@ import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.errors import InputError
+from riskmap.fitting.procedure import fit_readings
+from riskmap.fitting.screening import near_copies
 from riskmap.limits import MIN_POINTS
-from riskmap.model.fitting import fit_readings
 from riskmap.model.readings import Readings
-from riskmap.model.screening import near_copies
 from riskmap.model.settings import Settings
+from riskmap.parallel.threads import Distribute
 from riskmap.progress import Progress, silent
 from riskmap.risk.pointwise import Pointwise
-from riskmap.threads import Distribute
 from riskmap.validation.baselines import ClassicalKriging, base_rate
 from riskmap.validation.folds import assign_folds
 from riskmap.validation.scores import LEVELS, Prediction, Validation, compare

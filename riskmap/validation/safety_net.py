@@ -7,9 +7,9 @@ import numpy as np
 from riskmap.arrays import Floats
 from riskmap.codes import Code
 from riskmap.errors import InputError
+from riskmap.fitting.flat import flattened
 from riskmap.messages import Message
 from riskmap.model.fitted import Fit
-from riskmap.model.flat import flattened
 from riskmap.risk.support import Support
 from riskmap.validation.self_check import MapErrors, map_errors
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from riskmap.kriging.solvers import DenseKriging, IterativeKriging, TiledKriging, kriging_for
-from riskmap.threads import use_threads
+from riskmap.parallel.threads import use_threads
 from tests.surveys import (
     conditional_moments,
     gaussian_survey,

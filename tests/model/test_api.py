@@ -5,7 +5,7 @@ import pytest
 
 import riskmap
 import riskmap.api
-from riskmap.model.fitting import fit_model
+from riskmap.fitting.procedure import fit_model
 from riskmap.model.settings import Settings
 from riskmap.model.storage import from_arrays, to_arrays
 from tests.surveys import gaussian_survey, square_grid

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from riskmap.model.anisotropy import strong_stretch
-from riskmap.model.marginal import typical_values
+from riskmap.fitting.anisotropy import strong_stretch
+from riskmap.fitting.marginal import typical_values
+from riskmap.fitting.screening import near_copies
+from riskmap.fitting.wild import wild_values
 from riskmap.model.readings import Readings
-from riskmap.model.screening import near_copies
-from riskmap.model.wild import wild_values
 from riskmap.validation.self_check import forecast_left_out, leave_one_out, map_errors, preference, surprises
 from tests.surveys import brier, held, lognormal_survey, model_of, square_grid
 

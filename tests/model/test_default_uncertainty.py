@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import riskmap
-from riskmap.model.smoother import hat_matrix
+from riskmap.fitting.smoother import hat_matrix
 from tests.surveys import gaussian_survey
 
 PLACES, VALUES = gaussian_survey(30, 2)

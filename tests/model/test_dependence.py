@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import multivariate_normal
 
 import riskmap
+from riskmap.fitting.bias import Bias
+from riskmap.fitting.smoother import hat_matrix
+from riskmap.fitting.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha
+from riskmap.fitting.vecchia_likelihood import FREE_MEAN, TREND_RANGES, group_samples
 from riskmap.kriging.correlation import Terms
-from riskmap.model.bias import Bias
-from riskmap.model.groups import FREE_MEAN, TREND_RANGES, group_samples
 from riskmap.model.process import Residuals
-from riskmap.model.smoother import hat_matrix
-from riskmap.model.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha
 from tests.surveys import exponential, gaussian_survey, mixture, square_grid
 
 

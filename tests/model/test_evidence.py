@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import CensoredData, ecdf, truncnorm
 
 from riskmap import Model
+from riskmap.fitting.marginal import typical_values
 from riskmap.model.evidence import (
     Normal,
     scatter_within_sites,
@@ -17,7 +18,6 @@ from riskmap.model.evidence import (
     weigh_intervals,
 )
 from riskmap.model.left_out import from_other_readings, propagate
-from riskmap.model.marginal import typical_values
 from riskmap.model.readings import Readings
 from tests.surveys import exponential, gaussian_survey, known_model, normal_exceedance, square_grid
 

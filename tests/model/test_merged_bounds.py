@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from riskmap.model.merged_bounds import likely_bounds
+from riskmap.fitting.merged_bounds import likely_bounds
 
 SITES, VISITS = 150, 8
 GENERATOR = np.random.default_rng(0)

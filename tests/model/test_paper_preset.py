@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import riskmap
-from riskmap.model.bandwidth import cgcv
+from riskmap.fitting.bandwidth import cgcv
 from tests.model import literal_paper
 from tests.surveys import exponential, square_grid
 

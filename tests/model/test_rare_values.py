@@ -7,12 +7,13 @@ import pytest
 from scipy import stats
 
 import riskmap
-from riskmap.model.pool import SHARES, with_uncertain_spread
+from riskmap.fitting.pool import with_uncertain_spread
+from riskmap.fitting.screening import near_copies
+from riskmap.fitting.variance import relative_variance
+from riskmap.fitting.wild import wild_values
+from riskmap.model.pool_ranks import SHARES
 from riskmap.model.readings import Readings
-from riskmap.model.screening import near_copies
 from riskmap.model.transform import Transform
-from riskmap.model.variance import relative_variance
-from riskmap.model.wild import wild_values
 from tests.surveys import NORMAL_POOL, held, known_model, lognormal_survey, model_of, square_grid
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(150, 0, nugget=0.2)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import riskmap
-from riskmap.model.bandwidth import best_bandwidth, cgcv
-from riskmap.model.smoother import Smoother, hat_matrix
+from riskmap.fitting.bandwidth import best_bandwidth, cgcv
+from riskmap.fitting.smoother import Smoother, hat_matrix
 from tests.surveys import exponential, gaussian_survey, needs_shared, shared_table, square_grid
 
 BANDWIDTHS = [np.diag([0.3, 0.4]), np.array([[0.4, 0.15], [0.15, 0.3]])]

@@ -12,7 +12,7 @@ from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.rasters import Layer, RasterWriter, _checked, write_bands
 from riskmap.outputs.style import RiskClasses
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
-from riskmap.threads import use_threads
+from riskmap.parallel.threads import use_threads
 from tests.builders import full_grid, polygons
 
 

@@ -83,7 +83,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskma
 
 PAGE_FAULTS = """
 import pickle, resource
-from riskmap.pipeline.cluster import _call
+from riskmap.parallel.cluster import _call
 
 def page_faults(arrays):
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt

@@ -216,6 +216,6 @@ def test_work_needs_none_of_the_files(project):
     ],
 )
 def test_refusals_come_before_the_fit(riskmap, monkeypatch, setting, message):
-    monkeypatch.delattr("riskmap.model.fitting.fit_readings")
+    monkeypatch.delattr("riskmap.fitting.procedure.fit_readings")
     save_raster("far.tif", HEIGHTS, UTM, LEFT + 5000, TOP, 50)
     assert message in " ".join(riskmap(f"run job.yaml --set {setting}", code=2).stderr.split())

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
-from riskmap.pipeline.hotspots import HotspotTracer
+from riskmap.outputs.hotspot_tracing import HotspotTracer
 from tests.builders import full_grid, geodesic_km2
 from tests.results import read_rows, read_summary
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.stats import ks_2samp, skew
 
 from riskmap import Model
-from riskmap.model.pool import smoothed, standardised
+from riskmap.fitting.pool import smoothed, standardised
 from riskmap.model.process import TrendError
 from riskmap.model.transform import fit_transform
 from riskmap.risk import joint

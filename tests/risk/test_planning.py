@@ -8,16 +8,17 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.special import ndtr, ndtri, owens_t
 from scipy.stats.qmc import Sobol
 
-from riskmap.model.fitting import fit_readings
+from riskmap.decisions import planning
+from riskmap.decisions import uncertainty_reduction as learning
+from riskmap.decisions.planning import Planner, Spacing
+from riskmap.decisions.uncertainty_reduction import Places, doubt
+from riskmap.fitting.procedure import fit_readings
 from riskmap.model.process import TrendError
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
-from riskmap.risk import learning, planning
-from riskmap.risk.learning import Places, doubt
-from riskmap.risk.planning import Planner, Spacing
+from riskmap.parallel.threads import use_threads
 from riskmap.risk.pointwise import Pointwise
-from riskmap.threads import use_threads
 from tests.surveys import NORMAL_POOL, gaussian_survey, known_model, mixture, square_grid
 
 THRESHOLDS = np.array([10.0, 11.5])

@@ -180,7 +180,7 @@ def test_a_refusal_comes_before_the_fit_and_touches_nothing(riskmap, monkeypatch
     if "out/" in flags:
         riskmap("run job.yaml")
     before = checksums(".")
-    monkeypatch.delattr("riskmap.model.fitting.fit_model")
+    monkeypatch.delattr("riskmap.fitting.procedure.fit_model")
     assert cause in riskmap(f"run job.yaml {flags}", code=2).stderr
     assert checksums(".") == before
     assert Path("out").exists() == ("out/" in flags)

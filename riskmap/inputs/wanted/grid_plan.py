@@ -20,7 +20,7 @@ from riskmap.inputs.plausibility import PLANAR_RANGE
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.memo import Memo
 from riskmap.messages import say
-from riskmap.threads import parallel_map
+from riskmap.parallel.threads import parallel_map
 
 DEFAULT_CELLS = 250_000
 CHECKED_CELLS = 50_000

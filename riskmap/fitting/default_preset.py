@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from riskmap.arrays import Flags, Floats, Integers, rows_of
+from riskmap.fitting.anisotropy import strong_stretch
+from riskmap.fitting.detrending import detrend
+from riskmap.fitting.influence import describe_covariates
+from riskmap.fitting.marginal import typical_values
+from riskmap.fitting.pool import pool_of
+from riskmap.fitting.preliminary import Draft
+from riskmap.fitting.screening import with_pairs_joined
+from riskmap.fitting.transform_choice import Trial, best_trial, left_out
+from riskmap.fitting.variance import variance_effects
+from riskmap.fitting.wild import wild_values
 from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.kriging.neighbours import effective_count
-from riskmap.model.anisotropy import strong_stretch
 from riskmap.model.basis import Basis
-from riskmap.model.detrending import detrend
-from riskmap.model.draft import Draft
 from riskmap.model.evidence import Normal
-from riskmap.model.fitted import Account, Calibration, Fit, notes_on
-from riskmap.model.influence import describe_covariates
+from riskmap.model.fitted import Calibration, Diagnostics, Fit, notes_on
 from riskmap.model.left_out import propagate, standardised_errors
-from riskmap.model.marginal import typical_values
-from riskmap.model.pool import pool_of
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
-from riskmap.model.screening import with_pairs_joined
 from riskmap.model.settings import Settings
 from riskmap.model.strays import strays_among
-from riskmap.model.transform_choice import Trial, best_trial, left_out
-from riskmap.model.variance import variance_effects
-from riskmap.model.wild import wild_values
 from riskmap.progress import Progress
 
 # The log likelihood that anisotropy must gain.
@@ -83,7 +83,7 @@ def fit_default(given: Readings, settings: Settings, progress: Progress) -> Fit:
             strays=strays_among(given, is_wild),
         ),
         is_revisited=is_revisited,
-        account=Account(notes, found.curves),
+        diagnostics=Diagnostics(notes, found.curves),
     )
 
 

@@ -14,9 +14,8 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from riskmap.errors import InputError
-from riskmap.pipeline.job import own_version
-from riskmap.pipeline.task import Distribute
-from riskmap.threads import keep_freed_memory, prepare_process
+from riskmap.parallel.threads import Distribute, keep_freed_memory, prepare_process
+from riskmap.version import own_version
 
 if TYPE_CHECKING:
     from distributed import Client, Future

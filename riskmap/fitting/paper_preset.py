@@ -6,22 +6,22 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from riskmap.arrays import Floats
+from riskmap.fitting.bandwidth import best_bandwidth, cgcv
+from riskmap.fitting.bias import Bias, variogram_curves
+from riskmap.fitting.pool import standardised
+from riskmap.fitting.smoother import Smoother, hat_matrix
+from riskmap.fitting.variance import floored_local_linear
+from riskmap.fitting.variogram import Pairs, shapiro_botha
 from riskmap.kriging.correlation import Correlation
 from riskmap.kriging.neighbours import thinned
-from riskmap.model.bandwidth import best_bandwidth, cgcv
-from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
 from riskmap.model.evidence import Normal
-from riskmap.model.fitted import Account, Calibration, Fit, notes_on
-from riskmap.model.pool import standardised
+from riskmap.model.fitted import Calibration, Diagnostics, Fit, notes_on
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
-from riskmap.model.smoother import Smoother, hat_matrix
 from riskmap.model.surface import Surface
 from riskmap.model.transform import fit_transform
-from riskmap.model.variance import floored_local_linear
-from riskmap.model.variogram import Pairs, shapiro_botha
 from riskmap.progress import Progress
 
 # The errors of a larger survey are studied on a random thinning; trend and kriging use every sample.
@@ -84,7 +84,7 @@ def fit_as_published(readings: Readings, settings: Settings, progress: Progress)
         ),
         calibration=Calibration(standardised(errors.decorrelated)),
         preset="paper",
-        account=Account(notes, errors.curves),
+        diagnostics=Diagnostics(notes, errors.curves),
     )
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.fitting.variogram import Pairs, Pilot
 from riskmap.kriging.correlation import Correlation
-from riskmap.model.variogram import Pairs, Pilot
 
 
 class Bias(NamedTuple):

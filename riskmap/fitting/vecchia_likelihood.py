@@ -10,7 +10,7 @@ from riskmap.arrays import Floats, Integers, slices
 from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Terms, anisotropy_matrix, distances
 from riskmap.kriging.neighbours import compact_groups, shuffled, thinned, without_ties
 from riskmap.model.process import Residuals
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 GROUP = 20
 NEIGHBOURS = 40

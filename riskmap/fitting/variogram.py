@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
+from riskmap.fitting.smoother import triweight
 from riskmap.kriging.correlation import Correlation, Terms, distances
-from riskmap.model.smoother import triweight
 
 BINS = 100
 # Beyond this share of the longest lag, pairs are few and come from the survey's rim alone.

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats, Integers
+from riskmap.fitting.likelihood import Likelihood
+from riskmap.fitting.pool import smoothed
+from riskmap.fitting.preliminary import Draft, Drafting
+from riskmap.fitting.variance import LocalVariance, relative_variance
 from riskmap.kriging.neighbours import thinned
 from riskmap.model.basis import Basis
-from riskmap.model.draft import Draft, Drafting
 from riskmap.model.evidence import Normal
 from riskmap.model.left_out import from_other_sites, standardised_errors
-from riskmap.model.likelihood import Likelihood
-from riskmap.model.pool import smoothed
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.model.transform import Transform, fit_transform, possible_transforms
-from riskmap.model.variance import LocalVariance, relative_variance
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 MOST_LEFT_OUT = 10000
 THRESHOLDS = 20

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskmap.arrays import Floats
+from riskmap.fitting.likelihood import Likelihood
 from riskmap.kriging.correlation import anisotropy_matrix, stretch_of
 from riskmap.kriging.neighbours import thinned
-from riskmap.model.likelihood import Likelihood
 from riskmap.model.process import Residuals
 from riskmap.model.readings import Readings
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 MOST_SEARCHED = 300
 # Stretches are half the logarithm of the ratio of the ranges. The search starts from a ratio of 2 in the

@@ -1,13 +1,11 @@
 """The pool of standardised errors that the bootstrap draws from."""
 
 import numpy as np
-from scipy.special import chdtri, ndtr, ndtri
+from scipy.special import chdtri, ndtr
 
 from riskmap.arrays import Floats
+from riskmap.model.pool_ranks import SHARES
 
-SMOOTHED_SIZE = 4096
-SHARES = (np.arange(SMOOTHED_SIZE) + 0.5) / SMOOTHED_SIZE
-NORMAL_QUANTILES = ndtri(SHARES)
 # The spread at one place is known about as well as this many errors there would tell it.
 SPREAD_FREEDOM = 9
 # Many errors show its variation themselves, so each so many of them add a degree of freedom.

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from riskmap.fitting.marginal import typical_values
+from riskmap.fitting.pool import standardised
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Calibration, Fit
-from riskmap.model.marginal import typical_values
 from riskmap.model.normal_scores import plain_knots
-from riskmap.model.pool import NORMAL_QUANTILES, standardised
+from riskmap.model.pool_ranks import NORMAL_QUANTILES
 from riskmap.model.process import Process
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
@@ -41,10 +42,10 @@ def flattened(fit: Fit) -> Fit:
 
     notes = {
         "fallback": True,
-        "bandwidths": fit.account.notes["bandwidths"] | {"trend": None, "variance": None},
+        "bandwidths": fit.diagnostics.notes["bandwidths"] | {"trend": None, "variance": None},
         "bias_correction": {"rounds": 0, "variance_factor": 1.0},
     }
-    curves = fit.account.curves | {"corrected": np.ones(len(fit.account.curves["lag"]))}
+    curves = fit.diagnostics.curves | {"corrected": np.ones(len(fit.diagnostics.curves["lag"]))}
     # No reading tells anything of another place, so their scores do not matter.
     zeros = np.zeros(len(fit.readings))
     return replace(
@@ -53,5 +54,5 @@ def flattened(fit: Fit) -> Fit:
         evidence=Normal(zeros, zeros),
         process=process,
         calibration=calibration,
-        account=replace(fit.account, notes=notes, curves=curves),
+        diagnostics=replace(fit.diagnostics, notes=notes, curves=curves),
     )

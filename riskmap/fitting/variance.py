@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Covariates, Floats
-from riskmap.model.bandwidth import candidate_widths
+from riskmap.fitting.bandwidth import candidate_widths
+from riskmap.fitting.shortlist import MOST_FUNCTIONS, Shortlist
+from riskmap.fitting.smoother import Smoother
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Design, Effects, Regression
-from riskmap.model.shortlist import MOST_FUNCTIONS, Shortlist
-from riskmap.model.smoother import Smoother
 from riskmap.model.surface import Surface
 
 # The estimate from the next wider window counts as this many samples.

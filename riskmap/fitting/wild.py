@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskmap.arrays import Flags, Floats, Integers
+from riskmap.fitting.likelihood import Likelihood
+from riskmap.fitting.preliminary import Drafting
 from riskmap.model.basis import Basis
-from riskmap.model.draft import Drafting
 from riskmap.model.left_out import from_other_sites
-from riskmap.model.likelihood import Likelihood
 from riskmap.model.readings import Readings
 from riskmap.model.transform import Transform
 

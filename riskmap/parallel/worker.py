@@ -12,7 +12,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, NamedTuple
 
-from riskmap.threads import keep_freed_memory, use_threads
+from riskmap.parallel.threads import keep_freed_memory, use_threads
 
 GREETING = b"riskmap worker\n"
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.fitting.likelihood import Likelihood, Mixture
+from riskmap.fitting.shortlist import EARLY_STAGES, LATE_STAGES, MOST_FUNCTIONS, Shortlist
 from riskmap.model.basis import Basis
 from riskmap.model.effects import Design, Effects, Regression
 from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
 from riskmap.model.gaps import GapNoise, with_gaps_distrusted, with_own_gap_noise
 from riskmap.model.left_out import propagate
-from riskmap.model.likelihood import Likelihood, Mixture
 from riskmap.model.process import Process, Residuals, TrendError
 from riskmap.model.readings import Readings
-from riskmap.model.shortlist import EARLY_STAGES, LATE_STAGES, MOST_FUNCTIONS, Shortlist
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
 

@@ -7,20 +7,20 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from riskmap.arrays import Floats
+from riskmap.fitting.bandwidth import best_bandwidth, cgcv
+from riskmap.fitting.bias import Bias, variogram_curves
+from riskmap.fitting.preliminary import Draft, Drafting
+from riskmap.fitting.smoother import Smoother, hat_matrix
+from riskmap.fitting.variogram import Pairs, shapiro_botha
 from riskmap.kriging.correlation import Correlation
 from riskmap.kriging.neighbours import separate_places, thinned
-from riskmap.model.bandwidth import best_bandwidth, cgcv
-from riskmap.model.bias import Bias, variogram_curves
 from riskmap.model.checks import require_residuals
-from riskmap.model.draft import Draft, Drafting
 from riskmap.model.evidence import Normal
 from riskmap.model.gaps import GapNoise
 from riskmap.model.left_out import from_other_sites
 from riskmap.model.process import Process, TrendError
 from riskmap.model.settings import Settings
-from riskmap.model.smoother import Smoother, hat_matrix
 from riskmap.model.surface import Surface
-from riskmap.model.variogram import Pairs, shapiro_botha
 
 # CGCV and the bias matrix are dense, so on a larger survey they see a random thinning.
 MOST_DENSE = 700

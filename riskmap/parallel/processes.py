@@ -23,14 +23,16 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from riskmap.threads import ONE_THREAD_EACH, Distribute, share_of_threads, thread_count
-from riskmap.worker import GREETING, Answer, catch_up, load, send, with_threads
+from riskmap.parallel.threads import ONE_THREAD_EACH, Distribute, share_of_threads, thread_count
+from riskmap.parallel.worker import GREETING, Answer, catch_up, load, send, with_threads
 
 ITEMS_AHEAD = 3
 """For each process. Workers must not run dry while the caller is busy with an item of its own."""
 BYTES_AT_ONCE = 64 * 1024**2
 """Of the items in work. Each needs many times its own size, so large ones get threads instead."""
-START = "import sys; sys.path[:] = sys.argv[2:]; from riskmap.worker import serve; serve(sys.argv[1])"
+START = (
+    "import sys; sys.path[:] = sys.argv[2:]; from riskmap.parallel.worker import serve; serve(sys.argv[1])"
+)
 
 _started_early: ContextVar[list[subprocess.Popen[bytes]] | None] = ContextVar("started early", default=None)
 

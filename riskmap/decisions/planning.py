@@ -14,9 +14,9 @@ from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Flags, Floats, Integers
+from riskmap.decisions.uncertainty_reduction import Learning, Places
 from riskmap.kriging.neighbours import SAME_PLACE, shuffled
 from riskmap.progress import Progress, silent
-from riskmap.risk.learning import Learning, Places
 from riskmap.risk.pointwise import Pointwise
 
 STAGE = "Choosing sites"

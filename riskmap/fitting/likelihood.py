@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.fitting.vecchia_likelihood import TREND_TERMS, Whitened, group_samples
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
 from riskmap.kriging.neighbours import typical_spacing
-from riskmap.model.groups import TREND_TERMS, Whitened, group_samples
 from riskmap.model.process import Residuals
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 MOST_STEPS = 20
 # A step that gains less log likelihood than this is the last.

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskmap.arrays import Floats, holds_classes, holds_days
+from riskmap.fitting.preliminary import Draft, Drafting
+from riskmap.fitting.transform_choice import Trial, judge
 from riskmap.model.basis import Part
-from riskmap.model.draft import Draft, Drafting
 from riskmap.model.transform import Transform
-from riskmap.model.transform_choice import Trial, judge
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 # A part that explains less of the scores' variance is not worth naming.
 LEAST_SHARE = 0.005

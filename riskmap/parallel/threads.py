@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from riskmap.cpu_quota import cpu_quota
+from riskmap.parallel.cpu_quota import cpu_quota
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

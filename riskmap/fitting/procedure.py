@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 from riskmap.arrays import Covariates
 from riskmap.codes import Code
 from riskmap.errors import InputError
+from riskmap.fitting.default_preset import fit_default
+from riskmap.fitting.paper_preset import fit_as_published
+from riskmap.fitting.screening import near_copies
 from riskmap.messages import listening, say
 from riskmap.model.checks import as_sites, require_detections, require_mappable
-from riskmap.model.default_preset import fit_default
 from riskmap.model.fitted import Fit
-from riskmap.model.paper_preset import fit_as_published
 from riskmap.model.readings import Readings
-from riskmap.model.screening import near_copies
 from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
 from riskmap.progress import Progress, silent

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from riskmap.arrays import Floats
+from riskmap.fitting.smoother import hat_products
 from riskmap.kriging.correlation import anisotropy_matrix
-from riskmap.model.smoother import hat_products
-from riskmap.threads import parallel_list
+from riskmap.parallel.threads import parallel_list
 
 Criterion = Callable[[Floats], float]
 
