@@ -19,11 +19,12 @@ from scipy.spatial import KDTree
 
 from benchmarks.scenarios import TRENDS, Scenario, mean_and_error, on_every_core
 from riskmap.arrays import Floats, Integers
+from riskmap.decisions.objectives import BetterMap, expected_brier
 from riskmap.decisions.planning import Planner
-from riskmap.decisions.uncertainty_reduction import Places, doubt
 from riskmap.fitting.procedure import fit_model
 from riskmap.model.settings import Settings
 from riskmap.parallel.threads import use_threads
+from riskmap.risk.places import Places
 from riskmap.risk.pointwise import Pointwise
 
 PARTS = ("walker", "simulated", "speed")
@@ -77,8 +78,8 @@ def survey(case: tuple[str, int], walker: Path) -> Floats:
         return Pointwise(fit_model(cells[rows], values[rows], Settings()), 1000, 0)
 
     model, everywhere = fitted(first), Places(cells, {})
-    stakes = doubt(model.at(cells).exceedance(thresholds))
-    plan = Planner(model, thresholds, everywhere, stakes).plan(everywhere, ADDED)
+    stakes = expected_brier(model.at(cells).exceedance(thresholds))
+    plan = Planner(model, everywhere, BetterMap(thresholds, stakes)).plan(everywhere, ADDED)
     additions = [order[FIRST : FIRST + ADDED], widest_gaps(cells, first), plan.chosen]
     scored = order[~np.isin(order, np.concatenate([first, *additions]))][:MOST_SCORED]
     before, *after = (

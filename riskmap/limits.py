@@ -17,3 +17,4 @@ MAX_PLANNED = 1_000
 MAX_JOINT_PROBABILITIES = 200_000_000  # sites times thresholds, which the joint scheme holds at once
 MAX_ZONE_SHARES = 500_000_000  # zones times thresholds times replicates, of which a tenth is kept
 MAX_BANDS = 65_535  # of a TIFF
+MAX_DIG_BLOCKS = 1_000_000  # A clean-up weighs each block in each of its first replicates.

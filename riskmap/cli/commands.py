@@ -117,13 +117,23 @@ def plan(
     model: ModelFile = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Choose the new sampling sites that would improve the maps most."""
+    """Choose the new sampling sites that would improve the maps, or settle the zones' verdicts, most."""
     if samples:
         options = replace(options, assignments=[*(options.assignments or []), f"plan.samples={samples}"])
     with _command(options, model, scheduler) as carry_out:
         from riskmap.tasks.plan import PlanTask
 
         carry_out(PlanTask())
+
+
+@app.command()
+@with_options
+def cleanup(options: Options, model: ModelFile = None, scheduler: Scheduler = None) -> None:
+    """Find the least area to dig so that each zone passes its rule."""
+    with _command(options, model, scheduler) as carry_out:
+        from riskmap.tasks.cleanup import CleanupTask
+
+        carry_out(CleanupTask())
 
 
 @app.command()

@@ -19,6 +19,18 @@ PLAN_FILES = ("next_samples.csv", "next_samples.gpkg")
 GEOPACKAGE_COLUMNS = ("fid", "geom")
 
 
+@dataclass(frozen=True)
+class PlanAim:
+    """What a plan's gains are shares of."""
+
+    brier: float
+    """The score that the model expects of the map as it is."""
+    is_weighted: bool
+    """Whether cells count by their exposure, and not by their area."""
+    undecided: int = 0
+    """The number of verdicts that the plan is to settle. If it is 0, the plan is to cut the `brier`."""
+
+
 @dataclass(frozen=True, eq=False)
 class NextSamples:
     """Each array has a row for every site, the most valuable first."""
@@ -26,7 +38,7 @@ class NextSamples:
     coordinates: Floats
     crs: CRS | None
     gains: Floats
-    """Shares of the map's present expected error."""
+    """Shares of the map's present expected error, or of the undecided verdicts."""
     probabilities: Floats
     """(sites, thresholds), as the map has them now."""
     carried: Sequence[tuple[str, Sequence[str]]] = ()

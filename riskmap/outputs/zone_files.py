@@ -2,48 +2,99 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Flags, Floats
+from riskmap.decisions.verdicts import Verdicts
+from riskmap.decisions.zone_samples import ZoneSamples
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.outputs.csv_output import write_csv
 from riskmap.outputs.geopackage import write_geopackage
 
 STATISTICS = ("fraction_mean", "fraction_q05", "fraction_q95", "p_any", "p_mean")
+ZONE_FILES = ("zones.csv", "zones.gpkg")
+WHOLE_MAP = -1
 
 
 @dataclass(frozen=True, eq=False)
 class ZoneTable:
+    """Each array has a row for every zone, and a last one for the whole map."""
+
     weights: ZoneWeights
     thresholds: Sequence[float]
-    statistics: Mapping[str, Floats]  # vars(ZoneRisk) for weights.matrix: (zones + 1, k), the whole map last
+    statistics: Mapping[str, Floats]
+    """The `STATISTICS`, each with a column for every threshold."""
+    verdicts: Verdicts
+    verdict_without_wild: NDArray[np.object_]
+    """What each verdict would be if the wild values were faults."""
+    samples: ZoneSamples
 
-    def whole_map(self, threshold_index: int) -> dict[str, float]:
-        return {name: float(self.statistics[name][-1, threshold_index]) for name in STATISTICS}
+    @property
+    def rests_on_wild(self) -> Flags:
+        """This tells which (zones, thresholds) verdicts a wild value decides."""
+        return np.asarray(self.verdicts.verdict != self.verdict_without_wild)
+
+    @cached_property
+    def judgement(self) -> dict[str, NDArray[Any]]:
+        """The columns on samples, means and verdicts. The last three have a column for each threshold."""
+        return {
+            "samples": self.samples.count,
+            "sample_max": self.samples.highest,
+            "student_limit": self.samples.student_limit,
+            "mean": self.verdicts.mean,
+            "mean_lcl": self.verdicts.mean_lcl,
+            "mean_ucl": self.verdicts.mean_ucl,
+            "p_fail": self.verdicts.p_fail,
+            "verdict": self.verdicts.verdict,
+            "verdict_without_wild": self.verdict_without_wild,
+        }
+
+    def row(self, zone: int, threshold_index: int) -> dict[str, Any]:
+        """Return every result of one zone at one threshold, by the name of its column."""
+        return _entries({**self.statistics, **self.judgement}, zone, threshold_index)
+
+    def whole_map(self, threshold_index: int) -> dict[str, Any]:
+        """Return the `row` of the whole map."""
+        return self.row(WHOLE_MAP, threshold_index)
 
 
 def write_zone_files(directory: Path, table: ZoneTable) -> list[Path]:
-    """The CSV has a row for each zone and threshold. The GeoPackage has a feature for each zone."""
+    """Write a CSV with a row for each zone and threshold, and a GeoPackage with a feature for each zone."""
     zones = table.weights.zones
     assert zones is not None
-    csv_path, layer_path = directory / "zones.csv", directory / "zones.gpkg"
+    csv_path, layer_path = (directory / name for name in ZONE_FILES)
     _write_rows(csv_path, zones, table)
     _write_features(layer_path, zones, table)
     return [csv_path, layer_path]
 
 
+def seven_digits(entry: Any) -> Any:
+    """Round a result of the replicates to the digits that single precision has. Text stays as it is."""
+    return float(f"{entry:.7g}") if isinstance(entry, float) else entry
+
+
+def _entries(columns: Mapping[str, NDArray[Any]], zone: int, threshold_index: int) -> dict[str, Any]:
+    return {
+        name: column.item(zone) if column.ndim == 1 else column.item(zone, threshold_index)
+        for name, column in columns.items()
+    }
+
+
+def _exposure(weights: ZoneWeights) -> dict[str, Floats]:
+    return {} if weights.exposure is None else {"exposure": weights.exposure}
+
+
 def _write_rows(path: Path, zones: Polygons, table: ZoneTable) -> None:
-    weights = table.weights
-    columns = {"area": weights.area[:, None], **{name: table.statistics[name] for name in STATISTICS}}
-    if weights.exposure is not None:
-        columns["exposure"] = weights.exposure[:, None]
-    numbers = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
-    rows: Iterator[list[str | float]] = (
-        [name, threshold, *(float(f"{number:.7g}") for number in numbers[zone, index])]
+    columns = {"area": table.weights.area, **table.statistics, **_exposure(table.weights), **table.judgement}
+    rows: Iterator[list[Any]] = (
+        [name, threshold, *map(seven_digits, _entries(columns, zone, index).values())]
         for zone, name in enumerate(zones.names)
         for index, threshold in enumerate(table.thresholds)
     )
@@ -52,10 +103,14 @@ def _write_rows(path: Path, zones: Polygons, table: ZoneTable) -> None:
 
 def _write_features(path: Path, zones: Polygons, table: ZoneTable) -> None:
     weights = table.weights
-    numbers = {"area": weights.area, "mapped_share": weights.mapped_share}
-    if weights.exposure is not None:
-        numbers["exposure"] = weights.exposure
-    for index, threshold in enumerate(table.thresholds):
-        numbers |= {f"{name}_{threshold:.12g}": table.statistics[name][:, index] for name in STATISTICS}
-    fields = {"zone": np.array(zones.names, dtype=object)} | {name: row[:-1] for name, row in numbers.items()}
+    columns: dict[str, NDArray[Any]] = {"area": weights.area, "mapped_share": weights.mapped_share}
+    columns |= _exposure(weights)
+    # Fields that were added later come later, so that scripts can still read the first ones by position.
+    for group in (table.statistics, table.judgement):
+        columns |= {name: column for name, column in group.items() if column.ndim == 1}
+        by_threshold = {name: column for name, column in group.items() if column.ndim == 2}
+        for index, threshold in enumerate(table.thresholds):
+            columns |= {f"{name}_{threshold:.12g}": column[:, index] for name, column in by_threshold.items()}
+    fields = {"zone": np.array(zones.names, dtype=object)}
+    fields |= {name: column[:WHOLE_MAP] for name, column in columns.items()}
     write_geopackage(path, "MultiPolygon", shapely.to_wkb(zones.geometries), fields, zones.crs)

@@ -9,7 +9,6 @@ import numpy as np
 from riskmap.arrays import Floats, Integers
 from riskmap.codes import Code
 from riskmap.decisions.planning import Spacing
-from riskmap.decisions.uncertainty_reduction import Places
 from riskmap.errors import InputError
 from riskmap.geo.areas import geocentric
 from riskmap.geo.crs import WGS84, Frame, same_crs
@@ -21,6 +20,7 @@ from riskmap.messages import say
 from riskmap.pipeline.cautions import check_classes
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.reporting import identifiers
+from riskmap.risk.places import Places
 
 MOST_CELLS = 300_000
 # Rounding to whole metres or to five decimals of a degree moves a place less than this. A small survey is

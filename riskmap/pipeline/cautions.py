@@ -8,7 +8,7 @@ import numpy as np
 from riskmap.arrays import Covariates, Floats, gaps_in, holds_classes, holds_days
 from riskmap.codes import Code
 from riskmap.config.layers import LAYERS
-from riskmap.config.schema import Output, label
+from riskmap.config.schema import Config, Output, label
 from riskmap.errors import InputError
 from riskmap.formats.columns import listing
 from riskmap.inputs.measured.repeats import statistic_name
@@ -22,6 +22,8 @@ from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.validation.scores import LITTLE_SKILL
 
 FEW_REPLICATES = 100
+# A confidence limit is rough if fewer replicates than this lie beyond it.
+FEW_BEYOND_A_LIMIT = 5
 # The shift in the samples' mean rank, from 0 to 1, once each counts for the area that it represents.
 MUCH_PREFERENCE = 0.1
 
@@ -48,12 +50,23 @@ def review_thresholds(job: Job) -> list[float]:
             "values below the limits being lognormal, which no sample can confirm.",
         )
     check_detection_limits(survey.detection_limits, thresholds)
-    if (replicates := job.config.bootstrap.B) < FEW_REPLICATES:
+    _check_replicates(job.config)
+    return thresholds
+
+
+def _check_replicates(config: Config) -> None:
+    count = config.bootstrap.B
+    if count < FEW_REPLICATES:
         say(
             Code.FEW_REPLICATES,
-            f"bootstrap.B is only {replicates}, so the probabilities are coarse. 1000 is usual.",
+            f"bootstrap.B is only {count}, so the probabilities are coarse. 1000 is usual.",
         )
-    return thresholds
+    elif config.zones and count < (needed := round(FEW_BEYOND_A_LIMIT / (1 - config.zones.confidence))):
+        say(
+            Code.FEW_REPLICATES,
+            f"{count:,} replicates are too few for a confidence of {label(100 * config.zones.confidence)}%, "
+            f"so the verdicts are less sure than stated. Set bootstrap.B to {needed:,} or more.",
+        )
 
 
 def _check_range(job: Job, thresholds: list[float], readings: Floats) -> None:

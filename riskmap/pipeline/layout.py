@@ -12,15 +12,16 @@ from riskmap.formats.sources import PolygonSource
 from riskmap.geo.crs import Frame, parse_crs
 from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
+from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.covariates.gaps import needed_among, tell_unknown
 from riskmap.inputs.covariates.values import having_all
 from riskmap.inputs.wanted.grid_plan import plan_grid
 from riskmap.inputs.wanted.polygons import Polygons, read_polygons
-from riskmap.inputs.wanted.zone_weights import ZoneWeights, weigh_zones
 from riskmap.limits import MAX_JOINT_SITES
 from riskmap.messages import say
 from riskmap.pipeline.cautions import check_at_values, check_classes
 from riskmap.pipeline.job import Job
+from riskmap.risk.places import Places
 from riskmap.risk.support import Support
 
 
@@ -31,6 +32,12 @@ class Layout:
     mask: Polygons | None
     sites: Floats | None = None
     """The planar centres of all mapped cells. Only joint replicates need them at once."""
+
+    @property
+    def cells(self) -> Places:
+        """These are the mapped cells as a model takes them. The layout must have its `sites`."""
+        assert self.sites is not None
+        return Places(self.sites, covariates_of(self.grid))
 
 
 def lay_out(job: Job, joint: bool) -> Layout:
@@ -71,24 +78,23 @@ def lay_out(job: Job, joint: bool) -> Layout:
         return Layout(grid, mask)
     if grid.mapped_count > MAX_JOINT_SITES:
         raise InputError(
-            f"Zones, the joint scheme and `simulate` take at most {MAX_JOINT_SITES:,} cells, and the map has "
-            f"{grid.mapped_count:,}. Raise grid.resolution, or map a smaller area."
+            f"Zones, the joint scheme, `cleanup` and `simulate` take at most {MAX_JOINT_SITES:,} cells, and "
+            f"the map has {grid.mapped_count:,}. Raise grid.resolution, or map a smaller area."
         )
+    return with_sites(Layout(grid, mask), frame)
+
+
+def with_sites(layout: Layout, frame: Frame) -> Layout:
+    """Add the planar centres of all mapped cells, and leave out the cells that have none."""
+    grid = layout.grid
     mapped, sites = locate_cells(grid.mapped, grid.centres(), grid.crs, frame)
-    return Layout(replace(grid, mapped=mapped), mask, sites)
+    return Layout(replace(grid, mapped=mapped), layout.mask, sites)
 
 
 def shared_polygons(job: Job, source: PolygonSource | None) -> Polygons | None:
     """Read once for a whole batch."""
     crs = job.survey.frame.data_crs
     return job.memo.get(source.section, crs, lambda: read_polygons(source, crs)) if source else None
-
-
-def shared_weights(job: Job, grid: Grid, zones: Polygons | None) -> ZoneWeights:
-    """Worked out once for as long as a batch's jobs map the same cells."""
-    raster = job.config.zones.weights if job.config.zones else None
-    basis = job.survey.frame.data_crs, grid.lattice, np.packbits(grid.mapped).tobytes()
-    return job.memo.get("zone weights", basis, lambda: weigh_zones(grid, zones, raster))
 
 
 def _with_covariates(grid: Grid, job: Job) -> Grid:

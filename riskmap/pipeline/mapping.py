@@ -12,8 +12,11 @@ from riskmap.geo.areas import CellAreas
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block, Grid
 from riskmap.inputs.covariates.cells import covariates_of
+from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.outputs.hotspot_tracing import HotspotTracer
 from riskmap.outputs.rasters import RasterWriter
+from riskmap.pipeline.cautions import check_extrapolation
+from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import PlannedRaster
 from riskmap.pipeline.layout import locate_cells
@@ -117,3 +120,46 @@ def map_grid(
         writer.finish()
         journal.progress("Writing the maps", 1, 1)
     return areas
+
+
+@dataclass(frozen=True)
+class CellForecasts:
+    """Maps that are held whole, for the commands that act on them."""
+
+    arrays: dict[str, Floats]
+    """(mapped cells, k), by the name of their layer."""
+    preview: Preview
+    """Of the conditional probabilities."""
+
+
+def forecast_cells(
+    job: Job,
+    grid: Grid,
+    weights: ZoneWeights,
+    pointwise: Pointwise,
+    question: Question,
+    also: str | None,
+    journal: Journal,
+    distribute: Distribute,
+) -> CellForecasts:
+    """Map the conditional probabilities and the layer `also`, and warn if much of that is extrapolated."""
+    layers = frozenset(filter(None, [CONDITIONAL, also]))
+    forecaster = Forecaster(pointwise, Extrapolation(pointwise.fit), job.survey.frame, question, layers)
+    cell_weights = weights.matrix[[-1]].toarray()[0]
+    preview = Preview(grid, len(question.thresholds))
+    tally = ExtrapolationTally()
+    whole: dict[str, Floats] = {}
+    blocks = grid.blocks()
+    with journal.timing("maps"):
+        for done, (block, arrays, causes) in enumerate(distribute(forecaster, blocks), 1):
+            rows = grid.positions(block)
+            for name in layers:
+                if name not in whole:
+                    whole[name] = np.empty((grid.mapped_count, arrays[name].shape[1]), np.float32)
+                whole[name][rows] = arrays[name]
+            tally.add(cell_weights[rows], causes, arrays[CONDITIONAL])
+            preview.add(block, CONDITIONAL, arrays[CONDITIONAL])
+            journal.progress("Mapping", done, len(blocks))
+    of_what = "the mapped area" if weights.exposure is None else "the exposure"
+    check_extrapolation(tally, of_what, question.thresholds)
+    return CellForecasts(whole, preview)

@@ -4,6 +4,7 @@ import json
 import math
 import platform
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from riskmap.config.schema import Config
 from riskmap.geo.crs import crs_name
 from riskmap.outputs.model_file import SavedModel
 from riskmap.outputs.output_folder import checksums_under
+from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Distribute, Summary, Work
 from riskmap.version import own_version
@@ -56,6 +58,16 @@ def complete(command: str, work: Work, directory: Path, journal: Journal, distri
         **findings,
         **journal.describe(),
         "timings": journal.timings,
+    }
+
+
+def describe_results(job: Job, model: SavedModel, thresholds: Sequence[float]) -> Summary:
+    """Return what every command that answers for thresholds says first."""
+    return {
+        "model": describe_model(model),
+        "unit": job.survey.unit,
+        "thresholds": thresholds,
+        "direction": job.config.direction,
     }
 
 

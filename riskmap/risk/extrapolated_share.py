@@ -13,11 +13,13 @@ LEAST_AT_RISK = 0.001
 
 
 class Share(NamedTuple):
+    """How large a part of a map is."""
+
     of_whole: float
     of_risk: float
-    """Of the amount expected to be at risk, at the threshold where this share is greatest."""
+    """Its share of the amount expected to be at risk, at the threshold where that share is greatest."""
     threshold_index: int | None
-    """Of that threshold. It is None if no risk is known, or next to none is expected."""
+    """The index of that threshold. It is None if no risk is known, or next to none is expected."""
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Amount:
     at_risk: Floats = field(default_factory=lambda: np.zeros(1))
 
     def add(self, weights: Floats, risk: Floats | None) -> None:
+        """Add places with these weights, and their probabilities if there are any."""
         self.size += float(weights.sum())
         if risk is not None:
             self.at_risk = self.at_risk + weights @ risk
@@ -54,6 +57,7 @@ class ExtrapolationTally:
 
     @property
     def share(self) -> Share:
+        """The share that is extrapolated, for any reason."""
         judged = np.flatnonzero(self.whole.at_risk >= LEAST_AT_RISK * self.whole.size)
         if not len(judged):
             return self._share(self.extrapolated, None)
@@ -61,7 +65,7 @@ class ExtrapolationTally:
         return self._share(self.extrapolated, int(judged[shares.argmax()]))
 
     def ranked_causes(self) -> list[tuple[Cause, Share]]:
-        """The weightiest first. All are judged at the threshold of `share`, so that they can be compared."""
+        """List the causes, the weightiest first. All are judged at the threshold of `share`."""
         index = self.share.threshold_index
         shares = [(cause, self._share(amount, index)) for cause, amount in self.by_cause.items()]
         return sorted(shares, key=lambda entry: (-max(entry[1].of_whole, entry[1].of_risk), entry[0]))

@@ -45,6 +45,7 @@ class Cause:
 
     @property
     def in_words(self) -> str:
+        """A phrase such as "elevation beyond the samples' range"."""
         return WORDS[self.reason].format(self.covariate)
 
 
@@ -74,6 +75,7 @@ class Extrapolation:
                 self._seen_classes[name] = levels
 
     def causes(self, sites: Floats, covariates: Covariates) -> Causes:
+        """Return the reasons why any of these planar sites is extrapolated, each with its sites."""
         return {cause: flags for cause, flags in self._tested(sites, covariates) if flags.any()}
 
     def _tested(self, sites: Floats, covariates: Covariates) -> Iterator[tuple[Cause, Flags]]:
@@ -86,7 +88,7 @@ class Extrapolation:
 
 
 def reason_codes(causes: Causes, site_count: int) -> NDArray[np.uint8]:
-    """The sum of each site's reasons, which is 0 among the samples."""
+    """Return the sum of each site's reasons, which is 0 among the samples."""
     codes = np.zeros(site_count, np.uint8)
     for cause, flags in causes.items():
         codes[flags] |= np.uint8(cause.reason)
@@ -121,4 +123,4 @@ def _trusted_range(effect: Effects, name: str, slight: float) -> np.ndarray:
         too_far = np.flatnonzero(np.linalg.norm(along - along[0], axis=1) > slight)
         return values[too_far[0] - 1] if len(too_far) else values[-1]
 
-    return np.array([last_trusted(levels[0], -1), last_trusted(levels[-1], 1)])
+    return np.array([last_trusted(levels[0], outwards=-1), last_trusted(levels[-1], outwards=1)])

@@ -4,20 +4,16 @@ The effect of a smooth covariate does not average out over a zone, while that of
 replicates are as smooth as the effects are among the samples.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from riskmap.arrays import Covariates, Floats, Integers, gaps_in
 from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
-from riskmap.kriging.fields import DenseField, Field, SparseField
 from riskmap.kriging.neighbours import distinct_places, thinned
-from riskmap.kriging.vecchia import Draw
 from riskmap.model.fitted import Fit
 from riskmap.model.gaps import gaps_that_matter, hidden_by_gaps
+from riskmap.risk.draws import Draws, Stream, field_for
 
 MOST_READINGS = 600
-MOST_DENSE = 2000
 # The scales that are tried, as shares of the longest distance between samples.
 SCALES = np.geomspace(0.002, 0.5, 17)
 # A small nugget keeps the correlation matrix invertible.
@@ -31,20 +27,21 @@ class GapField:
         in_gap = np.flatnonzero(variance)
         first, place = distinct_places(sites[in_gap], np.ptp(fit.coordinates, axis=0).max())
         points = sites[in_gap[first]]
-        factorise = DenseField if len(points) <= MOST_DENSE else SparseField
-        self._field: Field = factorise(_correlation_of_effects(fit, covariates), points - points[0])
+        self._field = field_for(_correlation_of_effects(fit, covariates), points - points[0])
         self._count = len(points)
         self.row_of_site: Integers = np.zeros(len(sites), np.intp)
-        """In the replicates. It means nothing for a site outside the gaps."""
+        """Each site's row in the replicates. It means nothing for a site outside the gaps."""
         self.row_of_site[in_gap] = np.argsort(self._field.order)[place]
 
-    def simulate(self, draws: Callable[[int, int], Draw], streams: tuple[int, int]) -> Floats:
-        """(places, replicates). `draws` gives a number of rows from one of the random `streams`."""
-        return self._field.simulate(*(draws(self._count, stream) for stream in streams))
+    def simulate(self, draws: Draws) -> Floats:
+        """Return one batch of (places, replicates) values."""
+        smooth = draws.from_pool(self._count, Stream.GAP_FIELD)
+        nugget = draws.from_pool(self._count, Stream.GAP_NUGGET)
+        return self._field.simulate(smooth, nugget)
 
 
 def _correlation_of_effects(fit: Fit, covariates: Covariates) -> Correlation:
-    """The exponential term that fits the products of the lacking covariates' effects at pairs of sites."""
+    """Fit an exponential term to the products of the lacking covariates' effects at pairs of sites."""
     effects = fit.process.effects
     one_a_site = np.flatnonzero(np.diff(fit.readings.site, prepend=-1))
     readings = fit.readings[one_a_site[thinned(len(one_a_site), MOST_READINGS)]]

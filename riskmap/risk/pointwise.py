@@ -6,15 +6,19 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
-from riskmap.arrays import Covariates, Floats
+from riskmap.arrays import Covariates, Floats, Integers
 from riskmap.model.fitted import Fit
 from riskmap.risk.conditioning import Conditioning
 from riskmap.risk.observed import Observed
 
+# For an expected value, the pool is cut at these normal scores, so that its tails are cut finely too.
+MEAN_CUTS = np.linspace(-3.6, 3.6, 61)
+
 
 def balanced_draws(pool: Floats, count: int, seed: int) -> Floats:
-    """Sorted draws, one from each of `count` equal parts of the pool: little Monte Carlo error is left.
+    """Return sorted draws, one from each of `count` equal parts of the pool, so that little noise is left.
 
     >>> balanced_draws(np.repeat([1, 2, 3], 100), 3, seed=0)
     array([1, 2, 3])
@@ -25,7 +29,7 @@ def balanced_draws(pool: Floats, count: int, seed: int) -> Floats:
 
 @dataclass(frozen=True)
 class Distribution:
-    """At each site, that of the inverse transform of centre + spread * draw, or by chance of a stray."""
+    """The value at each site is the inverse transform of centre + spread * draw, or by chance a stray."""
 
     fit: Fit
     centre: Floats
@@ -33,7 +37,7 @@ class Distribution:
     draws: Floats
 
     def exceedance(self, thresholds: ArrayLike) -> Floats:
-        """The share of the draws at or above (T(threshold) - centre) / spread."""
+        """Return the (sites, thresholds) share of the draws at or above (T(threshold) - centre) / spread."""
         limits = np.asarray(thresholds, dtype=float)
         cuts = self.fit.transform.cuts(limits)
         below = np.searchsorted(self.draws, (cuts[:, None] - self.centre) / self.spread)
@@ -42,8 +46,21 @@ class Distribution:
             chances = strays.exceedance(chances, limits)
         return chances
 
+    def mean(self) -> Floats:
+        """Return each site's expected value, in the data's unit."""
+        pool = self.fit.calibration.pool
+        starts = np.unique(np.append(0, ndtr(MEAN_CUTS) * len(pool)).astype(np.intp))
+        sizes = np.diff(starts, append=len(pool))
+        typical_errors = np.add.reduceat(pool, starts) / sizes
+        means: Floats = np.zeros(len(self.centre))
+        for error, size in zip(typical_errors, sizes, strict=True):
+            means += size / len(pool) * self.fit.transform.inverse(self.centre + self.spread * error)
+        for strays in self.fit.calibration.strays:
+            means += strays.chance * (strays.values.mean() - means)
+        return means
+
     def quantiles(self, probabilities: ArrayLike) -> Floats:
-        """The probabilities are (k,), or (sites, k) if each site has its own."""
+        """Return (sites, k) quantiles. The probabilities are (k,), or (sites, k) if each site has its own."""
         quantiles: Callable[[Floats], Floats] = self._ordinary_quantiles
         for strays in self.fit.calibration.strays:
             quantiles = partial(strays.quantiles, ordinary=quantiles)
@@ -58,16 +75,20 @@ class Distribution:
         return self.fit.transform.inverse(self.centre[:, None] + self.spread[:, None] * draws)
 
     def take(self, rows: np.ndarray) -> "Distribution":
+        """Return the distribution of these sites alone."""
         return replace(self, centre=self.centre[rows], spread=self.spread[rows])
 
 
 class Pointwise:
+    """A fitted model that is ready to forecast any site, with `B` draws from its pool."""
+
     def __init__(self, fit: Fit, B: int, seed: int) -> None:
         self.fit = fit
         self.draws = balanced_draws(fit.calibration.pool, B, seed)
         self.conditioning = Conditioning(fit)
 
     def at(self, sites: Floats, covariates: Covariates | None = None) -> "Forecast":
+        """Return the forecast for (n, 2) planar sites that have these covariates."""
         return Forecast(self, sites, covariates or {})
 
 
@@ -75,30 +96,43 @@ class Forecast:
     """What the model says about some sites. Kriging waits until it is first needed."""
 
     def __init__(self, model: Pointwise, sites: Floats, covariates: Covariates) -> None:
-        self._model, self._sites, self._covariates = model, sites, covariates
+        self._model = model
+        self._sites = sites
+        self._covariates = covariates
         self._prior = model.fit.prior(sites, covariates)
         self._kriged: tuple[Distribution, Observed] | None = None
 
     @property
     def trend(self) -> Floats:
+        """The trend plus the covariates' effects, on the model's scale."""
         return self._prior.mean
 
     @property
     def variance(self) -> Floats:
+        """The variance of a reading about the trend, on the model's scale."""
         return self._prior.variance
 
     def exceedance(self, thresholds: ArrayLike, conditional: bool = True) -> Floats:
+        """Return P[value >= threshold] as (sites, thresholds), given the samples if it is `conditional`."""
         if not conditional:
             return self._distribution(self.trend, np.sqrt(self.variance)).exceedance(thresholds)
         distribution, observed = self._conditional()
         return observed.exceedance(distribution.exceedance(thresholds), np.asarray(thresholds, dtype=float))
 
+    def mean(self) -> Floats:
+        """Return each site's expected value given the samples, in the data's unit."""
+        distribution, observed = self._conditional()
+        return observed.mean(distribution.mean())
+
     def quantiles(self, probabilities: ArrayLike) -> Floats:
+        """Return the (sites, probabilities) quantiles given the samples, in the data's unit."""
         distribution, observed = self._conditional()
         levels = np.asarray(probabilities, dtype=float)
-        return observed.quantiles(
-            levels, distribution.quantiles(levels), lambda rows, own: distribution.take(rows).quantiles(own)
-        )
+
+        def model_quantiles(rows: Integers, own_levels: Floats) -> Floats:
+            return distribution.take(rows).quantiles(own_levels)
+
+        return observed.quantiles(levels, distribution.quantiles(levels), model_quantiles)
 
     def _distribution(self, centre: Floats, spread: Floats) -> Distribution:
         return Distribution(self._model.fit, centre, spread, self._model.draws)

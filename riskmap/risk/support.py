@@ -15,39 +15,47 @@ SITES_LED = 16
 
 
 class Support:
+    """Tells which sites the samples at these (n, 2) planar coordinates can speak for."""
+
     def __init__(self, coordinates: Floats) -> None:
         self._origin = coordinates.mean(axis=0)
         hull = ConvexHull(coordinates - self._origin)
         self._faces = hull.equations
         self._tree = KDTree(coordinates)
-        spacing, least = np.sqrt(hull.volume / len(coordinates)), LEAST_SHARE * np.sqrt(hull.volume)
-        self._gap, self._margin = max(GAP_SPACINGS * spacing, least), max(MARGIN_SPACINGS * spacing, least)
+        # In two dimensions, a hull's "volume" is its area.
+        spacing = np.sqrt(hull.volume / len(coordinates))
+        least = LEAST_SHARE * np.sqrt(hull.volume)
+        self._gap = max(GAP_SPACINGS * spacing, least)
+        self._margin = max(MARGIN_SPACINGS * spacing, least)
 
     def extrapolated(self, sites: Floats) -> Flags:
-        """Clearly outside the samples' convex hull, or deep in a gap between them."""
+        """Tell which sites lie clearly outside the samples' convex hull, or deep in a gap between them."""
         flags = self._beyond_hull(sites) > self._margin / 2
         flags[~flags] = self._in_a_gap(sites[~flags], self._gap)
         return flags
 
     def far_outside(self, sites: Floats) -> Flags:
-        """Outside the hull, and farther from every sample than a margin. Gaps inside it do not count."""
+        """Tell which sites lie outside the hull, and farther from every sample than a margin."""
         flags = self._beyond_hull(sites) > 0
         flags[flags] = self._in_a_gap(sites[flags], self._margin)
         return flags
 
     def _beyond_hull(self, sites: Floats) -> Floats:
-        """max(normal' x + offset) over the hull's edges: negative inside, the distance beside an edge."""
+        """Give max(normal' x + offset) over the hull's edges. It is negative inside the hull."""
+        normals = self._faces[:, :2]
+        offsets = self._faces[:, 2:]
         beyond = np.empty(len(sites))
         for rows in slices(len(sites), SITES_AT_ONCE):
-            beyond[rows] = (self._faces[:, :2] @ (sites[rows] - self._origin).T + self._faces[:, 2:]).max(
-                axis=0
-            )
+            beyond[rows] = (normals @ (sites[rows] - self._origin).T + offsets).max(axis=0)
         return beyond
 
     def _in_a_gap(self, sites: Floats, width: float) -> Flags:
-        """A grid's cells come side by side, so the distance from one of them settles most of the next few."""
-        leaders, leader = sites[::SITES_LED], np.arange(len(sites)) // SITES_LED
-        spare = self._tree.query(leaders)[0][leader] - width
-        flags, unsettled = spare > 0, np.abs(spare) <= np.hypot(*(sites - leaders[leader]).T)
+        """Tell which sites have no sample within `width`."""
+        # A grid's cells come side by side, so the distance from one of them settles most of the next few.
+        leaders = sites[::SITES_LED]
+        leader_of_site = np.arange(len(sites)) // SITES_LED
+        spare = self._tree.query(leaders)[0][leader_of_site] - width
+        flags = spare > 0
+        unsettled = np.abs(spare) <= np.hypot(*(sites - leaders[leader_of_site]).T)
         flags[unsettled] = np.isinf(self._tree.query(sites[unsettled], distance_upper_bound=width)[0])
         return flags

@@ -1,155 +1,148 @@
-"""Statistics of joint replicates, gathered batch by batch so that the replicates are never all held."""
+"""Sums over the sites of joint replicates, made patch by patch so that the replicates are never all held."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, sparray
 
-from riskmap.arrays import Floats, Integers, slices
-from riskmap.risk.joint import Simulation
+from riskmap.arrays import Flags, Floats, Integers
+from riskmap.risk.joint import Patch, Simulation
 
-INTERVAL_TAIL = 0.05
-THRESHOLDS_AT_ONCE = 16
+# For up to this many zones, a dense product for each is twice as fast as one sparse product for all.
 MOST_DENSE_ZONES = 4
+# A sum in single precision is off by less than this share of itself.
+ROUNDING = 2e-5
 
 
-class Counts(NamedTuple):
-    """Of one batch. Each is empty if it was not asked for."""
+class ZoneValues(NamedTuple):
+    """What each zone comes to in each replicate of a batch."""
 
-    exceedances: Integers
-    """(sites, thresholds): the replicates at or above each."""
-    zones: Floats
-    """(1 + thresholds, zones, replicates): each zone's mean less the first threshold, which keeps its
-    digits, then its share beyond each threshold."""
+    origin: float
+    offsets: Floats
+    """(zones, replicates): the mean less the `origin`, which keeps its digits in single precision."""
+    fractions: Floats
+    """(thresholds, zones, replicates): the share of the zone that is past each threshold."""
+
+    def mean_is_past(self, threshold: float, *, below: bool) -> Flags:
+        """Tell in which (zones, replicates) the mean is at or above the threshold, or else `below` it."""
+        offset = np.float32(threshold) - np.float32(self.origin)
+        # The margin keeps a zone whose cells all lie on the threshold from falling short by rounding.
+        return is_past(self.offsets, offset - ROUNDING * np.abs(offset), below=below)
 
 
-class Counter:
-    """`weights` (zones, cells) holds the area, or exposure, in each zone of the first sites.
+def is_past(values: Floats, threshold: float | np.floating, *, below: bool) -> Flags:
+    """Tell which values are at or above the threshold, or else `below` it."""
+    return values < threshold if below else values >= threshold
 
-    In each replicate y, a zone with weights w has
+
+class ZoneAverager:
+    """Averages replicates over zones. In each replicate y, a zone with weights w has
 
         fraction = sum(w [y >= threshold]) / sum(w)        mean = sum(w y) / sum(w)
 
-    With `below`, the comparison is "<". Values and thresholds are compared in single precision.
+    `weights` is (zones, cells), and the cells are the first of the sites. With `below`, the comparison is
+    "<". The `origin` is any value of the data's size.
     """
+
+    def __init__(
+        self, weights: sparray, thresholds: Sequence[float] | Floats, origin: float, *, below: bool
+    ) -> None:
+        totals = weights.sum(axis=1)
+        self._weights = csc_array(weights / np.where(totals > 0, totals, 1)[:, None], dtype=np.float32)
+        self._thresholds = np.asarray(thresholds, np.float32)
+        self._origin = np.float32(origin)
+        self._below = below
+
+    def no_sums(self, width: int) -> Floats:
+        """Return zeros (1 + thresholds, zones, replicates), to which the patches' sums are added."""
+        return np.zeros((1 + len(self._thresholds), self._weights.shape[0], width))
+
+    def sums_of(self, rows: Integers, values: Floats) -> tuple[Integers, Floats]:
+        """Return the zones that a patch touches, and what it adds to their means and then their fractions."""
+        columns = self._weights[:, rows[rows < self._weights.shape[1]]]
+        zones, renumbered = np.unique(columns.indices, return_inverse=True)
+        sums = np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32)
+        if not len(zones):
+            return zones, sums
+        weights = csc_array((columns.data, renumbered, columns.indptr), (len(zones), columns.shape[1]))
+        by_zone = weights.toarray()[:, None] if len(zones) <= MOST_DENSE_ZONES else None
+
+        def weighted(numbers: np.ndarray) -> Floats:
+            return np.asarray(weights @ numbers if by_zone is None else (by_zone @ numbers)[:, 0])
+
+        of_cells = values[: weights.shape[1]]
+        scratch = np.empty_like(of_cells)
+        sums[0] = weighted(np.subtract(of_cells, self._origin, out=scratch))
+        extremes = np.array([of_cells.min(), of_cells.max()]) if len(self._thresholds) else np.empty(0)
+        for fractions, threshold in zip(sums[1:], self._thresholds, strict=True):
+            lies_across = is_past(extremes, threshold, below=self._below).sum() == 1
+            if lies_across:
+                np.copyto(scratch, is_past(of_cells, threshold, below=self._below))
+                fractions[...] = weighted(scratch)
+            else:  # All replicates agree, so the first stands for them all.
+                fractions[...] = weighted(is_past(of_cells[:, :1], threshold, below=self._below))
+        return zones, sums
+
+    def finish(self, sums: Floats) -> ZoneValues:
+        """Turn the sums of all patches into the zones' values."""
+        single = sums.astype(np.float32)
+        fractions = single[1:]
+        # A zone whose cells are all past a threshold must not fall short of 1 by rounding.
+        fractions[fractions > 1 - ROUNDING] = 1
+        return ZoneValues(float(self._origin), single[0], fractions)
+
+
+class Counts(NamedTuple):
+    """What a `Counter` finds in one batch."""
+
+    exceedances: Integers
+    """(sites, thresholds): the number of replicates at or above each threshold."""
+    zones: list[ZoneValues]
+    """There is one for each averager."""
+    zones_without_wild: list[ZoneValues]
+    """The same if the wild values were faults. It is empty unless it was asked for."""
+
+
+class Counter:
+    """Counts the exceedances at the first `site_count` sites, and applies the `averagers`, in one pass."""
 
     def __init__(
         self,
         thresholds: Sequence[float] | Floats,
-        sites: int,
-        weights: sparray | None = None,
-        below: bool = False,
+        site_count: int,
+        averagers: Sequence[ZoneAverager] = (),
+        *,
+        also_without_wild: bool = False,
     ) -> None:
-        """`sites` is their number, or 0 if exceedances are not wanted."""
-        self._thresholds, self._sites, self._below = np.asarray(thresholds, np.float32), sites, below
-        self._weights = None
-        if weights is not None:
-            totals = weights.sum(axis=1)
-            self._weights = csc_array(weights / np.where(totals > 0, totals, 1)[:, None], dtype=np.float32)
-
-    @property
-    def numbers_each(self) -> int:
-        """The memory that the zones' sums take for each replicate, in single-precision numbers."""
-        return 0 if self._weights is None else 4 * self._weights.shape[0] * len(self._thresholds)
+        self._thresholds = np.asarray(thresholds, np.float32)
+        self._site_count = site_count
+        self._averagers = averagers
+        self._also_without_wild = also_without_wild
 
     def count(self, simulation: Simulation, batch: slice) -> Counts:
-        width, count = batch.stop - batch.start, len(self._thresholds)
-        exceedances = np.zeros((self._sites, count), np.uint16)
-        sums = np.zeros((1 + count, 0 if self._weights is None else self._weights.shape[0], width))
+        """Simulate one batch of replicates, and return its counts."""
+        width = batch.stop - batch.start
+        exceedances = np.zeros((self._site_count, len(self._thresholds)), np.uint16)
+        averagers = [*self._averagers] * (2 if self._also_without_wild else 1)
+        totals = [averager.no_sums(width) for averager in averagers]
 
-        def visit(rows: Integers, values: Floats) -> tuple[Integers, Floats] | None:
-            for column, threshold in enumerate(self._thresholds if self._sites else ()):
-                exceedances[rows, column] = (values >= threshold).view(np.uint8).sum(axis=1, dtype=np.uint16)
-            return self._weigh(rows, values)
+        def visit(patch: Patch) -> list[tuple[Integers, Floats]]:
+            for column, threshold in enumerate(self._thresholds if self._site_count else ()):
+                exceeds = (patch.values >= threshold).view(np.uint8)
+                exceedances[patch.rows, column] = exceeds.sum(axis=1, dtype=np.uint16)
+            sums = self._sums_of(patch.rows, patch.values)
+            if not self._also_without_wild:
+                return sums
+            if patch.without_wild is None:
+                return sums + sums
+            return sums + self._sums_of(patch.rows, patch.without_wild)
 
-        for zones, part in filter(None, simulation.scan(batch, visit)):
-            sums[:, zones] += part
-        return Counts(exceedances, sums.astype(np.float32))
+        for of_patch in simulation.scan(batch, visit):
+            for total, (zones, sums) in zip(totals, of_patch, strict=True):
+                total[:, zones] += sums
+        values = [averager.finish(total) for averager, total in zip(averagers, totals, strict=True)]
+        return Counts(exceedances, values[: len(self._averagers)], values[len(self._averagers) :])
 
-    def _weigh(self, rows: Integers, values: Floats) -> tuple[Integers, Floats] | None:
-        """The zones that these sites, in rising order, touch, and what they add to each."""
-        if self._weights is None or rows[0] >= self._weights.shape[1]:
-            return None
-        columns = self._weights[:, rows[rows < self._weights.shape[1]]]
-        zones, renumbered = np.unique(columns.indices, return_inverse=True)
-        weights = csc_array((columns.data, renumbered, columns.indptr), (len(zones), columns.shape[1]))
-        values, beyond = values[: weights.shape[1]], np.less if self._below else np.greater_equal
-        # For a few zones, a product for each is twice as fast as one for all.
-        by_zone = weights.toarray()[:, None] if len(zones) <= MOST_DENSE_ZONES else None
-
-        def sums(numbers: np.ndarray) -> Floats:
-            return np.asarray(weights @ numbers if by_zone is None else (by_zone @ numbers)[:, 0])
-
-        part = np.empty((1 + len(self._thresholds), len(zones), values.shape[1]), np.float32)
-        flags, extremes = np.empty_like(values), np.array([values.min(), values.max()])
-        part[0] = sums(np.subtract(values, self._thresholds[0], out=flags))
-        for layer, threshold in zip(part[1:], self._thresholds, strict=True):
-            if beyond(extremes, threshold).sum() == 1:
-                np.copyto(flags, beyond(values, threshold))
-                layer[...] = sums(flags)
-            else:  # one replicate stands for all
-                layer[...] = sums(beyond(values[:, :1], threshold))
-        return zones, part
-
-
-@dataclass(frozen=True)
-class ZoneRisk:
-    """Each is (zones, thresholds), and NaN for a zone without weight."""
-
-    fraction_mean: Floats
-    fraction_q05: Floats
-    fraction_q95: Floats
-    p_any: Floats
-    p_mean: Floats
-
-
-class ZoneTally:
-    """Of `count` replicates. `p_any` is the share of them whose fraction is above zero, and `p_mean` of those
-    whose mean is beyond the threshold. Only the lowest and highest fractions are kept, for the interval.
-
-    >>> tally = ZoneTally(csc_array([[3.0, 1.0]]), [5], count=2)
-    >>> tally.add(np.array([[[-3.0, 1.5]], [[0.25, 1.0]]]))  # means of 2 and 6.5, then fractions
-    >>> risk = tally.result()
-    >>> risk.fraction_mean.item(), risk.p_any.item(), risk.p_mean.item()
-    (0.625, 1.0, 0.5)
-    """
-
-    def __init__(
-        self, weights: sparray, thresholds: Sequence[float] | Floats, count: int, below: bool = False
-    ) -> None:
-        self._thresholds, self._count = np.asarray(thresholds, np.float32), count
-        self._has_weight, self._beyond = weights.sum(axis=1) > 0, np.less if below else np.greater_equal
-        shape = len(self._thresholds), weights.shape[0]
-        self._sums = np.zeros((3, *shape))
-        self._lowest = np.full((2, *shape, math.floor(INTERVAL_TAIL * (count - 1)) + 2), np.inf, np.float32)
-        """Of the fractions, and of their negatives."""
-
-    def add(self, zones: Floats) -> None:
-        """Take `Counts.zones`."""
-        kept = self._lowest.shape[-1]
-        for rows in slices(len(self._thresholds), THRESHOLDS_AT_ONCE):
-            # The margins keep a zone whose cells are all beyond, or all on the threshold, from falling short
-            # by rounding.
-            fractions = np.where(zones[1:][rows] > 1 - 2e-5, np.float32(1), zones[1:][rows])
-            limits = self._thresholds[rows, None, None] - self._thresholds[0]
-            mean_beyond = self._beyond(zones[0], limits - 2e-5 * np.abs(limits))
-            self._sums[:, rows] += [
-                part.sum(axis=2, dtype=float) for part in (fractions, fractions > 0, mean_beyond)
-            ]
-            both = np.concatenate([self._lowest[:, rows], [fractions, -fractions]], axis=-1)
-            self._lowest[:, rows] = np.sort(both)[..., :kept]
-
-    def result(self) -> ZoneRisk:
-        step = INTERVAL_TAIL * (self._count - 1) % 1
-        ends = self._lowest[..., -2] * (1 - step) + (self._lowest[..., -1] * step if step else 0)
-        mean, any_beyond, mean_beyond = self._sums / self._count
-        statistics = mean, ends[0], 0 - ends[1], any_beyond, mean_beyond
-        return ZoneRisk(
-            *(
-                np.where(self._has_weight[:, None], statistic.T.astype(float), np.nan)
-                for statistic in statistics
-            )
-        )
+    def _sums_of(self, rows: Integers, values: Floats) -> list[tuple[Integers, Floats]]:
+        return [averager.sums_of(rows, values) for averager in self._averagers]

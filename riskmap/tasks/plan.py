@@ -5,37 +5,43 @@ from pathlib import Path
 
 import numpy as np
 
-from riskmap.arrays import Floats
 from riskmap.codes import Code
 from riskmap.config.layers import CONDITIONAL, Question
+from riskmap.decisions.objectives import (
+    SLOPE_LEVELS,
+    BetterMap,
+    Objective,
+    SettledZones,
+    expected_brier,
+    settling,
+)
 from riskmap.decisions.planning import Planner
-from riskmap.decisions.uncertainty_reduction import Places, doubt
-from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.wanted.context import Context
-from riskmap.inputs.wanted.zone_weights import weigh_zones
+from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.messages import say
-from riskmap.outputs.model_file import SavedModel
-from riskmap.outputs.plan_files import PLAN_FILES, NextSamples, write_next_samples
+from riskmap.outputs.plan_files import PLAN_FILES, NextSamples, PlanAim, write_next_samples
 from riskmap.pipeline.candidates import Candidates, find_candidates, thinned_grid
-from riskmap.pipeline.cautions import check_extrapolation, review_thresholds
+from riskmap.pipeline.cautions import review_thresholds
 from riskmap.pipeline.checking import safeguarded_model
 from riskmap.pipeline.job import Job
+from riskmap.pipeline.joint_results import simulate_jointly
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.layout import Layout, lay_out, locate_cells
-from riskmap.pipeline.mapping import Forecaster
-from riskmap.pipeline.reporting import prepare_context, provenance, samples, subject
-from riskmap.pipeline.summary import describe_model
+from riskmap.pipeline.layout import Layout, lay_out, with_sites
+from riskmap.pipeline.mapping import CellForecasts, forecast_cells
+from riskmap.pipeline.present_map import present_map
+from riskmap.pipeline.reporting import prepare_context
+from riskmap.pipeline.summary import describe_results
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
-from riskmap.report import content
-from riskmap.report.preview import Preview
-from riskmap.risk.extrapolated_share import ExtrapolationTally
-from riskmap.risk.extrapolation import Extrapolation
+from riskmap.pipeline.zoning import ZoneAssessment, read_zones, shared_weights
 from riskmap.risk.pointwise import Pointwise
 
 PAGE = "plan.html"
+QUANTILES = "quantiles"
 
 
 class PlanTask(Task):
+    """Reads the candidates, and the zones if the plan is for their verdicts."""
+
     command = "plan"
     kind = "plan"
     summary_name = "plan.json"
@@ -43,93 +49,116 @@ class PlanTask(Task):
     writes_model = False
 
     def prepare(self, job: Job, journal: Journal) -> "PlanWork":
-        thresholds, zones = review_thresholds(job), job.config.zones
-        with journal.timing("grid"):
-            layout = lay_out(job, joint=False)
-            grid = thinned_grid(layout.grid)
-            if grid.mapped_count < layout.grid.mapped_count:
-                say(Code.JOB, f"The plan rests on {grid.mapped_count:,} of them, evenly spread.")
-            mapped, sites = locate_cells(grid.mapped, grid.centres(), grid.crs, job.survey.frame)
-            layout = replace(layout, grid=replace(grid, mapped=mapped))
-            cells = Places(sites, covariates_of(layout.grid))
-            weights = weigh_zones(layout.grid, None, zones.weights if zones else None)
+        thresholds = review_thresholds(job)
+        settings = job.config.zones
+        is_for_verdicts = settings is not None and "rule" in settings.model_fields_set
+        if settings and settings.path and not is_for_verdicts:
+            say(
+                Code.JOB,
+                "The plan is for the map as a whole. To plan for the zones' verdicts, set zones.rule.",
+            )
         with journal.timing("read"):
-            candidates = find_candidates(job, layout.grid, cells)
+            zones = read_zones(job, thresholds) if is_for_verdicts else None
+        with journal.timing("grid"):
+            full = lay_out(job, joint=False)
+            grid = thinned_grid(full.grid)
+            if grid.mapped_count < full.grid.mapped_count:
+                say(Code.JOB, f"The plan rests on {grid.mapped_count:,} of them, evenly spread.")
+            layout = with_sites(replace(full, grid=grid), job.survey.frame)
+            weights = shared_weights(job, layout.grid, zones)
+        with journal.timing("read"):
+            candidates = find_candidates(job, layout.grid, layout.cells)
         context = prepare_context(job, layout, None, journal)
-        return PlanWork(job, thresholds, layout, cells, weights.matrix.toarray()[-1], candidates, context)
+        return PlanWork(job, thresholds, layout, weights, is_for_verdicts, candidates, context)
 
 
 @dataclass(frozen=True)
 class PlanWork(Work):
+    """Chooses the sites, and writes them with their page."""
+
     thresholds: list[float]
     layout: Layout
-    cells: Places
-    weights: Floats
-    """Each cell's area or exposure."""
+    weights: ZoneWeights
+    is_for_verdicts: bool
     candidates: Candidates
     context: Context | None
-
-    @property
-    def is_weighted(self) -> bool:
-        return bool(self.job.config.zones and self.job.config.zones.weights)
 
     def file_names(self) -> list[str]:
         return [*PLAN_FILES, *([PAGE] if self.job.config.output.report else [])]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-        config, model = self.job.config, safeguarded_model(self.job, self.thresholds, journal)
+        job = self.job
+        config = job.config
+        model = safeguarded_model(job, self.thresholds, journal)
         with journal.timing("kriging"):
             pointwise = Pointwise(model.fit, config.bootstrap.B, config.bootstrap.seed)
-        with journal.timing("maps"):
-            stakes, preview = self._map(pointwise, journal, distribute)
+        question = Question(self.thresholds, config.below, SLOPE_LEVELS.tolist())
+        also = QUANTILES if self.is_for_verdicts else None
+        maps = forecast_cells(
+            job, self.layout.grid, self.weights, pointwise, question, also, journal, distribute
+        )
+        cell_weights = self.weights.matrix[[-1]].toarray()[0]
+        better_map = BetterMap(
+            np.array(self.thresholds), cell_weights * expected_brier(maps.arrays[CONDITIONAL])
+        )
+        settled_zones = self._settling(pointwise, maps, journal, distribute) if self.is_for_verdicts else None
         with journal.timing("plan"):
-            sites = self._choose(pointwise, stakes, journal)
+            sites = self._choose(pointwise, settled_zones or better_map, journal)
         write_next_samples(directory, sites, list(map(config.probability_column, self.thresholds)))
-        brier, gain = float(stakes.sum() / self.weights.sum() / len(self.thresholds)), sites.gains.sum()
+        aim = PlanAim(
+            brier=float(better_map.stakes.sum() / cell_weights.sum() / len(self.thresholds)),
+            is_weighted=self.weights.exposure is not None,
+            undecided=len(settled_zones.p_fail) if settled_zones else 0,
+        )
         if config.output.report:
+            from riskmap.report.pages import write_plan
+
             with journal.timing("report"):
-                self._write_page(directory / PAGE, model, sites, brier, preview, journal)
+                present = present_map(
+                    job, model, self.thresholds, self.layout, maps.preview, self.context, journal
+                )
+                write_plan(directory / PAGE, present, sites, aim, self.weights.zones)
         return {
-            "model": describe_model(model),
-            "unit": self.job.survey.unit,
-            "thresholds": self.thresholds,
-            "direction": config.direction,
+            **describe_results(job, model, self.thresholds),
             "grid": self.layout.grid.describe(),
-            "plan": {
-                "samples": len(sites.gains),
-                "candidates": len(self.candidates.spacing.free),
-                "weighted_by": "exposure" if self.is_weighted else "area",
-                "expected_brier_before": brier,
-                "expected_brier_after": brier * (1 - gain),
-                "expected_gain": gain,
-                "cumulative_gain": sites.gains.cumsum(),
-            },
+            "plan": self._describe(sites, aim),
         }
 
-    def _map(self, pointwise: Pointwise, journal: Journal, distribute: Distribute) -> tuple[Floats, Preview]:
-        """Each cell's weighted doubt, and the present map."""
-        grid, frame, below = self.layout.grid, self.job.survey.frame, self.job.config.below
-        question, wanted = Question(self.thresholds, below), frozenset({CONDITIONAL})
-        forecaster = Forecaster(pointwise, Extrapolation(pointwise.fit), frame, question, wanted)
-        stakes, preview, blocks = self.weights.copy(), Preview(grid, len(self.thresholds)), grid.blocks()
-        tally = ExtrapolationTally()
-        for done, (block, arrays, causes) in enumerate(distribute(forecaster, blocks), 1):
-            rows = grid.positions(block)
-            stakes[rows] *= doubt(arrays[CONDITIONAL])
-            tally.add(self.weights[rows], causes, arrays[CONDITIONAL])
-            preview.add(block, CONDITIONAL, arrays[CONDITIONAL])
-            journal.progress("Mapping", done, len(blocks))
-        whole = "the exposure" if self.is_weighted else "the mapped area"
-        check_extrapolation(tally, whole, self.thresholds)
-        return stakes, preview
+    def _settling(
+        self, pointwise: Pointwise, maps: CellForecasts, journal: Journal, distribute: Distribute
+    ) -> SettledZones | None:
+        """Judge the zones as `riskmap run` does, and aim at those that are undecided."""
+        assessment = ZoneAssessment(self.job, self.layout.grid, self.weights, self.thresholds)
+        with journal.timing("replicates"):
+            table = simulate_jointly(
+                pointwise,
+                self.layout.cells,
+                self.thresholds,
+                (),
+                assessment,
+                self.job.config,
+                journal,
+                distribute,
+            ).zones
+        assert table
+        # The whole map's own verdict counts only where there are no zones.
+        weights = self.weights.matrix[:-1] if self.weights.zones else self.weights.matrix
+        share_widths = table.statistics["fraction_q95"] - table.statistics["fraction_q05"]
+        objective = settling(
+            table.verdicts, share_widths, weights, maps.arrays[QUANTILES], maps.arrays[CONDITIONAL]
+        )
+        if objective is None:
+            say(Code.JOB, "No verdict is undecided, so the plan is for the map as a whole.")
+        return objective
 
-    def _choose(self, pointwise: Pointwise, stakes: Floats, journal: Journal) -> NextSamples:
-        config, candidates = self.job.config, self.candidates
-        planner = Planner(pointwise, np.array(self.thresholds), self.cells, stakes)
+    def _choose(self, pointwise: Pointwise, objective: Objective, journal: Journal) -> NextSamples:
+        config = self.job.config
+        candidates = self.candidates
+        planner = Planner(pointwise, self.layout.cells, objective)
         chosen, gains = planner.plan(
             candidates.places, config.plan.samples, candidates.spacing, journal.progress
         )
-        if not stakes.any():
+        if not objective.stakes.any():
             say(
                 Code.SHORT_PLAN,
                 "The map is sure of every cell at every threshold, so no new sample is expected to change "
@@ -147,25 +176,16 @@ class PlanWork(Work):
             candidates.names(chosen),
         )
 
-    def _write_page(
-        self,
-        path: Path,
-        model: SavedModel,
-        sites: NextSamples,
-        brier: float,
-        preview: Preview,
-        journal: Journal,
-    ) -> None:
-        from riskmap.report.pages import write_plan
-
-        config, survey = self.job.config, model.survey
-        present = content.RunReport(
-            subject(config, model.origin, self.thresholds, survey.unit),
-            samples(model),
-            content.ModelFacts(model.fit.describe(), {}, survey.frame.unit),
-            provenance(config, survey, journal),
-            maps=content.Maps(preview, np.nan, ExtrapolationTally(), None, None, self.layout.mask),
-            context=self.context,
-            mapped_for=self.job.mapped_for,
-        )
-        write_plan(path, present, sites, brier, self.is_weighted)
+    def _describe(self, sites: NextSamples, aim: PlanAim) -> Summary:
+        gain = sites.gains.sum()
+        return {
+            "samples": len(sites.gains),
+            "candidates": len(self.candidates.spacing.free),
+            "weighted_by": "exposure" if aim.is_weighted else "area",
+            "objective": "verdicts" if aim.undecided else "map",
+            "undecided_verdicts": aim.undecided if self.is_for_verdicts else None,
+            "expected_brier_before": aim.brier,
+            "expected_brier_after": None if aim.undecided else aim.brier * (1 - gain),
+            "expected_gain": gain,
+            "cumulative_gain": sites.gains.cumsum(),
+        }

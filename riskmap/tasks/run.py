@@ -1,24 +1,25 @@
 """`riskmap run`: maps, targets, zones and the report."""
 
 from dataclasses import asdict, dataclass
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from riskmap.arrays import Floats
 from riskmap.config.layers import CONDITIONAL, LAYERS, Form, Question, quantity_of, with_form
+from riskmap.decisions.verdicts import FAIL, PASS, UNDECIDED
 from riskmap.errors import InputError
 from riskmap.geo.areas import area_unit
-from riskmap.inputs.covariates.cells import covariates_of
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.targets import Targets, read_targets
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
-from riskmap.limits import MAX_JOINT_PROBABILITIES, MAX_ZONE_SHARES
+from riskmap.limits import MAX_JOINT_PROBABILITIES
 from riskmap.outputs.hotspot_file import write_hotspots
 from riskmap.outputs.hotspot_tracing import HotspotTracer
 from riskmap.outputs.model_file import SavedModel, write_model
 from riskmap.outputs.target_file import write_targets
-from riskmap.outputs.zone_files import write_zone_files
+from riskmap.outputs.zone_files import WHOLE_MAP, ZONE_FILES, write_zone_files
 from riskmap.parallel.threads import side_by_side
 from riskmap.pipeline.cautions import (
     check_classes,
@@ -28,17 +29,19 @@ from riskmap.pipeline.cautions import (
 )
 from riskmap.pipeline.checking import check_fit, wanted_sites
 from riskmap.pipeline.job import Job
+from riskmap.pipeline.joint_results import JointResults, simulate_jointly
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import plan_rasters
-from riskmap.pipeline.layout import Layout, lay_out, shared_polygons, shared_weights
+from riskmap.pipeline.layout import Layout, lay_out
 from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
-from riskmap.pipeline.replication import JointResults, simulate_jointly
 from riskmap.pipeline.reporting import RunResults, prepare_context, write_run_report
-from riskmap.pipeline.summary import describe_model
+from riskmap.pipeline.summary import describe_results
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
+from riskmap.pipeline.zoning import ZoneAssessment, check_wild_verdicts, read_zones, shared_weights
 from riskmap.report.preview import Preview
 from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.risk.extrapolation import Extrapolation
+from riskmap.risk.places import Places
 from riskmap.risk.pointwise import Pointwise
 
 
@@ -58,15 +61,13 @@ class RunTask(Task):
                     config.targets, frame, job.survey.planar, config.data, job.sources, job.sampled_covariates
                 )
                 check_classes(job, targets.covariates, "among the targets")
-            zones = shared_polygons(job, config.zones.polygons if config.zones else None)
-        if zones:
-            _check_zone_count(len(zones.names), len(thresholds), config.bootstrap.B)
-        if zones or quantities:
+            zones = read_zones(job, thresholds)
+        if config.zones or quantities:
             with journal.timing("grid"):
-                layout = lay_out(job, joint=is_joint or bool(zones))
+                layout = lay_out(job, joint=is_joint or bool(config.zones))
                 if is_joint:
                     _check_joint_size(layout.grid.mapped_count, len(thresholds))
-                if is_joint or zones:
+                if is_joint or config.zones:
                     weights = shared_weights(job, layout.grid, zones)
         context = prepare_context(job, layout if quantities else None, targets, journal)
         return RunWork(job, thresholds, quantities, layout, targets, weights, context)
@@ -97,7 +98,7 @@ class RunWork(Work):
             *(name for raster in plan_rasters(self.job) for name in raster.file_names),
             *self.polygon_files,
             *(["targets.csv"] if config.targets else []),
-            *(["zones.csv", "zones.gpkg"] if config.zones else []),
+            *(ZONE_FILES if config.zones and config.zones.path else []),
             *(["report.html"] if config.output.report else []),
         ]
 
@@ -135,15 +136,14 @@ class RunWork(Work):
         if results.hotspots:
             write_hotspots(directory / self.polygon_files[0], results.hotspots)
         if joint.zones and config.zones:
+            check_wild_verdicts(joint.zones)
+        if joint.zones and joint.zones.weights.zones:
             write_zone_files(directory, joint.zones)
         if config.output.report:
             with journal.timing("report"):
                 write_run_report(directory / "report.html", config, results, journal)
         return {
-            "model": describe_model(model),
-            "unit": self.job.survey.unit,
-            "thresholds": self.thresholds,
-            "direction": config.direction,
+            **describe_results(self.job, model, self.thresholds),
             "grid": self._describe_grid(results.areas),
             "area_at_risk": _area_at_risk(results),
             **asdict(checks),
@@ -151,28 +151,21 @@ class RunWork(Work):
 
     def _simulate(self, pointwise: Pointwise, journal: Journal, distribute: Distribute) -> JointResults:
         """Zones need joint replicates whatever the scheme; the joint scheme takes its maps from them too."""
-        sites, columns = [], []
-        if self.layout and self.layout.sites is not None:
-            sites, columns = [self.layout.sites], [covariates_of(self.layout.grid)]
-        quantities = set(with_form(Form.PROBABILITY, self.quantities)) if self.is_joint else set()
+        layout = self.layout
+        parts = [layout.cells] if layout and layout.sites is not None else []
+        layers = set(with_form(Form.PROBABILITY, self.quantities)) if self.is_joint else set()
         if self.is_joint and self.targets:
-            sites.append(self.targets.planar)
-            columns.append(self.targets.covariates)
-            quantities.add(CONDITIONAL)
-        if not sites:
+            parts.append(Places(self.targets.planar, self.targets.covariates))
+            layers.add(CONDITIONAL)
+        if not parts:
             return JointResults({}, None)
-        covariates = {name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
+        places = reduce(Places.joined, parts)
         with journal.timing("replicates"):
+            zones = None
+            if layout and self.weights:
+                zones = ZoneAssessment(self.job, layout.grid, self.weights, self.thresholds)
             return simulate_jointly(
-                pointwise,
-                np.vstack(sites),
-                covariates,
-                self.thresholds,
-                quantities,
-                self.weights,
-                self.job.config,
-                journal,
-                distribute,
+                pointwise, places, self.thresholds, layers, zones, self.job.config, journal, distribute
             )
 
     def _map(
@@ -234,19 +227,14 @@ def _check_joint_size(cells: int, thresholds: int) -> None:
         )
 
 
-def _check_zone_count(zones: int, thresholds: int, replicates: int) -> None:
-    if zones * thresholds * replicates > MAX_ZONE_SHARES:
-        raise InputError(
-            f"{zones:,} zones times {thresholds} thresholds times {replicates:,} replicates are over "
-            f"the limit of {MAX_ZONE_SHARES:,}. Lower bootstrap.B, or use fewer zones or thresholds."
-        )
-
-
 def _area_at_risk(results: RunResults) -> list[Summary]:
     areas, zones = results.areas, results.zones
     entries: list[Summary] = []
     for index, threshold in enumerate(results.thresholds):
         entry = zones.whole_map(index) if zones else {}
+        if zones and zones.weights.zones:
+            verdicts = zones.verdicts.verdict[:WHOLE_MAP, index].tolist()
+            entry["zone_verdicts"] = {word: verdicts.count(word) for word in (PASS, FAIL, UNDECIDED)}
         if areas and areas.expected is not None and areas.likely is not None:
             entry |= {
                 "expected_area": areas.expected[index],

@@ -50,7 +50,7 @@ class SimulateWork(Work):
         count, seed = job.config.bootstrap.B, job.config.bootstrap.seed
         conditioning = Conditioning(model.fit) if self.adjective == "conditional" else None
         replicator = Replicator(model.fit, sites, covariates_of(grid), seed, conditioning)
-        batches = replicator.run(count, distribute, journal)
+        batches = replicator.values(replicator.batches(count), distribute, journal)
         names = [f"{job.origin.name}, {self.adjective} replicate {n}" for n in range(1, count + 1)]
         tags = common_tags(job, model.fit) | {"scheme": "joint", "replicates": self.adjective}
         with journal.timing("replicates"):

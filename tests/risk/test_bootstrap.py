@@ -13,7 +13,8 @@ from riskmap.model.process import TrendError
 from riskmap.model.transform import fit_transform
 from riskmap.risk import joint
 from riskmap.risk.conditioning import Conditioning
-from riskmap.risk.tally import Counter, ZoneTally
+from riskmap.risk.tally import Counter, ZoneAverager
+from riskmap.risk.zone_risk import ZoneTally
 from tests.surveys import (
     conditional_moments,
     exponential,
@@ -126,14 +127,12 @@ def test_zone_statistics_follow_their_definitions(below):
     generator, fit = np.random.default_rng(0), known_model(PLACES, VALUES)
     simulation = joint.Simulation(fit, square_grid(50), {}, 0, Conditioning(fit))
     weights = generator.random((3, 2400)) * (generator.random((3, 2400)) < [[0.5], [0.003], [0]])
-    counter, tally = (
-        Counter([0.1], 2500, csr_array(weights), below),
-        ZoneTally(csr_array(weights), [0.1], 250, below),
-    )
+    counter = Counter([0.1], 2500, [ZoneAverager(csr_array(weights), [0.1], origin=0.3, below=below)])
+    tally = ZoneTally(weights.any(axis=1), [0.1], 250, below=below)
     batches = [slice(0, 100), slice(100, 201), slice(201, 250)]
     counts = [counter.count(simulation, batch) for batch in batches]
     for count in counts:
-        tally.add(count.zones)
+        tally.add(*count.zones)
     replicates = np.hstack([simulation.values(batch) for batch in batches])
     assert (sum(count.exceedances[:, 0] for count in counts) == (replicates >= 0.1).sum(axis=1)).all()
     replicates = replicates[:2400]

@@ -10,14 +10,15 @@ from scipy.stats.qmc import Sobol
 
 from riskmap.decisions import planning
 from riskmap.decisions import uncertainty_reduction as learning
+from riskmap.decisions.objectives import BetterMap, expected_brier
 from riskmap.decisions.planning import Planner, Spacing
-from riskmap.decisions.uncertainty_reduction import Places, doubt
 from riskmap.fitting.procedure import fit_readings
 from riskmap.model.process import TrendError
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.model.surface import Surface
 from riskmap.parallel.threads import use_threads
+from riskmap.risk.places import Places
 from riskmap.risk.pointwise import Pointwise
 from tests.surveys import NORMAL_POOL, gaussian_survey, known_model, mixture, square_grid
 
@@ -112,7 +113,9 @@ class Literal:
 
 
 def planner(model, cells=CELLS, weights=WEIGHTS):
-    return Planner(model, THRESHOLDS, cells, weights * doubt(model.at(*cells).exceedance(THRESHOLDS)))
+    return Planner(
+        model, cells, BetterMap(THRESHOLDS, weights * expected_brier(model.at(*cells).exceedance(THRESHOLDS)))
+    )
 
 
 def test_the_picks_and_their_gains_are_those_of_a_literal_search(model):
@@ -129,7 +132,7 @@ def test_the_promised_gain_is_the_mean_over_simulated_readings(model):
     spread = np.sqrt(literal.variance - (pulls**2).sum(axis=0))
     chances = ndtr((centres[..., None] - THRESHOLDS) / spread[:, None])
     after = (chances * (1 - chances)).sum(axis=2).mean(axis=0) @ WEIGHTS
-    before = doubt(model.at(*CELLS).exceedance(THRESHOLDS)) @ WEIGHTS
+    before = expected_brier(model.at(*CELLS).exceedance(THRESHOLDS)) @ WEIGHTS
     assert plan.gains.sum() == pytest.approx(1 - after / before, rel=0.01)
 
 

@@ -1,0 +1,37 @@
+"""The map as it is now, on which the pages of a plan and of a clean-up draw."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskmap.inputs.wanted.context import Context
+from riskmap.outputs.model_file import SavedModel
+from riskmap.pipeline.job import Job
+from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.layout import Layout
+from riskmap.pipeline.reporting import provenance, samples, subject
+from riskmap.report import content
+from riskmap.report.preview import Preview
+from riskmap.risk.extrapolated_share import ExtrapolationTally
+
+
+def present_map(
+    job: Job,
+    model: SavedModel,
+    thresholds: Sequence[float],
+    layout: Layout,
+    preview: Preview,
+    context: Context | None,
+    journal: Journal,
+) -> content.RunReport:
+    """Return a report that has only the samples and the `preview`'s maps."""
+    survey = model.survey
+    return content.RunReport(
+        subject(job.config, model.origin, thresholds, survey.unit),
+        samples(model),
+        content.ModelFacts(model.fit.describe(), {}, survey.frame.unit),
+        provenance(job.config, survey, journal),
+        maps=content.Maps(preview, np.nan, ExtrapolationTally(), None, None, layout.mask),
+        context=context,
+        mapped_for=job.mapped_for,
+    )
