@@ -29,6 +29,9 @@ from riskmap.report import content
 from riskmap.report.canvas import lattice_around
 from riskmap.report.preview import Preview
 
+# So many of a column's first cells tell whether it holds amounts.
+CELLS_JUDGED = 100
+
 
 @dataclass
 class RunResults:
@@ -51,10 +54,12 @@ class RunResults:
 def prepare_context(
     job: Job, layout: Layout | None, targets: Targets | None, journal: Journal
 ) -> Context | None:
-    """`output.context`, cut to what the page's maps will cover."""
-    output, frame, points = job.config.output, job.survey.frame, job.survey.coordinates
+    """Return the lines of `output.context`, cut to what the page's maps will cover, if any are wanted."""
+    output = job.config.output
     if not (output.context and output.report):
         return None
+    frame = job.survey.frame
+    points = job.survey.coordinates
     if targets:
         points = np.vstack([points, convert(targets.planar, frame.model_crs, frame.data_crs)])
     lattice = layout.grid.lattice if layout else lattice_around(points, frame.data_crs)
@@ -64,9 +69,11 @@ def prepare_context(
 
 
 def write_run_report(path: Path, config: Config, results: RunResults, journal: Journal) -> None:
+    """Write the report of a finished run."""
     from riskmap.report.pages import write_report
 
-    fit, survey = results.model.fit, results.model.survey
+    fit = results.model.fit
+    survey = results.model.survey
     journal.progress("Writing the report", 0, 1)
     report = content.RunReport(
         subject=subject(config, results.model.origin, results.thresholds, survey.unit),
@@ -82,51 +89,82 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
         context=results.context,
         mapped_for=results.mapped_for,
         targets=_targets(results.targets, results.target_risk, survey.frame),
+        procedure=_procedure(config, results),
     )
     write_report(path, report)
     journal.progress("Writing the report", 1, 1)
 
 
 def samples(model: SavedModel) -> content.Samples:
-    survey, rule = model.survey, model.origin.recipe.get("data.repeats", "mean")
+    """Return the model's samples, as the pages show them."""
+    survey = model.survey
+    repeat_rule = model.origin.recipe.get("data.repeats", "mean")
     return content.Samples(
-        survey.coordinates,
-        survey.frame.data_crs,
-        survey.values,
-        survey.bounds,
-        survey.spelled,
-        survey.lines,
-        survey.line_word,
-        statistic_name(rule) if survey.has_merged_readings else None,
-        model.fit.is_revisited,
+        coordinates=survey.coordinates,
+        crs=survey.frame.data_crs,
+        values=survey.values,
+        bounds=survey.bounds,
+        spelled=survey.spelled,
+        lines=survey.lines,
+        line_word=survey.line_word,
+        statistic=statistic_name(repeat_rule) if survey.has_merged_readings else None,
+        has_repeats=model.fit.is_revisited,
     )
 
 
 def subject(config: Config, origin: Origin, thresholds: Sequence[float], unit: str | None) -> content.Subject:
+    """Return what was asked and of which file, for the pages' headings and sentences."""
     title = config.output.title
     if title and config.data and len(config.data.value_columns) > 1:
         title = f"{title}, {origin.variable}"
     # A group of one substance is named once.
     group = None if origin.group == origin.substance and not title else origin.group
-    return content.Subject(origin.name, origin.file, thresholds, config.below, group, unit, title)
+    return content.Subject(
+        origin.name, origin.file, thresholds, below=config.below, group=group, unit=unit, title=title
+    )
 
 
 def provenance(config: Config, survey: Survey, journal: Journal) -> content.Provenance:
+    """Return the account of rows, the settings and the warnings so far, with which the pages end."""
     counts = survey.counts
     rows = {"read": counts.read}
     for action in ("dropped", "merged", "substituted", "censored"):
         rows |= {f"{action}: {reason}": count for reason, count in getattr(counts, action).items()}
-    settings = config.model_dump(mode="json", exclude_none=True)
     rows["used"] = counts.used
+    settings = config.model_dump(mode="json", exclude_none=True)
     return content.Provenance(rows, settings, journal.warnings, survey.checksum, config.bootstrap.B)
 
 
+def _procedure(config: Config, results: RunResults) -> content.Procedure:
+    model = results.model
+    survey = model.survey
+    # Only a survey that was read from its data file has the rows behind its values.
+    is_saved = survey.entries is None
+    return content.Procedure(
+        rows=survey.counts,
+        site_count=len(np.unique(survey.planar, axis=0)),
+        copy_count=len(survey.values) - len(model.fit.readings),
+        wild_count=int(model.fit.wild.sum()),
+        fit_settings=model.origin.recipe,
+        seed=config.bootstrap.seed,
+        is_joint=config.bootstrap.scheme == "joint",
+        grid=results.layout.grid if results.layout else None,
+        saved_by=model.origin.version if is_saved else None,
+    )
+
+
 def _maps(results: RunResults) -> content.Maps | None:
-    preview, areas, layout = results.preview, results.areas, results.layout
-    if not (preview and areas and layout):
+    areas = results.areas
+    if not (results.preview and areas and results.layout):
         return None
-    expected, likely = (None if area is None else area.tolist() for area in (areas.expected, areas.likely))
-    return content.Maps(preview, areas.mapped, areas.extrapolation, expected, likely, layout.mask)
+    return content.Maps(
+        preview=results.preview,
+        area=areas.mapped,
+        extrapolation=areas.extrapolation,
+        expected_area=None if areas.expected is None else areas.expected.tolist(),
+        likely_area=None if areas.likely is None else areas.likely.tolist(),
+        mask=results.layout.mask,
+    )
 
 
 def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> content.TargetRisk | None:
@@ -139,12 +177,12 @@ def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> cont
 
 
 def _are_amounts(cells: Sequence[str]) -> bool:
-    numbers = np.array([parse_number(cell) for cell in cells[:100]])
+    numbers = np.array([parse_number(cell) for cell in cells[:CELLS_JUDGED]])
     return bool(np.isfinite(numbers).all() and (numbers % 1).any())
 
 
 def identifiers(targets: Targets) -> Sequence[str] | None:
-    """The first column that tells all rows apart, and is no coordinate or amount, such as a depth."""
+    """Return the first column that tells all rows apart and is no coordinate or amount, if any."""
     for name, cells in zip(targets.columns, targets.cells, strict=True):
         if not is_coordinate_name(name) and len(set(cells)) == len(cells) and not _are_amounts(cells):
             return cells

@@ -14,6 +14,8 @@ from typing import Any
 from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
+from riskmap.geo.grid import Grid
+from riskmap.inputs.measured.account import RowCounts
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.messages import Message
@@ -38,15 +40,23 @@ class Subject:
 
     @property
     def name(self) -> str:
+        """What the page calls the measured thing."""
         return self.title or self.variable
 
+    @property
+    def axis_title(self) -> str:
+        """The variable with its unit, such as "lead (mg/kg)"."""
+        return f"{self.variable} ({self.unit})" if self.unit else self.variable
+
     def says(self, predicate: str) -> str:
-        """A sentence about what was measured. A title can be any words, so no verb has to agree with it."""
+        """Return a sentence about what was measured. No verb has to agree with a title's words."""
         return f"{self.title}: {predicate}." if self.title else f"{self.variable} is {predicate}."
 
 
 @dataclass(frozen=True)
 class Samples:
+    """The n samples that the model was given."""
+
     coordinates: Floats
     crs: CRS | None  # of the coordinates; None for local ones
     values: Floats
@@ -55,16 +65,17 @@ class Samples:
     lines: Integers | None = None  # where each is found in the data file
     line_word: str = "line"  # or "row" or "feature"
     statistic: str | None = None  # what became of several readings at a site, such as "mean"
-    scatter: bool = False  # whether they were kept apart instead
+    has_repeats: bool = False  # whether they were kept apart instead
 
     @property
     def at_least(self) -> Floats:
+        """The least that each value can be."""
         return self.bounds[0]
 
 
 @dataclass(frozen=True)
 class WorstSample:
-    """One that the others explain badly. It goes into summary.json as it is."""
+    """A sample that the others explain badly. It goes into summary.json as it is."""
 
     line: int | None
     x: float
@@ -78,7 +89,7 @@ class WorstSample:
 
 @dataclass(frozen=True)
 class Maps:
-    """Areas are in `riskmap.geo.areas.area_unit(grid.crs)`."""
+    """The maps and their totals. Areas are in `riskmap.geo.areas.area_unit(grid.crs)`."""
 
     preview: Preview
     area: float  # of all mapped cells
@@ -90,6 +101,8 @@ class Maps:
 
 @dataclass(frozen=True)
 class TargetRisk:
+    """The probabilities at the target sites."""
+
     labels: Sequence[str]  # an identifier or a row number for each site
     coordinates: Floats
     crs: CRS | None
@@ -98,6 +111,8 @@ class TargetRisk:
 
 @dataclass(frozen=True)
 class ModelFacts:
+    """What a fit says of itself."""
+
     description: Mapping[str, Any]  # Fit.describe()
     variogram_curves: Mapping[str, Floats]  # Fit.variogram_curves()
     distance_unit: str  # of the model's CRS, such as "metre"
@@ -105,6 +120,8 @@ class ModelFacts:
 
 @dataclass(frozen=True)
 class Provenance:
+    """The data, settings and warnings behind a page."""
+
     rows: Mapping[str, int]  # a line each, such as {"read": 1000, "dropped: no value": 3, "used": 997}
     settings: Mapping[str, Any]  # the resolved config, nested and JSON-ready
     warnings: Sequence[Message]  # the gravest first
@@ -113,7 +130,24 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Procedure:
+    """What the methods paragraph must know of a run, beside the rest of its report."""
+
+    rows: RowCounts
+    site_count: int
+    copy_count: int  # samples that the fit left out as near copies of others
+    wild_count: int
+    fit_settings: Mapping[str, Any]  # by config key, as they were when the model was fitted
+    seed: int
+    is_joint: bool  # whether bootstrap.scheme is joint
+    grid: Grid | None
+    saved_by: str | None  # the version that fitted the model, if it was read from a file
+
+
+@dataclass(frozen=True)
 class RunReport:
+    """All that report.html shows. What the run did not make is None."""
+
     subject: Subject
     samples: Samples
     model: ModelFacts
@@ -127,13 +161,26 @@ class RunReport:
     context: Context | None = None
     map_skill: Sequence[float | None] = ()
     worst_explained: Sequence[WorstSample] = ()
+    procedure: Procedure | None = None  # without it, there is no methods paragraph
+
+
+@dataclass(frozen=True)
+class PredictedSamples:
+    """Each left-out sample, with what riskmap predicted for it."""
+
+    bounds: Floats  # (2, n): the least and the greatest that each value can be
+    predictions: Floats  # the expected values
+    errors: Floats  # the prediction less the value, as in `riskmap.validation.value_errors`
 
 
 @dataclass(frozen=True)
 class ValidationReport:
+    """All that validation.html shows."""
+
     subject: Subject
     validation: Validation
     provenance: Provenance
+    predicted: PredictedSamples | None = None  # without them, the page shows no single sample
 
 
 @dataclass(frozen=True)

@@ -12,43 +12,51 @@ from riskmap.report.wording import round_step
 
 Ticks = list[tuple[float, str]]
 
+# The longer side of a map has at least this many steps between ticks.
+FEWEST_STEPS = 2.5
+CENTRE_DECIMALS = 4
+
 
 def is_in_degrees(lattice: Lattice) -> bool:
+    """Tell whether the lattice's coordinates are longitude and latitude in degrees."""
     return bool(lattice.crs and lattice.crs.is_geographic and degrees_per_unit(lattice.crs) == 1)
 
 
 def frame_ticks(canvas: Canvas) -> tuple[Ticks, Ticks]:
-    """Shares of the way from the left and from the top, with labels. zoom.js does the same for a part."""
+    """Return the ticks along the bottom and the side of a map. zoom.js does the same for a part of it.
+
+    Each is a share of the way from the left or from the top, with its label.
+    """
     west, south, east, north = canvas.lattice.bounds
 
     def along(start: float, end: float, side: float, hemispheres: str) -> Ticks:
         low, high = sorted((start, end))
-        step = round_step((high - low) / max(1, 2.5 * math.sqrt(side / LONGER_SIDE)))
+        step = round_step((high - low) / max(1, FEWEST_STEPS * math.sqrt(side / LONGER_SIDE)))
         values = [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
         decimals = _decimals(step)
-        in_degrees = is_in_degrees(canvas.lattice)
-        return [
-            (
-                (value - start) / (end - start),
-                _angle(value, decimals, hemispheres) if in_degrees else f"{value:.{decimals}f}",
-            )
-            for value in values
-        ]
+        if is_in_degrees(canvas.lattice):
+            labels = [_angle(value, decimals, hemispheres) for value in values]
+        else:
+            labels = [f"{value:.{decimals}f}" for value in values]
+        shares = [(value - start) / (end - start) for value in values]
+        return list(zip(shares, labels, strict=True))
 
     return along(west, east, canvas.width, "EW"), along(north, south, canvas.height, "NS")
 
 
 def centre_in_degrees(lattice: Lattice) -> str | None:
-    """Latitude first, as a web map's search box takes it. None if the centre has no place on Earth."""
+    """Return the centre with its latitude first, as a web map takes it, if it has a place on Earth."""
     if lattice.crs is None:
         return None
     middle = np.reshape(lattice.bounds, (2, 2)).mean(axis=0, keepdims=True)
     longitude, latitude = convert(middle, lattice.crs, WGS84)[0]
-    return None if math.isnan(latitude) else f"{_angle(latitude, 4, 'NS')}, {_angle(longitude, 4, 'EW')}"
+    if math.isnan(latitude):
+        return None
+    return f"{_angle(latitude, CENTRE_DECIMALS, 'NS')}, {_angle(longitude, CENTRE_DECIMALS, 'EW')}"
 
 
 def spell_place(place: tuple[float, float], lattice: Lattice) -> str:
-    """x and y, to a tenth of a cell."""
+    """Return a place's x and y as text, to a tenth of a cell."""
     decimals = _decimals(min(lattice.cell_width, lattice.cell_height) / 10)
     return ", ".join(f"{value:.{decimals}f}" for value in place)
 
@@ -58,5 +66,5 @@ def _decimals(step: float) -> int:
 
 
 def _angle(degrees: float, decimals: int, hemispheres: str) -> str:
-    degrees = 180 - (180 - degrees) % 360
-    return f"{abs(degrees):.{decimals}f}°{hemispheres[int(degrees < 0)]}"
+    wrapped = 180 - (180 - degrees) % 360
+    return f"{abs(wrapped):.{decimals}f}°{hemispheres[int(wrapped < 0)]}"

@@ -13,40 +13,81 @@ from riskmap.report.content import RunReport, Samples
 from riskmap.report.effects import effects
 from riskmap.report.extrapolation import extrapolation_matters, main_causes, risk_in_words
 from riskmap.report.ranking import RankedZone
-from riskmap.report.wording import chance, count, exact, interval, number, share, span, with_unit
+from riskmap.report.wording import (
+    chance,
+    count,
+    exact,
+    interval,
+    named_thresholds,
+    number,
+    share,
+    span,
+    with_unit,
+)
 from riskmap.validation.scores import LITTLE_SKILL, Validation
 
 MAX_THRESHOLDS_IN_WORDS = 4
+# Each word holds from its Brier skill up.
 SKILL_WORDS = ((0.5, "strong"), (0.25, "useful"), (LITTLE_SKILL, "weak"), (-np.inf, "little or none"))
 MAX_COVARIATES_IN_WORDS = 3
 EXTRAPOLATION_WORTH_SAYING = 0.1
+ZONE_SHARE_WORTH_SAYING = 0.001
+# A list of the columns' values that has more characters is cut short.
+LONGEST_MAPPED_FOR = 90
+# Brier scores that differ by less than the first share are alike. Trailing by the second needs a caution.
+LIKE_SCORES = 0.02
+CLEARLY_WORSE = 0.05
+STATED_COVERAGE = 0.9
+# However large the test, the intervals may miss their stated coverage by this much.
+COVERAGE_ALLOWANCE = 0.03
+# One value can pass several thresholds at once, so the margin for rare events is wider than a Poisson
+# count's: so many of its standard deviations, and so many more events.
+RARE_DEVIATIONS = 3
+RARE_ALLOWANCE = 2
 
 
 @dataclass(frozen=True)
 class Finding:
+    """A sentence in bold, with the details after it."""
+
     lead: str
     detail: str = ""
     caution: bool = False
+    in_full: str = ""
+    """A list that the lead cuts short. The page has it folded away."""
 
 
 def skill_in_words(skill: float | None) -> str:
-    return (
-        "cannot be judged" if skill is None else next(word for floor, word in SKILL_WORDS if skill >= floor)
-    )
+    """Return a word for a Brier skill, such as "useful"."""
+    if skill is None:
+        return "cannot be judged"
+    return next(word for floor, word in SKILL_WORDS if skill >= floor)
 
 
 def samples_at_risk(report: RunReport) -> list[int]:
-    bounds, subject = report.samples.bounds, report.subject
-    return [int(surely_past(bounds, threshold, subject.below).sum()) for threshold in subject.thresholds]
+    """Return how many samples are surely past each threshold."""
+    subject = report.subject
+    return [
+        int(surely_past(report.samples.bounds, threshold, below=subject.below).sum())
+        for threshold in subject.thresholds
+    ]
 
 
 def mapped_for(report: RunReport) -> list[Finding]:
-    if not report.mapped_for:
+    """Return the finding that says which values of the column covariates the maps are for, if any."""
+    values = report.mapped_for
+    if not values:
         return []
-    return [Finding(f"Maps and areas are for {report.mapped_for}.", "Other values give other maps.")]
+    detail = "Other values give other maps."
+    cut = values.rfind(", ", 0, LONGEST_MAPPED_FOR)
+    if len(values) <= LONGEST_MAPPED_FOR or cut < 0:
+        return [Finding(f"Maps and areas are for {values}.", detail)]
+    lead = f"Maps and areas are for {values[:cut]}, and one value of each other column."
+    return [Finding(lead, detail, in_full=values)]
 
 
 def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]) -> list[Finding]:
+    """Return the findings that open a run's report. `ranked_zones` has a ranking for each threshold."""
     total = len(report.subject.thresholds)
     chosen = range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
     findings = [_at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen]
@@ -57,11 +98,13 @@ def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]
     return [*findings, *_covariates(report), *_beyond_the_data(report), *_extrapolation(report)]
 
 
-def validation_findings(validation: Validation) -> list[Finding]:
+def validation_findings(validation: Validation, unit: str | None) -> list[Finding]:
+    """Return the findings that open the validation page. `unit` is that of the values."""
     skills = validation.forecasters["riskmap"].skill
     return [
         *_skill(validation.thresholds, skills, "The test"),
         *_against_peers(validation),
+        *_errors(validation, unit),
         *_intervals(validation),
         *_small_probabilities(validation),
     ]
@@ -69,13 +112,17 @@ def validation_findings(validation: Validation) -> list[Finding]:
 
 def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) -> Finding:
     lead, *details = _statements(report, index)
-    if zones and (part := zones[0].risk["fraction_mean"]) >= 0.001:
-        whole = "area" if zones[0].exposure is None else "exposure"
-        whole = f"mapped {whole}" if zones[0].partly_mapped else whole
-        details.append(f"The zone most affected is {zones[0].name}, with {chance(part)} of its {whole}.")
+    if zones and zones[0].risk["fraction_mean"] >= ZONE_SHARE_WORTH_SAYING:
+        details.append(_most_affected(zones[0]))
     if report.hotspots:
         details.append(_hotspots(report.hotspots, index))
     return Finding(lead, " ".join(details))
+
+
+def _most_affected(zone: RankedZone) -> str:
+    measure = "area" if zone.exposure is None else "exposure"
+    whole = f"mapped {measure}" if zone.partly_mapped else measure
+    return f"The zone most affected is {zone.name}, with {chance(zone.risk['fraction_mean'])} of its {whole}."
 
 
 def _hotspots(hotspots: Hotspots, index: int) -> str:
@@ -89,8 +136,10 @@ def _hotspots(hotspots: Hotspots, index: int) -> str:
 
 
 def _statements(report: RunReport, index: int) -> Iterator[str]:
-    """Sentences on one threshold, of which the first can stand alone."""
-    subject, maps, table = report.subject, report.maps, report.zones
+    """Yield sentences on one threshold, of which the first can stand alone."""
+    subject = report.subject
+    maps = report.maps
+    table = report.zones
     limit = with_unit(exact(subject.thresholds[index]), subject.unit)
     state = f"below {limit}" if subject.below else f"{limit} or more"
     replicates = report.provenance.replicates
@@ -112,7 +161,9 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
         yield f"The 90% interval is {interval(risk)}."
     if report.targets:
         risks = report.targets.probabilities[:, index]
-        sites = f"{(risks >= 0.5).sum():,} of {count(int(np.isfinite(risks).sum()), 'target site')}"
+        likely = int((risks >= 0.5).sum())
+        placed = int(np.isfinite(risks).sum())
+        sites = f"{likely:,} of {count(placed, 'target site')}"
         yield subject.says(f"more likely than not to be {state} at {sites}")
     elif area is None:
         samples = count(len(report.samples.values), "sample")
@@ -128,7 +179,7 @@ def _question(samples: Samples) -> Finding:
         )
     detail = "It includes the scatter between visits to one site, so even a sampled site is not certain."
     return Finding(
-        "Each probability is for one new reading at that place.", detail if samples.scatter else ""
+        "Each probability is for one new reading at that place.", detail if samples.has_repeats else ""
     )
 
 
@@ -140,14 +191,15 @@ def _skill(thresholds: Sequence[float], skills: Sequence[float | None], source: 
     if good := [skill for skill in judged.values() if skill >= LITTLE_SKILL]:
         quality = " to ".join(dict.fromkeys(map(skill_in_words, (min(good), max(good)))))
         gain = span(min(good), max(good))
-        where = f" at {_listed([threshold for threshold in judged if threshold not in weak])}" if weak else ""
+        skilful = [threshold for threshold in judged if threshold not in weak]
+        where = f" at {named_thresholds(skilful)}" if weak else ""
         yield Finding(
             f"The model has {quality} skill{where}.",
             f"{source} finds {gain} less error than with one probability for all places.",
         )
     if weak:
         yield Finding(
-            f"The map has little skill at {_listed(weak)}.",
+            f"The map has little skill at {named_thresholds(weak)}.",
             "There it does hardly better, or worse, than giving every place the same probability. "
             "Do not rank places by it without more samples.",
             caution=True,
@@ -174,10 +226,11 @@ def _covariates(report: RunReport) -> Iterator[Finding]:
 
 
 def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
-    low, high = report.samples.at_least.min(), report.samples.values.max()
+    low = report.samples.at_least.min()
+    high = report.samples.values.max()
     if beyond := [threshold for threshold in report.subject.thresholds if not low <= threshold <= high]:
         yield Finding(
-            f"The data do not reach {_listed(beyond)}.",
+            f"The data do not reach {named_thresholds(beyond)}.",
             f"The samples run from {number(low, 6)} to {with_unit(number(high, 6), report.subject.unit)}. "
             "Beyond the data, probabilities rest on the model's tail alone and cannot be checked.",
             caution=True,
@@ -204,52 +257,64 @@ def _extrapolation(report: RunReport) -> Iterator[Finding]:
 def _against_peers(validation: Validation) -> Iterator[Finding]:
     errors = {name: float(np.mean(scores.brier)) for name, scores in validation.forecasters.items()}
     peers = {name: error for name, error in errors.items() if name.endswith("kriging") and error > 0}
-    if peers:
-        best = min(peers, key=peers.__getitem__)
-        change = errors["riskmap"] / peers[best] - 1
-        verdict = "about as well as" if abs(change) < 0.02 else "better than" if change < 0 else "worse than"
-        yield Finding(
-            f"riskmap does {verdict} {FORECASTERS[best].lower()}, the best baseline here.",
-            f"Its Brier score, averaged over the thresholds, is {share(abs(change))} "
-            f"{'lower' if change < 0 else 'higher'}. With few samples, a few percent either way is chance.",
-            caution=change >= 0.05,
-        )
+    if not peers:
+        return
+    best = min(peers, key=lambda name: peers[name])
+    change = errors["riskmap"] / peers[best] - 1
+    if abs(change) < LIKE_SCORES:
+        verdict = "about as well as"
+    else:
+        verdict = "better than" if change < 0 else "worse than"
+    yield Finding(
+        f"riskmap does {verdict} {FORECASTERS[best].lower()}, the best baseline here.",
+        f"Its Brier score, averaged over the thresholds, is {share(abs(change))} "
+        f"{'lower' if change < 0 else 'higher'}. With few samples, a few percent either way is chance.",
+        caution=change >= CLEARLY_WORSE,
+    )
+
+
+def _errors(validation: Validation, unit: str | None) -> Iterator[Finding]:
+    errors = validation.forecasters["riskmap"].errors
+    base_errors = validation.forecasters["base_rate"].errors
+    if errors is None or base_errors is None:
+        return
+    bias = with_unit(number(abs(errors.mean_error), 2), unit)
+    yield Finding(
+        f"The predicted values have a root mean square error of {with_unit(number(errors.rmse), unit)}.",
+        f"On average they are {bias} too {'high' if errors.mean_error > 0 else 'low'}. With the samples' "
+        f"mean for every place, that root mean square would be {with_unit(number(base_errors.rmse), unit)}.",
+    )
 
 
 def _intervals(validation: Validation) -> Iterator[Finding]:
     held = validation.forecasters["riskmap"].coverage.get("90")
-    if held is not None:
-        # Two standard errors, so that a small test does not raise a false alarm.
-        allowance = max(0.03, 2 * np.sqrt(0.9 * 0.1 / validation.points))
-        narrow, wide = held < 0.9 - allowance, held > 0.9 + allowance
-        yield Finding(
-            f"The 90% intervals held {share(held)} of the true values.",
-            "They are too narrow, so the map is surer than it should be."
-            if narrow
-            else f"They are {'on the cautious side' if wide else 'about as wide as they should be'}.",
-            caution=narrow,
-        )
+    if held is None:
+        return
+    # Two standard errors keep a small test from raising a false alarm.
+    standard_error = np.sqrt(STATED_COVERAGE * (1 - STATED_COVERAGE) / validation.points)
+    allowance = max(COVERAGE_ALLOWANCE, 2 * standard_error)
+    are_narrow = held < STATED_COVERAGE - allowance
+    if are_narrow:
+        verdict = "They are too narrow, so the map is surer than it should be."
+    elif held > STATED_COVERAGE + allowance:
+        verdict = "They are on the cautious side."
+    else:
+        verdict = "They are about as wide as they should be."
+    yield Finding(f"The 90% intervals held {share(held)} of the true values.", verdict, caution=are_narrow)
 
 
 def _small_probabilities(validation: Validation) -> Iterator[Finding]:
     rare = validation.forecasters["riskmap"].under_1_percent
-    if rare.count:
-        # One value can pass several thresholds at once, so the margin is wider than a Poisson count's.
-        too_many = rare.observed > rare.expected + 3 * np.sqrt(rare.expected) + 2
-        yield Finding(
-            f"Of {count(rare.count, 'forecast')} under 1%, {rare.observed:,} came true, where "
-            f"{rare.expected:.1f} should.",
-            "Small probabilities on this map are too small."
-            if too_many
-            else "That is no more than chance allows.",
-            caution=too_many,
-        )
-
-
-def _listed(thresholds: Sequence[float]) -> str:
-    names = [exact(threshold) for threshold in thresholds]
-    if len(names) == 1:
-        return f"the threshold {names[0]}"
-    if len(names) > 8:
-        return f"{len(names)} thresholds between {exact(min(thresholds))} and {exact(max(thresholds))}"
-    return f"the thresholds {', '.join(names[:-1])} and {names[-1]}"
+    if not rare.count:
+        return
+    are_too_many = rare.observed > rare.expected + RARE_DEVIATIONS * np.sqrt(rare.expected) + RARE_ALLOWANCE
+    if are_too_many:
+        verdict = "Small probabilities on this map are too small."
+    else:
+        verdict = "That is no more than chance allows."
+    yield Finding(
+        f"Of {count(rare.count, 'forecast')} under 1%, {rare.observed:,} came true, where "
+        f"{rare.expected:.1f} should.",
+        verdict,
+        caution=are_too_many,
+    )

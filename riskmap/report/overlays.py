@@ -13,11 +13,16 @@ from riskmap.report.ranking import RankedHotspot, RankedZone
 
 MAX_NUMBERED_HOTSPOTS = 12
 MAX_HOTSPOT_VERTICES_IN_ALL = 120_000
-MARK_WIDTH = 300  # drawing units that a mark covers, about
+# A mark covers about this many drawing units.
+MARK_WIDTH = 300
+# In a label, a name is cut to this many characters.
+LONGEST_NAME = 80
 
 
 @dataclass(frozen=True)
-class Area:
+class MapArea:
+    """A zone or a hot spot as an SVG path, with what pointing at it says."""
+
     key: str
     label: str
     path: str
@@ -34,22 +39,28 @@ class MapLabel:
     y: float
 
 
-def zone_areas(canvas: Canvas, zones: Polygons, rankings: Sequence[Sequence[RankedZone]]) -> dict[str, Area]:
-    """Those that have a row at any threshold, by key."""
+def zone_areas(
+    canvas: Canvas, zones: Polygons, rankings: Sequence[Sequence[RankedZone]]
+) -> dict[str, MapArea]:
+    """Return the zones that have a row at any threshold, by key."""
     ranked = list({zone.key: zone for ranking in rankings for zone in ranking}.values())
     shapes = place_polygons(zones.geometries[[zone.index for zone in ranked]], zones.crs, canvas.lattice)
     paths = canvas.areas(shapes, MAX_VERTICES // 2)
-    return {zone.key: Area(zone.key, zone.name[:80], path) for zone, path in zip(ranked, paths, strict=True)}
+    return {
+        zone.key: MapArea(zone.key, zone.name[:LONGEST_NAME], path)
+        for zone, path in zip(ranked, paths, strict=True)
+    }
 
 
-def hotspot_areas(canvas: Canvas, ranking: Sequence[RankedHotspot], threshold_count: int) -> list[Area]:
+def hotspot_areas(canvas: Canvas, ranking: Sequence[RankedHotspot], threshold_count: int) -> list[MapArea]:
+    """Return one threshold's hot spots. The more thresholds share the page, the less detail each gets."""
     shapes = shapely.transform(np.array([spot.shape for spot in ranking], object), canvas.lattice.in_cells)
     paths = canvas.areas(shapes, min(MAX_VERTICES, MAX_HOTSPOT_VERTICES_IN_ALL // threshold_count))
-    return [Area(spot.key, spot.name, path) for spot, path in zip(ranking, paths, strict=True)]
+    return [MapArea(spot.key, spot.name, path) for spot, path in zip(ranking, paths, strict=True)]
 
 
 def hotspot_marks(canvas: Canvas, ranking: Sequence[RankedHotspot]) -> list[MapLabel]:
-    """The ranks of the largest, but none that would cover a higher one."""
+    """Return the ranks of the largest hot spots, but none that would cover a higher one."""
     marks: list[MapLabel] = []
     for spot in ranking[:MAX_NUMBERED_HOTSPOTS]:
         ((x, y),) = canvas.place(np.array([spot.place]), canvas.lattice.crs).tolist()

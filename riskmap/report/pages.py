@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from riskmap.report import wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
+from riskmap.report.distribution import value_distribution
 from riskmap.report.effects import effects
 from riskmap.report.extrapolation import CAUSES_LISTED
 from riskmap.report.figures import Figures
@@ -27,12 +27,16 @@ from riskmap.report.findings import (
     skill_in_words,
     validation_findings,
 )
-from riskmap.report.plan_page import gain_chart, percent, plan_findings, site_marks
+from riskmap.report.methods import REFERENCE, methods_paragraph
+from riskmap.report.plan_page import gain_chart, percent, plan_findings
 from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones
+from riskmap.report.scatter_plot import observed_against_predicted
 from riskmap.report.timeline import timelines
+from riskmap.version import own_version
 
 
 def write_report(path: Path, report: RunReport) -> None:
+    """Write the report of a run."""
     ranked_zones = rank_zones(report.zones) if report.zones else []
     ranked_hotspots = rank_hotspots(report.hotspots) if report.hotspots else []
     figures = Figures(report, ranked_zones, ranked_hotspots)
@@ -53,18 +57,24 @@ def write_report(path: Path, report: RunReport) -> None:
         causes_listed=CAUSES_LISTED,
         variograms=variogram_chart(report.model),
         reliability=reliability_chart(report.check) if report.check else None,
+        distribution=value_distribution(report.samples, report.subject),
+        methods=methods_paragraph(report, report.procedure) if report.procedure else "",
+        reference=REFERENCE,
     )
 
 
 def write_plan(path: Path, present: RunReport, sites: NextSamples, brier: float, is_weighted: bool) -> None:
-    figures = Figures(present, [], [])
-    figures.marks = [site_marks(figures.canvas, sites)] * len(present.subject.thresholds)
+    """Write the page of a plan, which shows the new `sites` on the `present` map.
+
+    `brier` is the score that the model expects of that map. It `is_weighted` by exposure, or else by area.
+    """
+    figures = Figures(present, zones=[], hotspots=[], new_sites=sites)
     _write(
         path,
         "plan.html",
         **vars(present),
         limits=_limits(present.subject),
-        findings=[*plan_findings(sites, brier, is_weighted), *mapped_for(present)],
+        findings=[*plan_findings(sites, brier, is_weighted=is_weighted), *mapped_for(present)],
         figures=figures,
         sites=sites,
         is_weighted=is_weighted,
@@ -74,33 +84,37 @@ def write_plan(path: Path, present: RunReport, sites: NextSamples, brier: float,
 
 
 def write_validation(path: Path, report: ValidationReport) -> None:
+    """Write the page with the scores of a validation."""
+    scatter = observed_against_predicted(report.predicted, report.subject) if report.predicted else None
     _write(
         path,
         "validation.html",
         **vars(report),
         limits=_limits(report.subject),
-        findings=validation_findings(report.validation),
+        findings=validation_findings(report.validation, report.subject.unit),
         reliability=reliability_chart(report.validation),
+        scatter=scatter,
     )
 
 
 def write_index(path: Path, entries: Sequence[IndexEntry], title: str | None = None) -> None:
+    """Write the page that links to each member of a batch."""
     _write(path, "index.html", entries=entries, heading=title or "Risk maps", timelines=timelines(entries))
 
 
 def _limits(subject: Subject) -> list[str]:
-    return [wording.limit(threshold, subject.below, subject.unit) for threshold in subject.thresholds]
+    return [wording.limit(threshold, subject.unit, below=subject.below) for threshold in subject.thresholds]
 
 
 @pass_context
 def _chance(page: Context, probability: float) -> str:
-    """As finely as the replicates behind the page resolve it."""
+    """Write a probability as finely as the replicates behind the page resolve it."""
     provenance = page.get("provenance")
     return wording.chance(probability, provenance.replicates) if provenance else wording.chance(probability)
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Keys as `--set` takes them, with their values. Those not set are left out."""
+    """Yield the keys as `--set` takes them, with their values. Those not set are left out."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")
@@ -122,7 +136,10 @@ def _environment() -> Environment:
         wording.number,
         wording.exact,
         wording.with_unit,
+        wording.decimals,
+        wording.rounded_like,
         wording.limit,
+        wording.named_thresholds,
         wording.share,
         wording.interval,
         skill_in_words,
@@ -134,7 +151,7 @@ def _environment() -> Environment:
     )
     environment.filters.update({function.__name__: function for function in filters})
     environment.filters.update(chance=_chance, counted=wording.count, flattened=_flattened)
-    environment.globals.update(zip=zip, forecaster_names=FORECASTERS, version=version("riskmap"))
+    environment.globals.update(zip=zip, forecaster_names=FORECASTERS, version=own_version())
     return environment
 
 

@@ -6,44 +6,58 @@ from riskmap.outputs.plan_files import NextSamples
 from riskmap.report.canvas import Canvas
 from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
 from riskmap.report.findings import Finding
-from riskmap.report.overlays import MapLabel
+from riskmap.report.overlays import LONGEST_NAME, MapLabel
 from riskmap.report.wording import count, number, round_step
 
 # With more sites than this, their numbers would hide the map.
 MAX_NUMBERED = 100
+FEWEST_TICKS = 5
+DOT_RADIUS = 2.5
+# An axis needs some length, even if nothing is gained.
+LEAST_AXIS_END = 1e-6
+# With fewer sites, it says nothing which of them bring half of the gain.
+FEWEST_TO_COMPARE = 4
 
 
 def percent(share: float) -> str:
-    """With two digits, however small: a site adds little to a large survey."""
+    """Return a percentage with two digits, however small: a site adds little to a large survey."""
     return f"{number(100 * share, 2)}%"
 
 
 def site_marks(canvas: Canvas, sites: NextSamples) -> list[MapLabel]:
-    """The best come last, and so lie on top."""
+    """Return the new sites' ranks for the map. The best come last, and so lie on top."""
     places = canvas.place(sites.coordinates[:MAX_NUMBERED], sites.crs)
     marks = []
     for index in np.flatnonzero(canvas.holds(places))[::-1].tolist():
-        rank, name = index + 1, f", {sites.names[index][:80]}" if sites.names else ""
+        rank = index + 1
+        name = f", {sites.names[index][:LONGEST_NAME]}" if sites.names else ""
         label = f"Site {rank}{name}: {percent(sites.gains[index])} less error"
         marks.append(MapLabel(f"site-{rank}", label, str(rank), *places[index].tolist()))
     return marks
 
 
 def gain_chart(sites: NextSamples) -> Chart:
+    """Return the chart of the expected gain against the number of new samples."""
     total = len(sites.gains)
-    line = list(enumerate([0.0, *sites.gains.cumsum().tolist()]))
-    ticks = [(tick, f"{tick:,}") for tick in range(0, total + 1, int(round_step(max(total / 5, 1))))]
-    dots = [(*point, 2.5) for point in line[1:]] if total <= MAX_NUMBERED else []
+    cumulative = [0.0, *sites.gains.cumsum().tolist()]
+    line = list(enumerate(cumulative))
+    step = int(round_step(max(total / FEWEST_TICKS, 1)))
+    ticks = [(tick, f"{tick:,}") for tick in range(0, total + 1, step)]
+    dots = [(*point, DOT_RADIUS) for point in line[1:]] if total <= MAX_NUMBERED else []
     return Chart(
         "Expected gain against the number of new samples",
         Axis("New samples", total, ticks),
-        rising_axis("Expected cut in the error", max(line[-1][1], 1e-6), percent),
+        rising_axis("Expected cut in the error", max(cumulative[-1], LEAST_AXIS_END), percent),
         [Series("The sites in order of rank", PENS[0], line, dots)],
     )
 
 
-def plan_findings(sites: NextSamples, brier: float, is_weighted: bool) -> list[Finding]:
-    """`brier` is the score that the model expects of the map as it is."""
+def plan_findings(sites: NextSamples, brier: float, *, is_weighted: bool) -> list[Finding]:
+    """Return the findings that open a plan's page.
+
+    `brier` is the score that the model expects of the map as it is. It `is_weighted` by exposure, or else
+    by area.
+    """
     gains = sites.gains
     if not len(gains):
         return [Finding("No site is proposed.", "The warnings say why.", caution=True)]
@@ -56,7 +70,7 @@ def plan_findings(sites: NextSamples, brier: float, is_weighted: bool) -> list[F
             f"{number(brier * (1 - total))}.",
         )
     ]
-    if len(gains) >= 4:
+    if len(gains) >= FEWEST_TO_COMPARE:
         half = int(np.searchsorted(gains.cumsum(), total / 2)) + 1
         findings.append(
             Finding(

@@ -11,26 +11,32 @@ from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.zone_files import STATISTICS, ZoneTable
 from riskmap.report.content import TargetRisk
 
+# One threshold's table has at most so many rows, and all of them together so many.
 MAX_ROWS = 100
 MAX_ROWS_IN_ALL = 1500
 
 
 @dataclass(frozen=True)
 class RankedZone:
+    """A zone's row in the table of one threshold."""
+
     index: int
     name: str
     area: float
     exposure: float | None
-    partly_mapped: float | None  # the share that is, where much is not
+    partly_mapped: float | None  # the share of the zone that is mapped, if much of it is not
     risk: dict[str, float]
 
     @property
     def key(self) -> str:
+        """The name that links the row to its outline on the map."""
         return f"zone-{self.index}"
 
 
 @dataclass(frozen=True)
 class RankedHotspot:
+    """A hot spot's row in the table of one threshold."""
+
     key: str
     rank: int
     shape: shapely.Polygon
@@ -39,31 +45,39 @@ class RankedHotspot:
 
     @property
     def name(self) -> str:
+        """What pointing at it on the map says."""
         return f"Hot spot {self.rank}"
 
 
 def rank_zones(table: ZoneTable) -> list[list[RankedZone]]:
-    """For each threshold, by the expected share at risk. Zones without a result are left out."""
-    weights, statistics = table.weights, table.statistics
-    if weights.zones is None:
+    """Return each threshold's zones by their expected share at risk, without those that have no result."""
+    weights = table.weights
+    zones = weights.zones
+    if zones is None:
         return []
+
+    def ranked(zone: int, threshold: int) -> RankedZone:
+        mapped_share = weights.mapped_share[zone]
+        return RankedZone(
+            index=zone,
+            name=zones.names[zone],
+            area=weights.area[zone],
+            exposure=None if weights.exposure is None else weights.exposure[zone],
+            partly_mapped=mapped_share if mapped_share < MOSTLY_MAPPED else None,
+            risk={name: float(table.statistics[name][zone, threshold]) for name in STATISTICS},
+        )
+
+    # The last row is the whole map's.
+    shares_at_risk = table.statistics["fraction_mean"][:-1]
     return [
-        [
-            RankedZone(
-                int(zone),
-                weights.zones.names[zone],
-                weights.area[zone],
-                None if weights.exposure is None else weights.exposure[zone],
-                weights.mapped_share[zone] if weights.mapped_share[zone] < MOSTLY_MAPPED else None,
-                {name: float(statistics[name][zone, index]) for name in STATISTICS},
-            )
-            for zone in _highest(statistics["fraction_mean"][:-1], index)
-        ]
-        for index in range(len(table.thresholds))
+        [ranked(zone, threshold) for zone in _highest(shares_at_risk, threshold).tolist()]
+        for threshold in range(len(table.thresholds))
     ]
 
 
 def rank_hotspots(hotspots: Hotspots) -> list[list[RankedHotspot]]:
+    """Return each threshold's largest hot spots."""
+
     def ranked(index: int, rank: int, facts: np.void) -> RankedHotspot:
         shape = shapely.from_wkb(facts["wkb"])
         return RankedHotspot(
@@ -77,6 +91,7 @@ def rank_hotspots(hotspots: Hotspots) -> list[list[RankedHotspot]]:
 
 
 def rank_targets(targets: TargetRisk) -> list[list[tuple[str, float]]]:
+    """Return the label and the probability of each threshold's targets at most risk."""
     risks = targets.probabilities
     return [
         [(targets.labels[site], risks[site, index]) for site in _highest(risks, index)]
@@ -85,7 +100,7 @@ def rank_targets(targets: TargetRisk) -> list[list[tuple[str, float]]]:
 
 
 def _highest(risks: Floats, column: int) -> Integers:
-    """Ties, as at 0 and 1, go to the row with more risk at the other thresholds."""
+    """Return the rows at most risk. Ties, as at 0 and 1, go to more risk at the other thresholds."""
     order = np.lexsort([-risks.sum(axis=1), -risks[:, column]])
     return order[~np.isnan(risks[order, column])][: _room(risks.shape[1])]
 

@@ -7,7 +7,7 @@ from operator import call
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, Integers
 from riskmap.errors import InputError
 from riskmap.fitting.procedure import fit_readings
 from riskmap.fitting.screening import near_copies
@@ -19,7 +19,30 @@ from riskmap.progress import Progress, silent
 from riskmap.risk.pointwise import Pointwise
 from riskmap.validation.baselines import ClassicalKriging, base_rate
 from riskmap.validation.folds import assign_folds
-from riskmap.validation.scores import LEVELS, Prediction, Validation, compare
+from riskmap.validation.prediction import LEVELS, Moments, Prediction, joined, standard_deviation
+from riskmap.validation.scores import Validation, compare
+from riskmap.validation.value_errors import ReadingErrors, reading_errors
+
+
+@dataclass(frozen=True)
+class HoldoutResult:
+    """The scores of all forecasters, and what riskmap said of each reading that was left out."""
+
+    validation: Validation
+    readings: Readings
+    folds: Integers | None
+    """Each reading's fold, counted from 1. A separate test has none."""
+    prediction: Prediction
+
+    @property
+    def moments(self) -> Moments:
+        """The expected value and the standard deviation that riskmap gave each reading."""
+        assert self.prediction.moments is not None
+        return self.prediction.moments
+
+    def errors(self) -> ReadingErrors:
+        """Return riskmap's error at each reading."""
+        return reading_errors(self.moments, self.prediction.quantiles, self.readings)
 
 
 @dataclass(frozen=True)
@@ -39,43 +62,53 @@ class Holdout:
         folds: int = 5,
         progress: Progress = silent,
         distribute: Distribute = map,
-    ) -> Validation:
+    ) -> HoldoutResult:
         """Refit everything without each fold in turn. The readings at a site are left out together."""
-        readings = readings[~near_copies(readings)]
-        held_out, sites = assign_folds(readings.places, method, folds, self.seed), len(readings.places)
-        if sites - max(map(len, held_out)) < MIN_POINTS:
-            raise InputError(
-                f"With {sites} points and {folds} folds, a fit would have fewer than {MIN_POINTS} points. "
-                "Use more folds, or a separate test file."
-            )
-        tests = [np.isin(readings.site, fold) for fold in held_out]
+        distinct = readings[~near_copies(readings)]
+        fold_of_reading = self._deal(distinct, method, folds)
+        tests = [fold_of_reading == fold for fold in np.unique(fold_of_reading)]
+
         # The short tasks come last, to keep every core busy when the folds do not divide among them.
         forecasters = (self._riskmap, self._baselines)
-        calls = (partial(one, readings[~test], readings[test]) for one in forecasters for test in tests)
-        parts: list[dict[str, Prediction]] = [{} for _ in tests]
-        progress("Cross-validating", 0, 2 * len(tests))
-        for done, part in enumerate(distribute(call, calls)):
-            parts[done % len(tests)] |= part
-            progress("Cross-validating", done + 1, 2 * len(tests))
-        order = np.argsort(np.concatenate([np.flatnonzero(test) for test in tests]))
-        predictions = {
-            name: Prediction(
-                np.concatenate([part[name].exceedance for part in parts])[order],
-                np.concatenate([part[name].quantiles for part in parts])[order],
-            )
-            for name in parts[0]
-        }
-        return compare(method, predictions, readings, self._limits, self.below)
+        calls = (partial(one, distinct[~test], distinct[test]) for one in forecasters for test in tests)
+        call_count = len(forecasters) * len(tests)
+        by_forecaster: dict[str, list[Prediction]] = {}
+        progress("Cross-validating", 0, call_count)
+        for done, found in enumerate(distribute(call, calls), start=1):
+            for name, prediction in found.items():
+                by_forecaster.setdefault(name, []).append(prediction)
+            progress("Cross-validating", done, call_count)
 
-    def validate_on(self, readings: Readings, test: Readings, progress: Progress = silent) -> Validation:
+        order = np.argsort(np.concatenate([np.flatnonzero(test) for test in tests]))
+        predictions = {name: joined(parts, order) for name, parts in by_forecaster.items()}
+        validation = compare(method, predictions, distinct, self._limits, below=self.below)
+        return HoldoutResult(validation, distinct, fold_of_reading, predictions["riskmap"])
+
+    def validate_on(self, readings: Readings, test: Readings, progress: Progress = silent) -> HoldoutResult:
+        """Fit everything to all the `readings`, and score it on the `test`."""
         progress("Validating", 0, 1)
         predictions = self._riskmap(readings, test) | self._baselines(readings, test)
         progress("Validating", 1, 1)
-        return compare("test", predictions, test, self._limits, self.below)
+        validation = compare("test", predictions, test, self._limits, below=self.below)
+        return HoldoutResult(validation, test, None, predictions["riskmap"])
 
     @property
     def _limits(self) -> Floats:
         return np.asarray(self.thresholds, dtype=float)
+
+    def _deal(self, readings: Readings, method: str, folds: int) -> Integers:
+        """Return each reading's fold, counted from 1."""
+        held_out = assign_folds(readings.places, method, folds, self.seed)
+        site_count = len(readings.places)
+        if site_count - max(map(len, held_out)) < MIN_POINTS:
+            raise InputError(
+                f"With {site_count} points and {folds} folds, a fit would have fewer than {MIN_POINTS} "
+                "points. Use more folds, or a separate test file."
+            )
+        fold_of_site = np.empty(site_count, np.intp)
+        for fold, sites in enumerate(held_out, start=1):
+            fold_of_site[sites] = fold
+        return fold_of_site[readings.site]
 
     def _riskmap(self, training: Readings, test: Readings) -> dict[str, Prediction]:
         try:
@@ -83,7 +116,10 @@ class Holdout:
         except InputError as error:
             raise InputError(f"Without the samples that are left out for testing: {error}") from None
         forecast = pointwise.at(test.coordinates, test.covariates)
-        return {"riskmap": Prediction(forecast.exceedance(self._limits), forecast.quantiles(LEVELS))}
+        quantiles = forecast.quantiles(LEVELS)
+        expected_value = quantiles.mean(axis=1)
+        moments = Moments(expected_value, standard_deviation(forecast.quantiles))
+        return {"riskmap": Prediction(forecast.exceedance(self._limits), quantiles, moments)}
 
     def _baselines(self, training: Readings, test: Readings) -> dict[str, Prediction]:
         limits = self._limits

@@ -18,20 +18,27 @@ WORSE_FACTOR = 1.25
 # ... by this many standard errors ...
 STANDARD_ERRORS = 2.0
 # ... and by more than an error of five points in each probability, or of half a sample, would add.
-LEAST_EXCESS, LEAST_SAMPLES = 0.05**2, 0.5
+LEAST_EXCESS = 0.05**2
+LEAST_SAMPLES = 0.5
 # Where no thresholds are given, it is judged just above these quantiles of the samples.
 USUAL_LEVELS = (0.1, 0.5, 0.9)
 DRAWS = 1000
 
 
 def failing_thresholds(fit: Fit, sites: Floats, errors: MapErrors) -> list[float]:
-    """Those at which the map is clearly worse than the base rate, from its `errors` at the `sites`."""
+    """Return the thresholds at which the map is clearly worse than the base rate.
+
+    `errors` are those that `map_errors` expects at the planar `sites`.
+    """
     failing = _clearly_worse(errors)
-    if failing and (is_far := Support(fit.coordinates).far_outside(sites)).any():
-        # Far away, the samples' own rate is no fair rival, and the part among them may still be sound.
-        near = fit.coordinates if is_far.all() else sites[~is_far]
-        failing = _clearly_worse(map_errors(fit, near, failing, DRAWS, seed=0))
-    return failing
+    if not failing:
+        return []
+    is_far = Support(fit.coordinates).far_outside(sites)
+    if not is_far.any():
+        return failing
+    # Far away, the samples' own rate is no fair rival, and the part among them may still be sound.
+    near = fit.coordinates if is_far.all() else sites[~is_far]
+    return _clearly_worse(map_errors(fit, near, failing, DRAWS, seed=0))
 
 
 def _clearly_worse(errors: MapErrors) -> list[float]:
@@ -39,11 +46,12 @@ def _clearly_worse(errors: MapErrors) -> list[float]:
     mean = (errors.weights * excess).sum(axis=0)
     variance = (errors.weights * (excess - mean) ** 2).sum(axis=0)
     margin = STANDARD_ERRORS * np.sqrt(variance / errors.places)
-    return errors.thresholds[mean > margin + max(LEAST_EXCESS, LEAST_SAMPLES / errors.places)].tolist()
+    tolerated = max(LEAST_EXCESS, LEAST_SAMPLES / errors.places)
+    return errors.thresholds[mean > margin + tolerated].tolist()
 
 
 def fallback(fit: Fit, failing: Sequence[float]) -> Fit:
-    """The flat model that takes the place of a `fit` which fails at these thresholds. It carries a warning.
+    """Return the flat model, with a warning, to replace a `fit` that fails at these thresholds.
 
     The paper's preset is asked for by name, so nothing stands in for it, and it is refused.
     """
@@ -64,7 +72,7 @@ def fallback(fit: Fit, failing: Sequence[float]) -> Fit:
 
 
 def safeguarded(fit: Fit, thresholds: Sequence[float] = ()) -> Fit:
-    """The fit, or its `fallback` if it fails among its own samples."""
+    """Return the fit, or its `fallback` if it fails among its own samples."""
     errors = map_errors(fit, fit.coordinates, thresholds or _usual_thresholds(fit), DRAWS, seed=0)
     failing = _clearly_worse(errors)
     return fallback(fit, failing) if failing else fit

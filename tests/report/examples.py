@@ -14,6 +14,7 @@ from riskmap.report.preview import Preview
 from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.risk.extrapolation import Cause, Reason
 from riskmap.validation.scores import RareForecasts, Scores, Validation
+from riskmap.validation.value_errors import ErrorScores
 from tests.builders import full_grid, polygons
 
 LAYERS = ("conditional", "unconditional", "trend", "variance", "extrapolated")
@@ -69,6 +70,8 @@ def example_validation(thresholds, method="leave_one_out", skill=0.4, **peer_ski
             bins,
             [0.4] * len(thresholds),
             RareForecasts(500, 1.2, 2),
+            [0.5 + skill / 2] * len(thresholds),
+            ErrorScores(-0.25, 10 * (1 - skill), 0.02, 1.1, 0),
         )
 
     forecasters = {"riskmap": scores(skill, {"50": 0.5, "80": 0.7, "90": 0.75}), "base_rate": scores(0, {})}

@@ -34,6 +34,30 @@ def test_the_covariates_that_matter_are_plotted_and_the_rest_are_listed(render):
         assert expected in words(page)
 
 
+@pytest.mark.parametrize(("rise", "charts"), [(0, ["season"]), (3, ["effect", "season"])])
+def test_a_date_has_a_curve_beside_its_season_only_if_the_fit_describes_one(render, rise, charts):  # noqa: F811
+    season = {key: list(range(12)) for key in ("value", "low", "high")}
+    day = covariate(0.1, rise) | {
+        "shapes": ["season"],
+        "levels": ["2018-01-05", "2023-11-30"],
+        "season": season,
+    }
+    report = example_report()
+    model = replace(report.model, description={**report.model.description, "covariates": {"day": day}})
+    page = render(replace(report, model=model))
+    assert re.findall(r'aria-label="The (\w+) of day"', page) == charts
+    assert ("2019 2020 2021 2022 2023 day" in words(page)) == bool(rise)
+
+
+def test_dozens_of_columns_make_a_short_finding_with_the_whole_list_folded_away(render):  # noqa: F811
+    values = ", ".join(f"column{i} = {i}" for i in range(40))
+    page = render(replace(example_report(), mapped_for=values))
+    lead = re.search(r"<strong>(Maps and areas.*?)</strong>", page)[1]
+    assert lead.endswith("column5 = 5, and one value of each other column.")
+    assert f"</summary>{values}</details>" in page
+    assert "are for depth = 30.</strong>" in render(replace(example_report(), mapped_for="depth = 30"))
+
+
 def test_many_reasons_stay_short_and_their_names_stay_text(render):  # noqa: F811
     tally = ExtrapolationTally()
     beyond = "beyond the samples' range"

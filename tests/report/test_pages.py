@@ -52,8 +52,8 @@ def sections(page):
 def test_the_report_opens_with_findings_and_needs_no_network(render):
     page = render(example_report())
     assert " ".join(sections(page)) == (
-        "findings area maps zones observations comparison components variograms check extrapolation "
-        "data settings warnings"
+        "findings area maps zones observations comparison distribution components variograms check "
+        "extrapolation data settings warnings"
     )
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:href|src)="([^"]*)', page))
     for expected in [
@@ -93,7 +93,10 @@ def test_targets_without_a_grid(render):
     page = render(
         replace(report, maps=None, zones=None, check=None, targets=example_targets(report.samples, 2))
     )
-    assert " ".join(sections(page)) == "findings area targets observations variograms data settings warnings"
+    assert (
+        " ".join(sections(page))
+        == "findings area targets observations distribution variograms data settings warnings"
+    )
     assert "lead is more likely than not to be 20 or more at 1 of 2 target sites." in words(page)
     assert "well 7 90% 0042 20%" in words(page)
 

@@ -9,7 +9,8 @@ from riskmap.risk.support import Support
 from riskmap.validation.baselines import ClassicalKriging
 from riskmap.validation.folds import assign_folds
 from riskmap.validation.holdout import Holdout
-from riskmap.validation.scores import LEVELS, Prediction, compare
+from riskmap.validation.prediction import LEVELS, Prediction
+from riskmap.validation.scores import compare
 from riskmap.validation.self_check import forecast_left_out, leave_one_out
 from tests.surveys import conditional_moments, gaussian_survey, known_model, normal_exceedance, square_grid
 
@@ -26,7 +27,7 @@ def test_scores_of_an_ideal_forecast_match_theory():
             {"riskmap": ideal, "base_rate": climate},
             Readings.of(np.arange(40_000.0).reshape(-1, 2), values),
             np.zeros(1),
-            below,
+            below=below,
         )
         scores = result.forecasters["riskmap"]
         assert scores.brier == pytest.approx([1 / 6], abs=0.004)
@@ -43,7 +44,9 @@ def test_scores_of_an_ideal_forecast_match_theory():
 def test_a_sure_forecast_that_fails_is_counted_and_costs_a_finite_score():
     sure = Prediction(np.array([[0.0], [0.005], [0.01], [0.5]]), np.zeros((4, len(LEVELS))))
     readings = Readings.of(np.arange(8.0).reshape(4, 2), np.array([9.0, 1, 9, 9]))
-    scores = compare("test", {"base_rate": sure}, readings, np.array([5.0]), False).forecasters["base_rate"]
+    scores = compare("test", {"base_rate": sure}, readings, np.array([5.0]), below=False).forecasters[
+        "base_rate"
+    ]
     assert vars(scores.under_1_percent) == {"count": 2, "expected": 0.005, "observed": 1}
     assert scores.log_score == pytest.approx([-np.log([0.0005, 0.995, 0.01, 0.5]).mean()])
 
@@ -84,7 +87,7 @@ def test_cross_validation_finds_skill_in_a_field_and_none_in_noise():
     skill = [
         Holdout([np.median(values)], Settings())
         .cross_validate(Readings.of(places, values))
-        .forecasters["riskmap"]
+        .validation.forecasters["riskmap"]
         .skill[0]
         for values in (field, noise)
     ]
