@@ -68,6 +68,14 @@ def test_many_thresholds_get_few_labels_and_a_far_one_does_not_squeeze_the_value
     assert found.thresholds_off_chart == [1e6] and found.histogram.x.end < 120
 
 
+def test_the_note_counts_zeros_and_censored_samples_and_names_far_thresholds(render):  # noqa: F811
+    report = example_report(thresholds=(5, 1e6), sample_count=4)
+    samples = replace(report.samples, bounds=np.array([(0, 0), (0, 0), (0, 2), (9, 9)], float).T)
+    text = words(render(replace(report, samples=samples)))
+    assert "zero in 2 samples. Only bounds are known for 1 sample." in text
+    assert "side. Too far from the values to be drawn: the threshold 1000000." in text
+
+
 def test_the_plot_of_100_000_skewed_samples_is_small_and_its_means_show_the_bias(render):  # noqa: F811
     generator = np.random.default_rng(1)
     expected = np.exp(generator.normal(0, 1.5, 100_000))
