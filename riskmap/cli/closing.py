@@ -40,8 +40,12 @@ def closing_tables(summary: Summary) -> Iterator[Table]:
         yield _key_to_scores(summary["validation"], summary["input"]["unit"])
     elif "leave_one_out" in summary:
         yield _risk(summary)
-    elif "plan" in summary and (gains := summary["plan"]["cumulative_gain"]):
-        yield _gains(gains)
+        if summary["config"]["zones"]:
+            yield _verdicts(summary)
+    elif "plan" in summary and summary["plan"]["cumulative_gain"]:
+        yield _gains(summary["plan"])
+    elif "cleanup" in summary:
+        yield _digging(summary["cleanup"])
     elif summary["command"] == "fit":
         yield _model(summary["model"])
 
@@ -136,11 +140,39 @@ def _key_to_scores(validation: Summary, unit: str | None) -> Table:
     return Table("How to read the scores", ["Score", "Meaning"], rows)
 
 
-def _gains(cumulative: list[float]) -> Table:
+def _verdicts(summary: Summary) -> Table:
+    areas = summary["area_at_risk"]
+    columns = {"Threshold": [f"{area['threshold']:.12g}" for area in areas]}
+    for verdict in areas[0].get("zone_verdicts", ()):
+        columns[f"Zones: {verdict}"] = [f"{area['zone_verdicts'][verdict]:,}" for area in areas]
+    columns["Whole map"] = [area["verdict"] for area in areas]
+    title = f"Verdicts at {100 * summary['config']['zones']['confidence']:g}% confidence"
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _digging(cleanup: Summary) -> Table:
+    rows = [
+        [
+            f"{one['threshold']:.12g}",
+            f"{one['zones_dug']:,} of {one['zones']:,}",
+            _amount(one["area_m2"]),
+            "-" if one["volume_m3"] is None else _amount(one["volume_m3"]),
+        ]
+        for one in cleanup["by_threshold"]
+    ]
+    title = f"What to dig, for {100 * cleanup['confidence']:g}% confidence"
+    return Table(title, ["Threshold", "Zones", "Area, m²", "Volume, m³"], rows)
+
+
+def _gains(plan: Summary) -> Table:
+    cumulative = plan["cumulative_gain"]
     # The table has the first site, and each quarter of the plan.
     counts = sorted({max(1, len(cumulative) * quarter // 4) for quarter in range(5)})
     rows = [[f"{count:,}", f"{100 * cumulative[count - 1]:.3g}%"] for count in counts]
-    return Table("Where to sample next", ["New samples", "Expected cut in the map's error"], rows)
+    heading = "Expected cut in the map's error"
+    if plan["objective"] == "verdicts":
+        heading = f"Expected to be settled, of {plan['undecided_verdicts']:,} undecided"
+    return Table("Where to sample next", ["New samples", heading], rows)
 
 
 def _model(model: Summary) -> Table:

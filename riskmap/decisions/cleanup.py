@@ -16,10 +16,12 @@ from riskmap.decisions.dig_order import ZoneBlocks, dig_steps
 from riskmap.decisions.verdicts import Rule, Verdicts, VerdictTally, is_sure
 from riskmap.risk.tally import Counter, Counts, ZoneAverager, ZoneValues
 
-# The steps of all zones and series together, and the range of their number in one zone.
+# All zones and series together have about this many steps, unless that leaves one with too few.
 STEPS_IN_ALL = 20_000
 FEWEST_STEPS = 10
-MOST_STEPS = 200
+# More steps than this are no finer than single blocks, or than the replicates can tell apart.
+MOST_STEPS_FOR_A_BLOCK = 2
+MOST_STEPS = 1000
 # Where blocks are equally sure to be past the threshold, this much probability puts the worst ones first.
 TIE_BREAK = 1e-3
 
@@ -249,7 +251,9 @@ class Judging:
 
 def steps_in_a_zone(ground: Ground, goal: Goal) -> int:
     """Return the number of steps in which each zone is dug. With very many zones, they are coarser."""
-    return int(np.clip(STEPS_IN_ALL // (len(ground.zones) * len(goal.series)), FEWEST_STEPS, MOST_STEPS))
+    affordable = STEPS_IN_ALL // (len(ground.zones) * len(goal.series))
+    useful = min(MOST_STEPS_FOR_A_BLOCK * max(len(zone.areas) for zone in ground.zones), MOST_STEPS)
+    return min(max(affordable, FEWEST_STEPS), useful)
 
 
 def _level_enclosing(area: float, values: Floats, areas: Floats, *, below: bool) -> float:

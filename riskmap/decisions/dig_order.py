@@ -12,7 +12,7 @@ unsampled ground goes first. The regression is renewed as the digging goes on.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, grey_closing
+from scipy.ndimage import gaussian_filter
 from scipy.special import ndtri
 
 from riskmap.arrays import Flags, Floats, Integers
@@ -20,10 +20,8 @@ from riskmap.arrays import Flags, Floats, Integers
 ROUNDS = 12
 # The covariances are averaged over about this many blocks each way, which takes out their simulation noise.
 SMOOTHING_BLOCKS = 1.5
-# A square that a zone's edge cuts to less than this share of the fullest one costs as much as that share.
-SMALLEST_PIT = 0.5
-# These are the four blocks of each square, in an image with a rim of one block.
-CORNERS = (np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:])
+# These take the first and the second block of each upright pair from an image, and then of each level pair.
+PAIRS = ((np.s_[:-1, 1:-1], np.s_[1:, 1:-1]), (np.s_[1:-1, :-1], np.s_[1:-1, 1:]))
 
 
 class ZoneBlocks(NamedTuple):
@@ -52,12 +50,14 @@ def dig_steps(
     """Return the step, from 0 to `step_count` - 1, in which each block is dug.
 
     `expected` is each block's expected burden, and `replicates` (blocks, n) its simulated burdens.
-    After any step, the pits are made of squares of two by two blocks, and hold no island or ridge that is
-    narrower than that. The early steps are the finest.
+    After any step, the pits are made of pairs of blocks that share a side, and no lone block is left standing
+    in them. The early steps are the finest.
     """
     turns = _turns(blocks, expected, replicates, confidence)
-    without_islands = -blocks.of_image(grey_closing(blocks.image(-turns, outside=-np.inf), size=2))
-    dug_before = _share_before(without_islands, blocks.areas)
+    image = blocks.image(turns, outside=np.inf)
+    neighbours = image[:-2, 1:-1], image[2:, 1:-1], image[1:-1, :-2], image[1:-1, 2:]
+    when_surrounded = np.max(neighbours, axis=0)[blocks.is_part]
+    dug_before = _share_before(np.minimum(turns, when_surrounded), blocks.areas)
     return np.minimum(np.sqrt(dug_before) * step_count, step_count - 1).astype(np.intp)
 
 
@@ -68,7 +68,7 @@ def _turns(blocks: ZoneBlocks, expected: Floats, replicates: Floats, confidence:
     for round_number in range(1, ROUNDS + 1):
         is_left = np.isinf(turns)
         burdens = expected + ndtri(confidence) * _covariances(blocks, replicates, spreads, is_left)
-        ranks = _ranks_of_best_squares(blocks, burdens, is_left)
+        ranks = _ranks_of_best_pairs(blocks, burdens, is_left)
         proposed = np.where(is_left, round_number + ranks, turns)
         is_due = _share_before(proposed, blocks.areas) <= (round_number / ROUNDS) ** 2
         turns = proposed if round_number == ROUNDS else np.where(is_due, proposed, turns)
@@ -91,26 +91,27 @@ def _covariances(blocks: ZoneBlocks, replicates: Floats, spreads: Floats, is_lef
     return spreads * around(covariances) / np.maximum(around(spreads), np.finfo(float).tiny)
 
 
-def _ranks_of_best_squares(blocks: ZoneBlocks, burdens: Floats, is_left: Flags) -> Floats:
-    """Rank all squares of two by two blocks from 0 to 1, by the burden that an area of digging removes.
+def _ranks_of_best_pairs(blocks: ZoneBlocks, burdens: Floats, is_left: Flags) -> Floats:
+    """Rank all pairs of neighbours from 0 to 1, by the burden that digging them removes for its cost.
 
-    Each block gets the first rank of the four squares that it lies in.
+    Each block gets the first rank of the four pairs that it belongs to.
     """
 
-    def in_squares(of_blocks: Floats) -> Floats:
+    def in_pairs(of_blocks: Floats) -> Floats:
         image = blocks.image(of_blocks)
-        return np.sum([image[corner] for corner in CORNERS], axis=0)
+        return np.concatenate([(image[first] + image[second]).ravel() for first, second in PAIRS])
 
-    whole_areas = in_squares(blocks.areas)
-    shortfalls = np.maximum(SMALLEST_PIT * whole_areas.max() - whole_areas, 0)
-    costs = in_squares(blocks.areas * is_left) + shortfalls
-    yields = np.divide(
-        in_squares(burdens * is_left), costs, out=np.full(costs.shape, -np.inf), where=costs > 0
-    )
-    ranks = np.empty(yields.size)
-    ranks[np.argsort(-yields, axis=None, kind="stable")] = np.arange(yields.size) / yields.size
-    of_squares = ranks.reshape(yields.shape)
-    return np.min([of_squares[corner] for corner in CORNERS], axis=0)[blocks.is_part]
+    # A pair that the zone's border cuts costs at least a whole block, so that no sliver is dug alone.
+    shortfalls = np.maximum(blocks.areas.max() - in_pairs(blocks.areas), 0)
+    costs = in_pairs(blocks.areas * is_left) + shortfalls
+    removed = in_pairs(burdens * is_left)
+    yields = np.divide(removed, costs, out=np.full(len(costs), -np.inf), where=costs > 0)
+    ranks = np.empty(len(yields))
+    ranks[np.argsort(-yields, kind="stable")] = np.arange(len(yields)) / len(yields)
+    rows, columns = blocks.is_part.shape
+    upright = ranks[: (rows + 1) * columns].reshape(rows + 1, columns)
+    level = ranks[(rows + 1) * columns :].reshape(rows, columns + 1)
+    return np.min([upright[:-1], upright[1:], level[:, :-1], level[:, 1:]], axis=0)[blocks.is_part]
 
 
 def _share_before(turns: Floats, areas: Floats) -> Floats:

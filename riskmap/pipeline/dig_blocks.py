@@ -20,7 +20,7 @@ from riskmap.geo.placement import Shapes, place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.limits import MAX_DIG_BLOCKS
-from riskmap.outputs.hotspot_tracing import _trace as trace_outlines
+from riskmap.outputs.outlines import trace_outlines
 from riskmap.report.wording import round_step
 
 Area = TypeVar("Area", float, Floats)

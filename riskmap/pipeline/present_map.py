@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskmap.inputs.wanted.context import Context
+from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.outputs.model_file import SavedModel
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
@@ -20,11 +21,12 @@ def present_map(
     model: SavedModel,
     thresholds: Sequence[float],
     layout: Layout,
+    zones: Polygons | None,
     preview: Preview,
     context: Context | None,
     journal: Journal,
 ) -> content.RunReport:
-    """Return a report that has only the samples and the `preview`'s maps."""
+    """Return a report that has only the samples, the zones' borders and the `preview`'s maps."""
     survey = model.survey
     return content.RunReport(
         subject(job.config, model.origin, thresholds, survey.unit),
@@ -33,5 +35,6 @@ def present_map(
         provenance(job.config, survey, journal),
         maps=content.Maps(preview, np.nan, ExtrapolationTally(), None, None, layout.mask),
         context=context,
+        borders=zones,
         mapped_for=job.mapped_for,
     )

@@ -161,6 +161,7 @@ class RunReport:
     context: Context | None = None
     map_skill: Sequence[float | None] = ()
     worst_explained: Sequence[WorstSample] = ()
+    borders: Polygons | None = None  # zones to outline, on a page that has no table of them
     procedure: Procedure | None = None  # without it, there is no methods paragraph
 
 

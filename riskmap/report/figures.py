@@ -112,7 +112,7 @@ class Figures:
         """Return the SVG paths of the mask and the zones."""
         maps = self._report.maps
         table = self._report.zones
-        sources = (maps.mask if maps else None, table.weights.zones if table else None)
+        sources = (maps.mask if maps else None, table.weights.zones if table else self._report.borders)
         return list(dict.fromkeys(self.canvas.outline(polygons) for polygons in sources if polygons))
 
     def sample_labels(self) -> list[tuple[int, int, str]]:

@@ -13,6 +13,7 @@ from riskmap.report.content import RunReport, Samples
 from riskmap.report.effects import effects
 from riskmap.report.extrapolation import extrapolation_matters, main_causes, risk_in_words
 from riskmap.report.ranking import RankedZone
+from riskmap.report.verdicts import has_verdicts, verdict_sentences
 from riskmap.report.wording import (
     chance,
     count,
@@ -86,11 +87,20 @@ def mapped_for(report: RunReport) -> list[Finding]:
     return [Finding(lead, detail, in_full=values)]
 
 
+def told_thresholds(total: int) -> Sequence[int]:
+    """Return the indices of the thresholds that findings speak of: all, or the ends and the middle."""
+    return range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
+
+
 def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]) -> list[Finding]:
     """Return the findings that open a run's report. `ranked_zones` has a ranking for each threshold."""
-    total = len(report.subject.thresholds)
-    chosen = range(total) if total <= MAX_THRESHOLDS_IN_WORDS else (0, total // 2, total - 1)
-    findings = [_at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen]
+    chosen = told_thresholds(len(report.subject.thresholds))
+    findings = []
+    if report.zones and has_verdicts(report):
+        findings += [Finding(*verdict_sentences(report.zones, report.subject, index)) for index in chosen]
+    findings += [
+        _at_threshold(report, index, ranked_zones[index] if ranked_zones else []) for index in chosen
+    ]
     findings += [*mapped_for(report), _question(report.samples)]
     if report.map_skill:
         source = f"A check at the distances that the {'map' if report.maps else 'results'} must bridge"

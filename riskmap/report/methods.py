@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from riskmap.geo.crs import crs_name
 from riskmap.report.content import Procedure, RunReport
+from riskmap.report.verdicts import has_verdicts, percent, rule_in_words
 from riskmap.report.wording import count, exact, listed, number, share, with_unit
 from riskmap.version import own_version
 
@@ -198,6 +199,18 @@ def _replicates(report: RunReport, procedure: Procedure) -> str:
     return f"{basis}, drawn for each place on its own."
 
 
+def _verdicts(report: RunReport, procedure: Procedure) -> str:
+    if not (report.zones and has_verdicts(report)):
+        return ""
+    rule = report.zones.verdicts.rule
+    fails_if = rule_in_words(rule, is_weighted=report.zones.weights.exposure is not None)
+    return (
+        f"A zone was taken to fail if {fails_if}. It was given a verdict where at least "
+        f"{percent(rule.confidence)} of the joint replicates agreed, and the one-sided confidence limits of "
+        "its mean are quantiles of those replicates."
+    )
+
+
 def _grid(report: RunReport, procedure: Procedure) -> str:
     grid = procedure.grid
     if grid is None:
@@ -271,6 +284,7 @@ SENTENCES: tuple[Callable[[RunReport, Procedure], str], ...] = (
     _variogram,
     _anisotropy,
     _replicates,
+    _verdicts,
     _grid,
     _mapped_for,
     _targets,

@@ -11,9 +11,11 @@ from jinja2.runtime import Context
 
 from riskmap.geo.areas import area_unit
 from riskmap.geo.crs import crs_name
-from riskmap.outputs.plan_files import NextSamples
-from riskmap.report import wording
+from riskmap.outputs.cleanup_files import Cleanup
+from riskmap.outputs.plan_files import NextSamples, PlanAim
+from riskmap.report import verdicts, wording
 from riskmap.report.charts import FORECASTERS, reliability_chart, variogram_chart
+from riskmap.report.cleanup_page import cleanup_findings, cost_chart, pit_areas
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
 from riskmap.report.distribution import value_distribution
@@ -29,7 +31,7 @@ from riskmap.report.findings import (
 )
 from riskmap.report.methods import REFERENCE, methods_paragraph
 from riskmap.report.plan_page import gain_chart, percent, plan_findings
-from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones
+from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones, rows_in_a_table
 from riskmap.report.scatter_plot import observed_against_predicted
 from riskmap.report.timeline import timelines
 from riskmap.version import own_version
@@ -37,9 +39,15 @@ from riskmap.version import own_version
 
 def write_report(path: Path, report: RunReport) -> None:
     """Write the report of a run."""
-    ranked_zones = rank_zones(report.zones) if report.zones else []
+    table = report.zones
+    ranked_zones = rank_zones(table, table.statistics["fraction_mean"]) if table else []
+    zones_by_verdict = rank_zones(table, table.verdicts.p_fail) if table else []
+    zones_with_a_row = [
+        list({zone.key: zone for zone in by_share + by_verdict}.values())
+        for by_share, by_verdict in zip(ranked_zones, zones_by_verdict, strict=True)
+    ]
     ranked_hotspots = rank_hotspots(report.hotspots) if report.hotspots else []
-    figures = Figures(report, ranked_zones, ranked_hotspots)
+    figures = Figures(report, zones_with_a_row, ranked_hotspots)
     _write(
         path,
         "report.html",
@@ -51,6 +59,10 @@ def write_report(path: Path, report: RunReport) -> None:
         area_unit=area_unit(figures.canvas.lattice.crs),
         samples_at_risk=samples_at_risk(report),
         ranked_zones=ranked_zones,
+        has_verdicts=verdicts.has_verdicts(report),
+        zones_by_verdict=zones_by_verdict,
+        verdict_maps=verdicts.verdict_maps(table, figures.canvas.lattice) if table else [],
+        verdict_colours=verdicts.COLOURS,
         ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],
         effects=effects(report),
@@ -63,23 +75,38 @@ def write_report(path: Path, report: RunReport) -> None:
     )
 
 
-def write_plan(path: Path, present: RunReport, sites: NextSamples, brier: float, is_weighted: bool) -> None:
-    """Write the page of a plan, which shows the new `sites` on the `present` map.
-
-    `brier` is the score that the model expects of that map. It `is_weighted` by exposure, or else by area.
-    """
+def write_plan(path: Path, present: RunReport, sites: NextSamples, aim: PlanAim) -> None:
+    """Write the page of a plan, which shows the new `sites` on the `present` map."""
     figures = Figures(present, zones=[], hotspots=[], new_sites=sites)
     _write(
         path,
         "plan.html",
         **vars(present),
         limits=_limits(present.subject),
-        findings=[*plan_findings(sites, brier, is_weighted=is_weighted), *mapped_for(present)],
+        findings=[*plan_findings(sites, aim), *mapped_for(present)],
         figures=figures,
         sites=sites,
-        is_weighted=is_weighted,
-        chart=gain_chart(sites) if len(sites.gains) else None,
+        aim=aim,
+        chart=gain_chart(sites, aim) if len(sites.gains) else None,
         percent=percent,
+    )
+
+
+def write_cleanup(path: Path, present: RunReport, cleanup: Cleanup, *, is_weighted: bool) -> None:
+    """Write the page of a clean-up, with the pits on the `present` map. Exposure makes it `is_weighted`."""
+    figures = Figures(present, zones=[], hotspots=[])
+    _write(
+        path,
+        "cleanup.html",
+        **vars(present),
+        limits=_limits(present.subject),
+        findings=[*cleanup_findings(cleanup, present.subject), *mapped_for(present)],
+        figures=figures,
+        cleanup=cleanup,
+        is_weighted=is_weighted,
+        pits=pit_areas(figures.canvas, cleanup),
+        most_rows=rows_in_a_table(len(cleanup.by_threshold)),
+        charts=[cost_chart(one, cleanup.rule.confidence) for one in cleanup.by_threshold],
     )
 
 
@@ -150,8 +177,12 @@ def _environment() -> Environment:
         spell_place,
     )
     environment.filters.update({function.__name__: function for function in filters})
-    environment.filters.update(chance=_chance, counted=wording.count, flattened=_flattened)
-    environment.globals.update(zip=zip, forecaster_names=FORECASTERS, version=own_version())
+    environment.filters.update(
+        chance=_chance, counted=wording.count, flattened=_flattened, as_percent=verdicts.percent
+    )
+    environment.globals.update(
+        zip=zip, forecaster_names=FORECASTERS, version=own_version(), rule_in_words=verdicts.rule_in_words
+    )
     return environment
 
 

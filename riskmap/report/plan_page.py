@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskmap.outputs.plan_files import NextSamples
+from riskmap.outputs.plan_files import NextSamples, PlanAim
 from riskmap.report.canvas import Canvas
 from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
 from riskmap.report.findings import Finding
@@ -31,12 +31,12 @@ def site_marks(canvas: Canvas, sites: NextSamples) -> list[MapLabel]:
     for index in np.flatnonzero(canvas.holds(places))[::-1].tolist():
         rank = index + 1
         name = f", {sites.names[index][:LONGEST_NAME]}" if sites.names else ""
-        label = f"Site {rank}{name}: {percent(sites.gains[index])} less error"
+        label = f"Site {rank}{name}: a gain of {percent(sites.gains[index])}"
         marks.append(MapLabel(f"site-{rank}", label, str(rank), *places[index].tolist()))
     return marks
 
 
-def gain_chart(sites: NextSamples) -> Chart:
+def gain_chart(sites: NextSamples, aim: PlanAim) -> Chart:
     """Return the chart of the expected gain against the number of new samples."""
     total = len(sites.gains)
     cumulative = [0.0, *sites.gains.cumsum().tolist()]
@@ -47,29 +47,22 @@ def gain_chart(sites: NextSamples) -> Chart:
     return Chart(
         "Expected gain against the number of new samples",
         Axis("New samples", total, ticks),
-        rising_axis("Expected cut in the error", max(cumulative[-1], LEAST_AXIS_END), percent),
+        rising_axis(
+            "Undecided verdicts settled" if aim.undecided else "Expected cut in the error",
+            max(cumulative[-1], LEAST_AXIS_END),
+            percent,
+        ),
         [Series("The sites in order of rank", PENS[0], line, dots)],
     )
 
 
-def plan_findings(sites: NextSamples, brier: float, *, is_weighted: bool) -> list[Finding]:
-    """Return the findings that open a plan's page.
-
-    `brier` is the score that the model expects of the map as it is. It `is_weighted` by exposure, or else
-    by area.
-    """
+def plan_findings(sites: NextSamples, aim: PlanAim) -> list[Finding]:
+    """Return the findings that open a plan's page."""
     gains = sites.gains
     if not len(gains):
         return [Finding("No site is proposed.", "The warnings say why.", caution=True)]
     total = float(gains.sum())
-    findings = [
-        Finding(
-            f"{count(len(gains), 'new sample')} should cut the map's error by about {percent(total)}.",
-            f"The error is the Brier score that the model expects, averaged over the thresholds and the "
-            f"{'exposure' if is_weighted else 'mapped area'}. It would fall from {number(brier)} to "
-            f"{number(brier * (1 - total))}.",
-        )
-    ]
+    findings = [_promise(count(len(gains), "new sample"), total, aim)]
     if len(gains) >= FEWEST_TO_COMPARE:
         half = int(np.searchsorted(gains.cumsum(), total / 2)) + 1
         findings.append(
@@ -79,3 +72,19 @@ def plan_findings(sites: NextSamples, brier: float, *, is_weighted: bool) -> lis
             )
         )
     return findings
+
+
+def _promise(samples: str, gain: float, aim: PlanAim) -> Finding:
+    if aim.undecided:
+        return Finding(
+            f"{samples} should settle about {number(gain * aim.undecided, 2)} of "
+            f"{count(aim.undecided, 'undecided verdict')}.",
+            "A verdict, of one zone at one threshold, is settled once it is pass or fail. A zone whose true "
+            "value lies close to the threshold may stay undecided after any number of samples.",
+        )
+    return Finding(
+        f"{samples} should cut the map's error by about {percent(gain)}.",
+        f"The error is the Brier score that the model expects, averaged over the thresholds and the "
+        f"{'exposure' if aim.is_weighted else 'mapped area'}. It would fall from {number(aim.brier)} to "
+        f"{number(aim.brier * (1 - gain))}.",
+    )

@@ -1,6 +1,7 @@
 """The zones, hot spots and targets at most risk, as many as a page can hold."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -8,7 +9,7 @@ import shapely
 from riskmap.arrays import Floats, Integers
 from riskmap.inputs.wanted.zone_weights import MOSTLY_MAPPED
 from riskmap.outputs.hotspot_file import Hotspots
-from riskmap.outputs.zone_files import STATISTICS, ZoneTable
+from riskmap.outputs.zone_files import WHOLE_MAP, ZoneTable
 from riskmap.report.content import TargetRisk
 
 # One threshold's table has at most so many rows, and all of them together so many.
@@ -25,7 +26,7 @@ class RankedZone:
     area: float
     exposure: float | None
     partly_mapped: float | None  # the share of the zone that is mapped, if much of it is not
-    risk: dict[str, float]
+    risk: dict[str, Any]  # its `ZoneTable.row`
 
     @property
     def key(self) -> str:
@@ -49,8 +50,11 @@ class RankedHotspot:
         return f"Hot spot {self.rank}"
 
 
-def rank_zones(table: ZoneTable) -> list[list[RankedZone]]:
-    """Return each threshold's zones by their expected share at risk, without those that have no result."""
+def rank_zones(table: ZoneTable, risks: Floats) -> list[list[RankedZone]]:
+    """Return each threshold's zones by one of the table's (zones, thresholds) `risks`, the highest first.
+
+    Those that have no result are left out.
+    """
     weights = table.weights
     zones = weights.zones
     if zones is None:
@@ -64,13 +68,11 @@ def rank_zones(table: ZoneTable) -> list[list[RankedZone]]:
             area=weights.area[zone],
             exposure=None if weights.exposure is None else weights.exposure[zone],
             partly_mapped=mapped_share if mapped_share < MOSTLY_MAPPED else None,
-            risk={name: float(table.statistics[name][zone, threshold]) for name in STATISTICS},
+            risk=table.row(zone, threshold),
         )
 
-    # The last row is the whole map's.
-    shares_at_risk = table.statistics["fraction_mean"][:-1]
     return [
-        [ranked(zone, threshold) for zone in _highest(shares_at_risk, threshold).tolist()]
+        [ranked(zone, threshold) for zone in _highest(risks[:WHOLE_MAP], threshold).tolist()]
         for threshold in range(len(table.thresholds))
     ]
 
@@ -85,7 +87,10 @@ def rank_hotspots(hotspots: Hotspots) -> list[list[RankedHotspot]]:
         )
 
     return [
-        [ranked(index, rank, facts) for rank, facts in enumerate(spots[: _room(len(hotspots.ranked))], 1)]
+        [
+            ranked(index, rank, facts)
+            for rank, facts in enumerate(spots[: rows_in_a_table(len(hotspots.ranked))], 1)
+        ]
         for index, spots in enumerate(hotspots.ranked)
     ]
 
@@ -102,8 +107,9 @@ def rank_targets(targets: TargetRisk) -> list[list[tuple[str, float]]]:
 def _highest(risks: Floats, column: int) -> Integers:
     """Return the rows at most risk. Ties, as at 0 and 1, go to more risk at the other thresholds."""
     order = np.lexsort([-risks.sum(axis=1), -risks[:, column]])
-    return order[~np.isnan(risks[order, column])][: _room(risks.shape[1])]
+    return order[~np.isnan(risks[order, column])][: rows_in_a_table(risks.shape[1])]
 
 
-def _room(threshold_count: int) -> int:
+def rows_in_a_table(threshold_count: int) -> int:
+    """Return how many rows one threshold's table may have."""
     return min(MAX_ROWS, MAX_ROWS_IN_ALL // threshold_count)

@@ -47,9 +47,11 @@ from riskmap.risk.tally import is_past
 
 PAGE = "cleanup.html"
 MEAN = "mean"
-# The replicates that put the blocks in order are all kept, so with very many blocks there are fewer of them.
+# The order of the blocks gains little from more than a few hundred replicates. So a large grid gets only
+# as many as make this many cell values, but still that many. All their burdens must fit in memory, too.
+ORDERING_VALUES = 100_000_000
+FEWEST_TO_ORDER = 300
 BURDENS_KEPT = 40_000_000
-ORDERING_REPLICATES = 400
 # The second pass has this much room for its sums before it needs smaller batches than `riskmap run`.
 SPARE_SUMS = 100_000
 CONFIDENCES_SHOWN = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.925, 0.95, 0.975, 0.99)
@@ -112,9 +114,18 @@ class CleanupWork(Work):
 
             with journal.timing("report"):
                 present = present_map(
-                    job, model, thresholds, self.layout, maps.preview, self.context, journal
+                    job,
+                    model,
+                    thresholds,
+                    self.layout,
+                    self.weights.zones,
+                    maps.preview,
+                    self.context,
+                    journal,
                 )
-                write_cleanup(directory / PAGE, present, cleanup, self.weights.zones)
+                write_cleanup(
+                    directory / PAGE, present, cleanup, is_weighted=self.weights.exposure is not None
+                )
         return {
             **describe_results(job, model, thresholds),
             "grid": self.layout.grid.describe(),
@@ -132,7 +143,8 @@ class CleanupWork(Work):
 
         ordering = Ordering(ground, self.goal)
         burdens_each = ground.block_count * len(self.goal.series)
-        count = min(ORDERING_REPLICATES, max(BURDENS_KEPT // burdens_each, 2))
+        worthwhile = max(ORDERING_VALUES // len(cells.sites), FEWEST_TO_ORDER)
+        count = min(bootstrap.B, worthwhile, BURDENS_KEPT // burdens_each)
         # They are numbered after those of the second pass, and so are independent of them.
         parts = replicator.batches(count, 2 * NUMBERS_IN_A_SUM * burdens_each, first=bootstrap.B)
         batches = replicator.counts(ordering.counter, parts, distribute, journal)
@@ -182,8 +194,7 @@ def _reachable(thresholds: list[float], job: Job) -> list[float]:
     listed = with_unit(", ".join(map(label, unreachable)), job.survey.unit)
     reason = (
         f"No clean-up can reach {listed}: dug ground is given the value {label(replacement)}, which is "
-        f"itself {'below' if below else 'at or above'} that. Set cleanup.replacement to the value of the clean "
-        "fill"
+        f"itself {'below' if below else 'at or above'} that. Set cleanup.replacement to the fill's value"
     )
     if unreachable == thresholds:
         raise InputError(f"{reason}, or choose another threshold.")

@@ -115,9 +115,16 @@ class PlanWork(Work):
 
             with journal.timing("report"):
                 present = present_map(
-                    job, model, self.thresholds, self.layout, maps.preview, self.context, journal
+                    job,
+                    model,
+                    self.thresholds,
+                    self.layout,
+                    self.weights.zones,
+                    maps.preview,
+                    self.context,
+                    journal,
                 )
-                write_plan(directory / PAGE, present, sites, aim, self.weights.zones)
+                write_plan(directory / PAGE, present, sites, aim)
         return {
             **describe_results(job, model, self.thresholds),
             "grid": self.layout.grid.describe(),

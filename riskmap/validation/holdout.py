@@ -117,8 +117,7 @@ class Holdout:
             raise InputError(f"Without the samples that are left out for testing: {error}") from None
         forecast = pointwise.at(test.coordinates, test.covariates)
         quantiles = forecast.quantiles(LEVELS)
-        expected_value = quantiles.mean(axis=1)
-        moments = Moments(expected_value, standard_deviation(forecast.quantiles))
+        moments = Moments(forecast.mean(), standard_deviation(forecast.quantiles))
         return {"riskmap": Prediction(forecast.exceedance(self._limits), quantiles, moments)}
 
     def _baselines(self, training: Readings, test: Readings) -> dict[str, Prediction]:
