@@ -1,1 +1,1 @@
-"""Files to records: the rows of any table or vector file, as text."""
+"""This package turns files into records: the rows of any table or vector file, as text."""

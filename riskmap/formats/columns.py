@@ -5,8 +5,14 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import NamedTuple
 
 SHAPEFILE_NAME_BYTES = 10
+# Where two cut names would be equal, the last two characters give way to a number.
+SHAPEFILE_NAME_STEM = SHAPEFILE_NAME_BYTES - 2
+# A message lists at most so many names, and so many characters of each.
+MAX_LISTED_NAMES = 30
+MAX_LISTED_LENGTH = 40
 
 _LONGITUDE_WORDS = (
     "lon|long|lng|longitude|longitud|longitudine|langengrad|lengtegraad|lengdegrad|laengdegrad|pituusaste"
@@ -36,121 +42,161 @@ _WORD_BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])|(?<=[
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "\u03bc": "u"})
 
 
+class ColumnNotFoundError(LookupError):
+    """No single column has the wanted name. The text continues a sentence that starts with the file."""
+
+
+class AxisColumns(NamedTuple):
+    """The positions of the columns that may hold x, and of those that may hold y."""
+
+    xs: list[int]
+    ys: list[int]
+
+    @property
+    def has_both(self) -> bool:
+        """Tell whether each axis has a column."""
+        return bool(self.xs and self.ys)
+
+
 def fold(name: str) -> str:
-    """A name without the differences that people do not notice: case, spacing and Unicode form."""
+    """Return a name without the differences that people do not notice: case, spacing and Unicode form."""
     name = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
     return " ".join(name.replace("_", " ").split())
 
 
 def unaccented(text: str) -> str:
-    """In lower case and plain letters, with µ as u."""
+    """Return the text in lower case and in plain letters, with µ as u."""
     text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
     return text if text.isascii() else "".join(sign for sign in text if not unicodedata.combining(sign))
 
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
-    """
+    """Split a name into unaccented words, at punctuation and at changes of case.
+
     >>> words("ResultMeasure/UnitCode"), words("symbole_unité"), words("PM10 <LOQ")
     (('result', 'measure', 'unit', 'code'), ('symbole', 'unite'), ('pm10', '<', 'loq'))
     """
     return tuple(re.findall(r"[^\W_]+|[<>]", unaccented(_WORD_BREAK.sub(" ", name))))
 
 
-def find_column(columns: Sequence[str], name: str, short_names: bool = False) -> int:
-    """The column that matches most exactly. A LookupError's text continues "The file ..."."""
+def find_column(columns: Sequence[str], name: str, *, short_names: bool = False) -> int:
+    """Return the position of the column that matches `name` most exactly, or raise ColumnNotFoundError.
+
+    `short_names` says that the file cuts long names, as a shapefile does.
+    """
+    # The spellings run from the strictest to the most lenient.
     spellings: list[Callable[[str], str]] = [str, str.strip, fold]
     if short_names:
-        spellings.append(lambda text: fold(text.encode()[:SHAPEFILE_NAME_BYTES].decode(errors="ignore")))
+        spellings.append(_cut_short)
     for spell in spellings:
         matches = [index for index, column in enumerate(columns) if spell(column) == spell(name)]
         if len(matches) > 1:
-            raise LookupError(f"has {len(matches)} columns called {name!r}. Give each its own name.")
-        if matches and spell is spellings[-1] and short_names:
-            _require_one_cut(columns, matches[0], name)
+            raise ColumnNotFoundError(f"has {len(matches)} columns called {name!r}. Give each its own name.")
         if matches:
+            if spell is _cut_short:
+                _require_one_cut(columns, matches[0], name)
             return matches[0]
     by_folded = {fold(column): column.strip() for column in columns}
-    close = [key for key in by_folded if key.startswith(fold(name))] or get_close_matches(
-        fold(name), by_folded
-    )
+    longer = [key for key in by_folded if key.startswith(fold(name))]
+    close = longer or get_close_matches(fold(name), by_folded)
     hint = f" Did you mean {by_folded[close[0]]!r}?" if close else ""
-    raise LookupError(f"has no column {name!r}.{hint} Its columns are: {listing(columns)}.")
+    raise ColumnNotFoundError(f"has no column {name!r}.{hint} Its columns are: {listing(columns)}.")
+
+
+def _cut_short(name: str) -> str:
+    return fold(name.encode()[:SHAPEFILE_NAME_BYTES].decode(errors="ignore"))
 
 
 def _require_one_cut(columns: Sequence[str], match: int, name: str) -> None:
     """Long names that start alike are cut to `concentrat`, `concentr_1`, ..., in no telling order."""
-    numbered = re.compile(re.escape(columns[match][:8]) + r"[_\d]\d", re.IGNORECASE)
+    stem = columns[match][:SHAPEFILE_NAME_STEM]
+    numbered = re.compile(re.escape(stem) + r"[_\d]\d", re.IGNORECASE)
     rivals = [column for column in columns if column == columns[match] or numbered.fullmatch(column)]
     if len(rivals) > 1:
-        raise LookupError(f"cuts names to ten characters, so {name!r} could be any of: {listing(rivals)}.")
+        raise ColumnNotFoundError(
+            f"cuts names to ten characters, so {name!r} could be any of: {listing(rivals)}."
+        )
 
 
 def listing(names: Sequence[str]) -> str:
-    """Names for a message."""
-    shown = [repr(name.strip()[:40]) for name in names if name.strip()]
-    return ", ".join(shown[:30] + ["..."] * (len(shown) > 30)) or "(none)"
+    """Return the names as a message shows them: quoted, separated by commas, and cut if there are many."""
+    shown = [repr(name.strip()[:MAX_LISTED_LENGTH]) for name in names if name.strip()]
+    if len(shown) > MAX_LISTED_NAMES:
+        shown = [*shown[:MAX_LISTED_NAMES], "..."]
+    return ", ".join(shown) or "(none)"
 
 
 def is_longitude(name: str) -> bool:
-    return bool(_LONGITUDE.fullmatch(_bare(name))) or _beside(_LONGITUDE_WORDS, name) is not None
+    """Tell whether a column's name says longitude, alone or among other words."""
+    return bool(_LONGITUDE.fullmatch(_bare(name))) or _other_words(_LONGITUDE_WORDS, name) is not None
 
 
 def is_latitude(name: str) -> bool:
-    return bool(_LATITUDE.fullmatch(_bare(name))) or _beside(_LATITUDE_WORDS, name) is not None
+    """Tell whether a column's name says latitude, alone or among other words."""
+    return bool(_LATITUDE.fullmatch(_bare(name))) or _other_words(_LATITUDE_WORDS, name) is not None
 
 
 def is_coordinate_name(name: str) -> bool:
+    """Tell whether the whole name is a usual one for an axis, such as lon, lat_dd or easting."""
     return any(pattern.fullmatch(_bare(name)) for pattern in (_LONGITUDE, _LATITUDE, _EASTING, _NORTHING))
 
 
-def usual_pairs(columns: Sequence[str], degrees_first: bool = True) -> list[tuple[list[int], list[int]]]:
-    """The columns with a usual name for x and for y: an entry for degrees, and one for planar, if found.
+def usual_pairs(columns: Sequence[str], *, degrees_first: bool = True) -> list[AxisColumns]:
+    """Return the columns whose names are usual for x and y, with the likeliest pair first.
 
-    Longer names come after those, and pair up if they differ only in the axis.
+    Short names such as lon and lat come before longer ones, which pair up if they differ only in the axis.
+    Within each kind, `degrees_first` puts longitude and latitude before easting and northing.
 
     >>> usual_pairs(["SITE_LATITUDE", "SITE_LONGITUDE", "long_term_mean", "x", "y"])
-    [([3], [4]), ([1], [0])]
+    [AxisColumns(xs=[3], ys=[4]), AxisColumns(xs=[1], ys=[0])]
     """
-    names = [_bare(column) for column in columns]
+    bare_names = [_bare(column) for column in columns]
 
     def matching(pattern: re.Pattern[str]) -> list[int]:
-        return [index for index, name in enumerate(names) if pattern.fullmatch(name)]
+        return [index for index, name in enumerate(bare_names) if pattern.fullmatch(name)]
 
-    order = 1 if degrees_first else -1
-    plain = [(matching(_LONGITUDE), matching(_LATITUDE)), (matching(_EASTING), matching(_NORTHING))]
-    longer = [
-        _twins(columns, _LONGITUDE_WORDS, _LATITUDE_WORDS),
-        _twins(columns, _EASTING_WORDS, _NORTHING_WORDS),
-    ]
-    if not any(xs and ys for xs, ys in plain + longer):
-        longer[1] = _twins(
-            [name if _OF_COORDINATES.search(fold(name)) else "" for name in columns], _EAST, _NORTH
-        )
-    longer = [([], []) if all(short) else pair for short, pair in zip(plain, longer, strict=True)]
-    return [(xs, ys) for xs, ys in plain[::order] + longer[::order] if xs and ys]
+    short_degrees = AxisColumns(matching(_LONGITUDE), matching(_LATITUDE))
+    short_planar = AxisColumns(matching(_EASTING), matching(_NORTHING))
+    long_degrees = _differing_in_axis(columns, _LONGITUDE_WORDS, _LATITUDE_WORDS)
+    long_planar = _differing_in_axis(columns, _EASTING_WORDS, _NORTHING_WORDS)
+    if not any(pair.has_both for pair in (short_degrees, short_planar, long_degrees, long_planar)):
+        of_coordinates = [name if _OF_COORDINATES.search(fold(name)) else "" for name in columns]
+        long_planar = _differing_in_axis(of_coordinates, _EAST, _NORTH)
+
+    kinds = [(short_degrees, long_degrees), (short_planar, long_planar)]
+    if not degrees_first:
+        kinds.reverse()
+    short_pairs = [short for short, _ in kinds if short.has_both]
+    long_pairs = [long for short, long in kinds if long.has_both and not short.has_both]
+    return short_pairs + long_pairs
 
 
-def _twins(columns: Sequence[str], x_words: str, y_words: str) -> tuple[list[int], list[int]]:
-    xs, ys = (
-        {rest: index for index, name in enumerate(columns) if (rest := _beside(axis, name)) is not None}
-        for axis in (x_words, y_words)
-    )
+def _differing_in_axis(columns: Sequence[str], x_words: str, y_words: str) -> AxisColumns:
+    """Pair up names that are equal but for the word of their axis, such as site_lon and site_lat."""
+
+    def by_other_words(axis_words: str) -> dict[tuple[str, ...], int]:
+        others = (_other_words(axis_words, name) for name in columns)
+        return {rest: index for index, rest in enumerate(others) if rest is not None}
+
+    xs = by_other_words(x_words)
+    ys = by_other_words(y_words)
     shared = [rest for rest in xs if rest in ys]
     # The USGS gives lat_va as DDMMSS beside dec_lat_va.
-    shared = [rest for rest in shared if _PREFERRED.intersection(rest)] or shared
-    return [xs[rest] for rest in shared], [ys[rest] for rest in shared]
+    preferred = [rest for rest in shared if _PREFERRED.intersection(rest)]
+    chosen = preferred or shared
+    return AxisColumns([xs[rest] for rest in chosen], [ys[rest] for rest in chosen])
 
 
 @lru_cache(maxsize=4096)
-def _beside(axis_words: str, name: str) -> tuple[str, ...] | None:
-    """The other words of a name that holds a word for the axis."""
+def _other_words(axis_words: str, name: str) -> tuple[str, ...] | None:
+    """Return the words of a name beside its word for the axis, or None if it is no position on that axis."""
     parts = words(re.sub(r"(?i)^([xy])(?=utm)", r"\1 ", name))
     rest = tuple(word for word in parts if not re.fullmatch(axis_words, word))
     return None if rest == parts or _NOT_A_POSITION.search(" ".join(rest)) else rest
 
 
 def _bare(name: str) -> str:
-    """Letters and digits only, without a unit in brackets. "West" stays, since it turns the sign."""
+    """Keep only letters and digits, and drop a unit in brackets. "West" stays, since it turns the sign."""
     name = re.sub(r"[(\[](?![^)\]]*\b(?:w|s|west|south)\b).*[)\]]", "", unaccented(name))
     return re.sub(r"[\W_]", "", name)

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
-import numpy as np
-
 from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.formats.dates import ORDERS, holds_dates, iso_date
@@ -19,25 +17,34 @@ from riskmap.messages import say
 
 Result = TypeVar("Result")
 Reading = Callable[[str], str | None]
-"""From a text to its ISO date, in one order."""
+"""A function that turns a text into its ISO date, with day and month in one order, or into None."""
+_IsoDates = dict[str, dict[str, str | None]]
+"""For "dmy" and for "mdy", the ISO date of each text of a column, or None if it is no date in that order."""
 
 ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 PERIOD_LENGTHS = {"year": len("2024"), "month": len("2024-03"), "day": len("2024-03-04")}
+MONTHS_IN_YEAR = 12
+# Only such dates can read both ways. The group is the mark between their parts.
 _YEAR_LAST = re.compile(r"(?<![\d./-])\d\d?([-/.]) ?\d\d?\1 ?\d\d")
 
 
 @dataclass(frozen=True)
 class DateColumn:
+    """How a column of dates can be read, and what is doubtful about it."""
+
     readings: list[Reading]
-    """Two, if neither the column nor the config settles the order."""
+    """There are two if neither the column nor the config settles the order of day and month."""
     question: str
-    """What to say if that turns out to matter."""
+    """This is the error to raise if the order turns out to matter."""
     doubts: list[str]
-    """Of the column's cells. They matter only to whoever goes by its dates."""
+    """These warnings about the column's cells matter only to a caller that goes by its dates."""
 
     @classmethod
     def of(cls, records: Records, column: int, setting: str | None) -> Self | None:
-        """None if the column is not one of dates. Give it all rows, since any may show the order."""
+        """Examine a column, and return None if it is not one of dates.
+
+        `setting` is the value of data.date_order. Give all rows of the file, since any may show the order.
+        """
         cells = records.cells[column]
         if not holds_dates(cells):
             return None
@@ -45,44 +52,24 @@ class DateColumn:
         dmy = {text: iso_date(text, "dmy") for text in texts}
         mdy = dmy | {text: iso_date(text, "mdy") for text in filter(_YEAR_LAST.search, texts)}
         dates = {"dmy": dmy, "mdy": mdy}
+        proofs = _proofs_of_order(dates)
+        two_way = [text for text in texts if dmy[text] != mdy[text] and dmy[text] and mdy[text]]
 
         def place(text: str) -> str:
-            return records.place(int(np.argmax(cells.codes == texts.index(text))), column)
+            return records.place(cells.first_row(texts.index(text)), column)
 
-        def reading(order: str) -> Reading:
-            first, second = dates[order], dates[_other(order)]
-            return lambda text: (
-                first[text] or second[text]
-                if text in first
-                else iso_date(text, order) or iso_date(text, _other(order))
-            )
-
-        proofs = {
-            order: text
-            for order in ORDERS
-            for text in reversed(texts)
-            if dates[order][text] and not dates[_other(order)][text]
-        }
         if setting and set(proofs) == {_other(setting)}:
             raise InputError(
                 f"{place(proofs[_other(setting)])} is no date in the order {setting}. "
                 "Correct data.date_order, or leave it out."
             )
-        two_way = [text for text in texts if dmy[text] != mdy[text] and dmy[text] and mdy[text]]
-        is_dotted = all(_YEAR_LAST.findall(text)[0] == "." for text in two_way)
-        orders = (
-            [setting] if setting else list(proofs) or (["dmy"] if two_way and is_dotted else list(ORDERS))
-        )
-
         doubts = []
         if unread := [text for text in texts if not (dmy[text] or mdy[text] or is_missing(text))]:
-            serial = serial_finding(records, column)
-            doubts.append(
-                f"{serial} Until then, such rows are in no day, month or year."
-                if serial
-                else f"{place(unread[0])} is not a date, so it is in no day, month or year."
-            )
-        if len(proofs) == 2 and two_way:
+            if serial := serial_finding(records, column):
+                doubts.append(f"{serial} Until then, such rows are in no day, month or year.")
+            else:
+                doubts.append(f"{place(unread[0])} is not a date, so it is in no day, month or year.")
+        if len(proofs) == len(ORDERS) and two_way:
             doubts.append(f"{place(proofs['dmy'])} has the day first, but {proofs['mdy']!r} the month.")
         elif proofs and _look_swapped([text for text in texts if dmy[text]]):
             doubts.append(
@@ -91,58 +78,112 @@ class DateColumn:
             )
         subject = place(two_way[0]) if two_way else f"A date given for {records.columns[column].strip()!r}"
         question = f"{subject} reads both ways. Set data.date_order to dmy (day first) or mdy (month first)."
-        return cls([reading(order) for order in orders], question, doubts)
+        readings = [_reading(dates, order) for order in _possible_orders(setting, proofs, two_way)]
+        return cls(readings, question, doubts)
 
     def tell_doubts(self) -> None:
+        """Warn the user of each doubt."""
         for doubt in self.doubts:
             say(Code.DOUBTFUL_DATES, doubt)
 
     def settle(self, use: Callable[[Reading], Result]) -> Result:
-        """What `use` gives, provided that the order is known or makes no difference."""
+        """Return what `use` makes of the dates. Raise InputError if that depends on an unknown order."""
         first, *others = map(use, self.readings)
         if any(other != first for other in others):
             raise InputError(self.question)
         return first
 
 
+def _proofs_of_order(dates: _IsoDates) -> dict[str, str]:
+    """Return, for each order that has one, the first text that is a date in that order alone."""
+    proofs: dict[str, str] = {}
+    for order in ORDERS:
+        in_other_order = dates[_other(order)]
+        for text, iso in dates[order].items():
+            if iso and not in_other_order[text]:
+                proofs[order] = text
+                break
+    return proofs
+
+
+def _possible_orders(setting: str | None, proofs: dict[str, str], two_way: list[str]) -> list[str]:
+    """Return the orders that the column may be in. `two_way` are its texts that are a date in both."""
+    if setting:
+        return [setting]
+    if proofs:
+        return list(proofs)
+    # Those who write dates with dots put the day first.
+    if two_way and all(_YEAR_LAST.findall(text)[0] == "." for text in two_way):
+        return ["dmy"]
+    return list(ORDERS)
+
+
+def _reading(dates: _IsoDates, order: str) -> Reading:
+    """Return a reading in this order, which takes the other order for a text that is no date in this one."""
+    preferred = dates[order]
+    fallback = dates[_other(order)]
+
+    def read(text: str) -> str | None:
+        if text in preferred:
+            return preferred[text] or fallback[text]
+        # A text from the config need not occur in the column.
+        return iso_date(text, order) or iso_date(text, _other(order))
+
+    return read
+
+
 def name_date_groups(selected: Records, whole: Records, source: DataSource) -> Records:
-    """Prepare `selected.split` for a `group_by` of dates. Their order is judged on the `whole` file."""
+    """Return the `selected` rows with the group of each date, if data.group_by is a column of dates.
+
+    The order of day and month is judged on the `whole` file.
+    """
     if not source.group_by:
         if source.period:
             say(Code.IDLE_SETTING, "data.period has no effect without data.group_by.")
         return selected
     column = whole.index(source.group_by, "data.group_by")
-    texts = selected.cells[column].texts
     dates = DateColumn.of(whole, column, source.date_order)
     if dates is None:
-        are_years = all(re.fullmatch(r"\s*\d{4}\s*", text) or is_missing(text) for text in texts)
-        if source.period and not (source.period == "year" and are_years):
-            raise InputError(
-                serial_finding(selected, column)
-                or f"{selected.place(0, column)} is not a date, so data.period cannot cut that column. "
-                "Leave it out, or check data.group_by."
-            )
-        if is_named_as_date(source.group_by) and (serial := serial_finding(selected, column)):
-            _check_serial_groups(selected, source.group_by, serial)
+        _check_undated_groups(selected, column, source.group_by, source.period)
         return selected
+    texts = selected.cells[column].texts
 
-    def names(read: Reading) -> dict[str, str]:
+    def iso_names(read: Reading) -> dict[str, str]:
         return {text: _group_name(text, iso, source.period) for text in texts if (iso := read(text))}
 
-    options = [names(read) for read in dates.readings]
-    if source.period or source.date_order or not all(map(_has_one_spelling_each, options)):
-        groups = dates.settle(names)
+    in_each_order = [iso_names(read) for read in dates.readings]
+    if source.period or source.date_order or not all(map(_has_one_spelling_each, in_each_order)):
+        groups = dates.settle(iso_names)
         group_dates = {name: name for name in groups.values()}
-    else:  # the groups are the same in either order, and keep the names that the file gives them
-        groups = {text: text.strip() for text in options[0]}
-        is_known = all(option == options[0] for option in options)
-        group_dates = {text.strip(): name for text, name in options[0].items() if is_known}
+    else:
+        # The groups are the same in either order, so they keep the names that the file gives them.
+        first = in_each_order[0]
+        groups = {text: text.strip() for text in first}
+        is_order_known = all(names == first for names in in_each_order)
+        group_dates = {text.strip(): name for text, name in first.items()} if is_order_known else {}
     dates.tell_doubts()
     return replace(selected, date_groups=groups, group_dates=group_dates)
 
 
+def _check_undated_groups(records: Records, column: int, group_by: str, period: str | None) -> None:
+    """Check a data.group_by that holds no dates, although data.period or its name may suggest so."""
+    texts = records.cells[column].texts
+    are_years = all(re.fullmatch(r"\s*\d{4}\s*", text) or is_missing(text) for text in texts)
+    if period and not (period == "year" and are_years):
+        raise InputError(
+            serial_finding(records, column)
+            or f"{records.place(0, column)} is not a date, so data.period cannot cut that column. "
+            "Leave it out, or check data.group_by."
+        )
+    if is_named_as_date(group_by) and (serial := serial_finding(records, column)):
+        _check_serial_groups(records, group_by, serial)
+
+
 def require_fitting_period(records: Records, source: DataSource) -> Records:
-    """Samples taken on one round seldom share the minute, or even the day."""
+    """Return the records unchanged, unless their dates make groups too many or too small to map.
+
+    Samples of one campaign seldom share the minute, or even the day, so the remedy is a longer data.period.
+    """
     if not (source.group_by and records.date_groups):
         return records
     sizes = records.groups(source.group_by).counts()
@@ -163,7 +204,7 @@ def require_fitting_period(records: Records, source: DataSource) -> Records:
 
 
 def _check_serial_groups(records: Records, column: str, finding: str) -> None:
-    """Each number is a group, which serves only if it has the rows for a map."""
+    """Each serial number is a group, which serves only if it has enough rows for a map."""
     sizes = records.groups(column).counts()
     if len(sizes) > MAX_GROUPS or sizes.max() < MIN_POINTS:
         raise InputError(f"{finding} Then data.period can group the dates by day, month or year.")
@@ -184,12 +225,12 @@ def _has_one_spelling_each(names: dict[str, str]) -> bool:
 def _look_swapped(dates: list[str]) -> bool:
     """A spreadsheet set to the other order converts what it can, wrongly, and leaves the rest as text."""
     converted = [text for text in dates if ISO_DAY.match(text)]
-    are_early = all(int(text[8:10]) <= 12 for text in converted)
-    others_are_late = not any(
-        all(iso_date(text, order) for order in ORDERS) for text in {*dates} - {*converted}
-    )
-    return len(converted) > 1 and are_early and others_are_late
+    days_of_month = (int(text[len("2024-03-") : len("2024-03-04")]) for text in converted)
+    could_be_months = all(day <= MONTHS_IN_YEAR for day in days_of_month)
+    left_as_text = set(dates) - set(converted)
+    could_be_converted = any(all(iso_date(text, order) for order in ORDERS) for text in left_as_text)
+    return len(converted) > 1 and could_be_months and not could_be_converted
 
 
 def _other(order: str) -> str:
-    return ORDERS[order == ORDERS[0]]
+    return "mdy" if order == "dmy" else "dmy"

@@ -5,16 +5,20 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
-from itertools import islice
 
 from riskmap.formats.cells import Column
 from riskmap.formats.numbers import is_missing
 
 ORDERS = ("dmy", "mdy")
+# A column is judged by about this many of its distinct texts.
 TEXTS_TRIED = 200
+# Some of a run of identifiers pass for dates, so digits alone need this share of them.
+MIN_SHARE_OF_DIGIT_DATES = 0.95
+LONGEST_DATE = 60
+# A year of two digits lies in the hundred years from this one.
 FIRST_SHORT_YEAR = 1950
 
-# Without accents: English, German, French, Spanish, Italian, Portuguese, Dutch, Nordic and Polish.
+# These are English, German, French, Spanish, Italian, Portuguese, Dutch, Nordic and Polish, without accents.
 _MONTH_NAMES = (
     "january januar janner janvier enero gennaio janeiro januari styczen stycznia",
     "february februar fevrier febrero febbraio fevereiro februari luty lutego",
@@ -30,8 +34,10 @@ _MONTH_NAMES = (
     "december dezember desember decembre diciembre dicembre dezembro grudzien grudnia",
 )
 _TIME = re.compile(
-    r"(?:t|:|,? (?:at |um |a )?)(\d\d?)[:h](\d\d)(?::(\d\d)([.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:[a-z]{1,4})? ?([+-]\d\d?(?::?\d\d)?)?$"
+    r"(?:t|:|,? (?:at |um |a )?)"  # This parts the time from the day.
+    r"(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?:[a-z]{1,4})? ?(?:[+-]\d\d?(?::?\d\d)?)?$"  # A zone and an offset are ignored.
 )
 _YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
 _SHORT_YEAR = r"(?P<year>(?:1[89]|2[01])?\d\d)"
@@ -45,12 +51,17 @@ _WEEKDAY = (
 _SPELLINGS = [
     re.compile(pattern)
     for pattern in (
+        # 2024-03-04
         rf"{_YEAR}(?P<mark>[-/.]) ?(?P<month>\d\d?)(?P=mark) ?(?P<day>\d\d?)(?:\.|z|[+-]\d\d:\d\d)?",
+        # 04/03/2024, in which `one` and `two` are the day and the month in either order
         rf"{_WEEKDAY}(?P<one>\d\d?)(?P<mark>[-/.]) ?(?P<two>\d\d?)(?P=mark) ?{_SHORT_YEAR}\.?",
+        # 20240304 and 20240304T1030
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:[t ]?(?P<clock>\d\d(?::?\d\d){{0,2}})(?:z|[+-]\d{{4}})?)?",
+        # 2024-03, 03/2024 and March 2024
         rf"{_YEAR}[-/](?P<month>\d\d)",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
         rf"{_NAME}{_GAP}{_YEAR}",
+        # 4 March 2024, March 4, 2024 and 2024 March 4
         rf"{_WEEKDAY}{_DAY}{_GAP}{_NAME}{_GAP}{_SHORT_YEAR}",
         rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY}[ ./,-]{{1,2}}{_SHORT_YEAR}",
         rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}",
@@ -60,27 +71,29 @@ _SPELLINGS = [
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
-    """Whether most of a column's texts are dates, with or without a time. A bare year is a number.
+    """Tell whether most of a column's texts are dates, with or without a time. A bare year is a number.
 
     >>> holds_dates(["4 März 2024", "", "05.03.24 10:30"]), holds_dates(["2023", "2024"])
     (True, False)
     """
     texts = Column.of(cells).texts
-    spread = islice(range(len(texts)), None, None, len(texts) // TEXTS_TRIED + 1)
-    tried = [text for code in spread if not is_missing(text := texts[code])]
+    step = len(texts) // TEXTS_TRIED + 1
+    tried = [text for code in range(0, len(texts), step) if not is_missing(text := texts[code])]
     dates = [text for text in tried if any(iso_date(text, order) for order in ORDERS)]
-    if all(text.strip().isdecimal() for text in dates):  # Some of a run of identifiers pass for dates.
-        return len(dates) > 0.95 * len(tried)
+    if all(text.strip().isdecimal() for text in dates):
+        return len(dates) > MIN_SHARE_OF_DIGIT_DATES * len(tried)
     return len(dates) > len(tried) / 2
 
 
 def iso_date(text: str, order: str) -> str | None:
-    """As a month, a day, or a day and time. The clock is the one written, whatever its offset.
+    """Return the text as an ISO month, day, or day and time, or None if it is no date.
+
+    `order` is "dmy" or "mdy". The clock is the one that is written, whatever its offset.
 
     >>> iso_date("03/04/24 2:30 PM", "mdy"), iso_date("03/04/24", "dmy"), iso_date("févr. 2024", "dmy")
     ('2024-03-04 14:30', '2024-04-03', '2024-02')
     """
-    if len(text) > 60:
+    if len(text) > LONGEST_DATE:
         return None
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
@@ -89,8 +102,12 @@ def iso_date(text: str, order: str) -> str | None:
     day = _iso_day(text[: time.start()] if time else text, order)
     if not (day and time):
         return day
-    hour = int(time[1]) % 12 + 12 * (time[5] == "p") if time[5] else int(time[1])
-    return _with_clock(day, hour, int(time[2]), int(time[3] or 0))
+    hour = int(time["hour"])
+    if time["half"] == "a":
+        hour = hour % 12
+    elif time["half"] == "p":
+        hour = hour % 12 + 12
+    return _with_clock(day, hour, int(time["minute"]), int(time["second"] or 0))
 
 
 @lru_cache(maxsize=4096)
@@ -100,21 +117,23 @@ def _iso_day(text: str, order: str) -> str | None:
         return None
     parts = found.groupdict()
     if "one" in parts:
-        parts["day"], parts["month"] = (found["one"], found["two"])[:: 1 if order == "dmy" else -1]
+        parts["day"] = found["one" if order == "dmy" else "two"]
+        parts["month"] = found["two" if order == "dmy" else "one"]
     year = int(parts["year"])
-    year = year if year > 99 else FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100
+    if year < 100:
+        year = FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100
     month = _month(parts["name"]) if "name" in parts else int(parts["month"])
     try:
         day = date(year, month, int(parts.get("day", 1))).isoformat()
     except ValueError:
         return None
     if clock := (parts.get("clock") or "").replace(":", ""):
-        return _with_clock(day, *(int(clock[start : start + 2] or 0) for start in (0, 2, 4)))
-    return day if "day" in parts else day[:7]
+        return _with_clock(day, hour=int(clock[:2]), minute=int(clock[2:4] or 0), second=int(clock[4:] or 0))
+    return day if "day" in parts else day[: len("2024-03")]
 
 
 def _month(name: str) -> int:
-    """The month whose name starts so, or 0."""
+    """Return the number of the only month whose name starts so, or else 0."""
     months = [number for number, names in enumerate(_MONTH_NAMES, start=1) if f" {name}" in f" {names}"]
     return months[0] if len(months) == 1 else 0
 

@@ -6,10 +6,16 @@ from riskmap.formats.html_cells import plain_text, table_rows
 
 
 def described_fields(description: Element) -> dict[str, str]:
-    """The table has a row for each field, or a row of names above one of values."""
+    """Return the text of each field in a description's table, by name.
+
+    The table has a row for each field, or else a row of names above one row of values.
+    """
     has_table_elements = description.find(".//tr") is not None
-    rows = table_rows(_as_markup(description) if has_table_elements else description.text or "")
-    if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2:
+    markup = _as_markup(description) if has_table_elements else description.text or ""
+    rows = table_rows(markup)
+    # A table of two by two cells is taken to have a row for each field.
+    has_names_above = len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2
+    if has_names_above:
         pairs = list(zip(*rows, strict=True))
     else:
         pairs = [(row[0].rstrip(": "), row[1]) for row in rows if len(row) == 2 and row[0]]
@@ -21,7 +27,7 @@ def described_fields(description: Element) -> dict[str, str]:
 
 
 def whole_text(element: Element | None) -> str:
-    """With what follows any markup inside the element. Its `text` stops at the first tag."""
+    """Return all the text in an element. Its own `text` would stop at the first tag inside it."""
     if element is None:
         return ""
     return plain_text(_as_markup(element)) if len(element) else element.text or ""

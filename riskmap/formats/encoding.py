@@ -1,4 +1,4 @@
-"""Bytes to text. A code page cannot be known for sure, so a guess at one is always reported."""
+"""Decoding a file's bytes. A code page cannot be known for sure, so a guess at one is always reported."""
 
 import codecs
 import re
@@ -12,7 +12,14 @@ from riskmap.formats.files import CHUNK_BYTES, chunks, count_line_ends
 from riskmap.formats.sources import Source
 from riskmap.messages import say
 
+# A code page is guessed from at most so many lines and words that are not plain ASCII.
 LINES_SAMPLED = 10_000
+WORDS_SAMPLED = 10_000
+LINES_FOR_DETECTOR = 1000
+# In UTF-16, most Latin letters have a high byte of zero, and few have a low byte of zero.
+UTF16_BYTES_SAMPLED = 400
+UTF16_MIN_ZERO_HIGH_BYTES = 0.6
+UTF16_MAX_ZEROS_PER_LETTER = 1.1
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -26,31 +33,32 @@ _CENTRAL_EUROPEAN = re.compile(r"(?s)[^\W\dmM][³¹¿Ÿ][a-zóê]|^(?=.*[šžŠ�
 
 
 def text_blocks(path: Path, encoding: str) -> Iterator[list[str]]:
-    """The lines with their ends, a block at a time."""
+    """Yield the file's lines, with their line ends, a block of them at a time."""
     with path.open(encoding=encoding, errors="replace", newline="") as file:
         while lines := file.readlines(CHUNK_BYTES):
             yield [line.replace("\ufeff", "") for line in lines]
 
 
 def find_encoding(path: Path, source: Source) -> str:
-    """The file's encoding. A guess at a code page gets a note."""
+    """Return the encoding of the file at `path`. A guess at a code page gets a note."""
     start = next(chunks(path), b"")
     marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if start.startswith(marks)), None)
-    encoding = marked or source.encoding or _unmarked_utf16(start)
-    line = _first_invalid_line(path, encoding or "utf-8")
-    if line is None:
-        return encoding or "utf-8"
-    if encoding:
+    known = marked or source.encoding or _unmarked_utf16(start)
+    bad_line = _first_invalid_line(path, known or "utf-8")
+    if bad_line is None:
+        return known or "utf-8"
+    if known:
         raise InputError(
-            f"{source.path.name}, line {line}: the text is not valid {encoding}. Save the file as UTF-8, or "
+            f"{source.path.name}, line {bad_line}: the text is not valid {known}. Save the file as UTF-8, or "
             f"set {source.section}.encoding to the right one."
         )
+    # Latin-1 hands over the bytes as they are.
     with path.open(encoding="latin-1") as file:
-        sample = "".join(islice(filterfalse(str.isascii, file), LINES_SAMPLED)).encode("latin-1")
-    encoding = guess_code_page(sample)
-    text = sample.decode(encoding, errors="replace")
-    note_code_page(f"{source.path.name}, line {line}", text, encoding, source)
-    return encoding
+        accented_lines = islice(filterfalse(str.isascii, file), LINES_SAMPLED)
+        sample = "".join(accented_lines).encode("latin-1")
+    guess = guess_code_page(sample)
+    note_code_page(f"{source.path.name}, line {bad_line}", sample.decode(guess, "replace"), guess, source)
+    return guess
 
 
 def _first_invalid_line(path: Path, encoding: str) -> int | None:
@@ -61,30 +69,40 @@ def _first_invalid_line(path: Path, encoding: str) -> int | None:
             decoder.decode(chunk)
             line += count_line_ends(chunk)
         decoder.decode(b"", final=True)
-    except UnicodeError as error:
-        return line + count_line_ends(getattr(error, "object", b"")[: getattr(error, "start", 0)])
+    except UnicodeDecodeError as error:
+        return line + count_line_ends(error.object[: error.start])
+    except UnicodeError:  # A missing byte-order mark has no position.
+        return line
     return None
 
 
 def guess_code_page(content: bytes) -> str:
-    """Western European unless that gives no words, since detectors are unreliable on a few accents."""
-    words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:10_000]
-    if 2 * sum(map(is_utf8, words)) > len(words):
-        return "utf-8"  # With a few damaged bytes.
-    if sum(map(len, re.findall(rb"[\x80-\xff]{3,}", b" ".join(words)))) > sum(map(len, words)) / 3:
+    """Return the likeliest encoding of bytes that are not valid UTF-8.
+
+    Detectors are unreliable on a few accents, so one is asked only if the words are not in Latin letters.
+    """
+    accented_words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:WORDS_SAMPLED]
+    if sum(map(is_utf8, accented_words)) > len(accented_words) / 2:
+        return "utf-8"  # Only a few bytes are damaged.
+    joined = b" ".join(accented_words)
+    # Latin letters seldom have three accents in a row, but other scripts have nothing else.
+    bytes_in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", joined)))
+    if bytes_in_runs > sum(map(len, accented_words)) / 3:
         from charset_normalizer import from_bytes
 
-        lines = [line for line in content.splitlines() if not line.isascii()][:1000]
+        lines = [line for line in content.splitlines() if not line.isascii()][:LINES_FOR_DETECTOR]
         if best := from_bytes(b"\n".join(lines), cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
-    return "cp1250" if _CENTRAL_EUROPEAN.search(b" ".join(words).decode("cp1252", "replace")) else "cp1252"
+    return "cp1250" if _CENTRAL_EUROPEAN.search(joined.decode("cp1252", "replace")) else "cp1252"
 
 
 def is_utf8(content: bytes) -> bool:
+    """Tell whether the bytes are valid UTF-8."""
     return content.decode(errors="ignore").encode() == content
 
 
 def note_code_page(place: str, text: str, encoding: str, source: Source) -> None:
+    """Say that the `encoding` at `place` is a guess, and show a word of the `text` as it was read."""
     example = re.search(r"[A-Za-z]{0,15}[^\x00-\x7f]\w{0,15}", text)
     say(
         Code.ENCODING,
@@ -94,8 +112,11 @@ def note_code_page(place: str, text: str, encoding: str, source: Source) -> None
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    start = content[:400]
+    """Return the kind of UTF-16 that bytes without a byte-order mark seem to be in, if any."""
+    start = content[:UTF16_BYTES_SAMPLED]
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.6 * len(high_bytes) and start.count(0) < 1.1 * len(high_bytes):
+        letters = len(high_bytes)
+        is_mostly_latin = high_bytes.count(0) > UTF16_MIN_ZERO_HIGH_BYTES * letters
+        if is_mostly_latin and start.count(0) < UTF16_MAX_ZEROS_PER_LETTER * letters:
             return name
     return None

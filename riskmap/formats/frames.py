@@ -19,9 +19,9 @@ from riskmap.formats.typed_columns import arrow_column, cell_text
 
 
 def read_frame(frame: pd.DataFrame, title: str) -> Records:
-    """A copy of the frame's content. A named index counts among the columns."""
+    """Return a copy of the frame's content, which messages call `title`. A named index counts as a column."""
     require_row_limit(len(frame), title)
-    levels = [(name, frame.index.get_level_values(at)) for at, name in enumerate(frame.index.names)]
+    levels = [(name, frame.index.get_level_values(depth)) for depth, name in enumerate(frame.index.names)]
     fields = [(name, level) for name, level in levels if name is not None and name not in frame.columns]
     fields += [(name, series) for name, series in frame.items() if series.dtype.name != "geometry"]
     records = Records(
@@ -46,7 +46,7 @@ def _column(series: pd.Series | pd.Index) -> Column:
 
 
 def _checksum(records: Records) -> str:
-    """Stands in for a file's, by which results are known to come from the same data."""
+    """Return a stand-in for a file's checksum, by which results are known to come from the same data."""
     digest = hashlib.sha256(json.dumps([records.columns, str(records.crs)]).encode())
     for column in records.cells:
         digest.update(json.dumps(list(column.texts)).encode() + column.codes.tobytes())

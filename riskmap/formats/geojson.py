@@ -1,5 +1,8 @@
-"""GeoJSON's properties, as written. GDAL reads only UTF-8, skips bad features without a word, respells
-dates, and gives all of a property's values one type. So it is left only the geometries."""
+"""GeoJSON's properties, read as they are written.
+
+GDAL reads only UTF-8, skips bad features without a word, respells dates, and gives all of a property's values
+one type. So it is left only the geometries.
+"""
 
 import json
 from pathlib import Path
@@ -13,11 +16,12 @@ from riskmap.formats.typed_columns import cell_text
 
 
 def split_geojson(path: Path, source: Source) -> tuple[str, dict[str, Column]]:
-    """The document without its properties, and those by name."""
+    """Return the text of the document without its properties, and a column for each property."""
     file = source.path.name
     encoding = find_encoding(path, source)
     try:
-        document = json.loads("".join(map("".join, text_blocks(path, encoding))), strict=False)
+        blocks = ("".join(lines) for lines in text_blocks(path, encoding))
+        document = json.loads("".join(blocks), strict=False)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{file} is not valid JSON ({error}). Get a whole copy, or export it again."
@@ -40,8 +44,9 @@ def split_geojson(path: Path, source: Source) -> tuple[str, dict[str, Column]]:
 
 
 def _pop_properties(feature: dict[str, Any]) -> dict[str, Any]:
-    """An identifier that is text counts among them."""
-    identifier, properties = feature.pop("id", None), feature.get("properties")
+    """Remove a feature's properties and return them. An identifier that is text counts among them."""
+    identifier = feature.pop("id", None)
+    properties = feature.get("properties")
     feature["properties"] = {}
     named = {"id": identifier} if isinstance(identifier, str) else {}
     return named | (properties if isinstance(properties, dict) else {})

@@ -31,30 +31,35 @@ _Piece = tuple[str, str]
 
 
 @dataclass
-class _Table:
+class _OpenTable:
+    """A table whose end has not been read yet, with the row and the cell that are open in it, if any."""
+
     row: list[list[_Piece]] | None = None
     cell: list[_Piece] | None = None
     content: list[_Piece] = field(default_factory=list)
 
 
 def table_rows(markup: str) -> list[list[str]]:
-    """The rows of all tables, nested ones too, in the order in which they start.
+    """Return the rows of all tables, nested ones too, in the order in which they start.
 
     >>> table_rows("<table><tr><td>lead<td><b><LoQ</b><tr><td>germs<td>10<sup>3</sup></table>")
     [['lead', '<LoQ'], ['germs', '10^3']]
     """
     rows: list[list[list[_Piece]]] = []
-    tables = [_Table()]
+    # The innermost table comes last. The first one takes the cells that stand outside any table.
+    tables = [_OpenTable()]
     for tag, text in _pieces(markup):
         if tag == "table":
-            tables.append(_Table())
+            tables.append(_OpenTable())
         elif tag == "/table" and len(tables) > 1:
-            inner, outer = tables.pop(), tables[-1]
+            inner = tables.pop()
+            outer = tables[-1]
             # In the first cell of a row, a table is only layout. In a later one, it is a field's value.
             if outer.cell is not None and len(outer.row or ()) > 1:
                 outer.cell += inner.content
         elif tag in ("tr", "/tr", "/table"):
-            tables[-1].row = tables[-1].cell = None
+            tables[-1].row = None
+            tables[-1].cell = None
         elif tag in ("/td", "/th"):
             tables[-1].cell = None
         table = tables[-1]
@@ -71,23 +76,27 @@ def table_rows(markup: str) -> list[list[str]]:
 
 
 def plain_text(markup: str) -> str:
+    """Return what the markup says, without its tags."""
     return _joined(list(_pieces(markup)))
 
 
 def _pieces(markup: str) -> Iterator[_Piece]:
     markup = _UNSEEN.sub("", markup)
     closed_names = set(_END_TAG.findall(markup.lower()))
-    tag, start = "", 0
+    tag = ""
+    start = 0
     for found in _TAG.finditer(markup):
         if _is_markup(found, closed_names):
             yield tag, _unescaped(markup[start : found.start()])
-            tag, start = found["slash"] + found["name"].lower(), found.end()
+            tag = found["slash"] + found["name"].lower()
+            start = found.end()
     yield tag, _unescaped(markup[start:])
 
 
 def _is_markup(found: re.Match[str], closed_names: set[str]) -> bool:
-    """<Null> is a text, and so is the middle of "a<b and c>d"."""
-    name, attributes = found["name"].lower(), (found["attributes"] or "").strip()
+    """Tell a real tag from text that looks like one, such as <Null> or the middle of "a<b and c>d"."""
+    name = found["name"].lower()
+    attributes = (found["attributes"] or "").strip()
     if name in _TABLE_TAGS:
         return True
     has_bare_words = bool(attributes.strip("/")) and "=" not in attributes
@@ -110,17 +119,18 @@ def _joined(pieces: list[_Piece]) -> str:
     said = ""
     for index, (tag, text) in enumerate(pieces):
         if tag.lstrip("/") in _LINE_TAGS:
-            said, text = said.rstrip() + "\n", text.lstrip()
+            said = said.rstrip() + "\n"
+            text = text.lstrip()
         elif tag in _SCRIPT_MARKS and not _is_part_of_word(said, pieces[index:]):
             said += _SCRIPT_MARKS[tag]
-        elif tag.lstrip("/") in _SCRIPT_MARKS and tag.startswith("/") and text[:1].isdigit():
+        elif tag in ("/sup", "/sub") and text[:1].isdigit():
             said += "\n"
         said += text
     return said.strip()
 
 
 def _is_part_of_word(before: str, pieces: list[_Piece]) -> bool:
-    """Whether the raised or lowered text that starts `pieces` is like that in m3, NO3 or 137Cs."""
+    """Tell whether the raised or lowered text that starts `pieces` is like that in m3, NO3 or 137Cs."""
     if before.strip():
         return before.rstrip()[-1].isalpha() or before.endswith(("(", "["))
     after = next((text for tag, text in pieces if tag.startswith("/su")), "")

@@ -27,15 +27,24 @@ MISSING = frozenset(
 EMPTY_COORDINATE = 1e30
 OTHER_MARK = {".": ",", ",": "."}
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
-PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Full-width forms of ASCII.
+PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # These are full-width ASCII.
+
+# This is about the relative precision of a 32-bit float.
+SINGLE_PRECISION = 1e-7
 
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
-_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
-# These search a whole column at once, joined with a cell on each line.
-_START, _END = r"(?m)^[<>≤≥=+\u2212 \t-]*", r"[^\S\n]*$"
+_GROUPED = re.compile(
+    r"(?P<whole>[+-]?[1-9]\d{0,2}(?P<mark>[., '])\d{3}(?:(?P=mark)\d{3})*)"
+    r"(?:(?!(?P=mark))[.,](?P<fraction>\d*))?"
+)
+# The patterns below search a whole column at once, joined with a cell on each line.
+_START = r"(?m)^[<>≤≥=+\u2212 \t-]*"
+_END = r"[^\S\n]*$"
+# In 1,234 and 1.234, the mark may be decimal or may group thousands.
 _TWO_WAY = {mark: rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}{_END}" for mark in ".,"}
 _TWO_GROUPS = {mark: rf"[{mark}]\d{{3}}[{mark}]" for mark in ".,"}
 _READS_TWO_WAYS = {mark: re.compile(_START + _TWO_WAY[mark]) for mark in ".,"}
+# A cell shows a mark to be decimal if it has that mark and reads only one way, or has the other mark twice.
 _SHOWS_DECIMAL = {
     mark: re.compile(
         rf"{_START}((?!{_TWO_WAY[mark]})(\d[\d{other} '\u00a0\u202f]*)?[{mark}]\d+([eE][+-]?\d+)?"
@@ -47,7 +56,7 @@ _SHOWS_DECIMAL = {
 
 @dataclass(frozen=True)
 class Scaling:
-    """From the numbers that a file stores to those that they stand for."""
+    """The scale and offset that turn the numbers that a file stores into those that they stand for."""
 
     scale: float = 1.0
     offset: float = 0.0
@@ -58,36 +67,47 @@ class Scaling:
 
 @dataclass(frozen=True)
 class NumberColumn:
+    """A column that has been read as numbers."""
+
     numbers: Floats
-    """NaN where a cell is missing or among `others`."""
+    """A row has NaN if its cell is missing or is among `others`."""
     others: dict[str, list[int]]
-    """The rows of each text that is neither a number nor a spelling of "missing"."""
+    """These are the rows of each text that is neither a number nor a spelling of "missing"."""
     thousands_mark: str | None
 
 
 def is_missing(text: str) -> bool:
+    """Tell whether the text is blank or a usual way to write "no value", such as NA."""
     return text.strip().casefold() in MISSING
 
 
 def matches_codes(numbers: Floats, codes: ArrayLike) -> Flags:
-    """A no-data code that has been through single precision is only nearly equal."""
-    return np.asarray(np.isclose(numbers[..., None], codes, rtol=1e-7, atol=0).any(axis=-1))
+    """Flag the numbers that equal one of the no-data `codes`.
+
+    A code that has been through single precision is only nearly equal, and still counts.
+    """
+    return np.asarray(np.isclose(numbers[..., None], codes, rtol=SINGLE_PRECISION, atol=0).any(axis=-1))
 
 
-def read_numbers(records: Records, column: int, source: PointSource, small: bool = False) -> NumberColumn:
-    """`small` says that the numbers cannot reach a thousand, as with degrees."""
+def read_numbers(records: Records, column: int, source: PointSource, *, small: bool = False) -> NumberColumn:
+    """Read a column as numbers, and raise InputError if its decimal mark cannot be told.
+
+    `small` says that the numbers cannot reach a thousand, as with degrees, so that any mark is decimal.
+    """
     cells = records.cells[column]
     texts = list(cells.texts)
     thousands_mark = None if small else _thousands_mark(records, column, texts, source)
+    # A quick pass reads most of the distinct texts, and leaves NaN for those that need `parse_number`.
     if thousands_mark:
         numbers = np.array([float(text) if isinstance(text, StoredNumber) else np.nan for text in texts])
     else:
         numbers = _plain_numbers(texts)
     is_other = np.zeros(len(texts), dtype=bool)
     for code in np.flatnonzero(~np.isfinite(numbers)).tolist():
-        text = texts[code] = texts[code].strip()
-        numbers[code] = number = parse_number(text, thousands_mark)
-        is_other[code] = math.isnan(number) and not is_missing(text)
+        texts[code] = texts[code].strip()
+        number = parse_number(texts[code], thousands_mark)
+        numbers[code] = number
+        is_other[code] = math.isnan(number) and not is_missing(texts[code])
     others = defaultdict(list)
     rows = np.flatnonzero(is_other[cells.codes])
     for row, code in zip(rows.tolist(), cells.codes[rows].tolist(), strict=True):
@@ -96,12 +116,18 @@ def read_numbers(records: Records, column: int, source: PointSource, small: bool
 
 
 def parse_number(text: str, thousands_mark: str | None = None) -> float:
-    """A finite number, or NaN. `thousands_mark` settles only 1,234 and 1.234, which read both ways."""
+    """Return the finite number that the text spells, or NaN.
+
+    `thousands_mark` settles only 1,234 and 1.234, which read both ways.
+    """
     text = text.translate(PLAIN_SIGNS).strip().removeprefix("'")
-    plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
-    if grouped and (not plain or grouped[2] == thousands_mark):
-        number = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+    plain = _PLAIN.fullmatch(text)
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (not plain or grouped["mark"] == thousands_mark):
+        whole = grouped["whole"].replace(grouped["mark"], "")
+        number = float(f"{whole}.{grouped['fraction'] or 0}")
     elif plain:
+        # Fortran writes the exponent with a D.
         number = float(text.replace(",", ".").lower().replace("d", "e"))
     else:
         return math.nan
@@ -109,12 +135,12 @@ def parse_number(text: str, thousands_mark: str | None = None) -> float:
 
 
 def decimal_marks(cells: Sequence[str]) -> frozenset[str]:
-    """The marks that some cell shows to be decimal, as 21,5 and 1.234.567 both do for the comma."""
+    """Return the marks that some cell shows to be decimal, as 21,5 and 1.234.567 both do for the comma."""
     return _decimal_marks(_typed_text(cells))
 
 
 def _plain_numbers(cells: Sequence[str]) -> Floats:
-    """The quick way, which reads nearly every cell."""
+    """Read the cells that Python's `float` can read, which are nearly all, and give NaN for the rest."""
     if "_" not in "".join(cells):  # Python reads 1_000 as a number.
         with suppress(ValueError):
             return np.fromiter(map(float, cells), float, len(cells))
@@ -128,6 +154,7 @@ def _plain_numbers(cells: Sequence[str]) -> Floats:
 
 
 def _typed_text(cells: Sequence[str]) -> str:
+    """Join the cells with one on each line. A stored number proves no mark, so its line is empty."""
     return "\n".join(["" if isinstance(cell, StoredNumber) else cell.replace("\n", " ") for cell in cells])
 
 
@@ -138,35 +165,54 @@ def _decimal_marks(text: str) -> frozenset[str]:
 
 
 def _thousands_mark(records: Records, column: int, texts: list[str], source: PointSource) -> str | None:
-    """Settle 1,234 and 1.234 by the column's other cells, then the setting, then the rest of the file."""
+    """Return the mark that groups thousands in cells such as 1,234 and 1.234, or None if it is decimal.
+
+    The column's other cells decide first, then the setting, and then the rest of the file.
+    """
     text = _typed_text(texts)
-    in_column = _decimal_marks(text)
-    doubts = {
-        mark: found
-        for mark in ".,"
-        if in_column != {mark} and mark in text and (found := _READS_TWO_WAYS[mark].search(text))
-    }
+    decimal_in_column = _decimal_marks(text)
+    doubts = {}
+    for mark in ".,":
+        if decimal_in_column != {mark} and mark in text and (found := _READS_TWO_WAYS[mark].search(text)):
+            doubts[mark] = found
     if not doubts:
         return None
     if source.decimal:
         return OTHER_MARK[source.decimal]
-    mark, found = doubts.popitem()
-    code = text.count("\n", 0, found.start())
-    place = records.place(int(np.argmax(records.cells[column].codes == code)), column)
-    in_file = records.decimal_marks
-    if not doubts and not in_column:
-        points_are_usual = in_file != {","} if records.separator == "," else not in_file
-        if in_file == {mark} or (mark == "." and points_are_usual and records.separator != ";"):
+
+    is_one_mark_in_doubt = len(doubts) == 1
+    mark, example = doubts.popitem()
+    example_code = text.count("\n", 0, example.start())
+    place = records.place(records.cells[column].first_row(example_code), column)
+    if is_one_mark_in_doubt:
+        if not decimal_in_column and _is_decimal_in_file(mark, records):
             return None
-    if not doubts and (in_column or (records.separator == mark and in_file)) == {OTHER_MARK[mark]}:
-        say(
-            Code.DOUBTFUL_NUMBERS,
-            f"{place} is read with {mark!r} as a thousands separator, because other cells have "
-            f'{OTHER_MARK[mark]!r} as their decimal mark. Set {source.section}.decimal: "{OTHER_MARK[mark]}" '
-            "to confirm that.",
-        )
-        return mark
+        # A file that is separated by this mark would hardly use it for decimals too.
+        decimal_elsewhere = decimal_in_column
+        if not decimal_in_column and records.separator == mark:
+            decimal_elsewhere = records.decimal_marks
+        other = OTHER_MARK[mark]
+        if decimal_elsewhere == {other}:
+            say(
+                Code.DOUBTFUL_NUMBERS,
+                f"{place} is read with {mark!r} as a thousands separator, because other cells have "
+                f'{other!r} as their decimal mark. Set {source.section}.decimal: "{other}" to confirm that.',
+            )
+            return mark
     raise InputError(
         f"{place} is ambiguous: the {mark!r} may be a decimal mark or a thousands separator. "
         f'Set {source.section}.decimal to the file\'s decimal mark, "." or ",".'
     )
+
+
+def _is_decimal_in_file(mark: str, records: Records) -> bool:
+    """Tell whether the file as a whole gives reason enough to take the mark for decimal."""
+    shown = records.decimal_marks
+    if shown == {mark}:
+        return True
+    # Only a point is decimal without proof, and not between semicolons, which suggest decimal commas.
+    if mark != "." or records.separator == ";":
+        return False
+    if records.separator == ",":
+        return shown != {","}
+    return not shown

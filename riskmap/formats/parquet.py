@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -22,39 +23,49 @@ from riskmap.messages import say
 
 
 def read_parquet(path: Path, source: Source) -> Records:
-    file = source.path.name
+    """Return the rows of a Parquet file, with their geometries and CRS if it has any."""
     try:
-        # As an open file, since Arrow would take some paths for addresses. In nanoseconds, the timestamps
-        # of Spark and Hive would wrap around, and the year 9999 would become 1816.
+        # Arrow is given an open file, since it would take some paths for addresses. In nanoseconds, the
+        # timestamps of Spark and Hive would wrap around, and the year 9999 would become 1816.
         with path.open("rb") as content, pq.ParquetFile(content, coerce_int96_timestamp_unit="us") as table:
-            require_row_limit(table.metadata.num_rows, file)
-            geometry = GeometryColumns(table)
-            fields = [*_counting_index(table), *_attributes(table, geometry.names)]
-            lines = np.arange(1, table.metadata.num_rows + 1)
-            records = Records(
-                file, [name for name, _ in fields], [cells for _, cells in fields], lines, "row"
-            )
-            if not geometry.primary:
-                return records
-            shapes, crs = geometry.read(content, source)
-            if geometry.was_guessed:
-                say(
-                    Code.READ_AS,
-                    f"{file} has several columns of geometries, and {geometry.primary!r} is read.",
-                )
-            return replace(records, geometries=shapes, crs=crs)
-    except InputError:
+            return _records(table, content, source)
+    except InputError:  # It is a ValueError too, but already has its message.
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, CRSError, shapely.GEOSException) as error:
-        is_too_new = "LogicalType that is not recognized" in str(error)
-        remedy = "Install pyarrow 21 or newer" if is_too_new else "Get a whole copy"
+        remedy = "Install pyarrow 21 or newer" if _needs_newer_arrow(error) else "Get a whole copy"
         raise InputError(
-            f"{file} cannot be read as Parquet ({str(error).strip().rstrip('.')}). "
+            f"{source.path.name} cannot be read as Parquet ({str(error).strip().rstrip('.')}). "
             f"{remedy}, or export it again."
         ) from None
 
 
+def _needs_newer_arrow(error: Exception) -> bool:
+    """Arrow raises a plain OSError for a type that it does not know, so only its words tell."""
+    return "LogicalType that is not recognized" in str(error)
+
+
+def _records(table: pq.ParquetFile, content: IO[bytes], source: Source) -> Records:
+    file = source.path.name
+    require_row_limit(table.metadata.num_rows, file)
+    geometry = GeometryColumns(table)
+    fields = [*_counting_index(table), *_attributes(table, geometry.names)]
+    records = Records(
+        file,
+        columns=[name for name, _ in fields],
+        cells=[cells for _, cells in fields],
+        lines=np.arange(1, table.metadata.num_rows + 1),
+        line_word="row",
+    )
+    if not geometry.primary:
+        return records
+    shapes, crs = geometry.read(content, source)
+    if geometry.was_guessed:
+        say(Code.READ_AS, f"{file} has several columns of geometries, and {geometry.primary!r} is read.")
+    return replace(records, geometries=shapes, crs=crs)
+
+
 def _attributes(table: pq.ParquetFile, geometries: list[str]) -> Iterator[tuple[str, Column]]:
+    """Yield the name and the cells of each column, except for geometries and unnamed indexes of pandas."""
     for name in dict.fromkeys(table.schema_arrow.names):
         if name in geometries or name.startswith("__index_level_"):
             continue

@@ -14,6 +14,7 @@ from pyproj.exceptions import CRSError
 
 from riskmap.errors import InputError
 from riskmap.formats.geometries import declared_crs
+from riskmap.formats.records import MAX_QUOTED_LENGTH
 from riskmap.formats.sources import Source
 from riskmap.formats.typed_columns import extension_of
 
@@ -22,8 +23,16 @@ DEFAULT_CRS = "OGC:CRS84"
 
 
 class GeometryColumns:
+    """The geometry columns of a Parquet file.
+
+    They may be declared by GeoParquet's metadata, by Parquet's own logical types or by GeoArrow's extension
+    type. If none is, a binary column with a usual name is taken for one.
+    """
+
     def __init__(self, table: pq.ParquetFile) -> None:
-        self._table, schema = table, table.schema_arrow
+        self._table = table
+        schema = table.schema_arrow
+        # Each of the next three holds, by column, what one kind of declaration says.
         geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
         self._geoparquet: dict[str, dict[str, Any]] = geo.get("columns", {})
         # Older versions of pyarrow do not name these types in `logical_type.type`.
@@ -34,15 +43,19 @@ class GeometryColumns:
         }
         extensions = {field.name: extension_of(field) for field in schema}
         self._geoarrow = {name: found for name, (kind, found) in extensions.items() if kind == "geoarrow.wkb"}
-        self.names = list(self._geoparquet | self._logical | self._geoarrow) or [
+
+        declared = list(self._geoparquet | self._logical | self._geoarrow)
+        self.names = declared or [
             field.name for field in schema if _has_usual_name(field.name) and "binary" in str(field.type)
         ]
-        likeliest = next(filter(_has_usual_name, self.names), self.names[0] if self.names else None)
+        first = self.names[0] if self.names else None
+        likeliest = next(filter(_has_usual_name, self.names), first)
         self.primary: str | None = geo["primary_column"] if geo else likeliest
+        """This is the column that is read. It is None if the file has no geometries."""
         self.was_guessed = len(self.names) > 1 and not geo
 
     def read(self, content: IO[bytes], source: Source) -> tuple[NDArray[np.object_], CRS | None]:
-        """The primary column."""
+        """Return the geometries of the primary column, and their CRS. `content` is the open file."""
         assert self.primary
         if self._geoparquet.get(self.primary, {}).get("encoding", "WKB") == "WKB":
             cells = self._table.read([self.primary], use_threads=False).column(0).combine_chunks()
@@ -58,7 +71,7 @@ class GeometryColumns:
         if source.crs:
             return shapes, None
         raise InputError(
-            f"{source.path.name} names a CRS that is not known: {str(stated)[:60]}. "
+            f"{source.path.name} names a CRS that is not known: {str(stated)[:MAX_QUOTED_LENGTH]}. "
             f"Set {source.section}.crs to the right one."
         )
 
@@ -72,6 +85,7 @@ class GeometryColumns:
         return DEFAULT_CRS if has_default else None
 
     def _resolved(self, stated: Any) -> CRS | None:
+        """Return the CRS that a declaration spells out, gives by number, or points to in the metadata."""
         kind, _, identifier = str(stated).partition(":")
         if kind.lower() == "projjson":
             stated = (self._table.metadata.metadata or {})[identifier.encode()].decode()

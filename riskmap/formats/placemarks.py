@@ -1,4 +1,10 @@
-"""KML placemarks and GPX waypoints. Nothing that such a file links to is fetched."""
+"""KML placemarks and GPX waypoints. Nothing that such a file links to is fetched.
+
+pyogrio is not used, because GDAL's drivers change measurements without a word. In pyogrio 0.12 and 0.13 they
+read <LOD as 0 in a KML field that is declared a number, and the position "8,5, 50,25" as longitude 8 and
+latitude 5. They drop KML's SimpleData that has no schema and GPX's nested extensions, turn a GPX site 0042
+into 42, refuse KML in Windows-1250, and leave the table in a description unread.
+"""
 
 import re
 from collections.abc import Collection, Iterator
@@ -16,68 +22,72 @@ from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold, listing
 from riskmap.formats.descriptions import described_fields, whole_text
 from riskmap.formats.files import require_row_limit
-from riskmap.formats.records import Records
+from riskmap.formats.records import MAX_QUOTED_LENGTH, Records
 from riskmap.formats.sources import Source
 from riskmap.formats.xml_stream import XmlStream
 from riskmap.messages import say
 
 GPX_LAYERS = {"wpt": "waypoints", "trkpt": "track_points", "rtept": "route_points"}
+KINDS_BY_DIMENSION = ("point", "line", "polygon")
+# This is the dimension that shapely gives to a missing geometry.
+NO_DIMENSION = -1
+MIN_RING_VERTICES = 4
 
 
 @dataclass(frozen=True, slots=True)
 class _Feature:
     layers: tuple[str, ...]
+    """In KML, these are the names of the folders around it, outermost first."""
     geometry: shapely.Geometry | None
     fields: dict[str, str]
 
 
 def read_kml(path: Path, source: Source) -> Records:
-    """The placemarks of the right kind, in all folders or in the one that `layer` names."""
-    file, stream = source.path.name, XmlStream(path, source)
-    features, links = [], 0
-    for line, parents, element in stream.elements({"Placemark", "NetworkLink"}):
+    """Return the placemarks of the kind that the source wants, from all folders or from its `layer`."""
+    file = source.path.name
+    features = []
+    has_links = False
+    for line, parents, element in XmlStream(path, source).elements({"Placemark", "NetworkLink"}):
         if element.tag == "NetworkLink":
-            links += 1
-            continue
-        folders = tuple(filter(None, ((parent.findtext("name") or "").strip() for parent in parents)))
-        fields = _kml_fields(element)
-        if parents and parents[-1].tag == "Folder":
-            fields.setdefault("folder", (parents[-1].findtext("name") or "").strip())
-        features.append(_Feature(folders, _kml_geometry(element, f"{file}, line {line}"), fields))
-    if links and not features:
+            has_links = True
+        else:
+            features.append(_kml_feature(element, parents, f"{file}, line {line}"))
+    if has_links and not features:
         raise InputError(
             f"{file} holds only network links, which are not followed. Save the places themselves as KML."
         )
-    features = _in_layer(features, source)
-    kind = " or ".join(("point", "line", "polygon")[dimension] for dimension in source.dimensions)
-    fitting = [
-        item for item in features if shapely.get_dimensions(item.geometry) in (*source.dimensions, -1)
-    ] or features
-    records = _records(fitting, file)
-    if others := len(features) - len(fitting):
-        records = replace(records, skipped={f"placemark that is not a {kind}": others})
-    if len(folders := tuple(dict.fromkeys(item.layers[-1] for item in fitting if item.layers))) > 1:
+    in_layer = _in_layer(features, source)
+    dimensions = (*source.dimensions, NO_DIMENSION)
+    of_right_kind = [item for item in in_layer if shapely.get_dimensions(item.geometry) in dimensions]
+    # If none is of the right kind, all are kept, so that the caller can say what they are.
+    kept = of_right_kind or in_layer
+    records = _records(kept, file)
+    if left_out := len(in_layer) - len(kept):
+        kind = " or ".join(KINDS_BY_DIMENSION[dimension] for dimension in source.dimensions)
+        records = replace(records, skipped={f"placemark that is not a {kind}": left_out})
+    folders = tuple(dict.fromkeys(item.layers[-1] for item in kept if item.layers))
+    if len(folders) > 1:
         say(
             Code.READ_AS,
             f"{file}: the folders {listing(folders)} are read together. {source.section}.layer chooses one.",
         )
-    if links:
+    if has_links:
         say(Code.DOUBTFUL_FILE, f"{file} has network links, which are not followed.")
     return records
 
 
 def read_gpx(path: Path, source: Source) -> Records:
-    """The waypoints, or else the points of tracks or routes."""
-    file, stream = source.path.name, XmlStream(path, source)
+    """Return the points of the source's `layer`, or else the waypoints, or else those of tracks or routes."""
+    file = source.path.name
     features = []
-    for line, _, element in stream.elements(GPX_LAYERS):
+    for line, _, element in XmlStream(path, source).elements(GPX_LAYERS):
         point = _positions(f"{element.get('lon')},{element.get('lat')}", f"{file}, line {line}")
         leaves = {leaf.tag: (leaf.text or "").strip() for leaf in element.iterfind(".//*") if not len(leaf)}
         features.append(_Feature((GPX_LAYERS[element.tag],), shapely.multipoints(point), leaves))
     present = [layer for layer in GPX_LAYERS.values() if any(layer in item.layers for item in features)]
-    if len(present) > 1 and not source.layer:
-        say(Code.READ_AS, f"{file}: the layer {present[0]!r} is read.")
     if present and not source.layer:
+        if len(present) > 1:
+            say(Code.READ_AS, f"{file}: the layer {present[0]!r} is read.")
         source = source.model_copy(update={"layer": present[0]})
     return _records(_in_layer(features, source), file)
 
@@ -108,23 +118,39 @@ def _records(features: Collection[_Feature], file: str) -> Records:
     )
 
 
+def _kml_feature(placemark: Element, parents: tuple[Element, ...], place: str) -> _Feature:
+    names = [(parent.findtext("name") or "").strip() for parent in parents]
+    fields = _kml_fields(placemark)
+    if parents and parents[-1].tag == "Folder":
+        fields.setdefault("folder", names[-1])
+    return _Feature(tuple(filter(None, names)), _kml_geometry(placemark, place), fields)
+
+
 def _kml_fields(placemark: Element) -> dict[str, str]:
-    """Where two sources give a field, the more structured one wins."""
+    """Return a placemark's attributes. Where it gives one in two ways, the more structured way wins."""
     description = placemark.find("description")
-    tabled = {} if description is None else described_fields(description)
-    own = {"name": "name", "time": "TimeStamp/when"} | ({} if tabled else {"description": "description"})
-    fields = {
-        name: whole_text(item) for name, tag in own.items() if (item := placemark.find(tag)) is not None
+    in_table = {} if description is None else described_fields(description)
+    data = {item.get("name", ""): whole_text(item.find("value")) for item in placemark.iter("Data")}
+    simple_data = {item.get("name", ""): whole_text(item) for item in placemark.iter("SimpleData")}
+    custom = in_table | data | simple_data
+
+    standard_tags = {"name": "name", "time": "TimeStamp/when"}
+    if not in_table:
+        standard_tags["description"] = "description"
+    custom_names = set(map(fold, custom))
+    standard = {
+        name: whole_text(item)
+        for name, tag in standard_tags.items()
+        if name not in custom_names and (item := placemark.find(tag)) is not None
     }
-    data = tabled | {item.get("name", ""): whole_text(item.find("value")) for item in placemark.iter("Data")}
-    data |= {item.get("name", ""): whole_text(item) for item in placemark.iter("SimpleData")}
-    taken = set(map(fold, data))
-    fields = {name: text for name, text in fields.items() if name not in taken} | data
-    return {name: text.strip() for name, text in fields.items()}
+    return {name: text.strip() for name, text in (standard | custom).items()}
 
 
 def _kml_geometry(placemark: Element, place: str) -> shapely.Geometry | None:
-    """A polygon or line often comes with a point for its label, which is left out."""
+    """Return a placemark's polygons, or else its lines, or else its points.
+
+    A polygon or a line often comes with a point for its label, which is thus left out.
+    """
 
     def positions(holder: Element, path: str) -> Iterator[list[tuple[float, ...]]]:
         return filter(None, (_positions(found.text or "", place) for found in holder.iterfind(path)))
@@ -135,8 +161,10 @@ def _kml_geometry(placemark: Element, place: str) -> shapely.Geometry | None:
             *positions(polygon, "outerBoundaryIs//coordinates"),
             *positions(polygon, "innerBoundaryIs//coordinates"),
         ]
-        rings = [ring + ring[:1] * (4 - len(ring)) for ring in rings]
-        polygons += [shapely.Polygon(rings[0], rings[1:])] if rings else []
+        if rings:
+            # shapely refuses a ring with too few vertices, so such a ring repeats its first.
+            shell, *holes = (ring + ring[:1] * (MIN_RING_VERTICES - len(ring)) for ring in rings)
+            polygons.append(shapely.Polygon(shell, holes))
     if polygons:
         return shapely.MultiPolygon(polygons)
     if lines := [line for line in positions(placemark, ".//LineString/coordinates") if len(line) > 1]:
@@ -146,7 +174,7 @@ def _kml_geometry(placemark: Element, place: str) -> shapely.Geometry | None:
 
 
 def _positions(text: str, place: str) -> list[tuple[float, ...]]:
-    """From "lon,lat[,height] lon,lat[,height] ..."."""
+    """Return the longitudes and latitudes in a text such as "lon,lat[,height] lon,lat[,height]"."""
     tuples = [item.split(",") for item in re.sub(r"\s*,\s*", ",", text).split()]
     try:
         if all(len(item) in (2, 3) for item in tuples):
@@ -154,6 +182,6 @@ def _positions(text: str, place: str) -> list[tuple[float, ...]]:
     except ValueError:
         pass
     raise InputError(
-        f"{place}: {text.strip()[:60]!r} is not a longitude and latitude, such as 8.5,50.1. Correct it, or "
-        "export the file again."
+        f"{place}: {text.strip()[:MAX_QUOTED_LENGTH]!r} is not a longitude and latitude, such as 8.5,50.1. "
+        "Correct it, or export the file again."
     )

@@ -23,7 +23,10 @@ ROWS_SEARCHED_FOR_MARKS = 500
 
 
 def read_records(source: Source, frame: "DataFrame | None" = None) -> Records:
-    """The rows of a file, or of a `frame` in its place. For the data, only those that the config selects."""
+    """Return the rows of the source's file, or of a `frame` that stands in for it.
+
+    Of the measurements, only the rows that pass data.where and data.where_not are returned.
+    """
     if frame is None:
         records = _read_file(source)
     else:
@@ -40,15 +43,16 @@ def read_records(source: Source, frame: "DataFrame | None" = None) -> Records:
     records = replace(records, decimal_marks=decimal_marks(list(sample)))
     if not isinstance(source, DataSource):
         return records
-    return name_date_groups(filter_rows(records, source), records, source)
+    selected = filter_rows(records, source)
+    return name_date_groups(selected, records, source)
 
 
 def _read_file(source: Source) -> Records:
     try:
-        with unpacked(source) as (path, kind, member_source):
-            records = _read(path, kind, member_source)
+        with unpacked(source) as file:
+            records = _read(file.path, file.format, file.source)
         return replace(records, checksum=checksum(source.path))
-    except ScratchError:
+    except ScratchError:  # It is an OSError too, but no fault of the user's file.
         raise
     except OSError as error:
         raise InputError(
@@ -58,6 +62,7 @@ def _read_file(source: Source) -> Records:
 
 
 def _read(path: Path, kind: Format, source: Source) -> Records:
+    """Hand the file to the reader of its format, which is imported late because its libraries load slowly."""
     if kind in (Format.VECTOR, Format.GEOJSON):
         from riskmap.formats.vectors import read_vector
 
@@ -65,19 +70,18 @@ def _read(path: Path, kind: Format, source: Source) -> Records:
     if kind in (Format.KML, Format.GPX):
         from riskmap.formats.placemarks import read_gpx, read_kml
 
-        return (read_kml if kind is Format.KML else read_gpx)(path, source)
+        return read_kml(path, source) if kind is Format.KML else read_gpx(path, source)
     if kind is Format.PARQUET:
         from riskmap.formats.parquet import read_parquet
 
         return read_parquet(path, source)
     if kind is Format.AGS:
+        results = "the results, and data.stations to " if isinstance(source, DataSource) else ""
         raise InputError(
             f"{source.path.name} is an AGS file, which holds many tables and is not read. Save its group of "
             "results (such as ERES or GCHM) and its group of locations (LOCA, or HOLE in AGS 3) as two CSV "
             "files, each with its headings as the first row and only its rows of data below. Set "
-            f"{source.path_setting} to "
-            + ("the results, and data.stations to " if isinstance(source, DataSource) else "")
-            + "the locations."
+            f"{source.path_setting} to {results}the locations."
         )
     if not isinstance(source, PointSource):
         raise InputError(

@@ -22,13 +22,17 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 def filter_rows(records: Records, source: DataSource) -> Records:
+    """Return the rows that meet every condition of data.where and none of data.where_not.
+
+    The others are counted in `skipped`. It is an InputError if no row is left.
+    """
     if not (source.where or source.where_not):
         return records
-    keep, skipped = np.ones(len(records), dtype=bool), dict(records.skipped)
-    for setting, conditions, keeps_matches, reason in (
-        ("data.where", source.where, True, "not selected by data.where"),
-        ("data.where_not", source.where_not, False, "left out by data.where_not"),
-    ):
+    keep = np.ones(len(records), dtype=bool)
+    skipped = dict(records.skipped)
+    for setting, conditions in (("data.where", source.where), ("data.where_not", source.where_not)):
+        selects = setting == "data.where"
+        reason = f"not selected by {setting}" if selects else f"left out by {setting}"
         for name, wanted in conditions.items():
             column = records.index(name, setting)
             cells = records.cells[column]
@@ -41,7 +45,10 @@ def filter_rows(records: Records, source: DataSource) -> Records:
                 say(Code.FILTER_MISSES, f"{setting}: {doubt} in the column {name!r}.")
             if dates:
                 dates.tell_doubts()
-            passes = np.array([text.strip() in matches for text in cells.texts])[cells.codes] == keeps_matches
+
+            text_matches = np.array([text.strip() in matches for text in cells.texts], dtype=bool)
+            row_matches = text_matches[cells.codes]
+            passes = row_matches if selects else ~row_matches
             skipped[reason] = skipped.get(reason, 0) + int((keep & ~passes).sum())
             keep &= passes
             if not keep.any():
@@ -62,7 +69,7 @@ def _asks_for_date(column: str, wanted: Sequence[str]) -> bool:
 def _matching(
     present: list[str], wanted: Sequence[str], dates: DateColumn | None
 ) -> tuple[set[str], list[str]]:
-    """The texts that match any of the wanted values, and what is odd about each value."""
+    """Return the `present` texts that match any wanted value, and what is odd about each value."""
     accepted: set[str] = set()
     doubts = []
     for value in wanted:
@@ -73,21 +80,22 @@ def _matching(
         folded = fold(value)
         alike = [cell for cell in present if cell not in matches and fold(cell) == folded]
         if not matches and len(alike) == 1:
-            matches, alike = set(alike), []
-        alike = [cell for cell in alike if cell not in wanted]
-        if alike or not matches:
-            doubts.append(
-                f"{value!r} " + (f"leaves out the spelling {listing(alike)}" if alike else "matches no row")
-            )
+            matches = set(alike)
+        elif left_out := [cell for cell in alike if cell not in wanted]:
+            doubts.append(f"{value!r} leaves out the spelling {listing(left_out)}")
+        elif not matches:
+            doubts.append(f"{value!r} matches no row")
         accepted |= matches
     return accepted, doubts
 
 
 def _same(cells: list[str], wanted: str) -> set[str]:
-    """The same text, number or truth, or a pattern with `*`."""
+    """Return the cells that hold the same text, number or truth value, or that fit a pattern with `*`."""
     if "*" in wanted:
         return set(filter(_pattern(wanted).fullmatch, cells))
-    number, starts = _as_number(wanted), tuple(wanted + end for end in "-T ")
+    number = _as_number(wanted)
+    # An ISO date also matches the year, the month or the day with which it starts.
+    starts = tuple(wanted + end for end in "-T ")
     return {
         cell
         for cell in cells
@@ -96,7 +104,7 @@ def _same(cells: list[str], wanted: str) -> set[str]:
 
 
 def _within(cells: list[str], wanted: str, read: Reading) -> set[str]:
-    """The dates within a year, month or day, or at a time, however either side is spelled."""
+    """Return the dates within the wanted year, month or day, or at that time, however each is spelled."""
     iso = read(wanted) or wanted
     if ":" in wanted and "*" not in wanted:
         return {cell for cell in cells if read(cell) == iso}

@@ -16,7 +16,7 @@ class ScratchError(OSError):
 
 @contextmanager
 def scratch_folder(file: str) -> Iterator[Path]:
-    """For a working copy of `file`."""
+    """Give a temporary folder for a working copy of `file`, and raise ScratchError if there is no room."""
     try:
         folder = TemporaryDirectory(prefix="riskmap-", ignore_cleanup_errors=True)
     except OSError as error:

@@ -2,13 +2,12 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain, islice, pairwise, tee
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from riskmap.errors import InputError
 from riskmap.formats.encoding import find_encoding, text_blocks
@@ -21,14 +20,20 @@ from riskmap.formats.tabulation import NumberedRow, tabulate
 if TYPE_CHECKING:
     from _csv import Reader
 
-# In order of preference: a comma may be a decimal mark, and a space may be anything.
+# They are in order of preference: a comma may be a decimal mark, and a space may be anything.
 SEPARATORS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 LINES_SEARCHED_FOR_KIND = 20_000  # The comments of an RDB file list every station.
 LONGEST_CELL = 2**31 - 1
+# A GeoEAS file has a title and the number of columns before its names.
+GEOEAS_LINES_BEFORE_NAMES = 2
+# Old programs pad a file with NULs, or end it with Ctrl-Z.
+_END_OF_FILE_MARKS = "\x00\x1a"
+# In an RDB file, a line such as "5s 15s 20d" gives each column's width and type.
 _RDB_WIDTHS = re.compile(r"(?i)\d*[sdn](\t\d*[sdn])+\s*")
 
 
 def read_text_table(path: Path, source: PointSource) -> Records:
+    """Return the rows of a text table, whose encoding, separator and header are found if not given."""
     file = source.path.name
     require_row_limit(sum(map(count_line_ends, chunks(path))) - 1, file)
     encoding = find_encoding(path, source)
@@ -45,8 +50,9 @@ def read_text_table(path: Path, source: PointSource) -> Records:
 
 
 def _lines(path: Path, encoding: str, source: PointSource) -> Generator[str, None, None]:
+    """Yield the file's lines, and refuse a file that is not a text table."""
     for number, lines in enumerate(text_blocks(path, encoding)):
-        lines[-1] = lines[-1].rstrip("\x00\x1a")
+        lines[-1] = lines[-1].rstrip(_END_OF_FILE_MARKS)
         text = "".join(lines)
         if "\x00" in text or (number == 0 and re.match(r"\s*<[?!a-zA-Z]", text)):
             content = "NUL bytes" if "\x00" in text else "HTML or XML"
@@ -58,26 +64,38 @@ def _lines(path: Path, encoding: str, source: PointSource) -> Generator[str, Non
 
 
 def _rows(lines: Iterator[str], source: PointSource) -> tuple[Iterator[NumberedRow], str]:
-    """The rows, and what separates their cells."""
+    """Return the rows, and the character that separates their cells."""
     file = source.path.name
     top = list(islice(lines, LINES_SEARCHED_FOR_KIND))
-    uncommented = [line for line in top if line.strip() and not line.startswith("#")]
-    if len(uncommented) > 1 and _RDB_WIDTHS.fullmatch(uncommented[1]) and re.search(r"\d", uncommented[1]):
+    if _is_rdb(top):
         return _rdb_rows(chain(top, lines), file), "\t"
     if names := _geoeas_names(top):
-        top[: len(names) + 2] = ["\n"] * (len(names) + 2)
-        return chain([(1, names)], islice(_split(chain(top, lines), " ", file), len(names) + 2, None)), " "
+        return _geoeas_rows(names, chain(top, lines), file), " "
     separator = SEPARATORS[source.separator] if source.separator else _find_separator(top, source)
     return _split(chain(top, lines), separator, file), separator
 
 
+def _is_rdb_content(line: str) -> bool:
+    return bool(line.strip()) and not line.startswith("#")
+
+
+def _is_rdb(lines: list[str]) -> bool:
+    """Tell whether the line below the column names gives their widths, as in the USGS's RDB files."""
+    content = list(filter(_is_rdb_content, lines))
+    if len(content) < 2:
+        return False
+    return bool(_RDB_WIDTHS.fullmatch(content[1]) and re.search(r"\d", content[1]))
+
+
 def _rdb_rows(lines: Iterable[str], file: str) -> Iterator[NumberedRow]:
     """RDB has comments, names, a line of widths, and cells without quotes. Each station may start anew."""
-    filled = (item for item in enumerate(lines, start=1) if item[1].strip() and not item[1].startswith("#"))
+    content = ((number, line) for number, line in enumerate(lines, start=1) if _is_rdb_content(line))
+    end_of_file = (0, "")
     names = None
-    for (number, line), (_, following) in pairwise(chain(filled, [(0, "")])):
+    for (number, line), (_, next_line) in pairwise(chain(content, [end_of_file])):
         row = line.rstrip("\r\n").split("\t")
-        if not _RDB_WIDTHS.fullmatch(following):
+        is_header = _RDB_WIDTHS.fullmatch(next_line)
+        if not is_header:
             if not _RDB_WIDTHS.fullmatch(line):
                 yield number, row
         elif names is None:
@@ -91,67 +109,107 @@ def _rdb_rows(lines: Iterable[str], file: str) -> Iterator[NumberedRow]:
 
 
 def _geoeas_names(lines: list[str]) -> Row | None:
-    """GeoEAS (GSLIB) has a title, the number of columns, a line for each name, and then the numbers."""
+    """Return the column names of a GeoEAS (GSLIB) file, or None for any other file.
+
+    It has a title, the number of columns, a line for each name, and then the numbers.
+    """
     count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", lines[1]) if len(lines) > 1 else None
     if not count:
         return None
+    names_end = GEOEAS_LINES_BEFORE_NAMES + int(count[1])
     # A unit may follow a name, after a gap.
-    names = [re.split(r"\s{2,}|\t", line.strip())[0] for line in lines[2 : 2 + int(count[1])]]
-    first = next((line.split() for line in lines[2 + len(names) :] if line.strip()), [])
+    names = [re.split(r"\s{2,}|\t", line.strip())[0] for line in lines[GEOEAS_LINES_BEFORE_NAMES:names_end]]
+    first_row = next((line.split() for line in lines[names_end:] if line.strip()), [])
     are_names = all(name and not looks_like_data(name.split()[:2]) for name in names)
-    return names if are_names and len(first) == len(names) and looks_like_data(first) else None
+    return names if are_names and len(first_row) == len(names) and looks_like_data(first_row) else None
+
+
+def _geoeas_rows(names: Row, lines: Iterable[str], file: str) -> Iterator[NumberedRow]:
+    """Return the names as a header, followed by the rows of numbers."""
+    preamble = GEOEAS_LINES_BEFORE_NAMES + len(names)
+    # Blank lines stand in for the preamble, so that the rows keep their line numbers.
+    blanked = chain(["\n"] * preamble, islice(lines, preamble, None))
+    numbers = islice(_split(blanked, " ", file), preamble, None)
+    return chain([(1, names)], numbers)
+
+
+class _Merit(NamedTuple):
+    """How well a separator splits a file. Merits are compared field by field, in this order."""
+
+    finds_coordinates: bool
+    is_named_and_not_space: bool
+    """Almost any line splits at spaces, so a header that is found in that way proves less."""
+    fitting_rows: int
 
 
 def _find_separator(lines: list[str], source: PointSource) -> str:
-    """The one that brings out the coordinates' names, and most rows as wide as the header."""
-
-    def merit(separator: str) -> tuple[bool, bool, int]:
-        rows = list(_reader(lines[:ROWS_SEARCHED_FOR_HEADER], separator))
-        header = find_header(rows, source)
-        if header is None:
-            return False, False, -1
-        names, below = rows[header.row], rows[header.row + 1 :]
-        if not header.axes:
-            return False, header.is_named and separator != " ", sum(len(row) == len(names) for row in below)
-        widths = Counter(len(row) for row in below if looks_like_data(row))
-        fitting = widths[len(names)] if separator == " " else widths.total()
-        return bool(fitting), separator != " ", fitting
-
-    return max(SEPARATORS.values(), key=merit)
+    """Return the separator that brings out the coordinates' names, and most rows as wide as the header."""
+    top = lines[:ROWS_SEARCHED_FOR_HEADER]
+    return max(SEPARATORS.values(), key=lambda separator: _merit(separator, top, source))
 
 
-def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> "Reader":
+def _merit(separator: str, lines: list[str], source: PointSource) -> _Merit:
+    rows = list(_reader(lines, separator))
+    header = find_header(rows, source)
+    if header is None:
+        return _Merit(finds_coordinates=False, is_named_and_not_space=False, fitting_rows=-1)
+    width = len(rows[header.row])
+    below = rows[header.row + 1 :]
+    if not header.axes:
+        fitting_rows = sum(len(row) == width for row in below)
+    elif separator == " ":
+        fitting_rows = sum(len(row) == width and looks_like_data(row) for row in below)
+    else:
+        fitting_rows = sum(map(looks_like_data, below))
+    return _Merit(
+        finds_coordinates=bool(header.axes and fitting_rows),
+        is_named_and_not_space=header.is_named and separator != " ",
+        fitting_rows=fitting_rows,
+    )
+
+
+def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> "Reader":
     if separator == " ":
         lines = (re.sub(r"^# +", "#", line.replace("\t", " ").strip()) for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def _split(lines: Iterable[str], separator: str, file: str) -> Iterator[NumberedRow]:
-    """Each row, with the line on which it starts."""
+    """Yield each row, with the line on which it starts."""
+    # The copies keep step with the reader, so that a row of several lines can be looked at as written.
     lines, copies = tee(lines)
     reader = _reader(lines, separator)
-    done = width = 0
+    lines_done = 0
+    last_width = 0
     for row in reader:
-        if reader.line_num == done + 1:
+        line_count = reader.line_num - lines_done
+        if line_count == 1:
             next(copies)
-        elif _runs_on(list(islice(copies, reader.line_num - done)), separator, width):
+        elif _runs_on(list(islice(copies, line_count)), separator, last_width):
             raise InputError(
-                f"{file}, line {done + 1}: a cell runs on, as when a quotation mark is not closed. "
+                f"{file}, line {lines_done + 1}: a cell runs on, as when a quotation mark is not closed. "
                 "Close or remove the mark."
             )
-        yield done + 1, row
-        done, width = reader.line_num, len(row) or width
+        yield lines_done + 1, row
+        lines_done += line_count
+        last_width = len(row) or last_width
 
 
 def _runs_on(lines: list[str], separator: str, width: int) -> bool:
-    """A quoted cell may span lines, but one that swallows rows of the table lacks its closing quote."""
+    """Tell whether a row that spans these lines has swallowed other rows, which are `width` cells wide.
+
+    A quoted cell may rightly span lines, but one that holds rows of the table lacks its closing quote.
+    """
     rows = (line.split(None if separator == " " else separator) for line in lines)
-    if any(islice((row for row in rows if len(row) >= width and looks_like_data(row)), 1, 2)):
+    rows_of_data = (row for row in rows if len(row) >= width and looks_like_data(row))
+    # The row itself may account for one such line, but not for two.
+    if len(list(islice(rows_of_data, 2))) == 2:
         return True
     try:
         list(_reader(lines, separator, strict=True))
     except csv.Error:  # The file ends inside the quotes, or the opening mark of a later cell closes them.
-        return any(line.strip() and 2 * (line.count(separator) + 1) > width for line in lines[1:])
+        cell_counts = (line.count(separator) + 1 for line in lines[1:] if line.strip())
+        return any(count > width / 2 for count in cell_counts)
     return False
 
 

@@ -12,12 +12,16 @@ import pyarrow.compute as pc
 from riskmap.formats.cells import Column, NumberTexts, StoredNumber
 from riskmap.formats.encoding import is_utf8
 
-# What Arrow raises for a moment that Python cannot hold, or a time zone that it does not know.
+# Arrow raises these for a moment that Python cannot hold, or a time zone that it does not know.
 _BEYOND_PYTHON = (OverflowError, ValueError, KeyError, NotImplementedError)
 
 
 def arrow_column(array: pa.Array | pa.ChunkedArray, field: pa.Field | None = None) -> Column:
-    """`field` tells of an extension type that Arrow has not been taught, and has read as its storage."""
+    """Return an Arrow array as a column of texts, with an empty text for each null.
+
+    Give the array's `field` if it may have an extension type that Arrow does not know, and has read as plain
+    data.
+    """
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
     extension, details = extension_of(pa.field("", array.type) if field is None else field)
@@ -32,7 +36,7 @@ def arrow_column(array: pa.Array | pa.ChunkedArray, field: pa.Field | None = Non
     try:
         distinct = pc.unique(array)
         codes = pc.index_in(array, distinct).to_numpy(zero_copy_only=False)
-    except pa.ArrowNotImplementedError:  # Lists and the like.
+    except pa.ArrowNotImplementedError:  # Arrow cannot find the distinct values of lists and the like.
         return _spelled(array)
     if pa.types.is_integer(array.type) and not array.null_count:
         return Column(NumberTexts(distinct.to_numpy()), codes)
@@ -41,9 +45,10 @@ def arrow_column(array: pa.Array | pa.ChunkedArray, field: pa.Field | None = Non
 
 
 def extension_of(field: pa.Field) -> tuple[str, dict[str, Any]]:
-    """The name and the details of a field's extension type, whether or not some library has registered it."""
+    """Return the name and the details of a field's extension type, even if no library has registered it."""
     if isinstance(field.type, pa.ExtensionType):
-        name, details = field.type.extension_name, field.type.__arrow_ext_serialize__()
+        name = field.type.extension_name
+        details = field.type.__arrow_ext_serialize__()
     else:
         metadata = field.metadata or {}
         name = metadata.get(b"ARROW:extension:name", b"").decode()
@@ -68,7 +73,7 @@ def _spelled(array: pa.Array | pa.ChunkedArray) -> Column:
 
 
 def _python_value(scalar: pa.Scalar) -> object:
-    """As `as_py`, but a moment that Python cannot hold becomes a text."""
+    """Do as `as_py`, but turn a moment that Python cannot hold into a text."""
     try:
         return scalar.as_py()
     except _BEYOND_PYTHON:
@@ -82,9 +87,12 @@ def _python_value(scalar: pa.Scalar) -> object:
 
 
 def _far_moment(scalar: pa.Scalar) -> str:
-    kind, count = scalar.type, scalar.value
+    """Spell a date, a time or a duration that lies beyond Python's range."""
+    kind = scalar.type
+    count = scalar.value
     # Databases store an open end as the largest number of the type.
-    if abs(count) >= 2 ** (kind.bit_width - 1) - 1:
+    largest = 2 ** (kind.bit_width - 1) - 1
+    if abs(count) >= largest:
         return "infinity" if count > 0 else "-infinity"
     if pa.types.is_timestamp(kind):
         return str(np.datetime64(count, kind.unit)) + ("Z" if kind.tz else "")
@@ -94,6 +102,7 @@ def _far_moment(scalar: pa.Scalar) -> str:
 
 
 def cell_text(cell: object) -> str:
+    """Return the text of a Python value. That of a number is a StoredNumber, and that of None is empty."""
     match cell:
         case None:
             return ""
@@ -102,7 +111,7 @@ def cell_text(cell: object) -> str:
         case int():
             return StoredNumber(cell)
         case Decimal():
-            return StoredNumber(f"{cell:f}")  # Not as 0E-18.
+            return StoredNumber(f"{cell:f}")  # Without the format, zero could be spelled 0E-18.
         case float() | np.number():
             return StoredNumber.of(cell)
         case date() | time():

@@ -39,13 +39,16 @@ from riskmap.messages import say
 GEOMETRY_TYPES = ("Point", "Line", "Polygon")
 LATIN_1 = "ISO-8859-1"
 URI_SYNTAX = re.compile(r"[!;?]")
+MAX_GDAL_WARNINGS = 3
+# Here a .shp states its own length, in words of two bytes.
 SHP_LENGTH_BYTES = slice(24, 28)
-# Where a .dbf names its code page, and the entries there that say nothing: "none" and "the system's".
+# Here a .dbf names its code page. Two entries say nothing: "none" and "the system's".
 DBF_LANGUAGE_BYTE = 29
 DBF_VAGUE_LANGUAGES = (b"\x00", b"\x57")
 
 
 def read_vector(path: Path, kind: Format, source: Source) -> Records:
+    """Return the features of the layer that the source means, and pass on GDAL's first few warnings."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -53,14 +56,15 @@ def read_vector(path: Path, kind: Format, source: Source) -> Records:
                 records = _read_geojson(path, source)
             else:
                 with _openable(path) as file:
-                    records = (_read_shapefile if is_shapefile(path) else _read_layer)(file, source)
+                    read = _read_shapefile if is_shapefile(path) else _read_layer
+                    records = read(file, source)
     except (DataSourceError, DataLayerError, CRSError, UnicodeError, shapely.GEOSException) as error:
         raise InputError(
             f"{source.path.name} cannot be read: {str(error).split(';')[0].rstrip('.')}. "
             "Get a whole copy, or export it again."
         ) from None
     from_gdal = dict.fromkeys(str(item.message) for item in caught if item.category is RuntimeWarning)
-    for complaint in list(from_gdal)[:3]:
+    for complaint in list(from_gdal)[:MAX_GDAL_WARNINGS]:
         say(Code.DOUBTFUL_FILE, f"{records.file}: {complaint}")
     return records
 
@@ -77,7 +81,7 @@ def _gdal_option(name: str, value: object) -> Iterator[None]:
 
 @contextmanager
 def _openable(path: Path) -> Iterator[Path]:
-    """The file, or a copy if GDAL must write a lost .shx beside it or would take its path for a URI."""
+    """Give the file, or a copy if GDAL must write a lost .shx beside it or would take its path for a URI."""
     lacks_index = is_shapefile(path) and not companion(path, ".shx")
     if not lacks_index and not URI_SYNTAX.search(str(path)):
         yield path
@@ -87,7 +91,8 @@ def _openable(path: Path) -> Iterator[Path]:
         if path.is_dir():
             copy.mkdir()
         for part in dataset_files(path):
-            shutil.copyfile(part, copy / part.name if path.is_dir() else copy.with_suffix(part.suffix))
+            target = copy / part.name if path.is_dir() else copy.with_suffix(part.suffix)
+            shutil.copyfile(part, target)
         yield copy
 
 
@@ -111,10 +116,11 @@ def _read_shapefile(path: Path, source: Source) -> Records:
     records = _read_layer(path, source, LATIN_1)
     texts = [records.columns, *(column.texts for column in records.cells)]
     content = "\n".join(map(" ".join, texts)).encode(LATIN_1)
-    encoding = source.encoding or ("utf-8" if is_utf8(content) else guess_code_page(content))
-    text = content.decode(encoding, errors="replace")
-    if "\ufffd" in text or not (source.encoding or is_utf8(content)):
-        note_code_page(records.file, text, encoding, source)
+    is_guess = not source.encoding and not is_utf8(content)
+    encoding = guess_code_page(content) if is_guess else source.encoding or "utf-8"
+    all_text = content.decode(encoding, errors="replace")
+    if is_guess or "\N{REPLACEMENT CHARACTER}" in all_text:
+        note_code_page(records.file, all_text, encoding, source)
 
     def decoded(text: str) -> str:
         return text if text.isascii() else text.encode(LATIN_1).decode(encoding, "replace")
@@ -145,16 +151,20 @@ def _read_layer(dataset: Path | str, source: Source, encoding: str | None = None
     file = source.path.name
     layer = _choose_layer(dataset, source)
     is_shp = isinstance(dataset, Path) and is_shapefile(dataset)
-    # Without ADJUST_TYPE, whole numbers in a wide field of a .dbf are taken for floats.
-    options = {"layer": layer, "encoding": encoding} | ({"ADJUST_TYPE": "YES"} if is_shp else {})
+    options = {"layer": layer, "encoding": encoding}
+    if is_shp:
+        # Without this, whole numbers in a wide field of a .dbf are taken for floats.
+        options["ADJUST_TYPE"] = "YES"
     info = pyogrio.read_info(dataset, force_feature_count=True, **options)
     require_row_limit(info["features"], file)
     # Only the plain reader turns curves into lines, and only Arrow keeps the type of a field with nulls.
     _, ids, shapes, _ = pyogrio.raw.read(dataset, columns=[], force_2d=True, return_fids=True, **options)
-    names, fields = [str(name) for name in info["fields"]], []
-    if names:
+    names = []
+    fields = []
+    if len(info["fields"]):
         _, table = pyogrio.read_arrow(dataset, read_geometry=False, datetime_as_string=True, **options)
-        names, fields = table.column_names, table.columns
+        names = table.column_names
+        fields = table.columns
         if len(table) != len(ids):
             raise DataLayerError("its attributes and its geometries differ in number")
     return Records(
@@ -173,12 +183,13 @@ def _geometries(stored: NDArray[np.object_]) -> NDArray[np.object_]:
     """A shapefile has no empty point, so a GIS writes one far out of range. That is no geometry."""
     shapes = np.asarray(shapely.from_wkb(stored, on_invalid="fix"))
     is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
-    shapes[is_point & (np.abs(shapely.bounds(shapes)) >= EMPTY_COORDINATE).any(axis=1)] = None
+    is_out_of_range = (np.abs(shapely.bounds(shapes)) >= EMPTY_COORDINATE).any(axis=1)
+    shapes[is_point & is_out_of_range] = None
     return shapes
 
 
 def _choose_layer(dataset: Path | str, source: Source) -> str:
-    """The layer that the source names, or else the only one with the right kind of geometry."""
+    """Return the layer that the source names, or else the only one with the right kind of geometry."""
     kinds = {str(name): str(kind) for name, kind in pyogrio.list_layers(dataset)}
     if source.layer:
         candidates = [name for name in kinds if fold(name) == fold(source.layer)]

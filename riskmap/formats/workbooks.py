@@ -21,7 +21,7 @@ from riskmap.messages import say
 
 
 def read_workbook(path: Path, source: PointSource) -> Records:
-    """The sheet that the source names, or else the only visible one with coordinates."""
+    """Return the table on the sheet that the source names, or else on the only visible one that fits."""
     file = source.path.name
     try:
         content, row_numbers = without_gaps(path)
@@ -34,25 +34,37 @@ def read_workbook(path: Path, source: PointSource) -> Records:
         ) from None
     name = _choose_sheet(tops, source)
     rows: Iterator[NumberedRow] = chain(tops.get(name, ()), sheets.get(name, ()))
-    if numbers := row_numbers.get(name):
-        rows = ((numbers[number - 1], row) for number, row in rows)
+    if original_numbers := row_numbers.get(name):
+        rows = ((original_numbers[number - 1], row) for number, row in rows)
     if len(sheets) > 1:
         say(Code.READ_AS, f"{file}: the sheet {name!r} is read.")
     return tabulate(f"{file} (sheet {name!r})", rows, source, in_workbook=True)
 
 
 def _choose_sheet(tops: dict[str, list[NumberedRow]], source: PointSource) -> str:
-    found = {name: find_header([row for _, row in top], source) for name, top in tops.items()}
-    headers = {name: header for name, header in found.items() if header}
-    located = [name for name, header in headers.items() if header.axes]
-    # The sheet of results goes before that of stations, though only the second has coordinates.
-    valued = [name for name, header in headers.items() if names_values(tops[name][header.row][1], source)]
-    candidates = (located if set(located) & set(valued) else valued or located) or list(headers)
+    """Return the name of the sheet to read. `tops` holds the first rows of each."""
+    with_table = []
+    with_coordinates = []
+    with_values = []
+    for name, top in tops.items():
+        rows = [row for _, row in top]
+        if header := find_header(rows, source):
+            with_table.append(name)
+            if header.axes:
+                with_coordinates.append(name)
+            if names_values(rows[header.row], source):
+                with_values.append(name)
+    if set(with_coordinates) & set(with_values):
+        candidates = with_coordinates
+    else:
+        # The sheet of results goes before that of stations, though only the second has coordinates.
+        candidates = with_values or with_coordinates or with_table
     if len(candidates) > 1:
         raise InputError(
             f"{source.path.name} has several sheets with tables: {listing(candidates)}. "
             f"Set {source.section}.sheet to one of them."
         )
+    # If no sheet has a table, `tabulate` says so of the first.
     return next(iter(candidates or tops), "")
 
 
@@ -73,7 +85,8 @@ def _rows(workbook: CalamineWorkbook, name: str, file: str) -> Iterator[Numbered
     require_row_limit(sheet.height - 1, file)
     if sheet.start is None:
         return
-    indent = [""] * sheet.start[1]
+    _, empty_columns = sheet.start
+    indent = [""] * empty_columns
     for number, row in enumerate(sheet.iter_rows(), start=1):
         if row.count("") < len(row):
             yield number, [*indent, *map(_text, row)]

@@ -1,1 +1,1 @@
-"""CRSs, lattices and true areas."""
+"""This package deals with CRSs, with the lattices of rasters, and with true areas."""

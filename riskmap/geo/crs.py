@@ -15,11 +15,11 @@ LOCAL = "local"
 WGS84 = CRS.from_epsg(4326)
 
 # Results must not depend on which datum grids a server offers today.
-network.set_network_enabled(False)
+network.set_network_enabled(active=False)
 
 
 def parse_crs(text: str, setting: str = "crs") -> CRS | None:
-    """The horizontal CRS that `text` names, or None for `local`."""
+    """Return the horizontal CRS that `text` names, or None for `local`. An error names the `setting`."""
     text = text.strip()
     if text.lower() == LOCAL:
         return None
@@ -36,13 +36,13 @@ def parse_crs(text: str, setting: str = "crs") -> CRS | None:
 
 
 def horizontal(crs: CRS) -> CRS | None:
-    """The CRS without its heights, or None if it does not place points on a map of the Earth."""
+    """Return the CRS without its heights, or None if it does not place points on a map of the Earth."""
     flat = crs.to_2d() if len(crs.axis_info) > 2 else crs
     return flat if flat.is_geographic or flat.is_projected else None
 
 
 def crs_name(crs: CRS | None) -> str:
-    """A short name for messages."""
+    """Return a short name for messages, which is the EPSG code if the CRS has one."""
     if crs is None:
         return LOCAL
     if identifier := crs.to_json_dict().get("id"):
@@ -51,6 +51,7 @@ def crs_name(crs: CRS | None) -> str:
 
 
 def same_crs(first: CRS | None, second: CRS | None) -> bool:
+    """Tell whether two CRSs are equal but for the order of their axes."""
     if first is None or second is None:
         return first is second
     return first.equals(second, ignore_axis_order=True)
@@ -69,6 +70,7 @@ def transform(xy: Floats, from_crs: CRS | None, to_crs: CRS | None) -> Floats:
 
 @lru_cache(maxsize=64)
 def transformer_between(from_crs: CRS | None, to_crs: CRS | None) -> Transformer | None:
+    """Return the transformer, or None if the CRSs are the same. Raise InputError if there is none."""
     if same_crs(from_crs, to_crs):
         return None
     refusal = f"Coordinates in {crs_name(from_crs)} cannot be converted to {crs_name(to_crs)}."
@@ -92,18 +94,19 @@ class Frame:
 
     @property
     def unit(self) -> str:
-        """The unit of planar distances: "metre", "US survey foot", "degree", or "unit" for `local`."""
+        """Return the unit of planar distances: "metre", "US survey foot", "degree", or "unit" for `local`."""
         return "unit" if self.model_crs is None else self.model_crs.axis_info[0].unit_name
 
     def project(self, xy: Floats, from_crs: CRS | None) -> Floats:
-        """Planar coordinates for the model; not finite where a point has none."""
+        """Return (n, 2) coordinates in the model's CRS. They are not finite where a point has no place."""
         return transform(xy, from_crs, self.model_crs)
 
     def to_json(self) -> dict[str, str]:
+        """Return both CRSs as WKT, for a stored model."""
         both = {"data_crs": self.data_crs, "model_crs": self.model_crs}
         return {key: LOCAL if crs is None else crs.to_wkt() for key, crs in both.items()}
 
     @classmethod
     def from_json(cls, stored: dict[str, str]) -> Self:
-        """Raises KeyError or ValueError on damage."""
+        """Rebuild the frame that `to_json` stored. Raise KeyError or ValueError if it is damaged."""
         return cls(parse_crs(str(stored["data_crs"])), parse_crs(str(stored["model_crs"])))

@@ -14,27 +14,30 @@ from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import WGS84, crs_name, parse_crs, same_crs, transform, transformer_between
 from riskmap.geo.globe import base_crs, to_degrees
-from riskmap.geo.spacing import distinct_sites, in_space, spacing
+from riskmap.geo.spacing import distinct_sites, in_space, probes, spacing
 from riskmap.messages import say
 
 PLACES_PROBED = 9
 # Today's datums, such as ETRS89, NAD83 and CGCS2000, lie within this many metres of WGS 84.
 NEGLIGIBLE_SHIFT = 5.0
-# In metres, for a shift that PROJ does not know. Few mainland datums lie farther from WGS 84.
+# A shift that PROJ does not know is taken as this many metres. Few mainland datums lie farther from WGS 84.
 UNKNOWN_SHIFT = 500.0
 # A map shows little that is finer than the samples' spacing, so a shift of this share of it is lost.
 HARMLESS_SHARE_OF_SPACING = 0.1
+# Two ellipsoids count as one if their axes differ by no more than this many metres in all.
+SAME_ELLIPSOID = 1.0
 
 
 def shift_matters(metres: float | None, samples: Floats, crs: CRS) -> bool:
-    """Whether a shift could change a map of these (n, 2) samples. None is a shift of unknown size."""
-    apart = spacing(in_space(distinct_sites(samples)[0], crs))
+    """Tell whether a shift could change a map of these (n, 2) samples. None is a shift of unknown size."""
+    sites, _ = distinct_sites(samples)
+    apart = spacing(in_space(sites, crs))
     size = UNKNOWN_SHIFT if metres is None else metres
     return size > max(NEGLIGIBLE_SHIFT, HARMLESS_SHARE_OF_SPACING * apart)
 
 
 def named_system(text: str) -> CRS | None:
-    """The CRS that a cell such as NAD27, WGS 1984 or EPSG:25832 names, if PROJ has it."""
+    """Return the CRS that a cell such as NAD27, WGS 1984 or EPSG:25832 names, or None if PROJ lacks it."""
     # PROJ's own search by name takes the nearest match, which may be another datum.
     code = re.fullmatch(r"(?i)(?:epsg\W*)?(\d{4,5})", text.strip())
     number = code[1] if code else _geographic_codes().get(_spelling(text))
@@ -45,23 +48,30 @@ def named_system(text: str) -> CRS | None:
 
 
 def misplacement(places: Floats, true_crs: CRS, read_as: CRS) -> float | None:
-    """How many metres off coordinates in `true_crs` are when `read_as` another. None if PROJ cannot tell."""
-    places = _some(places)
-    if true_crs.is_projected != read_as.is_projected:  # The name can then only be meant for the datum.
-        places, true_crs, read_as = to_degrees(places, read_as), base_crs(true_crs), base_crs(read_as)
-    moved = transform(places, true_crs, read_as)
-    if not np.isfinite(moved).all() or _shift_is_unknown(read_as, places, true_crs):
+    """Return by up to how many metres (n, 2) coordinates in `true_crs` are off when `read_as` another CRS.
+
+    The result is None if PROJ cannot tell.
+    """
+    tried = probes(places, PLACES_PROBED)
+    if true_crs.is_projected != read_as.is_projected:
+        # The name can then only be meant for the datum, so the datums alone are compared.
+        tried = to_degrees(tried, read_as)
+        true_crs = base_crs(true_crs)
+        read_as = base_crs(read_as)
+    moved = transform(tried, true_crs, read_as)
+    if not np.isfinite(moved).all() or _shift_is_unknown(read_as, tried, true_crs):
         return None
-    return float(np.linalg.norm(in_space(moved, read_as) - in_space(places, read_as), axis=1).max())
+    return float(np.linalg.norm(in_space(moved, read_as) - in_space(tried, read_as), axis=1).max())
 
 
 def check_datum(
     setting: str, crs: CRS | None, places: Floats, places_crs: CRS | None, samples: Floats | None = None
 ) -> None:
-    """For coordinates from `setting`, in `crs`, that are used together with these (n, 2) places.
+    """Warn if PROJ knows no datum shift between the `crs` of a `setting` and that of these (n, 2) places.
 
-    It takes places because a shift is known for a region, and not beyond it. Give the `samples`, in
-    `places_crs`, unless the file has finer detail of its own, as a covariate or a boundary has.
+    It takes places because a shift is known for a region, and not beyond it. With the `samples`, in
+    `places_crs`, there is no warning if they lie too far apart for a shift to matter. Leave them out for a
+    file that has finer detail of its own, as a covariate or a boundary has.
     """
     if crs is None or places_crs is None or not _shift_is_unknown(crs, places, places_crs):
         return
@@ -76,21 +86,22 @@ def check_datum(
 
 
 def _shift_is_unknown(crs: CRS, places: Floats, places_crs: CRS) -> bool:
-    """PROJ then applies none, without a word."""
-    bases = (side.geodetic_crs or side for side in (crs, places_crs))
-    if same_crs(*bases) or crs.datum == places_crs.datum:  # the second can take PROJ a search of its database
+    """Tell whether PROJ lacks a shift that is needed at some place. It then applies none, without a word."""
+    if same_crs(crs.geodetic_crs or crs, places_crs.geodetic_crs or places_crs):
+        return False
+    # This test comes second because it can take PROJ a search of its database.
+    if crs.datum == places_crs.datum:
         return False
     transformer = transformer_between(places_crs, crs)
-    for place in _some(places)[:, None]:
-        if transformer and _lacks_shift(transformer, place):
-            sides = [(place, places_crs), (transform(place, places_crs, crs), crs)]
-            if not all(_agrees_with_wgs84(*side) for side in sides):
-                return True
+    if transformer is None:
+        return False
+    for place in probes(places, PLACES_PROBED)[:, None]:
+        if not _lacks_shift(transformer, place):
+            continue
+        moved = transform(place, places_crs, crs)
+        if not (_agrees_with_wgs84(place, places_crs) and _agrees_with_wgs84(moved, crs)):
+            return True
     return False
-
-
-def _some(places: Floats) -> Floats:
-    return places[:: len(places) // PLACES_PROBED + 1]
 
 
 @cache
@@ -99,26 +110,31 @@ def _geographic_codes() -> dict[str, str]:
 
 
 def _spelling(name: str) -> str:
-    """The same for WGS 84, wgs84 and GCS_WGS_1984."""
+    """Return one spelling for names such as WGS 84, wgs84 and GCS_WGS_1984."""
     return re.sub(r"^(gcs|d)_|19(?=\d\d)|[\W_]", "", name.strip().lower())
 
 
 def _lacks_shift(transformer: Transformer, place: Floats) -> bool:
+    """Tell whether PROJ falls back on a "ballpark" operation, which shifts nothing, at this (1, 2) place."""
     if not np.isfinite(transformer.transform(*place[0].tolist())).all():
         return False
     try:
         used = transformer.get_last_used_operation()
-    except ProjError:  # there was only one to choose from
+    except ProjError:  # There was only one to choose from.
         used = transformer
-    return "ballpark geo" in used.description.lower()  # geographic or geocentric; heights do not matter
+    # This finds geographic and geocentric operations. A vertical one does not matter.
+    return "ballpark geo" in used.description.lower()
 
 
 def _agrees_with_wgs84(place: Floats, crs: CRS) -> bool:
-    """It has the Earth's ellipsoid and no shift to speak of. The Greek datum has the first only."""
-    own, earth = crs.get_geod(), Geod(ellps="WGS84")
-    if own is None or abs(own.a - earth.a) + abs(own.b - earth.b) > 1:
+    """Tell whether a CRS has the ellipsoid of WGS 84 and hardly a shift. The Greek one has only the first."""
+    own = crs.get_geod()
+    earth = Geod(ellps="WGS84")
+    if own is None or abs(own.a - earth.a) + abs(own.b - earth.b) > SAME_ELLIPSOID:
         return False
-    shift = earth.inv(*to_degrees(place, crs)[0], *transform(place, crs, WGS84)[0])[2]
+    on_own_datum = to_degrees(place, crs)[0]
+    on_wgs84 = transform(place, crs, WGS84)[0]
+    _, _, shift = earth.inv(*on_own_datum, *on_wgs84)
     return bool(shift < NEGLIGIBLE_SHIFT)
 
 

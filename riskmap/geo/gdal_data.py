@@ -17,7 +17,7 @@ CACHE_BYTES = 64 * 1024**2
 
 
 class _HiddenVariables:
-    """Takes variables out of the environment for as long as any thread is inside."""
+    """This takes variables out of the environment for as long as any thread is inside its block."""
 
     def __init__(self, names: list[str]) -> None:
         self._names = names
@@ -33,20 +33,22 @@ class _HiddenVariables:
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._inside -= 1
-            while self._values and not self._inside:
-                os.environ.update([self._values.popitem()])
+            if not self._inside:
+                os.environ.update(self._values)
+                self._values.clear()
 
 
 # A rasterio that brings no data, such as conda's, needs the variables.
 _OWN_PROJ = PROJDataFinder().search_wheel()
 _OWN_GDAL = GDALDataFinder().search_wheel()
 # rasterio reads them again in every thread that opens a file, so setting the paths once is not enough.
-_foreign = _HiddenVariables(["PROJ_LIB", "PROJ_DATA"] * bool(_OWN_PROJ) + ["GDAL_DATA"] * bool(_OWN_GDAL))
+_OWN_COPIES = {"PROJ_LIB": _OWN_PROJ, "PROJ_DATA": _OWN_PROJ, "GDAL_DATA": _OWN_GDAL}
+_foreign = _HiddenVariables([name for name, own_copy in _OWN_COPIES.items() if own_copy])
 
 
 @contextmanager
 def gdal_environment(**options: str) -> Iterator[None]:
-    """Around all reading and writing of rasters. `options` are GDAL's configuration options."""
+    """Set GDAL up for a block that reads or writes rasters. `options` are its configuration options."""
     with _foreign, rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options):
         if _OWN_PROJ:
             set_proj_data_search_path(_OWN_PROJ)

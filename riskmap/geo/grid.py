@@ -16,8 +16,10 @@ from riskmap.arrays import Flags, Floats, Integers
 from riskmap.geo.crs import crs_name
 
 BLOCK_SIZE = 256
+MAX_SAMPLED_ROWS = 8
 
 Bounds = tuple[float, float, float, float]
+"""These are a box's west, south, east and north sides."""
 
 
 @dataclass(frozen=True)
@@ -34,24 +36,27 @@ class Lattice:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Return the numbers of rows and of columns."""
         return self.rows, self.columns
 
     @property
     def bounds(self) -> Bounds:
+        """Return the outer sides of the cells: west, south, east and north."""
         right = self.left + self.columns * self.cell_width
-        return self.left, self.top - self.rows * self.cell_height, right, self.top
+        bottom = self.top - self.rows * self.cell_height
+        return self.left, bottom, right, self.top
 
     @property
     def geotransform(self) -> tuple[float, ...]:
-        """In GDAL's order."""
+        """Return the six numbers of the affine transform, in GDAL's order."""
         return self.left, self.cell_width, 0.0, self.top, 0.0, -self.cell_height
 
     def coordinates(self, columns: Floats, rows: Floats) -> Floats:
-        """(n, 2) coordinates of places counted in cells from the top left corner."""
+        """Return the (n, 2) coordinates of places that are counted in cells from the top left corner."""
         return np.column_stack([self.left + columns * self.cell_width, self.top - rows * self.cell_height])
 
     def in_cells(self, coordinates: Floats) -> Floats:
-        """The inverse of `coordinates`: (n, 2) of column and row."""
+        """Return the (n, 2) column and row of each point. This is the inverse of `coordinates`."""
         # Axis by axis is several times as fast as with pairs of numbers.
         x, y = coordinates.T
         return np.array([(x - self.left) / self.cell_width, (self.top - y) / self.cell_height]).T
@@ -68,53 +73,59 @@ class Block:
     covariates: Mapping[str, Any] = field(default_factory=dict)
 
     def centres(self) -> Floats:
-        """(m, 2) centres of the mapped cells, in the grid's CRS."""
+        """Return the (m, 2) centres of the mapped cells, in the grid's CRS."""
         rows, columns = np.nonzero(self.mapped)
         return self.lattice.coordinates(columns + (self.columns.start + 0.5), rows + (self.rows.start + 0.5))
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A lattice, and which of its cells get a value."""
+
     lattice: Lattice
     mapped: Flags
+    """This has the lattice's shape."""
     covariates: Mapping[str, Any] = field(default_factory=dict)
     """Each is indexed like `mapped`, and a block takes its window along."""
 
     @property
     def crs(self) -> CRS | None:
+        """Return the lattice's CRS, which is None for local coordinates."""
         return self.lattice.crs
 
     @property
     def mapped_count(self) -> int:
+        """Return the number of cells that get a value."""
         return int(self._row_starts[-1])
 
     def blocks(self, size: int = BLOCK_SIZE) -> list[Block]:
-        """The blocks that have a mapped cell."""
+        """Return the square windows, `size` cells wide, that hold a mapped cell."""
         return [block for block in self._windows(size) if block.mapped.any()]
 
     def centres(self) -> Floats:
-        """(m, 2) centres of all mapped cells at once, as joint replicates need them."""
+        """Return the (m, 2) centres of all mapped cells at once, as joint replicates need them."""
         return Block(self.lattice, slice(0, None), slice(0, None), self.mapped).centres()
 
     def some_centres(self) -> Floats:
-        """The centres of a few mapped cells, from the top of the grid to its bottom."""
-        rows = np.flatnonzero(np.diff(self._row_starts))
-        rows = rows[:: len(rows) // 8 + 1]
+        """Return the centres of a few mapped cells, from the top of the grid to its bottom."""
+        mapped_rows = np.flatnonzero(np.diff(self._row_starts))
+        rows = mapped_rows[:: len(mapped_rows) // MAX_SAMPLED_ROWS + 1]
         columns = np.array([np.median(np.flatnonzero(self.mapped[row])) for row in rows])
         return self.lattice.coordinates(columns + 0.5, rows + 0.5)
 
     def positions(self, block: Block) -> Integers:
-        """Where a block's mapped cells stand among the grid's: `values[grid.positions(block)]`."""
+        """Return where a block's mapped cells stand among the grid's, for `values[grid.positions(block)]`."""
         to_the_left = np.count_nonzero(self.mapped[block.rows, : block.columns.start], axis=1)
         first = self._row_starts[block.rows] + to_the_left
         return (first[:, None] + block.mapped.cumsum(axis=1) - 1)[block.mapped]
 
     def window(self, rows: slice, columns: slice) -> Block:
+        """Return these rows and columns as a block, with their covariates."""
         covariates = {name: whole[rows, columns] for name, whole in self.covariates.items()}
         return Block(self.lattice, rows, columns, self.mapped[rows, columns], covariates)
 
     def describe(self) -> dict[str, object]:
-        """For summary.json."""
+        """Return the grid's entry for summary.json."""
         lattice = self.lattice
         return {
             "crs": crs_name(self.crs),
@@ -126,6 +137,7 @@ class Grid:
 
     @cached_property
     def _row_starts(self) -> Integers:
+        """Return the number of mapped cells above each row, and last of all their total."""
         return np.cumsum([0, *map(np.count_nonzero, self.mapped)])
 
     def _windows(self, size: int) -> Iterator[Block]:

@@ -11,10 +11,11 @@ from riskmap.geo.globe import to_degrees, unit_vectors
 
 EARTH_RADIUS = 6_371_000.0
 SITES_PROBED = 1000
+CELLS_PER_LINK = 4
 
 
 def in_space(xy: Floats, crs: CRS | None) -> Floats:
-    """Points between which straight lines are distances in metres, or in the units of a local CRS."""
+    """Return points between which straight lines are distances in metres, or in the units of a local CRS."""
     if crs is None:
         return xy
     if crs.is_geographic:
@@ -23,17 +24,29 @@ def in_space(xy: Floats, crs: CRS | None) -> Floats:
 
 
 def distinct_sites(xy: Floats) -> tuple[Floats, Integers]:
-    """Each place once, in an order that does not depend on that of the rows, and each row's place."""
+    """Return each distinct place once, and for each row the position of its place among them.
+
+    The order of the places does not depend on that of the rows.
+    """
     sites, of_row = np.unique(xy[:, 0] + 1j * xy[:, 1], return_inverse=True)
     return np.column_stack([sites.real, sites.imag]), of_row
 
 
-def probes(points: Floats) -> Floats:
-    return points[:: len(points) // SITES_PROBED + 1]
+def probes(points: Floats, most: int = SITES_PROBED) -> Floats:
+    """Thin the points by taking them at even steps, so that no more than `most` are left.
+
+    >>> probes(np.arange(10.0), most=4).tolist()
+    [0.0, 3.0, 6.0, 9.0]
+    """
+    step = len(points) // most + 1
+    return points[::step]
 
 
 def spacing(points: Floats, quantile: float = 0.5) -> float:
-    """The usual distance from one of these distinct points to the nearest other; 0 if there is none."""
+    """Return a quantile of the distances from these distinct points to their nearest neighbours.
+
+    It is 0 if there are fewer than two points.
+    """
     if len(points) < 2:
         return 0.0
     distances, _ = KDTree(points, balanced_tree=False).query(probes(points), k=[2])
@@ -41,9 +54,12 @@ def spacing(points: Floats, quantile: float = 0.5) -> float:
 
 
 def linked_groups(points: Floats, link: float) -> Integers:
-    """Each point's group, numbered from the largest. Steps no longer than about `link` join a group."""
+    """Return the number of each point's group, with 0 for the largest group.
+
+    Two points are in one group if a chain of steps no longer than about `link` joins them.
+    """
     # One point stands for each small cell, so that a dense survey does not make every pair a link.
-    cells = np.floor(points / (link / 4))
+    cells = np.floor(points / (link / CELLS_PER_LINK))
     order = np.lexsort(cells.T)
     starts_cell = np.r_[True, np.diff(cells[order], axis=0).any(axis=1)]
     cell_of = np.empty(len(points), dtype=int)
@@ -51,6 +67,8 @@ def linked_groups(points: Floats, link: float) -> Integers:
     leaders = points[order[starts_cell]]
     pairs = KDTree(leaders).query_pairs(link, output_type="ndarray")
     links = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(leaders), len(leaders)))
-    groups = connected_components(links, directed=False)[1][cell_of]
+    _, group_of_cell = connected_components(links, directed=False)
+    groups = group_of_cell[cell_of]
     largest_first = np.argsort(-np.bincount(groups), kind="stable")
-    return np.asarray(np.argsort(largest_first)[groups])
+    rank_of_group = np.argsort(largest_first)
+    return np.asarray(rank_of_group[groups])

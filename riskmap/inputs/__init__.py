@@ -1,1 +1,1 @@
-"""Records to surveys, and to the targets, zones and grids where results are wanted."""
+"""This package turns records into surveys, and into the targets, zones and grids where results are wanted."""

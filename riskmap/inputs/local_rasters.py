@@ -12,33 +12,22 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from rasterio import DatasetReader
 from rasterio.errors import RasterioIOError
+from rasterio.io import DatasetReader
 
 from riskmap.errors import InputError
 from riskmap.inputs.missing_pixels import MissingMarks, attribute_marks, pass_on_marks
 
+# These are GDAL's drivers for formats that hold their own pixels.
 DRIVERS = [
     *("GTiff", "GPKG", "HFA", "netCDF", "HDF5Image", "GRIB", "JP2OpenJPEG", "PNG", "JPEG", "GIF", "BMP"),
     *("AIG", "AAIGrid", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "RST", "RRASTER", "PCRaster"),
     *("ILWIS", "SRTMHGT", "DTED", "USGSDEM", "BT", "ZMap", "GXF", "NWT_GRD", "XYZ", "ENVI", "EHdr"),
-    *(
-        "ERS",
-        "Zarr",
-        "HDF4Image",
-        "KEA",
-        "BAG",
-        "MBTiles",
-        "WEBP",
-        "PNM",
-        "NWT_GRC",
-        "LAN",
-        "LCP",
-        "HF2",
-        "RMF",
-    ),
+    *("ERS", "Zarr", "HDF4Image", "KEA", "BAG", "MBTiles", "WEBP", "PNM", "NWT_GRC", "LAN", "LCP"),
+    *("HF2", "RMF"),
     *("GTX", "ISG", "BYN", "GenBin", "SIGDEM", "SNODAS", "NSIDCbin", "Terragen", "Leveller", "JDEM", "IRIS"),
 ]
+# A VRT may be only of these subclasses, which make a mosaic or a reprojection.
 VRT_KINDS = {"VRTSourcedRasterBand", "VRTWarpedDataset", "VRTWarpedRasterBand"}
 VRT_SOURCES = {"sourcefilename", "sourcedataset"}
 # These open rasters of their own, such as a terrain model.
@@ -47,7 +36,7 @@ VRT_EXTRAS = {
     *("rpctransformer", "geoloctransformer", "verticalshiftgrids"),
 }
 VRT_SYSTEMS = {"sourcesrs", "targetsrs"}
-# A second line of defence: no address has this name, so GDAL's network file systems open none.
+# This is a second line of defence. No address has this name, so GDAL's network file systems open none.
 OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
 # GDAL lists a tile's folder each time it opens one. With this, it asks for each sidecar by name.
 NO_LISTINGS = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}
@@ -55,13 +44,18 @@ NO_LISTINGS = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}
 RANGE_OPTION = "HONOUR_VALID_RANGE"
 TIFF_SIDECAR = re.compile(r"(\.ovr|\.msk)+")
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# A true Erdas file has a NUL after its tag.
 FALSE_ERDAS_START = re.compile(rb"EHFA_HEADER_TAG[^\0]", re.IGNORECASE)
 HEAD_BYTES = 1024
+# VRTs may be nested this deep, which also ends one that refers to itself.
 MOSAIC_DEPTH = 3
 
 
 def gdal_options(path: Path) -> dict[str, str]:
-    """To hold for as long as the raster is open, since a mosaic opens its tiles as they are read."""
+    """Return the GDAL configuration options for reading this raster.
+
+    They must hold for as long as it is open, since a mosaic opens its tiles only as they are read.
+    """
     with suppress(PermissionError):  # Opening the raster will tell of it.
         if _is_mosaic(path):
             return OFFLINE | NO_LISTINGS
@@ -69,16 +63,20 @@ def gdal_options(path: Path) -> dict[str, str]:
 
 
 def open_local(path: Path) -> DatasetReader:
-    """Raises InputError for a raster that leads elsewhere, and RasterioError for one that is unreadable."""
+    """Open a raster that has been checked to lead to local files only.
+
+    Raise InputError for one that leads elsewhere, and RasterioError for one that is unreadable.
+    """
     return _Opener().open(path.absolute(), MOSAIC_DEPTH)
 
 
 def open_part(address: str, driver: str, path: Path) -> DatasetReader:
-    """One of the variables in a file that `open_local` has let in."""
+    """Open one variable, by GDAL's `address` for it, of a file that `open_local` has let in."""
     return _open_with([driver], address, path)
 
 
 def _open_with(drivers: list[str], address: str, path: Path) -> DatasetReader:
+    # `rasterio.open` takes only one driver, whereas the reader's own class takes a list of them.
     # The "@" keeps other drivers from complaining of an option that they do not know.
     raster = DatasetReader(address, driver=drivers, **{f"@{RANGE_OPTION}": "NO"})
     if "OVERVIEW_FILE" in map(str.upper, raster.tags(ns="OVERVIEWS")):
@@ -88,23 +86,27 @@ def _open_with(drivers: list[str], address: str, path: Path) -> DatasetReader:
 
 
 class _Tile(NamedTuple):
+    """A raster that a VRT refers to, once it has been checked."""
+
     address: str
+    """This replaces its file name in the VRT, and allows GDAL only the driver that was checked."""
     marks: list[MissingMarks]
-    """For each band."""
+    """There is one entry for each band."""
 
 
 class _Opener:
-    """Lists each folder and checks each tile only once, however many tiles and bands a mosaic has."""
+    """This lists each folder and checks each tile only once, however many tiles and bands a mosaic has."""
 
     def __init__(self) -> None:
         self._sorted_names = cache(_sorted_names)
         self._tile = cache(self._checked_tile)
 
     def open(self, path: Path, depth: int) -> DatasetReader:
+        """Check a raster and open it. `depth` is the number of VRTs that may still be nested."""
         if _is_mosaic(path):
             return DatasetReader(self._checked_mosaic(path, depth), driver=["VRT"])
         self._check_sidecars(path)
-        if b"datasetheader" in _head(path).lower() and b"translated" in path.read_bytes().lower():
+        if _is_header_for_another_format(path):
             raise InputError(
                 f"{path.name} is only a header for a raster in another format. Give that raster."
             )
@@ -112,22 +114,26 @@ class _Opener:
 
     def _check_sidecars(self, path: Path) -> None:
         """GDAL opens masks and overviews with any driver, and an .aux file too if it starts as Erdas's do."""
-        names, stem = self._sorted_names(path.parent), path.stem.lower()
-        # The names that start with the stem and a dot. A slash is the next character after a dot.
-        start, stop = (bisect_left(names, stem + mark, key=str.lower) for mark in "./")
-        for name in names[start:stop]:
-            other, lowered = path.parent / name, name.lower()
-            if lowered.startswith(path.name.lower()) and TIFF_SIDECAR.fullmatch(
-                lowered, len(path.name.lower())
-            ):
-                is_sound = _head(other).startswith(TIFF_STARTS)
+        own_name = path.name.lower()
+        for sidecar in self._sharing_stem(path):
+            name = sidecar.name.lower()
+            if name.startswith(own_name) and TIFF_SIDECAR.fullmatch(name.removeprefix(own_name)):
+                is_sound = _head(sidecar).startswith(TIFF_STARTS)
             else:
-                is_sound = not (lowered.endswith(".aux") and FALSE_ERDAS_START.match(_head(other)))
+                is_sound = not (name.endswith(".aux") and FALSE_ERDAS_START.match(_head(sidecar)))
             if not is_sound:
-                raise InputError(f"{other} is not the mask or overviews that its name says. Remove it.")
+                raise InputError(f"{sidecar} is not the mask or overviews that its name says. Remove it.")
+
+    def _sharing_stem(self, path: Path) -> list[Path]:
+        """Return the files beside this one whose names start with its stem and a dot, in any case."""
+        names = self._sorted_names(path.parent)
+        stem = path.stem.lower()
+        start = bisect_left(names, stem + ".", key=str.lower)
+        stop = bisect_left(names, stem + "/", key=str.lower)  # A slash is the next character after a dot.
+        return [path.parent / name for name in names[start:stop]]
 
     def _checked_mosaic(self, path: Path, depth: int) -> str:
-        """A VRT's text, written anew so that GDAL sees just what was checked, each source's driver fixed."""
+        """Return a VRT's text, written anew so that GDAL sees just what was checked."""
         try:
             root = ElementTree.parse(path).getroot()
         except (ElementTree.ParseError, LookupError, ValueError) as error:
@@ -142,7 +148,8 @@ class _Opener:
             if element.tag.lower() in VRT_SOURCES:
                 tile = self._tile(_local_source(element, path), depth - 1)
                 element.clear()
-                element.text, tile_marks[element] = tile
+                element.text = tile.address
+                tile_marks[element] = tile.marks
         for band in root.iterfind("VRTRasterBand"):
             pass_on_marks(band, tile_marks, path)
         return ElementTree.tostring(root, encoding="unicode")
@@ -150,7 +157,7 @@ class _Opener:
     def _checked_tile(self, path: Path, depth: int) -> _Tile:
         with self.open(path, depth) as raster:
             marks = [attribute_marks(raster, band) for band in raster.indexes]
-            if raster.driver == "VRT":
+            if raster.driver == "VRT":  # Its name is the text that `_checked_mosaic` wrote.
                 return _Tile(raster.name, marks)
             options = f"&oo={RANGE_OPTION}=NO" if raster.driver == "netCDF" else ""
             return _Tile(f"vrt://{path}?if={raster.driver}{options}", marks)
@@ -160,22 +167,32 @@ def _sorted_names(folder: Path) -> list[str]:
     return sorted((entry.name for entry in folder.iterdir()), key=str.lower)
 
 
+def _is_header_for_another_format(path: Path) -> bool:
+    """ER Mapper's "translated" header names another file, which GDAL would open with any driver."""
+    return b"datasetheader" in _head(path).lower() and b"translated" in path.read_bytes().lower()
+
+
 def _leads_elsewhere(element: ElementTree.Element) -> bool:
+    """Tell whether a VRT's element could make GDAL open something that has not been checked."""
     # GDAL ignores case, and takes an attribute for an element and the reverse.
-    tag, attributes = element.tag.lower(), {key.lower() for key in element.attrib}
+    tag = element.tag.lower()
+    attributes = {key.lower() for key in element.attrib} - {"subclass"}
     kinds = {value for key, value in element.items() if key.lower() == "subclass"}
-    return bool(
-        kinds - VRT_KINDS
-        or tag in VRT_EXTRAS
-        or attributes & (VRT_SOURCES | VRT_EXTRAS | VRT_SYSTEMS) - {"subclass"}
-        or (tag in VRT_SYSTEMS and "://" in "".join(element.itertext()))
-    )
+    is_of_other_kind = not kinds <= VRT_KINDS
+    hides_in_attribute = not attributes.isdisjoint(VRT_SOURCES | VRT_EXTRAS | VRT_SYSTEMS)
+    has_crs_at_address = tag in VRT_SYSTEMS and "://" in "".join(element.itertext())
+    return is_of_other_kind or tag in VRT_EXTRAS or hides_in_attribute or has_crs_at_address
 
 
 def _local_source(element: ElementTree.Element, mosaic: Path) -> Path:
-    name, attributes = (element.text or "").strip(), {key.lower(): value for key, value in element.items()}
-    source = (mosaic.parent / name if attributes.get("relativetovrt") == "1" else Path(name)).absolute()
-    if name.startswith(("//", "\\\\")) or "?" in str(source) or not source.exists():
+    """Return the path of the tile that a VRT's element names, and refuse anything but a local file."""
+    name = (element.text or "").strip()
+    attributes = {key.lower(): value for key, value in element.items()}
+    is_relative = attributes.get("relativetovrt") == "1"
+    source = (mosaic.parent / name if is_relative else Path(name)).absolute()
+    is_network_share = name.startswith(("//", "\\\\"))
+    # In the tile's vrt:// address, a question mark would start options of the file's own choosing.
+    if is_network_share or "?" in str(source) or not source.exists():
         raise InputError(
             f"{mosaic.name} is a VRT that refers to {name}, which is not a local file. Rasters are "
             "read from local files only: save it as a GeoTIFF."
@@ -188,7 +205,7 @@ def _is_mosaic(path: Path) -> bool:
 
 
 def _head(path: Path) -> bytes:
-    if not path.is_file():  # an Esri grid is a folder
+    if not path.is_file():  # An Esri grid is a folder.
         return b""
     with path.open("rb") as file:
         return file.read(HEAD_BYTES)

@@ -25,29 +25,37 @@ from riskmap.inputs.station_join import StationJoin
 from riskmap.messages import say
 
 LONGITUDE_LATITUDE = "EPSG:4326"
+# This stands in `Locations.unread` for a row whose cells could be read.
+NO_COLUMN = -1
 # Rounded on export, a GIS's code for an empty point may be too large to be read at all.
 _OVERFLOW = re.compile(r"(?i)[+-]?(\d[.,]?\d*e\+?308|\d{309}([.,]0*)?|inf(inity)?|1[.,]#(inf|ind|qnan)0*)")
 
 
 @dataclass(frozen=True)
 class Locations:
+    """Where each row of a file lies."""
+
     xy: Floats
-    """(rows, 2), NaN where a coordinate is missing."""
+    """This has the shape (rows, 2), and NaN where a coordinate is missing."""
     crs: CRS | None
     stations: StationJoin | None = None
+    """This is set if the coordinates come from a file of stations."""
     unread: Integers | None = None
-    """For each row, the column whose cell is no coordinate, or -1. None if there can be no such cell."""
+    """This is what `unread_columns` gives, or None if no cell can be unreadable."""
 
     def unread_columns(self) -> Integers:
-        return np.full(len(self.xy), -1) if self.unread is None else self.unread
+        """Return for each row the column whose cell is no coordinate, or else `NO_COLUMN`."""
+        return np.full(len(self.xy), NO_COLUMN) if self.unread is None else self.unread
 
 
 def read_locations(
     records: Records, source: PointSource, frame: Frame | None = None, roles: Sequence[Role] = ()
 ) -> Locations:
-    """Without a CRS of their own, the rows take that of the data in `frame`.
+    """Return the rows' coordinates, from their geometries, a pair of columns or a column of WKT points.
 
-    Unreadable cells of the data and their stations are left to the caller, to name with other faults.
+    Rows without a CRS of their own take that of the data in `frame`. `roles` are those of the columns, if the
+    caller already has them. Unreadable cells of the data and of their stations are left to the caller, who
+    names them together with other faults.
     """
     if records.geometries is not None:
         return locate(_points(records.geometries, records, source), records, source, frame)
@@ -65,12 +73,18 @@ def read_locations(
 def unreadable_findings(
     records: Records, rows: Integers, unread: Integers, crs: CRS | None, section: str
 ) -> list[str]:
-    """For each column, those of `rows` whose cell is no coordinate. `unread` is as in `Locations`."""
+    """Return a message for each column in which some of the `rows` have a cell that is no coordinate.
+
+    `unread` has an entry for each of the `rows`, as from `Locations.unread_columns`. `section` is the part of
+    the config to which the messages point.
+    """
     findings = []
-    for column in np.unique(unread[unread >= 0]).tolist():
+    for column in np.unique(unread[unread != NO_COLUMN]).tolist():
         faulty = rows[unread == column]
         angle = parse_angle(records.cells[column][faulty[0]])
-        if angle is None:
+        if any(map(POINT.fullmatch, records.cells[column].texts)):
+            fault = "is not a point, such as POINT (8 50). Correct or empty the cell."
+        elif angle is None:
             fault = "is not a coordinate, such as 8.375 or 8°22'30\"E. Correct or empty the cell."
         elif crs is None or not crs.is_geographic:
             fault = f"is not a coordinate in {crs_name(crs)}. If it is in degrees, correct {section}.crs."
@@ -79,16 +93,18 @@ def unreadable_findings(
                 "has the other axis's letter, so longitude and latitude are swapped. Correct the row, or "
                 f"set {section}.x and {section}.y."
             )
-        if any(map(POINT.fullmatch, records.cells[column].texts)):
-            fault = "is not a point, such as POINT (8 50). Correct or empty the cell."
-        findings.append(f"{records.place(faulty[0], column)} {fault}")
+        finding = f"{records.place(faulty[0], column)} {fault}"
         if len(others := faulty[faulty != faulty[0]]):
-            findings[-1] += f" That column is also unreadable in {records.name_rows(others, ROWS_NAMED)}."
+            finding += f" That column is also unreadable in {records.name_rows(others, ROWS_NAMED)}."
+        findings.append(finding)
     return findings
 
 
 def _pass_over_unreadable(records: Records, source: PointSource, located: Locations) -> None:
-    """One bad target does not spoil the others, as one bad feature of a covariate may spoil a map."""
+    """Warn of unreadable targets, since one bad target does not spoil the others. Refuse all else.
+
+    One bad feature of a covariate may spoil a whole map.
+    """
     rows = np.arange(len(records))
     faults = unreadable_findings(records, rows, located.unread_columns(), located.crs, source.section)
     if faults and (not isinstance(source, TargetSource) or np.isnan(located.xy).any(axis=1).all()):
@@ -103,8 +119,10 @@ def _without_empty_codes(xy: Floats) -> Floats:
 
 def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame | None) -> Locations:
     cells = records.cells[column]
-    xy, systems = np.full((len(cells.texts), 2), np.nan), set()
-    unread = np.full(len(cells.texts), -1)
+    # These two have an entry for each distinct text.
+    xy = np.full((len(cells.texts), 2), np.nan)
+    unread = np.full(len(cells.texts), NO_COLUMN)
+    systems = set()
     for code, text in enumerate(cells.texts):
         if point := POINT.fullmatch(text):
             xy[code] = parse_number(point["x"] or ""), parse_number(point["y"] or "")
@@ -112,7 +130,7 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
         elif not is_missing(text):
             unread[code] = column
         if len(systems) > 1:
-            place = records.place(int(np.argmax(cells.codes == code)), column)
+            place = records.place(cells.first_row(code), column)
             raise InputError(f"{place} is in another CRS than the rows above. Correct or empty the cell.")
     if srid := systems.pop():
         records = replace(records, crs=parse_crs(f"EPSG:{srid}", f"The SRID in {records.file}"))
@@ -123,16 +141,19 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
 
 def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Locations:
     expected = _expected_crs(source, frame)
-    in_degrees = expected is not None and expected.is_geographic
-    columns = coordinate_columns(records, source, frame)
-    x_name, y_name = (records.columns[column].strip() for column in columns)
+    crs_in_degrees = expected is not None and expected.is_geographic
+    x_column, y_column = coordinate_columns(records, source, frame)
+    x_name = records.columns[x_column].strip()
+    y_name = records.columns[y_column].strip()
     reversed_names = is_latitude(x_name) and is_longitude(y_name)
     named_degrees = reversed_names or (is_longitude(x_name) and is_latitude(y_name))
-    (x, x_unread), (y, y_unread) = (
-        _read_axis(records, column, axis, source, named_degrees, in_degrees)
-        for column, axis in zip(columns, "xy", strict=True)
-    )
-    located = locate(_without_empty_codes(np.column_stack([x, y])), records, source, frame, named_degrees)
+    # The names alone allow angles, but they make 1,234 a decimal only if no CRS contradicts them.
+    may_be_angles = crs_in_degrees or named_degrees
+    small = crs_in_degrees or (named_degrees and not source.crs)
+    x, x_unread = _read_axis(records, x_column, "x", source, small=small, may_be_angles=may_be_angles)
+    y, y_unread = _read_axis(records, y_column, "y", source, small=small, may_be_angles=may_be_angles)
+    xy = _without_empty_codes(np.column_stack([x, y]))
+    located = locate(xy, records, source, frame, named_degrees=named_degrees)
     if len(usual_pairs(records.columns)) > 1 and not (source.x and source.y):
         say(Code.READ_AS, f"{records.file}: the coordinates are taken from {x_name!r} and {y_name!r}.")
     if reversed_names:
@@ -141,15 +162,20 @@ def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Lo
             f"{source.section}.x is {x_name!r} and {source.section}.y is {y_name!r}, which looks swapped: "
             "x is the longitude and y the latitude.",
         )
-    unread = np.full(len(records), -1)
-    unread[y_unread], unread[x_unread] = columns[1], columns[0]
+    unread = np.full(len(records), NO_COLUMN)
+    unread[y_unread] = y_column
+    unread[x_unread] = x_column  # Of a row with two bad cells, x is the one that is named.
     return Locations(located.xy, located.crs, unread=unread)
 
 
 def locate(
-    xy: Floats, records: Records, source: Source, frame: Frame | None, named_degrees: bool = False
+    xy: Floats, records: Records, source: Source, frame: Frame | None, *, named_degrees: bool = False
 ) -> Locations:
-    """Settle the CRS: the file's own, then the setting, then what column names or the data suggest."""
+    """Return the (n, 2) coordinates `xy` of a file together with the CRS that they are in.
+
+    The file's own CRS comes first, then the setting, and then what the column names or the data in `frame`
+    suggest. `named_degrees` says that the columns are named as longitude and latitude.
+    """
     setting = f"{source.section}.crs"
     if source.crs:
         given = parse_crs(source.crs, setting)
@@ -183,15 +209,18 @@ def locate(
 
 
 def coordinate_columns(records: Records, source: PointSource, frame: Frame | None = None) -> tuple[int, int]:
-    """The columns that the source names, or else those whose usual names suit the CRS."""
-    section, expected = source.section, _expected_crs(source, frame)
+    """Return the columns of x and y: those that the source names, or else usual ones that suit the CRS."""
+    section = source.section
+    expected = _expected_crs(source, frame)
     x = records.index(source.x, f"{section}.x") if source.x else None
     y = records.index(source.y, f"{section}.y") if source.y else None
     if x is not None and y is not None and x != y:
         return x, y
+    # Where there is no CRS, either `local` was chosen, which is planar, or nothing is known yet.
     degrees_first = expected.is_geographic if expected else not (source.crs or frame)
-    for xs, ys in usual_pairs(records.columns, degrees_first):
-        if x in (None, *xs) and y in (None, *ys):
+    for xs, ys in usual_pairs(records.columns, degrees_first=degrees_first):
+        fits_settings = (x is None or x in xs) and (y is None or y in ys)
+        if fits_settings:
             if len(xs) == len(ys) == 1:
                 return xs[0], ys[0]
             break
@@ -225,14 +254,13 @@ def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: s
 
 
 def _read_axis(
-    records: Records, column: int, axis: str, source: PointSource, named_degrees: bool, in_degrees: bool
+    records: Records, column: int, axis: str, source: PointSource, *, small: bool, may_be_angles: bool
 ) -> tuple[Floats, list[int]]:
-    """The numbers, and the rows whose cell is no coordinate on this axis."""
-    small = in_degrees or (named_degrees and not source.crs)
-    parsed = read_numbers(records, column, source, small)
+    """Return a column's numbers, and the rows whose cell is no coordinate on this axis."""
+    parsed = read_numbers(records, column, source, small=small)
     unreadable = []
     for text, rows in parsed.others.items():
-        angle = parse_angle(text) if in_degrees or named_degrees else None
+        angle = parse_angle(text) if may_be_angles else None
         if angle is not None and angle.axis in (None, axis):
             parsed.numbers[rows] = angle.degrees
         elif not _OVERFLOW.fullmatch(text):
@@ -244,7 +272,9 @@ def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) 
     import shapely
 
     shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
-    if (wrong := shapely.get_type_id(shapes) > shapely.GeometryType.POINT).any():
+    # Only a missing geometry has a lower type number than a point.
+    wrong = shapely.get_type_id(shapes) > shapely.GeometryType.POINT
+    if wrong.any():
         raise InputError(
             f"{records.file}, {records.name_rows(np.flatnonzero(wrong))}: the geometry is a "
             f"{shapes[wrong][0].geom_type}, not a point. Check {source.path_setting} and "

@@ -1,4 +1,6 @@
-"""Do the coordinates suit their CRS? Names swapped axes, metres given as degrees and the reverse."""
+"""Whether coordinates suit their CRS. This finds swapped axes, metres given as degrees, and the reverse."""
+
+from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -13,30 +15,47 @@ from riskmap.messages import say
 
 # Longitudes may run from 0 to 360, and outlines of the world overshoot by a rounding error.
 DEGREE_RANGE = np.array([360, 90]) + 1e-6
-# Larger than the Earth in millimetres.
+# This is larger than the Earth in millimetres.
 PLANAR_RANGE = 1e12
-# How far data may lie outside a CRS's area of use, in degrees; countries do stretch their UTM zones.
+# Data may lie this many degrees outside a CRS's area of use, since countries do stretch their UTM zones.
 AREA_MARGIN = 5.0
 # Few surveys lie nearer to a pole than this, but longitudes that are read as latitudes often do.
 POLAR_LATITUDE = 72.0
-# Enough to correct a file in one go, and few enough to read.
+# This many rows are enough to correct a file in one go, and few enough to read.
 ROWS_NAMED = 50
+# A spreadsheet keeps this many digits, so a lost decimal mark has moved by no more places.
+MAX_DIGITS = 15
+# The range of a survey is taken between these quantiles, so that its strays do not count.
+RANGE_QUANTILES = (0.05, 0.95)
+
+
+class _LikelyCause(NamedTuple):
+    """A reason for which coordinates may be impossible."""
+
+    text: str
+    """This names the cause and the way out."""
+    explains: Flags
 
 
 def possible(xy: Floats, crs: CRS | None) -> Flags:
-    """Which points are present and within the range of the CRS."""
-    in_degrees = crs is not None and crs.is_geographic
-    limit = DEGREE_RANGE / degrees_per_unit(crs) if crs and in_degrees else PLANAR_RANGE
-    return np.asarray((np.abs(xy) <= limit).all(axis=1))
+    """Flag the (n, 2) points that are present and within the range of the CRS."""
+    largest = DEGREE_RANGE / degrees_per_unit(crs) if crs and crs.is_geographic else PLANAR_RANGE
+    return np.asarray((np.abs(xy) <= largest).all(axis=1))
 
 
 def mostly_degrees(xy: Floats) -> bool:
+    """Tell whether at least half of the points that are present could be longitudes and latitudes."""
     present = xy[np.isfinite(xy).all(axis=1)]
-    return bool(2 * (np.abs(present) <= DEGREE_RANGE).all(axis=1).sum() >= len(present))
+    could_be_degrees = (np.abs(present) <= DEGREE_RANGE).all(axis=1)
+    return bool(could_be_degrees.sum() >= len(present) / 2)
 
 
 def check_coordinates(records: Records, rows: Integers, xy: Floats, crs: CRS | None, section: str) -> None:
-    """Refuse impossible coordinates and warn of unlikely ones. `xy` are those of `rows`."""
+    """Refuse impossible coordinates, and warn of unlikely ones.
+
+    `xy` holds a point for each of the `rows`. `section` is the part of the config to which the messages
+    point.
+    """
     if faults := impossible_findings(records, rows, xy, ~possible(xy, crs), crs, section):
         raise InputError(" ".join(faults))
     if crs is None or not len(xy):
@@ -66,23 +85,34 @@ def check_coordinates(records: Records, rows: Integers, xy: Floats, crs: CRS | N
 def impossible_findings(
     records: Records, rows: Integers, xy: Floats, impossible: Flags, crs: CRS | None, section: str
 ) -> list[str]:
-    """The `impossible` ones among `rows`, by their likely cause. `xy` are the coordinates of `rows`."""
-    findings, unexplained = [], impossible.copy()
-    for cause, fits in _causes(xy, impossible, crs, section) if impossible.any() else ():
-        if (named := unexplained & fits).any():
-            x, y = xy[named][0]
-            # A fault of the whole file is not mended line by line.
-            lines = records.name_rows(rows) if named.all() else records.name_rows(rows[named], ROWS_NAMED)
-            findings.append(
-                f"{records.file}, {lines}: x = {x:.12g}, y = {y:.12g} "
-                f"is impossible in {crs_name(crs)}. {cause}"
-            )
-            unexplained &= ~named
+    """Return a message for each likely cause of impossible coordinates, with the rows that it explains.
+
+    `xy` and `impossible` have an entry for each of the `rows`.
+    """
+    if not impossible.any():
+        return []
+    findings = []
+    unexplained = impossible.copy()
+    for cause in _causes(xy, impossible, crs, section):
+        named = unexplained & cause.explains
+        if not named.any():
+            continue
+        x, y = xy[named][0]
+        # A fault of the whole file is not mended line by line.
+        lines = records.name_rows(rows) if named.all() else records.name_rows(rows[named], ROWS_NAMED)
+        findings.append(
+            f"{records.file}, {lines}: x = {x:.12g}, y = {y:.12g} "
+            f"is impossible in {crs_name(crs)}. {cause.text}"
+        )
+        unexplained &= ~named
     return findings
 
 
 def is_swapped_throughout(xy: Floats, crs: CRS | None) -> bool:
-    """Then the rows that are possible are wrong too: their longitudes merely happen to be below 90."""
+    """Tell whether longitude and latitude are swapped in all rows, and not only in the impossible ones.
+
+    The rows that are possible are then wrong too: their longitudes merely happen to be below 90.
+    """
     is_possible = possible(xy, crs)
     if crs is None or is_possible.all() or not possible(xy[:, ::-1], crs).all():
         return False
@@ -94,21 +124,21 @@ def is_swapped_throughout(xy: Floats, crs: CRS | None) -> bool:
 
 
 def is_likely_place(xy: Floats, crs: CRS) -> bool:
-    """Whether the middle of these points is where a survey in this CRS would be expected."""
+    """Tell whether the middle of these points is where a survey in this CRS would be expected."""
     middle = _middle(xy)
     return _in_area_of_use(middle, crs) and not (crs.is_geographic and abs(middle[0, 1]) > POLAR_LATITUDE)
 
 
-def _causes(xy: Floats, impossible: Flags, crs: CRS | None, section: str) -> list[tuple[str, Flags]]:
-    """Each cause with its way out, and the rows that it would explain. The likeliest comes first."""
+def _causes(xy: Floats, impossible: Flags, crs: CRS | None, section: str) -> list[_LikelyCause]:
+    """Return the causes that could explain the `impossible` points, with the likeliest first."""
     if is_swapped_throughout(xy, crs):
-        cause = (
+        swapped = (
             "A latitude lies within ±90, so longitude and latitude look swapped. Exchange the two in the "
             f"file, or set {section}.x to the longitude and {section}.y to the latitude."
         )
-        return [(cause, impossible)]
+        return [_LikelyCause(swapped, impossible)]
     others = xy[~impossible]
-    causes = [("x and y look swapped there. Exchange them.", _are_among(xy[:, ::-1], others))]
+    causes = [_LikelyCause("x and y look swapped there. Exchange them.", _are_among(xy[:, ::-1], others))]
     if crs is not None and crs.is_geographic:
         lost_mark = (
             "A spreadsheet may have taken the decimal mark for a thousands separator, which turns 19.432608 "
@@ -119,17 +149,21 @@ def _causes(xy: Floats, impossible: Flags, crs: CRS | None, section: str) -> lis
             "in, such as a UTM zone, or to `local`."
         )
         is_too_large = np.abs(xy) > DEGREE_RANGE
+        # A number that has lost its decimal mark is whole.
         are_whole = np.asarray(((xy % 1 == 0) | ~is_too_large).all(axis=1))
-        causes.append((lost_mark, are_whole & _fit_with_decimal_mark(xy, is_too_large, others)))
-        if impossible.mean() > 0.5:
-            causes += [(f"{lost_mark} Otherwise, these {metres}", are_whole), (f"These {metres}", impossible)]
-    return [*causes, (f"Correct the coordinates, or check {section}.crs.", impossible)]
+        causes.append(_LikelyCause(lost_mark, are_whole & _fit_with_decimal_mark(xy, is_too_large, others)))
+        are_most_impossible = impossible.mean() > 0.5
+        if are_most_impossible:
+            causes.append(_LikelyCause(f"{lost_mark} Otherwise, these {metres}", are_whole))
+            causes.append(_LikelyCause(f"These {metres}", impossible))
+    causes.append(_LikelyCause(f"Correct the coordinates, or check {section}.crs.", impossible))
+    return causes
 
 
 def _fit_with_decimal_mark(xy: Floats, is_too_large: Flags, others: Floats) -> Flags:
-    """Whether moving the decimal mark of the numbers that are too large puts a point among the others."""
+    """Flag the points that lie among the others once their too large numbers get a decimal mark."""
     fits = np.zeros(xy.shape, dtype=bool)
-    for places in range(1, 16):
+    for places in range(1, MAX_DIGITS + 1):
         fits |= _are_in_range(np.where(is_too_large, xy / 10.0**places, xy), others)
     return np.asarray(fits.all(axis=1))
 
@@ -139,14 +173,15 @@ def _are_among(xy: Floats, others: Floats) -> Flags:
 
 
 def _are_in_range(xy: Floats, others: Floats) -> Flags:
-    """For each coordinate. The range of most of the others is doubled, so that their strays do not count."""
+    """Flag each single coordinate that lies within twice the range of most of the others."""
     if not len(others):
         return np.zeros(xy.shape, dtype=bool)
-    low, high = np.quantile(others, [0.05, 0.95], axis=0)
+    low, high = np.quantile(others, RANGE_QUANTILES, axis=0)
     return np.asarray(np.abs(xy - (low + high) / 2) <= high - low)
 
 
 def _middle(xy: Floats) -> Floats:
+    """Return the median x and the median y, as one (1, 2) point."""
     return np.asarray(np.quantile(xy, 0.5, axis=0, method="lower", keepdims=True))
 
 
@@ -155,8 +190,9 @@ def _in_area_of_use(point: Floats, crs: CRS) -> bool:
     if not np.isfinite(longitude):
         return False
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
-    width = east - west + (360 if east < west else 0) + 2 * AREA_MARGIN
-    return bool(
-        (longitude - west + AREA_MARGIN) % 360 <= width
-        and south - AREA_MARGIN <= latitude <= north + AREA_MARGIN
-    )
+    width = east - west
+    if east < west:  # The area crosses the 180th meridian.
+        width += 360
+    fits_longitude = (longitude - west + AREA_MARGIN) % 360 <= width + 2 * AREA_MARGIN
+    fits_latitude = south - AREA_MARGIN <= latitude <= north + AREA_MARGIN
+    return bool(fits_longitude and fits_latitude)

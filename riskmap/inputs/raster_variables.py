@@ -3,15 +3,19 @@
 import re
 from pathlib import Path
 
-from rasterio import DatasetReader
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
 
 from riskmap.errors import InputError
 from riskmap.inputs.local_rasters import open_part
 
 
 def open_variable(whole: DatasetReader, path: Path, wanted: str | None, setting: str | None) -> DatasetReader:
-    """`whole` itself if it is the only raster. `setting` is the key that chooses, where there is one."""
+    """Open the variable `wanted` of the open file `whole`, or else its only map.
+
+    If the file is a single raster, the result is `whole` itself. `setting` is the key that chooses a
+    variable, where the config has one.
+    """
     if whole.count:
         own_name = whole.tags(1).get("NETCDF_VARNAME")
         if wanted and wanted != own_name:
@@ -37,7 +41,7 @@ def open_variable(whole: DatasetReader, path: Path, wanted: str | None, setting:
 
 
 def _addresses(whole: DatasetReader, path: Path) -> dict[str, str]:
-    """By name, what GDAL calls each variable, such as NETCDF:"/a.nc":pr. All lie in the file itself."""
+    """Return GDAL's address of each variable in the file itself, such as NETCDF:"/a.nc":pr, by name."""
     in_file = re.compile(rf'\w+:"?{re.escape(str(path.absolute()))}"?:/*(.+)')
     listed = [address for key, address in whole.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
     return {found[1].strip('"'): address for address in listed if (found := in_file.fullmatch(address))}

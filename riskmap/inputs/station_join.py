@@ -12,15 +12,20 @@ from riskmap.formats.sources import StationSource
 
 @dataclass(frozen=True)
 class StationJoin:
+    """A file of stations, and how the rows of the data refer to it."""
+
     records: Records
     source: StationSource
     of_row: Integers
-    """For each row of the data; -1 if its station is missing."""
+    """For each row of the data, this is its station's row in `records`, or -1 if the station is missing."""
     of_listing: Integers
-    """For each of `records`, the one that stands for its station, which may be listed again."""
+    """A station may be listed again. For each row of `records`, this is the one that stands for it."""
 
     def require_one_value_each(self, numbers: Floats, column: int) -> None:
-        if len(rivals := np.flatnonzero((numbers != numbers[self.of_listing]) & ~np.isnan(numbers))):
+        """Refuse a station that is listed twice with different `numbers`, which were read from `column`."""
+        differs = (numbers != numbers[self.of_listing]) & ~np.isnan(numbers)
+        rivals = np.flatnonzero(differs)
+        if len(rivals):
             raise InputError(
                 f"{self.records.place(rivals[0], column)} differs from "
                 f"{self.records.name_rows(self.of_listing[rivals[:1]])}, which is the same station. Remove "

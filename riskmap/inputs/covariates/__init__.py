@@ -1,1 +1,1 @@
-"""What else is known at a place: rasters, polygons, distances and columns, as values at points."""
+"""This package reads what else is known at a place: rasters, polygons, distances and columns."""

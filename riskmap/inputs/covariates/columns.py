@@ -20,7 +20,7 @@ from riskmap.inputs.covariates.values import Values
 
 
 class ColumnSource:
-    """Away from any table, a column has the one value that `at` gives."""
+    """A covariate that is a column. Away from any table, it has the one value that its setting `at` gives."""
 
     crs: CRS | None = None
 
@@ -28,6 +28,7 @@ class ColumnSource:
         self._covariate = covariate
 
     def at(self, points: Floats, crs: CRS | None) -> Values:
+        """Return the value of the setting `at` for every point, or a missing value if it is not set."""
         given = self._covariate.at
         if self._covariate.holds_classes:
             one = Values.of_classes(["" if given is None else str(given)])
@@ -44,40 +45,53 @@ def read_column(
     source: PointSource,
     setting: str,
     covariate: Covariate,
+    *,
     nodata: Sequence[float | str] = (),
     date_order: str | None = None,
     rows: Integers | None = None,
 ) -> Values:
-    """The value in each of the `rows`, or of all. The measurements' `nodata` holds here too, except for 0."""
+    """Return a column's classes, dates or numbers in the `rows` of the `whole` file, or in all of them.
+
+    `setting` is the covariate's key in the config. `nodata` and `date_order` are those of the measurements.
+    Their no-data codes hold here too, except for 0, which is an ordinary depth or distance.
+    """
     records = whole if rows is None else whole.take(rows)
     cells = records.cells[column]
-    texts = {str(code).casefold() for code in nodata if parse_number(str(code)) != 0}
-    numbers = [*covariate.nodata, *map(parse_number, texts)]
-    is_listed = cells.map(lambda text: text.strip().casefold() in texts, bool)
+    nodata_texts = {str(code).casefold() for code in nodata if parse_number(str(code)) != 0}
+    nodata_numbers = [*covariate.nodata, *map(parse_number, nodata_texts)]
+    is_nodata = cells.map(lambda text: text.strip().casefold() in nodata_texts, bool)
     if covariate.holds_classes:
         values = Values.of_classes(cells.texts)[cells.codes]
-        stated = cells.map(parse_number, float) if numbers else values.numbers
+        if nodata_numbers:
+            is_nodata |= matches_codes(cells.map(parse_number, float), nodata_numbers)
     elif _is_of_dates(whole, column, covariate):
-        is_listed |= matches_codes(cells.map(parse_number, float), numbers)
+        is_nodata |= matches_codes(cells.map(parse_number, float), nodata_numbers)
         # Any row of the file may show which way round its dates are.
         dates = DateColumn.of(whole, column, date_order)
-        return Values(_read_days(records, column, dates, is_listed, setting), are_dates=True)
+        return Values(_read_days(records, column, dates, is_nodata, setting), are_dates=True)
     else:
-        parsed = read_numbers(records, column, source)
-        if unread := [found[0] for found in parsed.others.values() if not is_listed[found[0]]]:
-            advice = (
-                f"The column holds dates, so set {setting}.at to a date such as 2024-04-01."
-                if holds_dates(cells)
-                else f"Correct or empty the cell, or set {setting}.classes to true if it holds classes."
-            )
-            raise InputError(f"{records.place(min(unread), column)} is not a number. {advice}")
-        values, stated = Values(parsed.numbers), parsed.numbers
-    is_listed |= matches_codes(stated, numbers)
-    return replace(values, numbers=np.where(is_listed, np.nan, values.numbers))
+        values = Values(_read_amounts(records, column, source, is_nodata, setting))
+        is_nodata |= matches_codes(values.numbers, nodata_numbers)
+    return replace(values, numbers=np.where(is_nodata, np.nan, values.numbers))
+
+
+def _read_amounts(
+    records: Records, column: int, source: PointSource, is_nodata: Flags, setting: str
+) -> Floats:
+    """Return the column's numbers, and refuse any other text that is not a no-data code."""
+    parsed = read_numbers(records, column, source)
+    first_rows = [rows[0] for rows in parsed.others.values()]
+    if unread := [row for row in first_rows if not is_nodata[row]]:
+        if holds_dates(records.cells[column]):
+            advice = f"The column holds dates, so set {setting}.at to a date such as 2024-04-01."
+        else:
+            advice = f"Correct or empty the cell, or set {setting}.classes to true if it holds classes."
+        raise InputError(f"{records.place(min(unread), column)} is not a number. {advice}")
+    return parsed.numbers
 
 
 def _is_of_dates(records: Records, column: int, covariate: Covariate) -> bool:
-    """`at` decides. Without it, what could be a number, as 20240401 could, is one."""
+    """The setting `at` decides. Without it, a text that could be a number, as 20240401 could, is one."""
     if covariate.at is not None:
         return isinstance(covariate.at, date)
     cells = records.cells[column]
@@ -85,18 +99,20 @@ def _is_of_dates(records: Records, column: int, covariate: Covariate) -> bool:
 
 
 def _read_days(
-    records: Records, column: int, dates: DateColumn | None, is_listed: Flags, setting: str
+    records: Records, column: int, dates: DateColumn | None, is_nodata: Flags, setting: str
 ) -> Floats:
-    """In days since 1970. A month stands for its first day, and a time of day is left out."""
+    """Return the dates in days since 1970. A month stands for its first day, and a time is left out."""
     cells = records.cells[column]
-    is_given = ~(is_listed | cells.map(is_missing, bool))
+    is_given = ~(is_nodata | cells.map(is_missing, bool))
 
     def days(read: Reading) -> list[str]:
         found = cells.map(lambda text: (read(text) or "").partition(" ")[0], object)
         return list(np.where(is_given, found, ""))
 
-    numbers = as_numbers(np.array(dates.settle(days) if dates else [""] * len(records), DAYS))
-    if (is_unread := is_given & np.isnan(numbers)).any():
+    iso_days = dates.settle(days) if dates else [""] * len(records)
+    numbers = as_numbers(np.array(iso_days, DAYS))
+    is_unread = is_given & np.isnan(numbers)
+    if is_unread.any():
         raise InputError(
             serial_finding(records, column)
             or f"{records.place(int(is_unread.argmax()), column)} is not a date. Correct or empty the cell, "

@@ -12,10 +12,10 @@ from riskmap.messages import say
 def needed_among(
     found: Mapping[str, Values], covariates: Mapping[str, Covariate], sampled: Covariates
 ) -> dict[str, Values]:
-    """Those of the covariates without which a place is left empty.
+    """Return those of the values `found` without which a place is left empty.
 
-    A gap that holds a sample is part of the surveyed area, as a town in a soil map is. One that holds none
-    may be the sea.
+    `sampled` holds the covariates at the samples. Unless the setting `missing` decides, a gap that holds a
+    sample is part of the surveyed area, as a town in a soil map is. One that holds none may be the sea.
     """
 
     def is_needed(name: str) -> bool:
@@ -27,6 +27,7 @@ def needed_among(
 
 
 def tell_unknown(name: str, places: str) -> None:
+    """Note that some places are mapped without the covariate `name`. `places` opens the message."""
     say(
         Code.MISSING_COVARIATE,
         f"{places}: covariates.{name} has no value, so its effect is unknown and the spread allows for that. "
@@ -36,6 +37,7 @@ def tell_unknown(name: str, places: str) -> None:
 
 
 def tell_sample_gaps(found: Mapping[str, Values], file: str) -> None:
+    """Note, for each covariate, how many samples of the `file` lack it."""
     for name, values in found.items():
         if count := int(values.missing.sum()):
             say(

@@ -15,19 +15,22 @@ from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
 from riskmap.inputs.covariates.cells import CellReader, CellValues
 from riskmap.inputs.covariates.columns import ColumnSource
-from riskmap.inputs.covariates.values import Source, Values
+from riskmap.inputs.covariates.values import CovariateSource, Values
 from riskmap.limits import MIN_POINTS
 from riskmap.messages import Message, listening, repeat, say
 
 USUAL_CODES = (-999, -9999, -99999, -999999, -32767, -32768, 32767, 65535)
-# In ranges of the samples' distances. From farther away, a distance is no more than a direction.
+# Features are far if the least distance is this many times the range of the samples' distances. From so far
+# away, a distance is no more than a direction.
 FAR = 20
 
 
 class Sources:
+    """The covariates of a config, by name. Call `open` before asking for any values."""
+
     def __init__(self, covariates: Mapping[str, Covariate] | None = None) -> None:
         self.covariates = covariates or {}
-        self._opened: dict[str, Source] = {}
+        self._opened: dict[str, CovariateSource] = {}
         self._said_on_opening: dict[str, list[Message]] = {}
         self._cells = CellReader()
 
@@ -36,12 +39,18 @@ class Sources:
         return Sources, (self.covariates,)
 
     def open(self, samples: Floats, data_crs: CRS | None) -> None:
-        """Comes first. A file without a CRS is taken to be in that of the samples."""
+        """Open the covariates that are not yet open, and check each against the (n, 2) samples in `data_crs`.
+
+        A file without a CRS is taken to be in that of the samples. What was said on opening a file is said
+        again, so that every map of a batch gets those messages.
+        """
         for name, covariate in self.covariates.items():
             setting = f"covariates.{name}"
             if name not in self._opened:
-                with listening() as self._said_on_opening[name]:
-                    self._opened[name] = _reader(covariate.kind)(setting, covariate, data_crs)
+                source_class = _source_class(covariate.kind)
+                with listening() as said:
+                    self._opened[name] = source_class(setting, covariate, data_crs)
+                self._said_on_opening[name] = said
             source = self._opened[name]
             if covariate.file and (source.crs is None) != (data_crs is None):
                 raise InputError(
@@ -52,15 +61,19 @@ class Sources:
             repeat(self._said_on_opening[name])
             check_datum(setting, source.crs, samples, data_crs)
 
-    def opened(self, name: str) -> Source:
+    def opened(self, name: str) -> CovariateSource:
+        """Return the source of the covariate `name`."""
         return self._opened[name]
 
     def at(self, points: Floats, crs: CRS | None) -> dict[str, Values]:
-        """A column gives its `at` value, and is missing if it has none."""
+        """Return each covariate at the (n, 2) points. A column gives its setting `at`, or else no value."""
         return {name: self._opened[name].at(points, crs) for name in self.covariates}
 
     def at_cells(self, grid: Grid) -> CellValues:
-        """Cells that were read for the last grid on the same lattice are not read again."""
+        """Return each covariate at the grid's mapped cells.
+
+        Cells that were read for the last grid on the same lattice are not read again.
+        """
         for name, covariate in self.covariates.items():
             if covariate.column and covariate.at is None:
                 raise InputError(
@@ -71,11 +84,12 @@ class Sources:
         return self._cells.read(self._opened, grid)
 
     def require_some(self, found: Mapping[str, Values], place: str) -> None:
-        """Refuse a covariate that has nothing to do with the places."""
+        """Refuse a covariate that has no value at any place. `place` is what the message calls one."""
         for name, values in found.items():
             if not values.missing.all():
                 continue
-            covariate, setting = self.covariates[name], f"covariates.{name}"
+            covariate = self.covariates[name]
+            setting = f"covariates.{name}"
             if covariate.file:
                 raise InputError(
                     f"{setting}: {covariate.file.name} has no value at or near any {place}. Check its extent "
@@ -86,7 +100,7 @@ class Sources:
             )
 
     def require_together(self, needed: Mapping[str, Values], place: str) -> None:
-        """Refuse covariates that would leave every place empty."""
+        """Refuse `needed` covariates that between them would leave every place empty."""
         self.require_some(needed, place)
         if needed and np.any([values.missing for values in needed.values()], axis=0).all():
             raise InputError(
@@ -108,21 +122,26 @@ class Sources:
                         )
 
     def check_distances(self, sampled: Mapping[str, Values]) -> None:
-        """Features in the wrong place still give every sample a distance, so nothing else would tell."""
+        """Warn of a distance to features that all lie far from the samples.
+
+        Features in the wrong place still give every sample a distance, so nothing else would tell.
+        """
         for name, covariate in self.covariates.items():
             distances = sampled[name].numbers[~sampled[name].missing]
-            if covariate.distance_to and len(distances) >= MIN_POINTS:
-                crs, least = self._opened[name].crs, distances.min()
-                if least > FAR * np.ptp(distances):
-                    say(
-                        Code.DOUBTFUL_COVARIATE,
-                        f"covariates.{name}: everything in {covariate.distance_to.name} is far from the "
-                        f"samples, {least:,.0f} {'m' if crs else 'units'} or more. Check that its x and y "
-                        f"are not swapped, and its CRS, which is read as {crs_name(crs)}.",
-                    )
+            if not covariate.distance_to or len(distances) < MIN_POINTS:
+                continue
+            crs = self._opened[name].crs
+            least = distances.min()
+            if least > FAR * np.ptp(distances):
+                say(
+                    Code.DOUBTFUL_COVARIATE,
+                    f"covariates.{name}: everything in {covariate.distance_to.name} is far from the "
+                    f"samples, {least:,.0f} {'m' if crs else 'units'} or more. Check that its x and y "
+                    f"are not swapped, and its CRS, which is read as {crs_name(crs)}.",
+                )
 
 
-def _reader(kind: Kind) -> Callable[[str, Covariate, CRS | None], Source]:
+def _source_class(kind: Kind) -> Callable[[str, Covariate, CRS | None], CovariateSource]:
     """The libraries for rasters and shapes take long to load, so only those that are needed are."""
     if kind == "column":
         return ColumnSource
@@ -130,6 +149,6 @@ def _reader(kind: Kind) -> Callable[[str, Covariate, CRS | None], Source]:
         from riskmap.inputs.covariates.rasters import RasterSource
 
         return RasterSource
-    from riskmap.inputs.covariates.features import DistanceSource, PolygonSource
+    from riskmap.inputs.covariates.features import DistanceSource, PolygonFieldSource
 
-    return PolygonSource if kind == "polygons" else DistanceSource
+    return PolygonFieldSource if kind == "polygons" else DistanceSource

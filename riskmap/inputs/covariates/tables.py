@@ -1,5 +1,7 @@
 """The covariates of a table's rows: of the samples, and of targets."""
 
+from functools import partial
+
 import numpy as np
 
 from riskmap.arrays import Covariates, Flags, Integers
@@ -17,42 +19,44 @@ from riskmap.messages import say
 
 
 def covariate_columns(sources: Sources, records: Records, value: str) -> list[int]:
-    """Those that the data have themselves."""
+    """Return the positions of the data's own columns that are covariates, and refuse the `value` column."""
     columns = []
     for name, covariate in sources.covariates.items():
         if covariate.column and _has_column(records, covariate.column):
-            columns.append(records.index(covariate.column, f"covariates.{name}.column"))
-            if columns[-1] == records.index(value, "data.value"):
+            column = records.index(covariate.column, f"covariates.{name}.column")
+            if column == records.index(value, "data.value"):
                 raise InputError(
                     f"covariates.{name} is the column {value!r}, which is what is being mapped. Remove it."
                 )
+            columns.append(column)
     return columns
 
 
 def of_samples(
     sources: Sources, records: Records, source: DataSource, located: Locations, rows: Integers
 ) -> dict[str, Values]:
-    """Each covariate, with an entry for every one of the `rows`."""
+    """Open the covariates, and return each with an entry for every one of the data's `rows`.
+
+    A column is looked for in the data, and then in the file of stations.
+    """
     xy = located.xy[rows]
     sources.open(xy, located.crs)
     found = sources.at(xy, located.crs)
-    conventions = source.nodata, source.date_order
+    stations = located.stations
+    read = partial(read_column, nodata=source.nodata, date_order=source.date_order)
     for name, covariate in sources.covariates.items():
-        setting, stations = f"covariates.{name}", located.stations
         if not covariate.column:
             continue
-        if (
-            stations
-            and not _has_column(records, covariate.column)
-            and _has_column(stations.records, covariate.column)
-        ):
+        setting = f"covariates.{name}"
+        is_in_data = _has_column(records, covariate.column)
+        if stations and not is_in_data and _has_column(stations.records, covariate.column):
             column = stations.records.index(covariate.column, setting)
-            values = read_column(stations.records, column, stations.source, setting, covariate, *conventions)
+            values = read(stations.records, column, stations.source, setting, covariate)
             stations.require_one_value_each(values.numbers, column)
             found[name] = values[stations.of_row[rows]]
         else:
             column = records.index(covariate.column, f"{setting}.column")
-            found[name] = read_column(records, column, source, setting, covariate, *conventions, rows)
+            found[name] = read(records, column, source, setting, covariate, rows=rows)
     sources.require_some(found, f"sample of {records.file}")
     tell_sample_gaps(found, records.file)
     sources.check_codes(found)
@@ -69,13 +73,13 @@ def of_targets(
     data: DataSource | None,
     sampled: Covariates,
 ) -> tuple[dict[str, Values], Flags]:
-    """Each covariate at the `rows`, and which of them have those that they need.
+    """Return each covariate at the targets' `rows`, and which of those rows have all that they need.
 
-    A column comes from the file itself, or else from `at`. It is read with the codes and dates of the `data`.
+    A column comes from the targets' file, or else from its setting `at`. It is read with the no-data codes
+    and the date order of the `data`. `sampled` holds the covariates at the samples.
     """
-    nodata = data.nodata if data else []
-    date_order = data.date_order if data else None
     found = sources.at(located.xy[rows], located.crs)
+    read = partial(read_column, nodata=data.nodata, date_order=data.date_order) if data else read_column
     for name, covariate in sources.covariates.items():
         if not covariate.column:
             continue
@@ -86,10 +90,9 @@ def of_targets(
                 f"{records.file} has no column {covariate.column!r}, so all its rows take {setting}.at.",
             )
             continue
-        column = records.index(
-            covariate.column, f"{setting}.column, or set {setting}.at to one value for all"
-        )
-        own = read_column(records, column, source, setting, covariate, nodata, date_order, rows)
+        what_to_check = f"{setting}.column, or set {setting}.at to one value for all"
+        column = records.index(covariate.column, what_to_check)
+        own = read(records, column, source, setting, covariate, rows=rows)
         if covariate.at is not None and covariate.missing is None and own.missing.any():
             say(
                 Code.MISSING_COVARIATE,
@@ -98,6 +101,7 @@ def of_targets(
             )
             own = own.filled_from(found[name])
         found[name] = own
+
     needed = needed_among(found, sources.covariates, sampled)
     sources.require_together(needed, f"row of {records.file}")
     for name, values in found.items():
@@ -114,11 +118,12 @@ def of_targets(
         else:
             tell_unknown(name, places)
     sources.check_codes(found)
-    return found, having_all(needed, np.ones(len(rows), bool))
+    return found, having_all(needed, among=np.ones(len(rows), bool))
 
 
 def _has_column(records: Records, name: str) -> bool:
-    if fold(name) in map(fold, records.columns):  # even twice, which is refused later
+    # A name that is there twice counts as present, and is refused when it is read.
+    if fold(name) in map(fold, records.columns):
         return True
     try:
         records.index(name, "covariates")

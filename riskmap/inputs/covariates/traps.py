@@ -14,6 +14,7 @@ LEAST_SAMPLES = 20
 
 
 def check_traps(sources: Sources, survey: Survey) -> None:
+    """Warn of rasters that were interpolated from these samples, and of class codes used as amounts."""
     # Most covariates are known at the same samples, so they share the search for neighbours.
     contrasts_by_gaps: dict[bytes, Contrasts] = {}
     for name, column in survey.covariates.items():
@@ -23,9 +24,11 @@ def check_traps(sources: Sources, survey: Survey) -> None:
         is_known = np.isfinite(column)
         if is_known.sum() < LEAST_SAMPLES:
             continue
-        if (gaps := is_known.tobytes()) not in contrasts_by_gaps:
+        gaps = is_known.tobytes()
+        if gaps not in contrasts_by_gaps:
             contrasts_by_gaps[gaps] = Contrasts(survey.planar[is_known], survey.values[is_known])
-        contrasts, numbers = contrasts_by_gaps[gaps], column[is_known]
+        contrasts = contrasts_by_gaps[gaps]
+        numbers = column[is_known]
         pixels = None
         if covariate.kind == "raster":
             from riskmap.inputs.covariates.rasters import RasterSource, SampledPixels

@@ -1,1 +1,1 @@
-"""Where results are wanted: targets, grids and zones."""
+"""This package reads where results are wanted: targets, grids and zones."""

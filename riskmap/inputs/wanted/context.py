@@ -22,22 +22,26 @@ from riskmap.messages import say
 
 @dataclass(frozen=True)
 class Context:
+    """Lines to draw over the maps of one lattice."""
+
     lattice: Lattice
     lines: Shapes
-    """Linestrings, counted in the lattice's cells."""
+    """These are linestrings, with coordinates counted in the lattice's cells."""
 
 
 def read_context(source: Source, data_crs: CRS | None, lattice: Lattice) -> Context:
-    """The file's lines and the outlines of its polygons, as far as they lie on the lattice."""
+    """Return the file's lines and the outlines of its polygons, as far as they lie on the lattice."""
     records = read_records(source)
-    lines, owners = points_and_lines(finite_shapes(records))
-    drawable = shapely.length(lines) > 0
+    parts, row_of_part = points_and_lines(finite_shapes(records))
+    drawable = shapely.length(parts) > 0
     if not drawable.any():
         raise InputError(
             f"{records.file} holds no lines or polygons. Check {source.path_setting} and "
             f"{source.section}.layer."
         )
-    lines, rows = lines[drawable], owners[drawable]
+    lines = parts[drawable]
+    rows = row_of_part[drawable]
+    # Two corners of its bounding box stand for each line in the checks.
     corners = shapely.bounds(lines).reshape(-1, 2)
     located = locate(corners, records, source, Frame(data_crs, data_crs))
     if (located.crs is None) != (lattice.crs is None):

@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from riskmap import limits
-from riskmap.arrays import Flags, Floats
+from riskmap.arrays import Flags, Floats, Integers
 from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import crs_name
@@ -23,11 +23,18 @@ from riskmap.messages import say
 from riskmap.parallel.threads import parallel_map
 
 DEFAULT_CELLS = 250_000
+# About so many cells are tried for being near a sample, and so many sampled cells for being on the Earth.
 CHECKED_CELLS = 50_000
-WIDEST_MAP_METRES = 1e8  # more than twice round the equator
+CHECKED_SAMPLES = 100
+# This is more than twice round the equator.
+WIDEST_MAP_METRES = 1e8
+# A number of cells that is this near to a whole number counts as whole.
+ROUNDING = 1e-6
+# A message does not spell out a larger number of rows or columns.
+COUNTLESS = 1e15
 
 FarOutside = Callable[[Floats, CRS | None], Flags]
-"""Which of these (n, 2) points, in this CRS, lie too far from the samples to be mapped."""
+"""This function flags the (n, 2) points, in the given CRS, that lie too far from the samples to map."""
 
 
 def plan_grid(
@@ -43,10 +50,11 @@ def plan_grid(
     mask: Polygons | None = None,
     memo: Memo | None = None,
 ) -> Grid:
-    """The keywords are those of `grid:`. Without `crs`, the grid is in the samples' (None for local).
+    """Return the grid for a map of the (n, 2) samples. The keywords up to `mask` are those of `grid:`.
 
-    With a mask, the cells whose centre lies in it are mapped. Otherwise all cells are, if `bounds` or
-    `like` gave the extent, or else those that are not `far_outside`.
+    Without `crs`, the grid is in the samples' CRS. With a mask, the cells whose centre lies in it are mapped.
+    Otherwise all cells are, if `bounds` or `like` gave the extent, or else those that are not `far_outside`.
+    The `memo` keeps the masked cells for the other maps of a batch.
     """
     crs = crs or samples_crs
     if like:
@@ -64,7 +72,8 @@ def plan_grid(
         mapped = (memo or Memo()).get("masked cells", (mask.crs, lattice), lambda: _inside(mask, lattice))
         setting = "grid.mask"
     elif like or bounds:
-        mapped, setting = np.ones(lattice.shape, bool), "grid.like" if like else "grid.bounds"
+        mapped = np.ones(lattice.shape, bool)
+        setting = "grid.like" if like else "grid.bounds"
     else:
         return Grid(lattice, _near_samples(lattice, sample_cells, far_outside))
     grid = Grid(lattice, mapped)
@@ -76,14 +85,18 @@ def _given_extent(bounds: Sequence[float], crs: CRS | None) -> Bounds:
     west, south, east, north = bounds
     if crs and crs.is_geographic:
         turn = full_turn(crs)
-        east += turn if east < west else 0
+        if east < west:  # The map crosses the 180th meridian.
+            east += turn
         if max(abs(south), abs(north)) > turn / 4 or east - west > turn:
             raise InputError(
                 f"grid.bounds {_box(bounds)} are not longitudes and latitudes, but the grid is in "
                 f"{crs.name}. Give [west, south, east, north] in degrees, or set grid.crs to their CRS."
             )
-    metres = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 0
-    if max(map(abs, bounds)) > PLANAR_RANGE or max(east - west, north - south) * metres > WIDEST_MAP_METRES:
+    is_too_large = max(map(abs, bounds)) > PLANAR_RANGE
+    if crs and crs.is_projected:
+        metres_across = max(east - west, north - south) * crs.axis_info[0].unit_conversion_factor
+        is_too_large = is_too_large or metres_across > WIDEST_MAP_METRES
+    if is_too_large:
         raise InputError(
             f"grid.bounds {_box(bounds)} reach far beyond the Earth. Give the sides of the map, or leave "
             "grid.bounds out to map the area around the samples."
@@ -107,11 +120,15 @@ def _default_extent(
 
 
 def _divide(
-    extent: Bounds, crs: CRS | None, resolution: float | None, shape: Sequence[int] | None, exact: bool
+    extent: Bounds, crs: CRS | None, resolution: float | None, shape: Sequence[int] | None, *, exact: bool
 ) -> Lattice:
-    """Cells that cover the extent from its top left corner. `exact` keeps its other sides too, if it can."""
+    """Return cells that cover the extent from its top left corner.
+
+    With `exact`, cells of the default size are adjusted so that the other two sides are kept too.
+    """
     west, south, east, north = extent
-    width, height = east - west, north - south
+    width = east - west
+    height = north - south
     if shape:
         rows, columns = shape
         _check_size(rows, columns, "Lower grid.shape.")
@@ -123,41 +140,51 @@ def _divide(
         width / cell_width,
         f"grid.resolution is {cell_width:g} in the unit of the grid's CRS ({unit}). Raise it.",
     )
-    rows, columns = (max(1, math.ceil(count - 1e-6)) for count in (height / cell_height, width / cell_width))
     if resolution and resolution > max(width, height):
         raise InputError(
             f"grid.resolution {resolution:g} is larger than the whole map, which is {width:.4g} by "
             f"{height:.4g} in the unit of the grid's CRS ({unit}). Lower it, or set grid.crs."
         )
-    if crs and crs.is_geographic:  # a last row or column must not pass a pole or meet the first again
+    rows = max(1, math.ceil(height / cell_height - ROUNDING))
+    columns = max(1, math.ceil(width / cell_width - ROUNDING))
+    was_cut = False
+    if crs and crs.is_geographic:
+        # The last row must not pass the south pole, and the last column must not meet the first again.
         turn = full_turn(crs)
-        room = int((north + turn / 4) / cell_height + 1e-6), int(turn / cell_width + 1e-6)
-        exact = exact or rows > room[0] or columns > room[1]
-        rows, columns = min(rows, max(room[0], 1)), min(columns, room[1])
-    if exact and not resolution:
-        cell_width, cell_height = width / columns, height / rows
+        most_rows = int((north + turn / 4) / cell_height + ROUNDING)
+        most_columns = int(turn / cell_width + ROUNDING)
+        was_cut = rows > most_rows or columns > most_columns
+        rows = min(rows, max(most_rows, 1))
+        columns = min(columns, most_columns)
+    if (exact or was_cut) and not resolution:
+        cell_width = width / columns
+        cell_height = height / rows
     return Lattice(crs, west, north, cell_width, cell_height, rows, columns)
 
 
 def _default_cell(extent: Bounds, crs: CRS | None) -> tuple[float, float]:
-    """A round size. Near a pole, where degrees of longitude are short, a cell spans more of them."""
+    """Return a round width and height that divide the extent into about `DEFAULT_CELLS` cells."""
     west, south, east, north = extent
     stretch = 1
     if crs and crs.is_geographic:
-        stretch = int(1 / math.cos((south + north) * math.pi / full_turn(crs)))
-    size = float(f"{math.sqrt((east - west) * (north - south) / stretch / DEFAULT_CELLS):.2g}")
-    return size * stretch, size
+        # Near a pole, where degrees of longitude are short, a cell spans more of them.
+        middle_latitude_radians = (south + north) * math.pi / full_turn(crs)
+        stretch = int(1 / math.cos(middle_latitude_radians))
+    exact_height = math.sqrt((east - west) * (north - south) / stretch / DEFAULT_CELLS)
+    height = float(f"{exact_height:.2g}")
+    return height * stretch, height
 
 
 def _check_size(rows: float, columns: float, way_out: str) -> None:
     if rows * columns > limits.MAX_CELLS:
-        size = " by ".join(f"{count:,.0f}" if count < 1e15 else "countless" for count in (rows, columns))
+        size = " by ".join(f"{count:,.0f}" if count < COUNTLESS else "countless" for count in (rows, columns))
         raise InputError(
             f"The grid would have {size} cells, and the limit is {limits.MAX_CELLS:,} in all. {way_out}"
         )
 
 
 def _inside(mask: Polygons, lattice: Lattice) -> Flags:
+    """Flag the cells whose centre lies in the mask, and refuse a mask that holds none."""
     from rasterio.features import rasterize
 
     shapes = [shape for shape in place_polygons(mask.geometries, mask.crs, lattice) if not shape.is_empty]
@@ -173,6 +200,8 @@ def _inside(mask: Polygons, lattice: Lattice) -> Flags:
 
 
 def _near_samples(lattice: Lattice, sample_cells: Floats, far_outside: FarOutside) -> Flags:
+    """Flag the cells that are not far from the samples. `sample_cells` is their (n, 2) column and row."""
+
     def near(block: Block) -> Flags:
         return ~far_outside(block.centres(), lattice.crs).reshape(block.mapped.shape)
 
@@ -190,19 +219,18 @@ def _check_overlap(grid: Grid, sample_cells: Floats, far_outside: FarOutside, se
     lattice = grid.lattice
     rows, columns = _cells_holding(sample_cells, lattice)
     if grid.mapped[rows, columns].any():
-        centres = lattice.coordinates(columns[:100] + 0.5, rows[:100] + 0.5)
+        centres = lattice.coordinates(columns[:CHECKED_SAMPLES] + 0.5, rows[:CHECKED_SAMPLES] + 0.5)
         if lattice.crs and not np.isfinite(to_degrees(centres, lattice.crs)).all(axis=1).any():
             raise InputError(f"{setting} gives cells so large that they reach beyond the Earth. Check it.")
         return
-    step = math.ceil(math.sqrt(grid.mapped_count / CHECKED_CELLS))
-    rows, columns = np.nonzero(grid.mapped[::step, ::step])
-    if not far_outside(lattice.coordinates(columns * step + 0.5, rows * step + 0.5), lattice.crs).all():
+    if not far_outside(_thinned_centres(grid), lattice.crs).all():
         say(
             Code.EXTRAPOLATED,
             f"No sample lies in the area given by {setting}, so the map rests on samples around it.",
         )
         return
-    samples = lattice.coordinates(*sample_cells[~np.isnan(sample_cells).any(axis=1)].T)
+    has_place = ~np.isnan(sample_cells).any(axis=1)
+    samples = lattice.coordinates(*sample_cells[has_place].T)
     whereabouts = (
         f"within {_box([*samples.min(axis=0), *samples.max(axis=0)])}" if len(samples) else "outside it"
     )
@@ -213,7 +241,15 @@ def _check_overlap(grid: Grid, sample_cells: Floats, far_outside: FarOutside, se
     )
 
 
-def _cells_holding(places: Floats, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+def _thinned_centres(grid: Grid) -> Floats:
+    """Return the centres of about `CHECKED_CELLS` mapped cells, in evenly spaced rows and columns."""
+    step = math.ceil(math.sqrt(grid.mapped_count / CHECKED_CELLS))
+    rows, columns = np.nonzero(grid.mapped[::step, ::step])
+    return grid.lattice.coordinates(columns * step + 0.5, rows * step + 0.5)
+
+
+def _cells_holding(places: Floats, lattice: Lattice) -> tuple[Integers, Integers]:
+    """Return the rows and the columns of the cells under those (column, row) places that have one."""
     on_lattice = ((places >= 0) & (places < (lattice.columns, lattice.rows))).all(axis=1)
     columns, rows = places[on_lattice].astype(int).T
     return rows, columns

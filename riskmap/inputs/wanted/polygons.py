@@ -29,7 +29,10 @@ class Polygons:
 
 
 def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
-    """A file that has no CRS, and is given none, is taken to be in `data_crs`."""
+    """Return the polygons of a mask or of zones. Invalid ones are repaired, and other shapes left out.
+
+    A file that has no CRS, and is given none, is taken to be in `data_crs`.
+    """
     records = read_records(source)
     shapes = finite_shapes(records)
     broken = ~shapely.is_valid(shapes) & (shapely.get_dimensions(shapes) == 2)
@@ -51,18 +54,21 @@ def read_polygons(source: PolygonSource, data_crs: CRS | None) -> Polygons:
             f"{records.file}, {records.name_rows(np.flatnonzero(empty))}: left out for having no area.",
         )
     kept = np.flatnonzero(~empty)
-    records, areas = records.take(kept), areas[kept]
+    records = records.take(kept)
+    areas = areas[kept]
+    # Two corners of its bounding box stand for each polygon in the checks.
     corners = shapely.bounds(areas).reshape(-1, 2)
     located = locate(corners, records, source, Frame(data_crs, data_crs))
-    check_coordinates(records, np.arange(len(corners)) // 2, corners, located.crs, source.section)
+    check_coordinates(records, np.arange(len(areas)).repeat(2), corners, located.crs, source.section)
     return Polygons(areas, _names(records, source), located.crs)
 
 
 def finite_shapes(records: Records) -> NDArray[np.object_]:
-    """Each row's geometry, or None."""
+    """Return each row's geometry, or None where it has none. Refuse a vertex that is not finite."""
     shapes = np.full(len(records), None) if records.geometries is None else records.geometries
     vertices, owners = shapely.get_coordinates(shapes, return_index=True)
-    if len(damaged := owners[~np.isfinite(vertices).all(axis=1)]):
+    damaged = owners[~np.isfinite(vertices).all(axis=1)]
+    if len(damaged):
         raise InputError(
             f"{records.file}, {records.name_rows(damaged)}: a vertex has no finite coordinates, as after a "
             "failed reprojection. Export the file again."
@@ -71,7 +77,7 @@ def finite_shapes(records: Records) -> NDArray[np.object_]:
 
 
 def _area_of(shape: shapely.Geometry | None) -> shapely.Geometry:
-    """The valid area that a geometry encloses, which is empty for points and lines."""
+    """Return the valid area that a geometry encloses, which is empty for points and lines."""
     if shape is None or shapely.get_dimensions(shape) < 2:
         return shapely.Polygon()
     if isinstance(shape, shapely.GeometryCollection):
@@ -83,6 +89,7 @@ def _area_of(shape: shapely.Geometry | None) -> shapely.Geometry:
 
 
 def _names(records: Records, source: PolygonSource) -> tuple[str, ...]:
+    """Return each polygon's name from the chosen field or one called "name", or else its number."""
     field = source.name if isinstance(source, ZoneSource) else None
     field = field or next((column for column in records.columns if fold(column) == "name"), None)
     cells = records.cells[records.index(field, "zones.name")] if field else [""] * len(records)

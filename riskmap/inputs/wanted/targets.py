@@ -30,14 +30,14 @@ class Targets:
 
     columns: Sequence[str]
     cells: Sequence[Sequence[str]]
-    """One sequence for each column."""
+    """There is one sequence of cells for each column."""
     usable: Flags
     planar: Floats
-    """(m, 2), in the model's CRS."""
+    """These are the (m, 2) coordinates in the model's CRS."""
     coordinates: Floats
-    """The same, in the data's CRS."""
+    """These are the same places in the data's CRS."""
     covariates: Covariates = field(default_factory=dict)
-    """Of the m rows."""
+    """Each covariate has an entry for each of the m rows."""
 
 
 def read_targets(
@@ -48,9 +48,10 @@ def read_targets(
     sources: Sources | None = None,
     sampled: Covariates | None = None,
 ) -> Targets:
-    """`samples` are the model's planar coordinates, and `sampled` its covariates.
+    """Return the targets, and warn of those that are unusable or far from the samples.
 
-    `data` lends its x and y column names.
+    `samples` are the model's (n, 2) planar coordinates, and `sampled` its covariates there. `sources` are the
+    open covariates. `data` lends the names of its x and y columns, its no-data codes and its date order.
     """
     if data and data.x and data.y and not (source.x or source.y):
         records, source = _read_with_names(source, data.x, data.y)
@@ -58,26 +59,32 @@ def read_targets(
         records = read_records(source)
     located = read_locations(records, source, frame)
     planar = frame.project(located.xy, located.crs)
-    usable = possible(located.xy, located.crs) & np.isfinite(planar).all(axis=1)
-    # A few impossible rows are passed over, but a file of them is refused with the likely cause.
-    rows = np.flatnonzero(usable if usable.any() else ~np.isnan(located.xy).any(axis=1))
-    check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
-    if not usable.any():
+    is_placed = possible(located.xy, located.crs) & np.isfinite(planar).all(axis=1)
+    if not is_placed.any():
+        # A few impossible rows are passed over, but a file of them is refused with the likely cause.
+        given = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
+        check_coordinates(records, given, located.xy[given], located.crs, source.section)
         raise InputError(
             f"No row of {records.file} has usable coordinates. Check {source.section}.x, .y and .crs."
         )
-    check_datum(source.section, located.crs, planar[usable], frame.model_crs, samples)
-    if len(far := np.flatnonzero(usable & ~_is_near(planar, samples))):
+    rows = np.flatnonzero(is_placed)
+    check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
+    check_datum(source.section, located.crs, planar[rows], frame.model_crs, samples)
+    far = np.flatnonzero(is_placed & ~_is_near(planar, samples))
+    if len(far):
         say(Code.DOUBTFUL_COORDINATES, _far_finding(source.section, records, located, far, frame, samples))
-    if not usable.all():
+    if not is_placed.all():
         say(
             Code.UNUSABLE_PLACES,
-            f"{records.file}, {records.name_rows(np.flatnonzero(~usable))}: the coordinates are missing "
+            f"{records.file}, {records.name_rows(np.flatnonzero(~is_placed))}: the coordinates are missing "
             f"or impossible, so {source.fate_of_unusable}.",
         )
+
     found, has_needed = of_targets(sources or Sources(), records, source, located, rows, data, sampled or {})
-    usable[rows] &= has_needed
-    columns, cells = list(records.columns), list(records.cells)
+    usable = np.zeros(len(records), dtype=bool)
+    usable[rows] = has_needed
+    columns = list(records.columns)
+    cells = list(records.cells)
     if records.geometries is not None:
         for name, axis in zip("xy", located.xy.T, strict=True):
             columns.append(unused_name(name, columns, "_geometry"))
@@ -85,7 +92,7 @@ def read_targets(
     for reason, count in records.skipped.items():
         say(Code.ROWS, f"{records.file}: {count:,} left out: {reason}.")
     coordinates = convert(located.xy[usable], located.crs, frame.data_crs)
-    covariates = as_columns(found, usable[rows])
+    covariates = as_columns(found, has_needed)
     return Targets(columns, cells, usable, planar[usable], coordinates, covariates)
 
 
@@ -93,18 +100,21 @@ def _read_with_names(source: TargetSource, x: str, y: str) -> tuple[Records, Tar
     """Use the data's column names if the file has them, and usual names if not."""
     named = source.model_copy(update={"x": x, "y": y})
     records = read_records(named)
-    return records, named if {fold(x), fold(y)} <= set(map(fold, records.columns)) else source
+    has_both = {fold(x), fold(y)} <= set(map(fold, records.columns))
+    return records, (named if has_both else source)
 
 
 def unused_name(name: str, taken: Sequence[str], suffix: str) -> str:
+    """Return `name` with the `suffix` added as often as it takes to differ from all `taken`, in any case."""
     while name.casefold() in map(str.casefold, taken):
         name += suffix
     return name
 
 
 def _is_near(points: Floats, samples: Floats) -> Flags:
-    """Within the survey's own width of its bounding box."""
-    low, high = samples.min(axis=0), samples.max(axis=0)
+    """Flag the points that lie within the survey's own width of its bounding box."""
+    low = samples.min(axis=0)
+    high = samples.max(axis=0)
     width = (high - low).max()
     return np.asarray(((points >= low - width) & (points <= high + width)).all(axis=1))
 

@@ -20,30 +20,37 @@ from riskmap.messages import say
 
 # A zone that follows the mask loses a little along its edge, to cells whose centre is outside.
 MOSTLY_MAPPED = 0.9
+# A zone of exactly one cell may come out a little smaller, through rounding.
+NEARLY_ONE_CELL = 0.999
 NAMES_LISTED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class ZoneWeights:
-    """Each array has a row for every zone, and a last one for the whole map."""
+    """The weights of the cells in each zone. Each array has a row for every zone, and a last for the map."""
 
-    matrix: sparse.csr_array  # (zones + 1, mapped cells), for ZoneTally
-    area: Floats  # of the part that is mapped
+    matrix: sparse.csr_array
+    """This has the shape (zones + 1, mapped cells), and holds each cell's area or exposure in the zone."""
+    area: Floats
+    """This is the area of the zone's mapped part."""
     area_unit: str
-    mapped_share: Floats  # that part, as a share of the zone
-    exposure: Floats | None  # the weight raster's total in that part
+    mapped_share: Floats
+    """This is that part's share of the whole zone."""
+    exposure: Floats | None
+    """This is the weight raster's total in that part, if there is such a raster."""
     zones: Polygons | None
 
 
 def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None = None) -> ZoneWeights:
-    """Each zone is weighed on its own, so zones may overlap. A partly covered cell counts by its share."""
-    shares = _share_matrix(grid, zones)
-    cell_areas, areas = CellAreas(grid.lattice), np.empty(grid.mapped_count)
-    for block in grid.blocks():
-        areas[grid.positions(block)] = cell_areas.of(block)
-    area = shares @ areas
+    """Return the weight of each mapped cell in each zone: its area, or its count in the `weight_raster`.
 
-    weights: Floats = areas
+    Each zone is weighed on its own, so zones may overlap. A partly covered cell counts by its share.
+    """
+    shares = _share_matrix(grid, zones)
+    cell_areas = _cell_areas(grid)
+    area = shares @ cell_areas
+
+    weights = cell_areas
     exposure = None
     if weight_raster:
         from riskmap.inputs.raster_input import open_raster
@@ -55,22 +62,41 @@ def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None =
         exposure = shares @ weights
     mapped_share = np.ones(len(area))
     if zones:
-        if not area[:-1].any():
+        # The last row is that of the whole map.
+        mapped_area = area[:-1]
+        if not mapped_area.any():
             raise InputError("No zone overlaps the mapped area. Check zones.path and the zones' CRS.")
         whole = polygon_areas(zones.geometries, zones.crs)
-        mapped_share[:-1] = np.divide(area[:-1], whole, out=np.zeros(len(whole)), where=whole > 0).clip(0, 1)
+        ratios = np.divide(mapped_area, whole, out=np.zeros(len(whole)), where=whole > 0)
+        mapped_share[:-1] = ratios.clip(0, 1)
         check_datum("zones", zones.crs, grid.some_centres(), grid.crs)
-        _check_cover(zones.names, mapped_share[:-1], shares.sum(axis=1)[:-1], (shares @ weights)[:-1])
+        size_in_cells = shares.sum(axis=1)
+        total_weight = shares @ weights
+        _check_cover(zones.names, mapped_share[:-1], size_in_cells[:-1], total_weight[:-1])
 
-    shares.data *= weights[shares.indices]
-    shares.eliminate_zeros()
-    return ZoneWeights(shares, area, area_unit(grid.crs), mapped_share, exposure, zones)
+    # The shares become the weights in place, since a copy of the matrix may be large.
+    matrix = shares
+    matrix.data *= weights[matrix.indices]
+    matrix.eliminate_zeros()
+    return ZoneWeights(matrix, area, area_unit(grid.crs), mapped_share, exposure, zones)
+
+
+def _cell_areas(grid: Grid) -> Floats:
+    """Return the true area of each mapped cell."""
+    of_lattice = CellAreas(grid.lattice)
+    areas = np.empty(grid.mapped_count)
+    for block in grid.blocks():
+        areas[grid.positions(block)] = of_lattice.of(block)
+    return areas
 
 
 def _share_matrix(grid: Grid, zones: Polygons | None) -> sparse.csr_array:
+    """Return the share of each mapped cell that each zone covers, with a last row of ones for the map."""
     position = grid.mapped.cumsum(dtype=np.int32).reshape(grid.mapped.shape) - 1
-    cells, shares = [], []
-    for shape in place_polygons(zones.geometries, zones.crs, grid.lattice) if zones else ():
+    cells = []
+    shares = []
+    shapes = place_polygons(zones.geometries, zones.crs, grid.lattice) if zones else ()
+    for shape in shapes:
         rows, columns, share = cell_shares(shape, *grid.lattice.shape)
         counted = (share > 0) & grid.mapped[rows, columns]
         cells.append(position[rows, columns][counted])
@@ -84,15 +110,19 @@ def _share_matrix(grid: Grid, zones: Polygons | None) -> sparse.csr_array:
 
 
 def _check_cover(names: Sequence[str], mapped_share: Floats, size_in_cells: Floats, weight: Floats) -> None:
-    mapped, mostly = size_in_cells > 0, mapped_share >= MOSTLY_MAPPED
+    """Tell the user of the zones that get no result, or one that rests on a part of them or on one cell."""
+    mapped = size_in_cells > 0
+    mostly = mapped_share >= MOSTLY_MAPPED
+    is_tiny = size_in_cells < NEARLY_ONE_CELL
     cases: dict[str, Flags] = {
         "Zones outside the mapped area get no result": ~mapped,
         "Zones partly outside the mapped area are judged on their mapped part only": mapped & ~mostly,
-        "Zones smaller than a cell take the result of the cells they touch": mostly & (size_in_cells < 0.999),
+        "Zones smaller than a cell take the result of the cells they touch": mostly & is_tiny,
         "Zones where zones.weights is zero throughout get no result": mapped & (weight == 0),
     }
     for sentence, flags in cases.items():
         if flags.any():
             listed = ", ".join(names[index] for index in np.flatnonzero(flags)[:NAMES_LISTED])
-            more = flags.sum() - NAMES_LISTED
-            say(Code.UNMAPPED_ZONES, f"{sentence}: {listed}{f' and {more:,} more' if more > 0 else ''}.")
+            unlisted = flags.sum() - NAMES_LISTED
+            more = f" and {unlisted:,} more" if unlisted > 0 else ""
+            say(Code.UNMAPPED_ZONES, f"{sentence}: {listed}{more}.")
