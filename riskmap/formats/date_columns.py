@@ -50,12 +50,14 @@ class DateColumn:
             return None
         texts = list(cells.texts)
         dmy = {text: iso_date(text, "dmy") for text in texts}
+        # Only the dates with the year last are parsed a second time, since the order changes no others.
         mdy = dmy | {text: iso_date(text, "mdy") for text in filter(_YEAR_LAST.search, texts)}
         dates = {"dmy": dmy, "mdy": mdy}
         proofs = _proofs_of_order(dates)
         two_way = [text for text in texts if dmy[text] != mdy[text] and dmy[text] and mdy[text]]
 
         def place(text: str) -> str:
+            """Return the address of the first cell that holds the text."""
             return records.place(cells.first_row(texts.index(text)), column)
 
         if setting and set(proofs) == {_other(setting)}:
@@ -69,11 +71,13 @@ class DateColumn:
                 doubts.append(f"{serial} Until then, such rows are in no day, month or year.")
             else:
                 doubts.append(f"{place(unread[0])} is not a date, so it is in no day, month or year.")
-        if len(proofs) == len(ORDERS) and two_way:
+        mixes_orders = len(proofs) == len(ORDERS)
+        if mixes_orders and two_way:
             doubts.append(f"{place(proofs['dmy'])} has the day first, but {proofs['mdy']!r} the month.")
         elif proofs and _look_swapped([text for text in texts if dmy[text]]):
+            example = next(iter(proofs.values()))
             doubts.append(
-                f"{place(next(iter(proofs.values())))} is text, as are all dates after a month's 12th. A "
+                f"{place(example)} is text, as are all dates after a month's 12th. A "
                 "spreadsheet may have swapped day and month in the others. Check them against the original."
             )
         subject = place(two_way[0]) if two_way else f"A date given for {records.columns[column].strip()!r}"
@@ -212,6 +216,7 @@ def _check_serial_groups(records: Records, column: str, finding: str) -> None:
 
 
 def _group_name(text: str, iso: str, period: str | None) -> str:
+    """Return the name of a date's group: its ISO date, cut to the `period` if there is one."""
     if period:
         return iso[: PERIOD_LENGTHS[period]]
     # An ISO time keeps its spelling, whose offset tells apart the two hours of a clock change.
@@ -219,11 +224,15 @@ def _group_name(text: str, iso: str, period: str | None) -> str:
 
 
 def _has_one_spelling_each(names: dict[str, str]) -> bool:
+    """Tell whether no two spellings in the file stand for the same date."""
     return len({text.strip() for text in names}) == len({*names.values()})
 
 
 def _look_swapped(dates: list[str]) -> bool:
-    """A spreadsheet set to the other order converts what it can, wrongly, and leaves the rest as text."""
+    """Tell whether a spreadsheet seems to have swapped day and month in some of these dates.
+
+    One that is set to the other order converts what it can, wrongly, and leaves the rest as text.
+    """
     converted = [text for text in dates if ISO_DAY.match(text)]
     days_of_month = (int(text[len("2024-03-") : len("2024-03-04")]) for text in converted)
     could_be_months = all(day <= MONTHS_IN_YEAR for day in days_of_month)

@@ -1,7 +1,13 @@
 """Opening a raster so that GDAL reads local files only.
 
 GDAL goes by a file's content, not its name, and opens what that content names with any of its drivers,
-some of which call servers. So only formats that hold their own pixels are let in, and VRTs of them.
+some of which call servers. Four guards keep it from that:
+
+1. A file is opened only with the `DRIVERS` of formats that hold their own pixels.
+2. Its sidecar files, which GDAL opens with any driver, must be what their names say.
+3. A VRT is let in only as a mosaic or a reprojection of local files that pass these guards themselves. GDAL
+   is then given a rewritten copy, in which each tile is tied to the driver that opened it here.
+4. GDAL's network file systems are switched off for as long as the raster is open.
 """
 
 import re
@@ -24,24 +30,27 @@ DRIVERS = [
     *("AIG", "AAIGrid", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "RST", "RRASTER", "PCRaster"),
     *("ILWIS", "SRTMHGT", "DTED", "USGSDEM", "BT", "ZMap", "GXF", "NWT_GRD", "XYZ", "ENVI", "EHdr"),
     *("ERS", "Zarr", "HDF4Image", "KEA", "BAG", "MBTiles", "WEBP", "PNM", "NWT_GRC", "LAN", "LCP"),
-    *("HF2", "RMF"),
-    *("GTX", "ISG", "BYN", "GenBin", "SIGDEM", "SNODAS", "NSIDCbin", "Terragen", "Leveller", "JDEM", "IRIS"),
+    *("HF2", "RMF", "GTX", "ISG", "BYN", "GenBin", "SIGDEM", "SNODAS", "NSIDCbin", "Terragen", "Leveller"),
+    *("JDEM", "IRIS"),
 ]
 # A VRT may be only of these subclasses, which make a mosaic or a reprojection.
 VRT_KINDS = {"VRTSourcedRasterBand", "VRTWarpedDataset", "VRTWarpedRasterBand"}
+# These elements of a VRT name its tiles.
 VRT_SOURCES = {"sourcefilename", "sourcedataset"}
-# These open rasters of their own, such as a terrain model.
+# These elements open rasters of their own, such as a terrain model.
 VRT_EXTRAS = {
     *("subclass", "arraysource", "group", "destinationdataset"),
     *("rpctransformer", "geoloctransformer", "verticalshiftgrids"),
 }
+# These elements hold a CRS, which GDAL would fetch if it were given as an address.
 VRT_SYSTEMS = {"sourcesrs", "targetsrs"}
-# This is a second line of defence. No address has this name, so GDAL's network file systems open none.
+# Only a file of this name may be fetched. No address has it, so GDAL's network file systems open none.
 OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
 # GDAL lists a tile's folder each time it opens one. With this, it asks for each sidecar by name.
 NO_LISTINGS = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}
 # Left on, netCDF's driver overwrites pixels outside valid_range, and with 0 if there is no no-data value.
 RANGE_OPTION = "HONOUR_VALID_RANGE"
+# Overviews and masks beside a raster must be TIFFs, which start in one of these ways.
 TIFF_SIDECAR = re.compile(r"(\.ovr|\.msk)+")
 TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # A true Erdas file has a NUL after its tag.
@@ -138,6 +147,7 @@ class _Opener:
             root = ElementTree.parse(path).getroot()
         except (ElementTree.ParseError, LookupError, ValueError) as error:
             raise RasterioIOError(str(error)) from None
+        # GDAL ignores the missing_value and the like of a tile, so they are copied to the VRT's bands.
         tile_marks = {}
         for element in root.iter():
             if not depth or _leads_elsewhere(element):
@@ -155,10 +165,12 @@ class _Opener:
         return ElementTree.tostring(root, encoding="unicode")
 
     def _checked_tile(self, path: Path, depth: int) -> _Tile:
+        """Open a tile, which checks it, and return how the rewritten VRT must refer to it."""
         with self.open(path, depth) as raster:
             marks = [attribute_marks(raster, band) for band in raster.indexes]
             if raster.driver == "VRT":  # Its name is the text that `_checked_mosaic` wrote.
                 return _Tile(raster.name, marks)
+            # In a vrt:// address, `if` names the only driver to use, and `oo` gives it an open option.
             options = f"&oo={RANGE_OPTION}=NO" if raster.driver == "netCDF" else ""
             return _Tile(f"vrt://{path}?if={raster.driver}{options}", marks)
 
@@ -201,6 +213,7 @@ def _local_source(element: ElementTree.Element, mosaic: Path) -> Path:
 
 
 def _is_mosaic(path: Path) -> bool:
+    """Tell whether GDAL would take the file for a VRT, whatever its name."""
     return b"<VRTDataset" in _head(path).partition(b"\0")[0]
 
 

@@ -1,4 +1,8 @@
-"""The coordinates of each row, and the CRS that they are in."""
+"""The coordinates of each row, and the CRS that they are in.
+
+Throughout, a `frame` of None means that the file is that of the measurements themselves. Any other file, such
+as one of targets, is read with the measurements' frame, and may fall back on their CRS.
+"""
 
 import re
 from collections.abc import Sequence
@@ -107,17 +111,21 @@ def _pass_over_unreadable(records: Records, source: PointSource, located: Locati
     """
     rows = np.arange(len(records))
     faults = unreadable_findings(records, rows, located.unread_columns(), located.crs, source.section)
-    if faults and (not isinstance(source, TargetSource) or np.isnan(located.xy).any(axis=1).all()):
+    has_placed_row = not np.isnan(located.xy).any(axis=1).all()
+    can_go_on = isinstance(source, TargetSource) and has_placed_row
+    if faults and not can_go_on:
         raise InputError(" ".join(faults))
     for fault in faults:
         say(Code.UNUSABLE_PLACES, fault)
 
 
 def _without_empty_codes(xy: Floats) -> Floats:
+    """Put NaN for the huge numbers that a GIS writes for an empty point."""
     return np.where(np.abs(xy) >= EMPTY_COORDINATE, np.nan, xy)
 
 
 def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame | None) -> Locations:
+    """Read a column of texts such as POINT (8 50), which may start with an SRID as in PostGIS."""
     cells = records.cells[column]
     # These two have an entry for each distinct text.
     xy = np.full((len(cells.texts), 2), np.nan)
@@ -140,6 +148,7 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
 
 
 def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Locations:
+    """Read a column of x and a column of y, which hold numbers or angles."""
     expected = _expected_crs(source, frame)
     crs_in_degrees = expected is not None and expected.is_geographic
     x_column, y_column = coordinate_columns(records, source, frame)
@@ -190,22 +199,32 @@ def locate(
         return Locations(xy, given)
     if records.crs is not None:
         return Locations(xy, records.crs)
+    return Locations(xy, _assumed_crs(xy, records, setting, frame, named_degrees=named_degrees))
+
+
+def _assumed_crs(
+    xy: Floats, records: Records, setting: str, frame: Frame | None, *, named_degrees: bool
+) -> CRS | None:
+    """Return the CRS of a file for which neither the file nor its `setting` gives one."""
+    # Beside data that are geographic or local, longitudes and latitudes are rather in the data's own CRS.
     data_are_projected = frame and frame.data_crs is not None and frame.data_crs.is_projected
     if named_degrees and (frame is None or (data_are_projected and mostly_degrees(xy))):
         note = f"{records.file} has longitude and latitude and no CRS, so it is read as {LONGITUDE_LATITUDE}."
         say(Code.READ_AS, note)
-        return Locations(xy, parse_crs(LONGITUDE_LATITUDE))
+        return parse_crs(LONGITUDE_LATITUDE)
     lack = f"{records.file} carries no CRS" + (" (its .prj file is missing)" if records.is_shapefile else "")
     if frame is None:
         raise InputError(
             f"{lack}. Set {setting} or --crs: {LONGITUDE_LATITUDE} for longitude and latitude, the EPSG "
             "code of a projected CRS, or `local` for plain planar coordinates."
         )
-    if records.geometries is None or frame.data_crs is None:
-        return Locations(xy, frame.data_crs)
-    warning = f"{lack}, so it is read as {crs_name(frame.data_crs)}, like the data. Set {setting} to be sure."
-    say(Code.ASSUMED_CRS, warning)
-    return Locations(xy, frame.data_crs)
+    # A table never carries a CRS, but a vector file without one is unusual enough for a warning.
+    if records.geometries is not None and frame.data_crs is not None:
+        say(
+            Code.ASSUMED_CRS,
+            f"{lack}, so it is read as {crs_name(frame.data_crs)}, like the data. Set {setting} to be sure.",
+        )
+    return frame.data_crs
 
 
 def coordinate_columns(records: Records, source: PointSource, frame: Frame | None = None) -> tuple[int, int]:
@@ -216,14 +235,18 @@ def coordinate_columns(records: Records, source: PointSource, frame: Frame | Non
     y = records.index(source.y, f"{section}.y") if source.y else None
     if x is not None and y is not None and x != y:
         return x, y
-    # Where there is no CRS, either `local` was chosen, which is planar, or nothing is known yet.
-    degrees_first = expected.is_geographic if expected else not (source.crs or frame)
+    if expected:
+        degrees_first = expected.is_geographic
+    else:
+        # If the source or the data have a say and still give no CRS, they are `local`, and so planar.
+        is_local = bool(source.crs or frame)
+        degrees_first = not is_local
     for xs, ys in usual_pairs(records.columns, degrees_first=degrees_first):
         fits_settings = (x is None or x in xs) and (y is None or y in ys)
         if fits_settings:
             if len(xs) == len(ys) == 1:
                 return xs[0], ys[0]
-            break
+            break  # Several columns fit, and a less likely pair must not be taken in their place.
     text = (
         f"It is not clear which columns of {records.file} hold the coordinates. Set {section}.x to the "
         f"longitude or easting and {section}.y to the latitude or northing. "
@@ -236,12 +259,14 @@ def coordinate_columns(records: Records, source: PointSource, frame: Frame | Non
 
 
 def _expected_crs(source: Source, frame: Frame | None) -> CRS | None:
+    """Return the CRS that a table will be read in, as far as that is known before its columns are."""
     if source.crs:
         return parse_crs(source.crs, f"{source.section}.crs")
     return frame.data_crs if frame else None
 
 
 def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: str) -> Locations:
+    """Choose between the file's own CRS and the different one `given` by the setting, and warn."""
     # GeoJSON claims degrees whatever it holds, so a claim that the numbers belie gives way.
     belied = records.crs is not None and records.crs.is_geographic and not mostly_degrees(xy)
     crs = given if belied or given is None else records.crs

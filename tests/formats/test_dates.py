@@ -12,7 +12,7 @@ IDENTIFIERS = [str(number) for number in range(20240101, 20240201)]
 
 @pytest.fixture
 def dated(table):
-    """The records of a table with these dates, whose values count the rows from 0."""
+    """Give a function that reads a table with these dates, whose values count the rows from 0."""
 
     def dated(dates, **settings):
         path = table([["day", "lon", "lat", "lead"], *([day, 8, 50, n] for n, day in enumerate(dates))], ";")
@@ -25,10 +25,12 @@ def dated(table):
 
 
 def kept(records):
+    """Return the numbers of the rows that are left."""
     return [int(cell) for cell in records.cells[-1]]
 
 
 def groups(records):
+    """Return the numbers of the rows in each group of dates."""
     return {name: kept(part) for name, part in records.split("day").items()}
 
 

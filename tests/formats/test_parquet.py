@@ -24,6 +24,8 @@ needs_geometry_type = pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21,
 
 @pytest.fixture
 def saved(tmp_path):
+    """Give a function that saves a table as Parquet and reads it back, with what was said."""
+
     def saved(table, settings=None, **options):
         pq.write_table(table, tmp_path / "a.parquet", **options)
         return said_by(read_records, TargetSource(path=tmp_path / "a.parquet", **settings or {}))
@@ -95,6 +97,8 @@ def test_periods_and_a_counting_index_of_pandas(saved, tmp_path):
 
 
 class Wkb(pa.ExtensionType):
+    """GeoArrow's extension type, whose `details` may state a CRS."""
+
     def __init__(self, details):
         self.details = details
         super().__init__(pa.binary(), "geoarrow.wkb")
@@ -108,6 +112,7 @@ class Wkb(pa.ExtensionType):
 
 
 def typed_points(**details):
+    """Return a point and a null, as GeoArrow with these details."""
     return pa.ExtensionArray.from_storage(Wkb(details), pa.array([POINT.wkb, None]))
 
 

@@ -19,6 +19,8 @@ ARCGIS = (
 
 @pytest.fixture
 def kml(table):
+    """Give a function that saves a KML document around `body`, with a prefix that is not declared."""
+
     def kml(body, encoding="utf-8", name="a.kml"):
         start = f'<?xml version="1.0" encoding="{encoding}"?><kml xmlns="http://www.opengis.net/kml/2.2">'
         return table(
@@ -29,6 +31,7 @@ def kml(table):
 
 
 def fields(path, **settings):
+    """Return the cells of each column of a file, by name."""
     records = read_records(TargetSource(path=path, **settings))
     return dict(zip(records.columns, map(list, records.cells), strict=True))
 
@@ -50,6 +53,19 @@ def test_the_ways_to_write_attributes(content, kml):
     assert fields(path) == {"site": ["0042"], "lead": ["<LOD"]}
     records = read_records(TargetSource(path=path))
     assert records.geometries[0] == shapely.Point(8.5, 50.25) and records.crs.to_epsg() == 4326
+
+
+def test_a_non_detect_survives_a_schema_that_declares_a_number(kml):
+    schema = '<Schema name="s" id="s"><SimpleField name="lead" type="double"/></Schema>'
+    data = '<SchemaData schemaUrl="#s"><SimpleData name="lead">&lt;LOD</SimpleData></SchemaData>'
+    path = kml(f"{schema}<Placemark><ExtendedData>{data}</ExtendedData>{POINT}</Placemark>")
+    assert fields(path) == {"lead": ["<LOD"]}
+
+
+def test_gpx_extensions_keep_leading_zeros_and_may_be_nested(table):
+    extensions = "<extensions><o:site>0042</o:site><o:lab><o:lead>5</o:lead></o:lab></extensions>"
+    path = table(['<gpx xmlns:o="o">', f'<wpt lon="8" lat="50">{extensions}</wpt>', "</gpx>"])
+    assert fields(path) == {"site": ["0042"], "lead": ["5"]}
 
 
 @pytest.mark.parametrize("encoding", ["windows-1250", "utf-16"])
@@ -107,6 +123,7 @@ def test_gpx_waypoints_come_before_tracks(rows, table, read, assert_clean):
 
 
 def described(kml, markup):
+    """Return the fields of a placemark that has this markup as its description."""
     return fields(kml(f"<Placemark><description>{markup}</description>{POINT}</Placemark>"))
 
 

@@ -24,7 +24,8 @@ from riskmap.formats.sources import TargetSource
 @pytest.mark.parametrize("distinct", [3, 256, 1000])
 def test_a_column_gives_back_its_cells(distinct):
     cells = [(StoredNumber if row % 3 else str)(f"{row % distinct}é") for row in range(2000)] + [""]
-    column, rows = Column.of(cells), np.array([2000, 7, 6, 7])
+    column = Column.of(cells)
+    rows = np.array([2000, 7, 6, 7])
     assert [(cell, type(cell)) for cell in column] == [(cell, type(cell)) for cell in cells]
     assert (column[-2], column[3:9:2]) == (cells[-2], cells[3:9:2])
     assert list(column.take(rows)) == [cells[row] for row in rows]
@@ -58,7 +59,8 @@ def test_stray_cells_do_not_stretch_a_sheet(tmp_path):
     book.active.title = "Soil & water"
     for row in ([], [None, "lon", "lat"], [None, 8, 50], [], [None, 9, 51]):
         book.active.append(row)
-    book.active["A9000"], book.active["ZZ3"] = "checked", "x"
+    book.active["A9000"] = "checked"
+    book.active["ZZ3"] = "x"
     book.active["B800"].number_format = "0.0"
     book.save(path := tmp_path / "a.xlsx")
     assert CalamineWorkbook.from_filelike(without_gaps(path)[0]).get_sheet_by_index(0).end == (3, 3)

@@ -29,7 +29,8 @@ def test_rows_above_the_header_are_passed_over(above, rows, table, read, assert_
 
 
 def test_other_rows_among_the_data_are_counted(rows, table, read, assert_clean):
-    units, total = "-,deg,deg,mg/kg", "Total,753.1,4500.2,3065.8"
+    units = "-,deg,deg,mg/kg"
+    total = "Total,753.1,4500.2,3065.8"
     survey = read(table([rows[0], units, *rows[1:9], "# again", rows[0], *rows[9:], total, "", "Source: us"]))
     assert_clean(survey)
     assert survey.counts.dropped == {
@@ -74,7 +75,8 @@ def test_a_bad_row_is_named(line, message, rows, table, read):
 
 
 def test_line_numbers_allow_for_cells_with_line_breaks(rows, table, read):
-    rows[1][0], rows[5][3] = '"two\nlines"', "oops"
+    rows[1][0] = '"two\nlines"'
+    rows[5][3] = "oops"
     with pytest.raises(InputError, match="line 7, column 'lead'"):
         read(table(rows))
 
@@ -172,6 +174,7 @@ def test_only_a_local_file_is_read(tmp_path, table, read):
 
 @pytest.fixture
 def long_table(rows, table):
+    """Give a file that holds the survey three times, each with its own date, month and substance."""
     kinds = [("2024-03-15", "03", "CO"), ("2024-04-01", "04", "Co"), ("2025-03-01", "3", "")]
     return table(
         [["date", "month", "what", *rows[0]]] + [[*kind, *row] for kind in kinds for row in rows[1:]]

@@ -19,6 +19,7 @@ POINTS = shapely.to_wkb(shapely.points([8, 9, 10], 50))
 
 
 def fields(path):
+    """Return the cells of each column of a file, by name."""
     records = read_records(TargetSource(path=path))
     return dict(zip(records.columns, map(list, records.cells), strict=True))
 
@@ -63,7 +64,7 @@ def test_geojson_properties_stay_as_written(table):
 
 
 def test_a_geojson_feature_may_be_of_any_size(table, monkeypatch):
-    monkeypatch.setenv("OGR_GEOJSON_MAX_OBJ_SIZE", "0.01")  # GDAL's limit in MB, to spare a huge file.
+    monkeypatch.setenv("OGR_GEOJSON_MAX_OBJ_SIZE", "0.01")  # A low limit, in MB, spares a huge file.
     circle = shapely.Point(8, 50).buffer(1, quad_segs=500)
     feature = {"type": "Feature", "properties": None, "geometry": circle.__geo_interface__}
     path = table([json.dumps({"type": "FeatureCollection", "features": [feature]})])

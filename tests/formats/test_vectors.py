@@ -13,7 +13,8 @@ from riskmap.geo.crs import crs_name, parse_crs, transform
 from riskmap.inputs.wanted.polygons import read_polygons
 from tests.reading import said_by
 
-WGS84, UTM = parse_crs("EPSG:4326"), parse_crs("EPSG:32632")
+WGS84 = parse_crs("EPSG:4326")
+UTM = parse_crs("EPSG:32632")
 BOX = shapely.box(8, 49, 9, 51)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Normalized/laundered field name")

@@ -10,6 +10,8 @@ from riskmap.formats.sources import TargetSource
 
 @pytest.fixture
 def workbook(tmp_path):
+    """Give a function that saves a workbook, with a sheet of rows for each keyword."""
+
     def workbook(**sheets):
         book = openpyxl.Workbook()
         for name, rows in sheets.items():

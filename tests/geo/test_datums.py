@@ -19,7 +19,7 @@ HAYFORD = "+proj=tmerc +lon_0=9 +k=0.9996 +x_0=500001 +ellps=intl"
     [
         (HAYFORD, 4326, (9, 51), "International 1924"),
         (4326, HAYFORD, (9, 51), "International 1924"),
-        (4267, 4326, (9, 51), "North American Datum 1927"),  # whose shifts hold for America only
+        (4267, 4326, (9, 51), "North American Datum 1927"),  # Its shifts hold for America only.
         (2100, "+proj=longlat +ellps=GRS80", (23, 38), "Greek"),
         (4267, 4326, (-100, 40), None),
         (27700, 4326, (-1, 52), None),

@@ -11,8 +11,11 @@ from riskmap.errors import InputError
 from riskmap.formats.reading import read_records
 from riskmap.formats.sources import DataSource
 
-INDIA, GERMANY, USA = (70, 10, 89, 32), (6, 47, 15, 55), (-120, 30, -75, 48)
-DISTRICT, UTM = (77.5, 17.5, 78, 18), (4e5, 55e5, 5e5, 56e5)
+INDIA = (70, 10, 89, 32)
+GERMANY = (6, 47, 15, 55)
+USA = (-120, 30, -75, 48)
+DISTRICT = (77.5, 17.5, 78, 18)
+UTM = (4e5, 55e5, 5e5, 56e5)
 
 
 def sites_in(box, count=200):
@@ -21,7 +24,7 @@ def sites_in(box, count=200):
 
 @pytest.fixture
 def survey_of(table, read):
-    """The value of each row is its number, from 0."""
+    """Give a function that reads a survey of these points. The value of each row is its number, from 0."""
 
     def survey_of(xy, **settings):
         return read(table([["x", "y", "lead"], *([*point, n] for n, point in enumerate(xy))]), **settings)
@@ -30,10 +33,12 @@ def survey_of(table, read):
 
 
 def advised_bounds(message):
+    """Return each list of bounds that a message suggests."""
     return [json.loads(bounds) for bounds in re.findall(r"\[.*?\]", message)]
 
 
 def kept(survey):
+    """Return the numbers of the rows that are left."""
     return sorted(survey.values.astype(int).tolist())
 
 
@@ -81,7 +86,8 @@ def test_strays_do_not_hide_each_other(errors, survey_of):
 
 def test_swapped_rows_and_a_mistyped_latitude_are_named_together(survey_of):
     xy = sites_in(INDIA)
-    xy[:3], xy[3, 1] = xy[:3, ::-1], 52.3
+    xy[:3] = xy[:3, ::-1]
+    xy[3, 1] = 52.3
     warning = survey_of(xy).warnings[0]
     assert "lines 2, 3, 4: x and y look swapped" in warning and "line 5: a stray" in warning
 
@@ -135,7 +141,8 @@ def test_dropping_is_no_way_out_of_a_file_that_is_swapped_throughout(survey_of):
 
 def test_bad_stations_are_named_in_their_own_file(rows, table, read):
     data = table([["site", "lead"], *([row[0], row[3]] for row in rows[:0:-1] * 2)])
-    rows[1][1], rows[2][2] = "8/1", "495"
+    rows[1][1] = "8/1"
+    rows[2][2] = "495"
     stations = table([row[:3] for row in rows], name="stations.csv")
     with pytest.raises(InputError, match=r"stations.csv, line 2,.*stations.csv, line 3:.*the 4 rows"):
         read(data, stations=stations)

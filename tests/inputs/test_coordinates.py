@@ -18,7 +18,7 @@ GEOD = Geod(ellps="WGS84")
 
 @pytest.fixture
 def survey_around(table, read):
-    """Sixty points within 50 km of a place, saved in a CRS. The value is the point's number."""
+    """Give a function that reads sixty points within 50 km of a place, each with its number as its value."""
 
     def survey_around(longitude, latitude, crs="EPSG:4326", **settings):
         azimuth, distance = np.random.default_rng(0).uniform(0, [360, 50e3], (60, 2)).T
@@ -47,7 +47,8 @@ def survey_around(table, read):
 )
 def test_planar_distances_are_true(place, crs, is_kept, survey_around):
     survey, degrees = survey_around(*place, crs)
-    frame, (first, second) = survey.frame, np.triu_indices(60, 1)
+    frame = survey.frame
+    first, second = np.triu_indices(60, 1)
     metres = pdist(survey.planar[np.argsort(survey.values)]) * (0.3048006 if "foot" in frame.unit else 1)
     true = GEOD.inv(*degrees[first].T, *degrees[second].T)[2]
     np.testing.assert_allclose(metres, true, rtol=5e-4 if is_kept else 5e-5)
@@ -164,7 +165,8 @@ def test_repeated_and_nearly_repeated_sites_are_merged(rule, value, rows, table,
 def test_merging_ignores_order_origin_and_unit():
     random = np.random.default_rng(1)
     points = np.repeat(random.uniform(0, 1000, (40, 2)), 25, axis=0) + random.normal(0, 1e-4, (1000, 2))
-    values, order = random.normal(size=1000), random.permutation(1000)
+    values = random.normal(size=1000)
+    order = random.permutation(1000)
     sites = find_sites(points)
     moved = find_sites((points[order] + 5e6) * 3.28)
     assert len(sites.rows) == 40
@@ -205,7 +207,8 @@ def test_distances_around_a_rotated_pole_are_true():
 @pytest.mark.parametrize("percent", [0, 10, 50, 90, 99.8, 100])
 def test_a_percentile_at_each_site_is_that_of_numpy(percent):
     random = np.random.default_rng(3)
-    places, values = random.integers(0, 12, 60), random.lognormal(size=60)
+    places = random.integers(0, 12, 60)
+    values = random.lognormal(size=60)
     merged = find_sites(np.column_stack([places, places**2.0])).merge(values, f"p{percent}")
     np.testing.assert_allclose(
         merged, [np.percentile(values[places == x], percent) for x in np.unique(places)]

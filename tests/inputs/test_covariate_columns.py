@@ -10,10 +10,12 @@ from riskmap.inputs.measured.survey import read_survey
 from riskmap.inputs.wanted.targets import read_targets
 from tests.reading import said_by
 
-DEPTH, UNIT = {"column": "depth"}, {"column": "unit", "classes": True}
+DEPTH = {"column": "depth"}
+UNIT = {"column": "unit", "classes": True}
 
 
 def read(path, covariates, **settings):
+    """Return the survey in a file, with what was said, and its opened covariates."""
     source = DataSource(path=path, value="lead", crs="local", **settings)
     sources = Sources({name: Covariate(**given) for name, given in covariates.items()})
     return said_by(read_survey, read_records(source), source, to_fit=False, sources=sources), sources
@@ -45,6 +47,7 @@ def test_rows_at_one_site_stay_apart_by_their_columns(table, order):
 
 
 def days_read(table, cells, covariate=None, **settings):
+    """Return the ISO days that a covariate reads from a column with these cells."""
     path = table(
         ["x,y,lead,day", *(f"{row + 5},{row + 5},{row + 1},{cell}" for row, cell in enumerate(cells))]
     )
@@ -82,7 +85,8 @@ def test_text_among_numbers_is_refused_with_its_place(table):
 
 
 def test_a_column_may_be_in_the_station_file(table):
-    data, stations = table(["well,lead", "B,2", "A,1", "C,3"]), ["well,x,y,depth", "A,3,3,10", "B,5,5,20"]
+    data = table(["well,lead", "B,2", "A,1", "C,3"])
+    stations = ["well,x,y,depth", "A,3,3,10", "B,5,5,20"]
     survey, _ = read(data, {"d": DEPTH}, stations=table(stations, name="s.csv"))
     assert (survey.values.tolist(), survey.covariates["d"].tolist()) == ([1, 2], [10, 20])
     with pytest.raises(InputError, match="'11' differs from line 2"):

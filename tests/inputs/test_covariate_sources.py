@@ -14,16 +14,21 @@ from riskmap.inputs.covariates.sources import Sources
 from tests.builders import crs, full_grid, save_raster
 from tests.reading import said_by
 
-UTM, LEFT, TOP = "EPSG:25832", 500_000, 5_701_000
+UTM = "EPSG:25832"
+LEFT = 500_000
+TOP = 5_701_000
 
 
 def read(points, code=UTM, **settings):
-    sources, points = Sources({"it": Covariate(**settings)}), np.array(points, float)
+    """Return a covariate's values at points in the CRS `code`, and the warnings on opening it."""
+    sources = Sources({"it": Covariate(**settings)})
+    points = np.array(points, float)
     warnings = list(said_by(sources.open, points, crs(code)).warnings)
     return sources.at(points, crs(code))["it"], warnings
 
 
 def in_pixels(*places):
+    """Return the coordinates of (column, row) places on the tests' rasters of 10 m pixels."""
     return [(LEFT + 10 * column, TOP - 10 * row) for column, row in places]
 
 
@@ -33,7 +38,8 @@ def test_a_raster_in_another_crs_gives_the_pixel_under_each_point(tmp_path, layo
     pixels = random.integers(0, 9000, (900, 1100), np.int16)
     path = save_raster(tmp_path / "r.tif", pixels, "EPSG:4326", 8.9, 51.6, 0.0003, 0.0002, **layout)
     with rasterio.open(path, "r+") as raster:
-        raster.scales, raster.offsets = [0.1], [-50]
+        raster.scales = [0.1]
+        raster.offsets = [-50]
     degrees = random.uniform((8.9, 51.43), (9.22, 51.6), (300, 2))
     points = np.column_stack(Transformer.from_crs(4326, UTM, always_xy=True).transform(*degrees.T))
     with rasterio.open(path) as raster:
@@ -62,7 +68,8 @@ def test_a_code_that_the_raster_does_not_declare_is_named_and_can_be_listed(tmp_
 
 
 def test_bands_and_a_missing_crs(tmp_path):
-    path, transform = tmp_path / "r.tif", rasterio.Affine(10, 0, LEFT, 0, -10, TOP)
+    path = tmp_path / "r.tif"
+    transform = rasterio.Affine(10, 0, LEFT, 0, -10, TOP)
     with rasterio.open(path, "w", "GTiff", 1, 1, 2, None, transform, "float32") as raster:
         raster.write(np.array([[[3]], [[4.5]]], np.float32))
     point = in_pixels((0.5, 0.5))
@@ -71,12 +78,19 @@ def test_bands_and_a_missing_crs(tmp_path):
     assert "covariates.it.band" in warnings[0] and "covariates.it.crs" in warnings[1]
     found, warnings = read(point, path=path, band=2, crs=UTM)
     assert (found.numbers.tolist(), warnings) == ([4.5], [])
-    with pytest.raises(InputError, match="has only 2"):
+    with pytest.raises(InputError, match=r"has only 2\.$"):
         read(point, path=path, band=3)
     with pytest.raises(InputError, match=r"holds 4\.5, but classes are whole"):
         read(point, path=path, band=2, classes=True)
     with pytest.raises(InputError, match="local coordinates have no place"):
         read(point, None, path=path, crs=UTM)
+
+
+def test_only_a_file_that_is_no_raster_draws_the_hint_at_polygons(tmp_path):
+    # Even a path with the words of the other error must not be mistaken for it.
+    with pytest.raises(InputError, match="there is no file") as caught:
+        read([(0, 0)], path=tmp_path / "cannot be read as a raster.tif")
+    assert "polygons" not in str(caught.value).replace(str(tmp_path), "")
 
 
 def test_polygons_give_the_smallest_that_holds_a_point_or_else_a_near_one(vector):
@@ -154,7 +168,8 @@ def test_cells_take_the_pixel_at_their_centre_and_are_read_once(tmp_path, monkey
     grid = full_grid(UTM, LEFT, TOP, 50, 10, 10)
     sources.open(grid.centres(), grid.crs)
     sources.at_cells(Grid(grid.lattice, np.tri(10, dtype=bool)))
-    asked, at = [], RasterSource.at
+    asked = []
+    at = RasterSource.at
     monkeypatch.setattr(RasterSource, "at", lambda self, xy, crs: asked.append(len(xy)) or at(self, xy, crs))
     found = [sources.at_cells(grid) for _ in range(2)][-1]
     assert asked == [45]
@@ -175,8 +190,10 @@ def test_the_code_of_a_scaled_raster_is_given_as_stored_or_as_shown(tmp_path, co
 def test_an_undeclared_code_is_named_through_the_scale_at_points_and_cells(tmp_path, scale, offset, shown):
     path = save_raster(tmp_path / "r.tif", np.array([[70, -9999]], np.int16), UTM, LEFT, TOP, 10)
     with rasterio.open(path, "r+") as raster:
-        raster.scales, raster.offsets = [scale], [offset]
-    sources, points = Sources({"it": Covariate(path=path)}), np.array(in_pixels((0.5, 0.5), (1.5, 0.5)))
+        raster.scales = [scale]
+        raster.offsets = [offset]
+    sources = Sources({"it": Covariate(path=path)})
+    points = np.array(in_pixels((0.5, 0.5), (1.5, 0.5)))
     sources.open(points, crs(UTM))
     assert not said_by(sources.check_codes, sources.at(points[:1], crs(UTM))).warnings
     for found in (sources.at(points, crs(UTM)), sources.at_cells(full_grid(UTM, LEFT, TOP, 10, 2, 2))):

@@ -12,26 +12,36 @@ from riskmap.inputs.covariates.traps import check_traps
 from tests.builders import save_raster
 from tests.reading import said_by, survey_of
 
-UTM, LEFT, TOP, SIDE, COUNT = "EPSG:25832", 500_000, 5_701_000, 90, 250
+UTM = "EPSG:25832"
+LEFT = 500_000
+TOP = 5_701_000
+SIDE = 90
+COUNT = 250
 CENTRES = np.indices((SIDE, SIDE)).reshape(2, -1).T + 0.5
 LAND_COVER = np.array([11, 21, 22, 31, 41, 42, 52, 71, 81, 90])
 
 
 class World:
+    """Random sample sites on a square raster, and the logarithms of their values."""
+
     def __init__(self, seed, folder):
-        self.random, self.folder = np.random.default_rng(seed), folder
+        self.random = np.random.default_rng(seed)
+        self.folder = folder
         self.places = self.random.uniform(0, SIDE, (COUNT, 2))
         self.pixels = self.places.astype(int) @ [SIDE, 1]
         self.logs = 0.7 * self.field(8)[self.pixels] + self.random.normal(0, 0.5, COUNT)
 
     def field(self, scale):
+        """Return a smooth, standardised random field as a flat array. `scale` is in pixels."""
         smooth = gaussian_filter(self.random.normal(size=(SIDE, SIDE)), scale).ravel()
         return (smooth - smooth.mean()) / smooth.std()
 
     def patches(self, kinds):
+        """Return a flat raster of patches, with the codes from 0 to `kinds` - 1."""
         return np.argmax([self.field(4) for _ in range(kinds)], axis=0)
 
-    def warnings(self, raster, values, has_colours=False, **settings):
+    def warnings(self, raster, values, *, has_colours=False, **settings):
+        """Return the warnings that a flat raster draws as the covariate of these measured values."""
         pixels = raster.reshape(SIDE, SIDE).astype("uint8" if has_colours else "float32")
         path = save_raster(self.folder / "it.tif", pixels, UTM, LEFT, TOP, 10)
         if has_colours:

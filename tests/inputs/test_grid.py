@@ -22,6 +22,8 @@ def scatter(west, south, east, north):
 
 
 def plan(samples, code=None, reach=np.inf, **settings):
+    """Return the planned grid, with what was said. Cells beyond `reach` of all samples count as far."""
+
     def far_outside(points, points_crs):
         return KDTree(samples).query(transform(points, points_crs, crs(code)))[0] > reach
 
@@ -39,7 +41,8 @@ def test_default_grid_surrounds_the_samples_and_leaves_out_what_is_far():
 
 def test_a_shift_moves_the_default_grid_with_the_samples():
     samples = scatter(0, 0, 30, 20)
-    first, second = plan(samples, reach=1), plan(samples + 12345.678, reach=1)
+    first = plan(samples, reach=1)
+    second = plan(samples + 12345.678, reach=1)
     np.testing.assert_allclose(second.centres() - 12345.678, first.centres(), atol=1e-8)
 
 

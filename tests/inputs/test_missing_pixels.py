@@ -27,12 +27,13 @@ def first_row(path, variable=None):
 
 
 def save_netcdf(path, **variables):
-    """Each variable is a row of pixels and its attributes."""
+    """Save a netCDF file. Each keyword is a variable, given as a row of pixels and its attributes."""
     with netcdf_file(path, "w") as file:
         for name, size, unit in (("lat", 2, "degrees_north"), ("lon", 4, "degrees_east")):
             file.createDimension(name, size)
             axis = file.createVariable(name, "d", (name,))
-            axis[:], axis.units = 10 + np.arange(size), unit
+            axis[:] = 10 + np.arange(size)
+            axis.units = unit
         file.createDimension("ends", 2)
         file.createVariable("lat_ends", "d", ("lat", "ends"))[:] = 0
         file.variables["lat"].bounds = "lat_ends"
@@ -45,6 +46,7 @@ def save_netcdf(path, **variables):
 
 
 def mosaic(path, *tiles, more=""):
+    """Save a VRT of the tiles. `more` is XML that is added to each source."""
     sources = "".join(
         f"<ComplexSource><SourceFilename>{tile}</SourceFilename>{more}</ComplexSource>" for tile in tiles
     )
@@ -147,7 +149,8 @@ def test_an_unpacked_copy_is_not_held_to_the_packed_range(tmp_path):
 
 
 def test_a_file_with_several_variables_needs_a_choice(tmp_path):
-    rain, heat = (np.int16([1, 2, 3, 4]), {"valid_max": np.int16(3)}), (np.int16([5, 6, 7, 8]), {})
+    rain = (np.int16([1, 2, 3, 4]), {"valid_max": np.int16(3)})
+    heat = (np.int16([5, 6, 7, 8]), {})
     path = save_netcdf(tmp_path / "a.nc", pr=rain, tas=heat)
     np.testing.assert_array_equal(first_row(path, "pr"), [1, 2, 3, GAP])
     source = RasterSource("it", Covariate(path=path, variable="tas"), crs(4326))
@@ -201,7 +204,9 @@ def test_a_recipe_has_the_variable_only_if_it_is_set(tmp_path):
 
 def test_a_mosaic_lists_its_folder_once(tmp_path, monkeypatch):
     tiles = [save_raster(tmp_path / f"{name}.tif", np.ones((2, 4)), 3035, 100, 80, 10) for name in "abc"]
-    path, listed, iterdir = mosaic(tmp_path / "a.vrt", *tiles), [], Path.iterdir
+    path = mosaic(tmp_path / "a.vrt", *tiles)
+    listed = []
+    iterdir = Path.iterdir
     monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
     first_row(path)
     assert listed == [tmp_path]

@@ -22,10 +22,12 @@ def read(path):
 
 
 def source(name, relative=0):
+    """Return the XML by which a VRT refers to a file."""
     return f'<SimpleSource><SourceFilename relativeToVRT="{relative}">{name}</SourceFilename></SimpleSource>'
 
 
 def vrt(sources, dataset="", more=""):
+    """Return a VRT of these sources. `dataset` adds attributes to its root, and `more` adds elements."""
     return (
         f'<VRTDataset rasterXSize="4" rasterYSize="3" {dataset}>{more}'
         '<GeoTransform>100,10,0,80,0,-10</GeoTransform><Metadata><MDI key="INTERNAL_MASK_FLAGS_1">2</MDI>'
@@ -36,7 +38,8 @@ def vrt(sources, dataset="", more=""):
 @pytest.mark.parametrize("down", [1, -1])
 @pytest.mark.parametrize("across", [1, -1])
 def test_a_flipped_raster_reads_as_north_up(tmp_path, down, across):
-    x, y = 120 - 20 * across, 65 + 15 * down
+    x = 120 - 20 * across
+    y = 65 + 15 * down
     path = save_raster(
         tmp_path / "a.tif", PIXELS[::down, ::across], 3035, x, y, 10 * across, 10 * down, nodata=2
     )
@@ -83,7 +86,7 @@ def test_a_warp_that_needs_further_files_is_refused(tmp_path, part):
 
 @pytest.fixture
 def server(monkeypatch):
-    """The address of a server of the test's own, and the calls that it gets."""
+    """Give the address of a server of the test's own, and the calls that it gets."""
     calls = []
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with socketserver.TCPServer(("127.0.0.1", 0), lambda *call: calls.append(call)) as listener:

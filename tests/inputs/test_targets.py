@@ -19,6 +19,7 @@ def rows_of(path):
 
 @pytest.fixture
 def targets_in(clean):
+    """Give a function that reads a file of targets for the clean survey, with what was said."""
     return lambda path, data=None: said_by(
         read_targets, TargetSource(path=path), clean.frame, clean.planar, data
     )
@@ -26,6 +27,8 @@ def targets_in(clean):
 
 @pytest.fixture
 def written(tmp_path):
+    """Give a function that writes targets with made-up probabilities, and returns the file's rows."""
+
     def written(targets):
         write_targets(tmp_path / "targets.csv", targets, {"p_ge_20": np.arange(len(targets.planar)) / 4})
         return rows_of(tmp_path / "targets.csv")

@@ -18,13 +18,14 @@ TEN_BY_TEN = full_grid(None, 0, 10, 1, 10, 10)
 
 
 def read_exposure(path, grid):
+    """Return a raster's count in each mapped cell."""
     return weigh_zones(grid, None, path).matrix.toarray()[0]
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_weights_are_the_exact_overlaps(seed):
     rng = np.random.default_rng(seed)
-    corners = rng.uniform(-4, 14, (4, 12, 2)).round(seed % 3)  # whole numbers put edges on cell borders
+    corners = rng.uniform(-4, 14, (4, 12, 2)).round(seed % 3)  # Whole numbers put edges on cell borders.
     shapes = shapely.make_valid(shapely.polygons(corners), method="structure", keep_collapsed=False)
     shapes[0] = shapes[0].difference(shapely.Point(5, 5).buffer(2))
     grid = Grid(TEN_BY_TEN.lattice, rng.random((10, 10)) < 0.8)
@@ -76,9 +77,8 @@ def test_zone_areas_are_true_areas(grid, zone):
     "grid", [full_grid(4326, -180, -85, 0.25, 20, 1440), full_grid(3976, -5e5, 5e5, 1e4, 100, 100)]
 )
 def test_a_projected_zone_around_the_pole(grid):
-    weights = said_by(
-        weigh_zones, grid, polygons([box(-2e5, -1e5, 1e5, 2e5)], 6932)
-    )  # an equal-area projection
+    # This projection keeps areas.
+    weights = said_by(weigh_zones, grid, polygons([box(-2e5, -1e5, 1e5, 2e5)], 6932))
     assert weights.area[0] == pytest.approx(90_000, rel=5e-3)
     assert not weights.warnings
 
@@ -121,7 +121,9 @@ def test_zones_on_a_grid_with_a_rotated_pole(middle):
 
 def test_exposure_replaces_area_as_the_weight(tmp_path):
     people = np.zeros((20, 20), "i2")
-    people[:2, :2], people[0, 2], people[-1] = 5, 7, -99
+    people[:2, :2] = 5
+    people[0, 2] = 7
+    people[-1] = -99
     path = save_raster(tmp_path / "people.tif", people, None, 0, 10, 0.5, nodata=-99)
     weights = said_by(weigh_zones, TEN_BY_TEN, polygons([box(0, 5, 5, 10), box(0, 0, 5, 5)]), path)
     np.testing.assert_allclose(weights.matrix.toarray()[0, :3], [20, 7, 0])
