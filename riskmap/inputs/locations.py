@@ -1,4 +1,8 @@
-"""The coordinates of each row, and the CRS that they are in."""
+"""The coordinates of each row, and the CRS that they are in.
+
+Throughout, a `frame` of None means that the file is that of the measurements themselves. Any other file, such
+as one of targets, is read with the measurements' frame, and may fall back on their CRS.
+"""
 
 import re
 from collections.abc import Sequence
@@ -25,29 +29,37 @@ from riskmap.inputs.station_join import StationJoin
 from riskmap.messages import say
 
 LONGITUDE_LATITUDE = "EPSG:4326"
+# This stands in `Locations.unread` for a row whose cells could be read.
+NO_COLUMN = -1
 # Rounded on export, a GIS's code for an empty point may be too large to be read at all.
 _OVERFLOW = re.compile(r"(?i)[+-]?(\d[.,]?\d*e\+?308|\d{309}([.,]0*)?|inf(inity)?|1[.,]#(inf|ind|qnan)0*)")
 
 
 @dataclass(frozen=True)
 class Locations:
+    """Where each row of a file lies."""
+
     xy: Floats
-    """(rows, 2), NaN where a coordinate is missing."""
+    """This has the shape (rows, 2), and NaN where a coordinate is missing."""
     crs: CRS | None
     stations: StationJoin | None = None
+    """This is set if the coordinates come from a file of stations."""
     unread: Integers | None = None
-    """For each row, the column whose cell is no coordinate, or -1. None if there can be no such cell."""
+    """This is what `unread_columns` gives, or None if no cell can be unreadable."""
 
     def unread_columns(self) -> Integers:
-        return np.full(len(self.xy), -1) if self.unread is None else self.unread
+        """Return for each row the column whose cell is no coordinate, or else `NO_COLUMN`."""
+        return np.full(len(self.xy), NO_COLUMN) if self.unread is None else self.unread
 
 
 def read_locations(
     records: Records, source: PointSource, frame: Frame | None = None, roles: Sequence[Role] = ()
 ) -> Locations:
-    """Without a CRS of their own, the rows take that of the data in `frame`.
+    """Return the rows' coordinates, from their geometries, a pair of columns or a column of WKT points.
 
-    Unreadable cells of the data and their stations are left to the caller, to name with other faults.
+    Rows without a CRS of their own take that of the data in `frame`. `roles` are those of the columns, if the
+    caller already has them. Unreadable cells of the data and of their stations are left to the caller, who
+    names them together with other faults.
     """
     if records.geometries is not None:
         return locate(_points(records.geometries, records, source), records, source, frame)
@@ -65,12 +77,18 @@ def read_locations(
 def unreadable_findings(
     records: Records, rows: Integers, unread: Integers, crs: CRS | None, section: str
 ) -> list[str]:
-    """For each column, those of `rows` whose cell is no coordinate. `unread` is as in `Locations`."""
+    """Return a message for each column in which some of the `rows` have a cell that is no coordinate.
+
+    `unread` has an entry for each of the `rows`, as from `Locations.unread_columns`. `section` is the part of
+    the config to which the messages point.
+    """
     findings = []
-    for column in np.unique(unread[unread >= 0]).tolist():
+    for column in np.unique(unread[unread != NO_COLUMN]).tolist():
         faulty = rows[unread == column]
         angle = parse_angle(records.cells[column][faulty[0]])
-        if angle is None:
+        if any(map(POINT.fullmatch, records.cells[column].texts)):
+            fault = "is not a point, such as POINT (8 50). Correct or empty the cell."
+        elif angle is None:
             fault = "is not a coordinate, such as 8.375 or 8°22'30\"E. Correct or empty the cell."
         elif crs is None or not crs.is_geographic:
             fault = f"is not a coordinate in {crs_name(crs)}. If it is in degrees, correct {section}.crs."
@@ -79,32 +97,40 @@ def unreadable_findings(
                 "has the other axis's letter, so longitude and latitude are swapped. Correct the row, or "
                 f"set {section}.x and {section}.y."
             )
-        if any(map(POINT.fullmatch, records.cells[column].texts)):
-            fault = "is not a point, such as POINT (8 50). Correct or empty the cell."
-        findings.append(f"{records.place(faulty[0], column)} {fault}")
+        finding = f"{records.place(faulty[0], column)} {fault}"
         if len(others := faulty[faulty != faulty[0]]):
-            findings[-1] += f" That column is also unreadable in {records.name_rows(others, ROWS_NAMED)}."
+            finding += f" That column is also unreadable in {records.name_rows(others, ROWS_NAMED)}."
+        findings.append(finding)
     return findings
 
 
 def _pass_over_unreadable(records: Records, source: PointSource, located: Locations) -> None:
-    """One bad target does not spoil the others, as one bad feature of a covariate may spoil a map."""
+    """Warn of unreadable targets, since one bad target does not spoil the others. Refuse all else.
+
+    One bad feature of a covariate may spoil a whole map.
+    """
     rows = np.arange(len(records))
     faults = unreadable_findings(records, rows, located.unread_columns(), located.crs, source.section)
-    if faults and (not isinstance(source, TargetSource) or np.isnan(located.xy).any(axis=1).all()):
+    has_placed_row = not np.isnan(located.xy).any(axis=1).all()
+    can_go_on = isinstance(source, TargetSource) and has_placed_row
+    if faults and not can_go_on:
         raise InputError(" ".join(faults))
     for fault in faults:
         say(Code.UNUSABLE_PLACES, fault)
 
 
 def _without_empty_codes(xy: Floats) -> Floats:
+    """Put NaN for the huge numbers that a GIS writes for an empty point."""
     return np.where(np.abs(xy) >= EMPTY_COORDINATE, np.nan, xy)
 
 
 def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame | None) -> Locations:
+    """Read a column of texts such as POINT (8 50), which may start with an SRID as in PostGIS."""
     cells = records.cells[column]
-    xy, systems = np.full((len(cells.texts), 2), np.nan), set()
-    unread = np.full(len(cells.texts), -1)
+    # These two have an entry for each distinct text.
+    xy = np.full((len(cells.texts), 2), np.nan)
+    unread = np.full(len(cells.texts), NO_COLUMN)
+    systems = set()
     for code, text in enumerate(cells.texts):
         if point := POINT.fullmatch(text):
             xy[code] = parse_number(point["x"] or ""), parse_number(point["y"] or "")
@@ -112,7 +138,7 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
         elif not is_missing(text):
             unread[code] = column
         if len(systems) > 1:
-            place = records.place(int(np.argmax(cells.codes == code)), column)
+            place = records.place(cells.first_row(code), column)
             raise InputError(f"{place} is in another CRS than the rows above. Correct or empty the cell.")
     if srid := systems.pop():
         records = replace(records, crs=parse_crs(f"EPSG:{srid}", f"The SRID in {records.file}"))
@@ -122,17 +148,21 @@ def _read_wkt(records: Records, column: int, source: PointSource, frame: Frame |
 
 
 def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Locations:
+    """Read a column of x and a column of y, which hold numbers or angles."""
     expected = _expected_crs(source, frame)
-    in_degrees = expected is not None and expected.is_geographic
-    columns = coordinate_columns(records, source, frame)
-    x_name, y_name = (records.columns[column].strip() for column in columns)
+    crs_in_degrees = expected is not None and expected.is_geographic
+    x_column, y_column = coordinate_columns(records, source, frame)
+    x_name = records.columns[x_column].strip()
+    y_name = records.columns[y_column].strip()
     reversed_names = is_latitude(x_name) and is_longitude(y_name)
     named_degrees = reversed_names or (is_longitude(x_name) and is_latitude(y_name))
-    (x, x_unread), (y, y_unread) = (
-        _read_axis(records, column, axis, source, named_degrees, in_degrees)
-        for column, axis in zip(columns, "xy", strict=True)
-    )
-    located = locate(_without_empty_codes(np.column_stack([x, y])), records, source, frame, named_degrees)
+    # The names alone allow angles, but they make 1,234 a decimal only if no CRS contradicts them.
+    may_be_angles = crs_in_degrees or named_degrees
+    small = crs_in_degrees or (named_degrees and not source.crs)
+    x, x_unread = _read_axis(records, x_column, "x", source, small=small, may_be_angles=may_be_angles)
+    y, y_unread = _read_axis(records, y_column, "y", source, small=small, may_be_angles=may_be_angles)
+    xy = _without_empty_codes(np.column_stack([x, y]))
+    located = locate(xy, records, source, frame, named_degrees=named_degrees)
     if len(usual_pairs(records.columns)) > 1 and not (source.x and source.y):
         say(Code.READ_AS, f"{records.file}: the coordinates are taken from {x_name!r} and {y_name!r}.")
     if reversed_names:
@@ -141,15 +171,20 @@ def _read_pair(records: Records, source: PointSource, frame: Frame | None) -> Lo
             f"{source.section}.x is {x_name!r} and {source.section}.y is {y_name!r}, which looks swapped: "
             "x is the longitude and y the latitude.",
         )
-    unread = np.full(len(records), -1)
-    unread[y_unread], unread[x_unread] = columns[1], columns[0]
+    unread = np.full(len(records), NO_COLUMN)
+    unread[y_unread] = y_column
+    unread[x_unread] = x_column  # Of a row with two bad cells, x is the one that is named.
     return Locations(located.xy, located.crs, unread=unread)
 
 
 def locate(
-    xy: Floats, records: Records, source: Source, frame: Frame | None, named_degrees: bool = False
+    xy: Floats, records: Records, source: Source, frame: Frame | None, *, named_degrees: bool = False
 ) -> Locations:
-    """Settle the CRS: the file's own, then the setting, then what column names or the data suggest."""
+    """Return the (n, 2) coordinates `xy` of a file together with the CRS that they are in.
+
+    The file's own CRS comes first, then the setting, and then what the column names or the data in `frame`
+    suggest. `named_degrees` says that the columns are named as longitude and latitude.
+    """
     setting = f"{source.section}.crs"
     if source.crs:
         given = parse_crs(source.crs, setting)
@@ -164,37 +199,54 @@ def locate(
         return Locations(xy, given)
     if records.crs is not None:
         return Locations(xy, records.crs)
+    return Locations(xy, _assumed_crs(xy, records, setting, frame, named_degrees=named_degrees))
+
+
+def _assumed_crs(
+    xy: Floats, records: Records, setting: str, frame: Frame | None, *, named_degrees: bool
+) -> CRS | None:
+    """Return the CRS of a file for which neither the file nor its `setting` gives one."""
+    # Beside data that are geographic or local, longitudes and latitudes are rather in the data's own CRS.
     data_are_projected = frame and frame.data_crs is not None and frame.data_crs.is_projected
     if named_degrees and (frame is None or (data_are_projected and mostly_degrees(xy))):
         note = f"{records.file} has longitude and latitude and no CRS, so it is read as {LONGITUDE_LATITUDE}."
         say(Code.READ_AS, note)
-        return Locations(xy, parse_crs(LONGITUDE_LATITUDE))
+        return parse_crs(LONGITUDE_LATITUDE)
     lack = f"{records.file} carries no CRS" + (" (its .prj file is missing)" if records.is_shapefile else "")
     if frame is None:
         raise InputError(
             f"{lack}. Set {setting} or --crs: {LONGITUDE_LATITUDE} for longitude and latitude, the EPSG "
             "code of a projected CRS, or `local` for plain planar coordinates."
         )
-    if records.geometries is None or frame.data_crs is None:
-        return Locations(xy, frame.data_crs)
-    warning = f"{lack}, so it is read as {crs_name(frame.data_crs)}, like the data. Set {setting} to be sure."
-    say(Code.ASSUMED_CRS, warning)
-    return Locations(xy, frame.data_crs)
+    # A table never carries a CRS, but a vector file without one is unusual enough for a warning.
+    if records.geometries is not None and frame.data_crs is not None:
+        say(
+            Code.ASSUMED_CRS,
+            f"{lack}, so it is read as {crs_name(frame.data_crs)}, like the data. Set {setting} to be sure.",
+        )
+    return frame.data_crs
 
 
 def coordinate_columns(records: Records, source: PointSource, frame: Frame | None = None) -> tuple[int, int]:
-    """The columns that the source names, or else those whose usual names suit the CRS."""
-    section, expected = source.section, _expected_crs(source, frame)
+    """Return the columns of x and y: those that the source names, or else usual ones that suit the CRS."""
+    section = source.section
+    expected = _expected_crs(source, frame)
     x = records.index(source.x, f"{section}.x") if source.x else None
     y = records.index(source.y, f"{section}.y") if source.y else None
     if x is not None and y is not None and x != y:
         return x, y
-    degrees_first = expected.is_geographic if expected else not (source.crs or frame)
-    for xs, ys in usual_pairs(records.columns, degrees_first):
-        if x in (None, *xs) and y in (None, *ys):
+    if expected:
+        degrees_first = expected.is_geographic
+    else:
+        # If the source or the data have a say and still give no CRS, they are `local`, and so planar.
+        is_local = bool(source.crs or frame)
+        degrees_first = not is_local
+    for xs, ys in usual_pairs(records.columns, degrees_first=degrees_first):
+        fits_settings = (x is None or x in xs) and (y is None or y in ys)
+        if fits_settings:
             if len(xs) == len(ys) == 1:
                 return xs[0], ys[0]
-            break
+            break  # Several columns fit, and a less likely pair must not be taken in their place.
     text = (
         f"It is not clear which columns of {records.file} hold the coordinates. Set {section}.x to the "
         f"longitude or easting and {section}.y to the latitude or northing. "
@@ -207,12 +259,14 @@ def coordinate_columns(records: Records, source: PointSource, frame: Frame | Non
 
 
 def _expected_crs(source: Source, frame: Frame | None) -> CRS | None:
+    """Return the CRS that a table will be read in, as far as that is known before its columns are."""
     if source.crs:
         return parse_crs(source.crs, f"{source.section}.crs")
     return frame.data_crs if frame else None
 
 
 def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: str) -> Locations:
+    """Choose between the file's own CRS and the different one `given` by the setting, and warn."""
     # GeoJSON claims degrees whatever it holds, so a claim that the numbers belie gives way.
     belied = records.crs is not None and records.crs.is_geographic and not mostly_degrees(xy)
     crs = given if belied or given is None else records.crs
@@ -225,14 +279,13 @@ def _settle_conflict(xy: Floats, records: Records, given: CRS | None, setting: s
 
 
 def _read_axis(
-    records: Records, column: int, axis: str, source: PointSource, named_degrees: bool, in_degrees: bool
+    records: Records, column: int, axis: str, source: PointSource, *, small: bool, may_be_angles: bool
 ) -> tuple[Floats, list[int]]:
-    """The numbers, and the rows whose cell is no coordinate on this axis."""
-    small = in_degrees or (named_degrees and not source.crs)
-    parsed = read_numbers(records, column, source, small)
+    """Return a column's numbers, and the rows whose cell is no coordinate on this axis."""
+    parsed = read_numbers(records, column, source, small=small)
     unreadable = []
     for text, rows in parsed.others.items():
-        angle = parse_angle(text) if in_degrees or named_degrees else None
+        angle = parse_angle(text) if may_be_angles else None
         if angle is not None and angle.axis in (None, axis):
             parsed.numbers[rows] = angle.degrees
         elif not _OVERFLOW.fullmatch(text):
@@ -244,7 +297,9 @@ def _points(shapes: NDArray[np.object_], records: Records, source: PointSource) 
     import shapely
 
     shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
-    if (wrong := shapely.get_type_id(shapes) > shapely.GeometryType.POINT).any():
+    # Only a missing geometry has a lower type number than a point.
+    wrong = shapely.get_type_id(shapes) > shapely.GeometryType.POINT
+    if wrong.any():
         raise InputError(
             f"{records.file}, {records.name_rows(np.flatnonzero(wrong))}: the geometry is a "
             f"{shapes[wrong][0].geom_type}, not a point. Check {source.path_setting} and "
