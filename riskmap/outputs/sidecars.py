@@ -11,17 +11,22 @@ SUBSTITUTED = re.compile(r"\.(aux|rrd)$", re.IGNORECASE)
 
 
 def is_sidecar(name: str) -> bool:
-    """A result can bring one of its own: a CRS that GeoTIFF cannot hold goes into an .aux.xml."""
+    """Say whether a file's name is that of a sidecar.
+
+    A result can bring one of its own: a CRS that GeoTIFF cannot hold goes into an .aux.xml.
+    """
     return bool(ADDED.search(name))
 
 
 def sidecars(folder: Path, results: Collection[str]) -> list[str]:
-    """Those that `folder` holds for these results. All names are relative to it."""
+    """List the sidecars that `folder` holds for these results. All names are relative to it."""
     owners = set(results)
     found = []
-    for parent in {PurePosixPath(name).parent for name in owners}:
-        for path in (folder / parent).glob("*"):
-            name = str(parent / path.name)
+    for subfolder in {PurePosixPath(name).parent for name in owners}:
+        if not (folder / subfolder).is_dir():
+            continue
+        for path in (folder / subfolder).iterdir():
+            name = str(subfolder / path.name)
             belongs = ADDED.sub("", name) in owners or SUBSTITUTED.sub(".tif", name) in owners
             if belongs and name not in owners and path.is_file():
                 found.append(name)

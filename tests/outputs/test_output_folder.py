@@ -13,25 +13,12 @@ from riskmap.errors import InputError
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import MANIFEST, STATE, FileSet, FolderBusyError, OutputFolder
 from riskmap.outputs.refusals import FileInUseError
+from tests.outputs.publishing import RESULTS, publish, visible
 
-RESULTS = FileSet("results", "summary.json", "basis", leads=True)
 OLD = {"summary.json": "old", "both.tif": "old", "stale.tif": "old", "gone/a.tif": "old", "kept/a.tif": "old"}
 NEW = {"summary.json": "new", "both.tif": "new", "added.tif": "new", "come/a.tif": "new", "kept/a.tif": "new"}
 FOREIGN = {"notes.txt": "mine"}
 CHANGES = {"os.rename", "os.symlink", "os.link", "os.remove", "os.rmdir"}
-
-
-def publish(path, contents, files=RESULTS, inputs=()):
-    with OutputFolder(path, files, inputs).locked() as folder:
-        for name, text in contents.items():
-            (folder.staging / name).parent.mkdir(exist_ok=True)
-            (folder.staging / name).write_text(text)
-        return folder.publish()
-
-
-def visible(path):
-    files = (file for file in path.rglob("*") if file.is_file() and STATE not in file.parts)
-    return {file.relative_to(path).as_posix(): file.read_text() for file in files}
 
 
 def publish_until(step, fault, path):
