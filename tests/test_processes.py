@@ -111,6 +111,14 @@ batch.partial = lambda _, task: partial(
     errands.once_shared, os.getpid(), Path("taken"), partial(errands.{action}, task)
 )
 """
+FIT_AS_IN_A_TERMINAL = """
+import signal
+from riskmap.cli import main
+# A shell's background jobs, such as `make test &`, ignore Ctrl-C, and their children inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.argv[1:] = ["fit", "job.yaml", "--value", "zinc"]
+main()
+"""
 
 
 def start_script(start, action, ending, **options):
@@ -143,8 +151,7 @@ def test_a_stopped_batch_leaves_no_worker_and_the_old_results(project, riskmap, 
     Path("job.yaml").write_text(Path("job.yaml").read_text().replace("lead", "lead, group_by: lab"))
     riskmap("fit job.yaml --threads 1")
     before = checksums()
-    ending = "from riskmap.cli import main; sys.argv[1:] = ['fit', 'job.yaml', '--value', 'zinc']; main()"
-    process = start_script(start, "stall", ending, start_new_session=True)
+    process = start_script(start, "stall", FIT_AS_IN_A_TERMINAL, start_new_session=True)
     worker = worker_of(project)
     os.kill({"group": -process.pid, "caller": process.pid, "worker": worker}[victim], how)
     _, said = process.communicate(timeout=60)
