@@ -23,6 +23,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | f
 
 
 def _cell(value: str | float | None) -> str:
+    """An apostrophe keeps a spreadsheet from running a text as a formula."""
     if isinstance(value, str):
         is_formula = _FORMULA.match(value) and not _SIGNED_NUMBER_OR_ANGLE.fullmatch(value)
         return f"'{value}" if is_formula else value

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 MAX_LENGTH = 50
+CHECKSUM_LENGTH = 8
 # Windows' devices, and the endings of riskmap's own files.
 RESERVED = re.compile(
     r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.(json|html|npz|tif|qml|csv|gpkg)", re.IGNORECASE
@@ -13,7 +14,7 @@ RESERVED = re.compile(
 
 
 def folder_names(titles: Sequence[Sequence[str]]) -> list[str]:
-    """Each title's parts, joined by `_`.
+    """Give a folder name for each title, by joining its parts, such as a column and a group, with `_`.
 
     A name that had to be changed, or that would clash where case is ignored, ends in a checksum of the
     title. It is thereby distinct, and stays the same from run to run.
@@ -23,8 +24,10 @@ def folder_names(titles: Sequence[Sequence[str]]) -> list[str]:
     names = []
     for parts, name in zip(titles, joined, strict=True):
         safe = re.sub(r"[^\w.-]+", "_", name)[:MAX_LENGTH].strip("._-")
-        if safe != name or RESERVED.fullmatch(name) or uses[name.casefold()] > 1:
-            digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:8]
-            safe = f"{safe.replace('.', '_')}-{digest}".lstrip("-")
-        names.append(safe)
+        clashes = uses[name.casefold()] > 1
+        if safe == name and not clashes and not RESERVED.fullmatch(name):
+            names.append(name)
+        else:
+            digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:CHECKSUM_LENGTH]
+            names.append(f"{safe.replace('.', '_')}-{digest}".lstrip("-"))
     return names

@@ -17,13 +17,16 @@ def write_geopackage(
     fields: Mapping[str, NDArray[Any]],
     crs: CRS | None,
 ) -> None:
-    """One layer, named as the file, which may have no features. A field of text has the dtype `object`."""
+    """Write one layer, which is named as the file and may have no features.
+
+    `wkb` has each feature's geometry, and `fields` a column for each attribute. Text has the dtype `object`.
+    """
     import pyogrio.raw
 
-    # Made in memory, because GDAL does not report every failure to write a GeoPackage.
+    # It is made in memory, because GDAL does not report every failure to write a GeoPackage.
     content = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")  # true of local coordinates
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # Local coordinates have none.
         pyogrio.raw.write(
             content,
             wkb,

@@ -1,4 +1,4 @@
-"""hotspots.gpkg."""
+"""The hot spots of a map, and their file hotspots.gpkg."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,25 +18,30 @@ HOTSPOT = np.dtype(
         ("peak_probability", float),
         ("samples", np.int32),
         ("samples_past_limit", np.int32),
-        ("wkb", object),  # a fraction of the size of a shapely polygon, and a speckled map has very many
+        # WKB takes a fraction of the memory of a shapely polygon, and a speckled map has very many.
+        ("wkb", object),
     ]
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Hotspots:
+    """The connected areas whose probability is at least `level`, for every threshold."""
+
     level: float
     crs: CRS | None
     thresholds: Sequence[float]
     ranked: Sequence[NDArray[Any]]
-    """An array of `HOTSPOT` for each threshold, the largest first."""
+    """Each threshold has an array of `HOTSPOT`, with the largest first."""
 
 
 def write_hotspots(path: Path, hotspots: Hotspots) -> None:
+    """Write the hot spots of all thresholds as one layer of polygons."""
     counts = [len(spots) for spots in hotspots.ranked]
     fields = {
         "threshold": np.repeat(np.array(hotspots.thresholds, float), counts),
         "rank": np.concatenate([np.arange(1, count + 1, dtype=np.int32) for count in counts]),
         **{name: np.concatenate([spots[name] for spots in hotspots.ranked]) for name in HOTSPOT.names or ()},
     }
-    write_geopackage(path, "Polygon", fields.pop("wkb"), fields, hotspots.crs)
+    outlines = fields.pop("wkb")
+    write_geopackage(path, "Polygon", outlines, fields, hotspots.crs)

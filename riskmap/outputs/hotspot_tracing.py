@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from rasterio.features import shapes
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -19,123 +18,151 @@ from riskmap.geo.grid import Block, Lattice
 from riskmap.geo.placement import Shapes, place_points
 from riskmap.inputs.measured.survey import Survey, surely_past
 from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
+from riskmap.outputs.outlines import trace_outlines
+
+NO_PIECE = -1
 
 
 class HotspotTracer:
-    """`add` each block, in any order, then ask for the `result`."""
+    """Finds a map's hot spots. `add` each block, in any order, then ask for the `result`.
+
+    A cell is hot if its probability is at least `level`. The survey's samples are counted in each hot spot,
+    and `below` says on which side of a threshold they count as past it.
+    """
 
     def __init__(
         self, lattice: Lattice, survey: Survey, thresholds: Sequence[float], below: bool, level: float
     ) -> None:
-        self._crs, self._thresholds, self._below, self._level = lattice.crs, thresholds, below, level
-        self._cells = np.floor(place_points(survey.coordinates, survey.frame.data_crs, lattice))
-        self._bounds = survey.bounds
-        self._pieces = [_Pieces() for _ in thresholds]
+        self._crs = lattice.crs
+        self._thresholds = thresholds
+        self._below = below
+        self._level = level
+        self._sample_cells = np.floor(place_points(survey.coordinates, survey.frame.data_crs, lattice))
+        self._sample_bounds = survey.bounds
+        self._pieces = [_HotspotPieces() for _ in thresholds]
 
     def add(self, block: Block, cell_areas: Floats, probabilities: Floats) -> None:
-        """Take the (m,) areas and (m, k) probabilities of a block's mapped cells."""
+        """Take the (m,) areas and (m, thresholds) probabilities of a block's mapped cells."""
         from scipy.ndimage import label
 
-        cells = self._cells - (block.columns.start, block.rows.start)
-        within = ((cells >= 0) & (cells < block.mapped.shape[::-1])).all(axis=1)
-        (columns, rows), bounds = cells[within].astype(int).T, self._bounds[:, within]
-        # Compared as the probability rasters store them, so that the two never disagree.
+        sample_cells = self._sample_cells - (block.columns.start, block.rows.start)
+        is_in_block = ((sample_cells >= 0) & (sample_cells < block.mapped.shape[::-1])).all(axis=1)
+        sample_columns, sample_rows = sample_cells[is_in_block].astype(int).T
+        sample_bounds = self._sample_bounds[:, is_in_block]
+        # They are compared as the probability rasters store them, so that the two never disagree.
         stored = probabilities.astype(np.float32, copy=False).T
         for threshold, risk, pieces in zip(self._thresholds, stored, self._pieces, strict=True):
             is_hot = np.zeros_like(block.mapped)
             is_hot[block.mapped] = risk >= np.float32(self._level)
             labels, count = label(is_hot)
-            if count:
-                found = _measure(labels[block.mapped], count, cell_areas, risk)
-                is_past = surely_past(bounds, threshold, self._below)
-                found["samples"] = _sums(labels[rows, columns], count)
-                found["samples_past_limit"] = _sums(labels[rows, columns], count, is_past)
-                found["wkb"] = shapely.to_wkb(_trace(labels, block))
-                pieces.add(found, labels, block)
+            if not count:
+                continue
+            found = _measure(labels[block.mapped], count, cell_areas, means=risk, peaks=risk)
+            sample_labels = labels[sample_rows, sample_columns]
+            is_past = surely_past(sample_bounds, threshold, below=self._below)
+            found["samples"] = _sums(sample_labels, count)
+            found["samples_past_limit"] = _sums(sample_labels, count, is_past)
+            found["wkb"] = shapely.to_wkb(trace_outlines(labels, block))
+            pieces.add(found, labels, block)
 
     def result(self) -> Hotspots:
-        return Hotspots(self._level, self._crs, self._thresholds, [part.joined() for part in self._pieces])
+        """Give the hot spots of all the blocks that were added, joined across the blocks' edges."""
+        ranked = [_ranked(pieces.joined()) for pieces in self._pieces]
+        return Hotspots(self._level, self._crs, self._thresholds, ranked)
 
 
-class _Pieces:
+class _HotspotPieces:
     """One threshold's hot spots as the blocks cut them, numbered from 0, and which of them touch."""
 
     def __init__(self) -> None:
         self._found = [np.zeros(0, HOTSPOT)]
         self._count = 0
-        self._open_edges: dict[tuple[str, int, int], Integers] = {}
-        self._touching = [np.zeros((2, 0), int)]
+        self._touching_pairs = [np.zeros((2, 0), int)]
+        # A seam is where two blocks meet. The first of them leaves the pieces along its edge here.
+        self._open_seams: dict[tuple[str, int, int], Integers] = {}
 
     def add(self, found: NDArray[Any], labels: Integers, block: Block) -> None:
-        rows, columns = block.rows, block.columns
+        """Take a block's pieces. `found` has a `HOTSPOT` for each of the labels from 1 on."""
+        # Each seam is known by its direction and its first corner, which both of its blocks agree on.
         edges = {
-            ("across", rows.start, columns.start): labels[0],
-            ("across", rows.stop, columns.start): labels[-1],
-            ("down", rows.start, columns.start): labels[:, 0],
-            ("down", rows.start, columns.stop): labels[:, -1],
+            ("across", block.rows.start, block.columns.start): labels[0],
+            ("across", block.rows.stop, block.columns.start): labels[-1],
+            ("down", block.rows.start, block.columns.start): labels[:, 0],
+            ("down", block.rows.start, block.columns.stop): labels[:, -1],
         }
-        for seam, edge in edges.items():
-            numbers = np.where(edge, edge - 1 + self._count, -1)
-            if seam in self._open_edges:
-                pairs = np.stack([numbers, self._open_edges.pop(seam)])
-                self._touching.append(np.unique(pairs[:, (pairs >= 0).all(axis=0)], axis=1))
+        for seam, edge_labels in edges.items():
+            piece_numbers = np.where(edge_labels, edge_labels - 1 + self._count, NO_PIECE)
+            if seam in self._open_seams:
+                facing = np.stack([piece_numbers, self._open_seams.pop(seam)])
+                are_both_hot = (facing != NO_PIECE).all(axis=0)
+                self._touching_pairs.append(np.unique(facing[:, are_both_hot], axis=1))
             else:
-                self._open_edges[seam] = numbers
+                self._open_seams[seam] = piece_numbers
         self._found.append(found)
         self._count += len(found)
 
     def joined(self) -> NDArray[Any]:
-        pieces, touching = np.concatenate(self._found), np.hstack(self._touching)
-        graph = coo_array((np.ones(touching.shape[1]), tuple(touching)), shape=(self._count, self._count))
-        count, owners = connected_components(graph, directed=False)
-        spots = _measure(owners + 1, count, pieces["area"], pieces["mean_probability"])
-        np.maximum.at(spots["peak_probability"], owners, pieces["peak_probability"])
+        """Give a `HOTSPOT` for each group of pieces that touch."""
+        pieces = np.concatenate(self._found)
+        first, second = np.hstack(self._touching_pairs)
+        graph = coo_array((np.ones(len(first)), (first, second)), shape=(self._count, self._count))
+        count, spot_of_piece = connected_components(graph, directed=False)
+        labels = spot_of_piece + 1
+        spots = _measure(
+            labels, count, pieces["area"], means=pieces["mean_probability"], peaks=pieces["peak_probability"]
+        )
         for name in ("samples", "samples_past_limit"):
-            spots[name] = _sums(owners + 1, count, pieces[name])
-        spots["wkb"][owners] = pieces["wkb"]
-        order, sizes = np.argsort(owners, kind="stable"), np.bincount(owners)
-        ends = sizes.cumsum()
-        for spot in np.flatnonzero(sizes > 1):
-            parts = shapely.from_wkb(pieces["wkb"][order[ends[spot] - sizes[spot] : ends[spot]]])
-            spots["wkb"][spot] = _merge(parts).wkb
-        # Rounded, so that of two with as many cells the likelier comes first.
-        return spots[np.lexsort([-spots["mean_probability"], -spots["area"].astype(np.float32)])]
+            spots[name] = _sums(labels, count, pieces[name])
+        spots["wkb"] = _joined_outlines(pieces["wkb"], spot_of_piece)
+        return spots
+
+
+def _ranked(spots: NDArray[Any]) -> NDArray[Any]:
+    """Put the largest first. Areas are rounded, so that of two with as many cells the likelier leads."""
+    rounded_areas = spots["area"].astype(np.float32)
+    return spots[np.lexsort([-spots["mean_probability"], -rounded_areas])]
+
+
+def _joined_outlines(piece_wkb: NDArray[Any], spot_of_piece: Integers) -> NDArray[Any]:
+    """Give each hot spot's outline as WKB. Most have one piece, whose outline is taken as it is."""
+    piece_counts = np.bincount(spot_of_piece)
+    outlines = np.empty(len(piece_counts), object)
+    outlines[spot_of_piece] = piece_wkb
+    by_spot = np.argsort(spot_of_piece, kind="stable")
+    ends = piece_counts.cumsum()
+    starts = ends - piece_counts
+    for spot in np.flatnonzero(piece_counts > 1):
+        own_pieces = by_spot[starts[spot] : ends[spot]]
+        outlines[spot] = _merge(shapely.from_wkb(piece_wkb[own_pieces])).wkb
+    return outlines
 
 
 def _merge(parts: Shapes) -> shapely.Polygon:
     """No seam reaches a part's own holes, so they stay out of the union, which they would slow down."""
-    rings, owners = shapely.get_rings(parts, return_index=True)
-    is_shell = np.diff(owners, prepend=-1) > 0
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    is_shell = np.diff(part_of_ring, prepend=-1) > 0
+    union = shapely.union_all(shapely.polygons(rings[is_shell]))
     # Simplifying by nothing drops the vertices that the seams left on straight sides.
-    whole = shapely.union_all(shapely.polygons(rings[is_shell])).simplify(0, preserve_topology=False)
-    shell, *holes = shapely.get_rings(whole)
-    return shapely.polygons(shell, [*holes, *rings[~is_shell]] or None)
+    shell, *new_holes = shapely.get_rings(union.simplify(0, preserve_topology=False))
+    holes = [*new_holes, *rings[~is_shell]]
+    return shapely.polygons(shell, holes or None)
 
 
 def _sums(labels: Integers, count: int, weights: Floats | Flags | None = None) -> NDArray[Any]:
-    """For each label from 1 to `count`. Label 0 is outside every hot spot."""
+    """Sum the weights, or count, for each label from 1 to `count`. Label 0 is outside every hot spot."""
     return np.bincount(labels, weights, minlength=count + 1)[1:]
 
 
-def _measure(labels: Integers, count: int, areas: Floats, risk: Floats) -> NDArray[Any]:
-    spots, peaks = np.zeros(count, HOTSPOT), np.zeros(count + 1, risk.dtype)
-    np.maximum.at(peaks, labels, risk)
+def _measure(labels: Integers, count: int, areas: Floats, *, means: Floats, peaks: Floats) -> NDArray[Any]:
+    """Give a `HOTSPOT` for each label from 1 to `count`, with its area and its probabilities filled in.
+
+    The arrays describe the parts, which are cells or pieces: each one's label, area, and mean and peak
+    probability.
+    """
+    highest = np.zeros(count + 1, peaks.dtype)
+    np.maximum.at(highest, labels, peaks)
+    spots = np.zeros(count, HOTSPOT)
     spots["area"] = _sums(labels, count, areas)
-    spots["peak_probability"] = peaks[1:]
-    spots["mean_probability"] = _sums(labels, count, areas * risk) / spots["area"]
+    spots["peak_probability"] = highest[1:]
+    spots["mean_probability"] = _sums(labels, count, areas * means) / spots["area"]
     return spots
-
-
-def _trace(labels: Integers, block: Block) -> Shapes:
-    """Each label's polygon. Corners are counted in whole cells, so blocks agree on them exactly."""
-    traced = sorted(shapes(labels, mask=labels > 0), key=lambda pair: pair[1])
-    outlines = [polygon["coordinates"] for polygon, _ in traced]
-    rings = [ring for outline in outlines for ring in outline]
-    columns, rows = np.array([corner for ring in rings for corner in ring]).T
-    corners = block.lattice.coordinates(columns + block.columns.start, rows + block.rows.start)
-    offsets = [np.cumsum([0, *map(len, lists)]) for lists in (rings, outlines)]
-    polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, corners, offsets)
-    # Some versions of GDAL draw a hole that touches the outside as a loop in the outer ring.
-    looped = ~shapely.is_valid(polygons)
-    polygons[looped] = shapely.make_valid(polygons[looped], method="structure")
-    return polygons

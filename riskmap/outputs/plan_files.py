@@ -1,4 +1,4 @@
-"""next_samples.csv and next_samples.gpkg."""
+"""The sites of a sampling plan, and their files next_samples.csv and next_samples.gpkg."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,29 +17,34 @@ from riskmap.outputs.geopackage import write_geopackage
 
 PLAN_FILES = ("next_samples.csv", "next_samples.gpkg")
 GEOPACKAGE_COLUMNS = ("fid", "geom")
+GAIN_DIGITS = 6
+PROBABILITY_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class NextSamples:
-    """Each array has a row for every site, the most valuable first."""
+    """The sites that a plan has chosen. Each array has a row for every site, the most valuable first."""
 
     coordinates: Floats
     crs: CRS | None
     gains: Floats
-    """Shares of the map's present expected error."""
+    """Each is the share of the map's present expected error that the site should remove."""
     probabilities: Floats
-    """(sites, thresholds), as the map has them now."""
+    """These are the map's present probabilities, as (sites, thresholds)."""
     carried: Sequence[tuple[str, Sequence[str]]] = ()
-    """The name and the cells of each column in the file of candidates."""
+    """Each column in the file of candidates is carried along, as its name and its cells."""
     names: Sequence[str] | None = None
-    """From a column that tells them apart."""
+    """The sites have names if a column of the candidates tells them apart."""
 
 
 def write_next_samples(directory: Path, sites: NextSamples, probability_names: Sequence[str]) -> None:
+    """Write the plan as a table and as a point layer. `probability_names` heads each threshold's column."""
+    table_name, layer_name = PLAN_FILES
     fields = _fields(sites, probability_names)
-    table, layer = (directory / name for name in PLAN_FILES)
-    write_csv(table, list(fields), zip(*(column.tolist() for column in fields.values()), strict=True))
-    write_geopackage(layer, "Point", shapely.to_wkb(shapely.points(sites.coordinates)), fields, sites.crs)
+    rows = zip(*(column.tolist() for column in fields.values()), strict=True)
+    write_csv(directory / table_name, list(fields), rows)
+    points = shapely.to_wkb(shapely.points(sites.coordinates))
+    write_geopackage(directory / layer_name, "Point", points, fields, sites.crs)
 
 
 def _fields(sites: NextSamples, probability_names: Sequence[str]) -> Mapping[str, NDArray[Any]]:
@@ -49,14 +54,13 @@ def _fields(sites: NextSamples, probability_names: Sequence[str]) -> Mapping[str
         "y": sites.coordinates[:, 1],
         "expected_gain": _significant(sites.gains),
         "cumulative_gain": _significant(sites.gains.cumsum()),
-        **dict(zip(probability_names, sites.probabilities.round(9).T, strict=True)),
+        **dict(zip(probability_names, sites.probabilities.round(PROBABILITY_DECIMALS).T, strict=True)),
     }
     for name, cells in sites.carried:
-        fields[unused_name(name or "column", [*fields, *GEOPACKAGE_COLUMNS], "_input")] = np.array(
-            cells, object
-        )
+        free_name = unused_name(name or "column", [*fields, *GEOPACKAGE_COLUMNS], "_input")
+        fields[free_name] = np.array(cells, object)
     return fields
 
 
 def _significant(shares: Floats) -> Floats:
-    return np.array([float(f"{share:.6g}") for share in shares])
+    return np.array([float(f"{share:.{GAIN_DIGITS}g}") for share in shares])

@@ -4,18 +4,18 @@ GDAL reports some failed writes only in its log. So blocks are first gathered in
 sees every failure, and a finished GeoTIFF counts only once it has been read back.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 import rasterio
 import rasterio.shutil
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
 from rasterio.io import DatasetWriter
 
 from riskmap.arrays import Floats
@@ -26,9 +26,10 @@ from riskmap.parallel.threads import parallel_map
 
 # DEFLATE is the one good codec that every GIS reads. Higher levels take far longer and save little.
 DEFLATE_LEVEL = 1
+FLOATING_POINT_PREDICTOR = 3
 CELLS_AT_ONCE = 2**16
 TILE_SIDE = 256
-TILE_STEP = 16  # TIFF wants multiples of it
+TILE_STEP = 16  # In a TIFF, a tile's sides are multiples of this.
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,14 @@ class Layer:
     description: str
     tags: Mapping[str, object] = field(default_factory=dict)
     is_probability: bool = False
-    classes: Categories | None = None  # the layer stores the category of each value that it is given
-    unit: str | None = None  # of the cells' values
+    classes: Categories | None = None
+    """If there are classes, the layer stores the class of each value that it is given."""
+    unit: str | None = None
+    """This is the unit of the cells' values."""
 
 
 class RasterWriter:
-    """Cloud Optimized GeoTIFFs: `write` each block of each layer, in any order, then `finish`.
+    """Writes Cloud Optimized GeoTIFFs: `write` each block of each layer, in any order, then `finish`.
 
     Failures raise OSError and leave scratch files, so `directory` should be a staging folder.
     """
@@ -57,7 +60,7 @@ class RasterWriter:
         self._maps[name].write(block, values)
 
     def finish(self) -> list[Path]:
-        """The files made. Cells that were never written are no-data."""
+        """Convert every layer to a GeoTIFF, and list the files made. Cells never written are no-data."""
         with gdal_environment():
             return [path for paths in parallel_map(_RawMap.finish, self._maps.values()) for path in paths]
 
@@ -66,7 +69,8 @@ class _RawMap:
     """A layer's cells in a plain file, row by row, and its conversion."""
 
     def __init__(self, directory: Path, lattice: Lattice, layer: Layer) -> None:
-        self.lattice, self.layer = lattice, layer
+        self.lattice = lattice
+        self.layer = layer
         self.path = directory / f"{layer.name}.raw"
         self.nodata = np.uint8(layer.classes.nodata) if layer.classes else np.float32("nan")
         empty_row = np.full(lattice.columns, self.nodata).tobytes()
@@ -82,7 +86,8 @@ class _RawMap:
                 file.write(content.data)
 
     def finish(self) -> list[Path]:
-        header, target, style = (self.path.with_suffix(suffix) for suffix in (".vrt", ".tif", ".qml"))
+        header = self.path.with_suffix(".vrt")
+        target = self.path.with_suffix(".tif")
         ElementTree(self._header()).write(header, encoding="utf-8")
         classes = self.layer.classes
         with _checked(target):
@@ -99,19 +104,22 @@ class _RawMap:
         self.path.unlink()
         if not (classes or self.layer.is_probability):
             return [target]
+        style = self.path.with_suffix(".qml")
         style.write_text(class_style(classes) if classes else probability_style(), encoding="utf-8")
         return [target, style]
 
     def _header(self) -> Element:
-        """A VRT, which tells GDAL what the raw file holds."""
-        lattice, layer = self.lattice, self.layer
+        """Build the VRT that tells GDAL what the raw file holds."""
+        lattice = self.lattice
+        layer = self.layer
         root = Element("VRTDataset", rasterXSize=str(lattice.columns), rasterYSize=str(lattice.rows))
         if lattice.crs:
             SubElement(root, "SRS").text = lattice.crs.to_wkt()
         SubElement(root, "GeoTransform").text = ", ".join(map(str, lattice.geotransform))
         labels = layer.classes.labels if layer.classes else {}
+        class_tags = {f"class_{code}": text for code, text in labels.items()}
         metadata = SubElement(root, "Metadata")
-        for key, value in {**layer.tags, **{f"class_{code}": text for code, text in labels.items()}}.items():
+        for key, value in {**layer.tags, **class_tags}.items():
             SubElement(metadata, "MDI", key=key).text = str(value)
         data_type = "Byte" if layer.classes else "Float32"
         band = SubElement(root, "VRTRasterBand", band="1", dataType=data_type, subClass="VRTRawRasterBand")
@@ -123,7 +131,10 @@ class _RawMap:
 
 
 class _ManyBandWriter(DatasetWriter):
-    """rasterio lists and searches all bands at every write, which makes the whole quadratic."""
+    """A writer whose time grows only in step with the number of bands.
+
+    rasterio's own lists and searches all bands at every write, which makes the whole quadratic.
+    """
 
     @property
     def indexes(self) -> range:
@@ -142,49 +153,56 @@ def write_bands(
     tags: Mapping[str, object],
     unit: str | None = None,
 ) -> None:
-    """One band for each description, from (mapped cells, b) batches.
+    """Write a GeoTIFF with one band for each description.
 
-    The file is a tiled GeoTIFF stored band by band. A COG would put every band into each tile.
+    Each of the `batches` holds the next few bands, as (mapped cells, bands). `unit` is that of the values.
     """
-    lattice = grid.lattice
-    profile = {
+    band_count = len(descriptions)
+    # Small bands are gathered in a buffer, because each call of GDAL has a fixed cost.
+    bands_at_once = max(1, min(CELLS_AT_ONCE // grid.mapped.size, band_count))
+    buffer = np.full((bands_at_once, *grid.lattice.shape), np.nan, np.float32)
+    bands = (band for batch in batches for band in batch.T)
+    profile = _band_profile(grid.lattice, band_count)
+    with gdal_environment(), _checked(path), _ManyBandWriter(path, "w", **profile) as raster:
+        raster.update_tags(**tags)
+        raster.descriptions = tuple(descriptions)
+        if unit:
+            raster.units = (unit,) * band_count
+        waiting: list[int] = []
+        for index, values in zip(raster.indexes, bands, strict=True):
+            buffer[len(waiting)][grid.mapped] = values
+            waiting.append(index)
+            if len(waiting) == bands_at_once or index == band_count:
+                raster.write(buffer[: len(waiting)], waiting)
+                waiting = []
+
+
+def _band_profile(lattice: Lattice, band_count: int) -> dict[str, Any]:
+    """The file is tiled and stored band by band. A COG would put every band into each tile."""
+    return {
         "driver": "GTiff",
         "height": lattice.rows,
         "width": lattice.columns,
-        "count": len(descriptions),
+        "count": band_count,
         "dtype": "float32",
         "nodata": np.nan,
         "bigtiff": "IF_SAFER",
         "crs": lattice.crs.to_wkt() if lattice.crs else None,
         "transform": rasterio.Affine.from_gdal(*lattice.geotransform),
-    }
-    height, width = (min(TILE_SIDE, side + -side % TILE_STEP) for side in lattice.shape)
-    tiling = {
         "tiled": True,
-        "blockysize": height,
-        "blockxsize": width,
+        "blockysize": _tile_side(lattice.rows),
+        "blockxsize": _tile_side(lattice.columns),
         "interleave": "band",
         "sparse_ok": False,
+        "compress": "DEFLATE",
+        "zlevel": DEFLATE_LEVEL,
+        "predictor": FLOATING_POINT_PREDICTOR,
     }
-    compression = {"compress": "DEFLATE", "zlevel": DEFLATE_LEVEL, "predictor": 3}
-    at_once = max(1, min(CELLS_AT_ONCE // grid.mapped.size, len(descriptions)))
-    cells = np.full((at_once, *lattice.shape), np.nan, np.float32)
-    bands = (band for batch in batches for band in batch.T)
-    with (
-        gdal_environment(),
-        _checked(path),
-        rasterio.open(path, "w", **profile, **tiling, **compression) as raster,
-    ):
-        raster.__class__ = _ManyBandWriter
-        raster.update_tags(**tags)
-        raster.descriptions = tuple(descriptions)
-        if unit:
-            raster.units = (unit,) * len(descriptions)
-        for index, values in zip(raster.indexes, bands, strict=True):
-            place = (index - 1) % at_once
-            cells[place][grid.mapped] = values
-            if place == at_once - 1 or index == raster.count:
-                raster.write(cells[: place + 1], range(index - place, index + 1))
+
+
+def _tile_side(cells: int) -> int:
+    """A small grid gets the smallest tile that holds it."""
+    return min(TILE_SIDE, TILE_STEP * math.ceil(cells / TILE_STEP))
 
 
 @contextmanager
@@ -192,24 +210,34 @@ def _checked(path: Path) -> Iterator[None]:
     """Leave either a GeoTIFF whose every tile can be read, or no file and an error."""
     try:
         yield
-        for level in range(_read_back(path, None)):
-            _read_back(path, level)
+        overview_count = _read_back(path, overview_level=None)
+        for level in range(overview_count):
+            _read_back(path, overview_level=level)
     except BaseException as error:
         path.unlink(missing_ok=True)
-        # rasterio raises SystemError where GDAL fails without a message.
-        if isinstance(error, RasterioError | CPLE_BaseError | SystemError):
+        if _is_from_gdal(error):
             raise OSError(f"{path.name} could not be written in full. Is the disk full?") from error
         raise
+
+
+def _is_from_gdal(error: BaseException) -> bool:
+    """rasterio's errors have no public base class in common, so they are known by their package.
+
+    Where GDAL fails without a message, rasterio raises SystemError.
+    """
+    package = type(error).__module__.partition(".")[0]
+    return package == rasterio.__name__ or isinstance(error, SystemError)
 
 
 def _read_back(path: Path, overview_level: int | None) -> int:
     """Decode every tile, and give the number of coarser levels."""
     with rasterio.open(path, overview_level=overview_level) as raster:
         tiles = list(raster.block_windows(1))
+        # A checksum decodes a tile too. `read` is quicker, but looks at every band on each call.
+        decode = raster.read if raster.count == 1 else raster.checksum
         for band in raster.indexes:
             for (row, column), window in tiles:
-                raster.block_size(band, row, column)  # raises for a missing tile, which would read as no-data
-                # A checksum decodes the tile too. `read` is quicker, but looks at every band on each call.
-                decode = raster.read if raster.count == 1 else raster.checksum
+                # This raises for a missing tile, which would otherwise read as no-data.
+                raster.block_size(band, row, column)
                 decode(band, window=window)
         return len(raster.overviews(1))

@@ -12,11 +12,15 @@ class FileInUseError(OSError):
 
 @contextmanager
 def naming_if_in_use(path: Path) -> Iterator[None]:
-    """Windows gives one error for an open file and a protected one. Its shares give EBUSY to others."""
+    """Turn a refusal to touch `path` into a `FileInUseError` that names it.
+
+    Windows gives the same error for an open file and a protected one. Its shares give EBUSY to other systems.
+    """
     try:
         yield
     except OSError as error:
-        if not isinstance(error, PermissionError) and error.errno not in (errno.EBUSY, errno.ETXTBSY):
+        is_in_use = isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY)
+        if not is_in_use:
             raise
         raise FileInUseError(
             f"{path} is open in another program, such as Excel or QGIS, or is write-protected, so no "

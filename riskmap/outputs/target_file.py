@@ -1,4 +1,4 @@
-"""targets.csv."""
+"""The file targets.csv, which gives the user's own rows back with the results added."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,9 +11,13 @@ from riskmap.outputs.csv_output import write_csv
 
 
 def write_targets(path: Path, targets: Targets, columns: Mapping[str, Floats]) -> None:
-    """The input rows in order, plus `columns`, which each hold a number for every row of `targets.planar`."""
+    """Write the targets' rows in their order, with `columns` added.
+
+    Each of the `columns` holds a number for every row of `targets.planar`. Unusable rows get empty cells.
+    """
     added = np.full((len(columns), len(targets.usable)), np.nan)
-    for full, numbers in zip(added, columns.values(), strict=True):
-        full[targets.usable] = numbers
-    header = [unused_name(name, list(columns), "_input") for name in targets.columns]
-    write_csv(path, [*header, *columns], zip(*targets.cells, *added.tolist(), strict=True))
+    for added_column, numbers in zip(added, columns.values(), strict=True):
+        added_column[targets.usable] = numbers
+    input_header = [unused_name(name, list(columns), "_input") for name in targets.columns]
+    rows = zip(*targets.cells, *added.tolist(), strict=True)
+    write_csv(path, [*input_header, *columns], rows)

@@ -33,7 +33,8 @@ def trace(grid, risk, blocks, places=None, values=None, level=0.5):
     survey = SimpleNamespace(
         coordinates=places, bounds=np.array([values] * 2), frame=Frame(grid.crs, grid.crs)
     )
-    tracer, areas = HotspotTracer(grid.lattice, survey, [7], False, level), CellAreas(grid.lattice)
+    tracer = HotspotTracer(grid.lattice, survey, [7], below=False, level=level)
+    areas = CellAreas(grid.lattice)
     for block in blocks:
         tracer.add(block, areas.of(block), risk[block.rows, block.columns][block.mapped][:, None])
     return tracer.result().ranked[0]
@@ -75,7 +76,7 @@ def test_a_censored_sample_counts_only_where_it_is_surely_past_the_limit(below, 
         np.array([(0, 10), (5, 5), (10, 10), (0, 20), (15, np.inf)]),
     )
     survey = SimpleNamespace(coordinates=np.full((5, 2), 0.5), bounds=bounds.T, frame=Frame(None, None))
-    tracer = HotspotTracer(grid.lattice, survey, [5, 10, 20], below, 0.5)
+    tracer = HotspotTracer(grid.lattice, survey, [5, 10, 20], below=below, level=0.5)
     tracer.add(grid.blocks()[0], np.ones(1), np.ones((1, 3)))
     assert [spots["samples_past_limit"][0] for spots in tracer.result().ranked] == expected
 
@@ -87,6 +88,17 @@ def test_a_hot_spot_in_degrees_has_its_true_area_and_no_trace_of_the_blocks(west
     polygon = shapely.from_wkb(spot["wkb"])
     assert polygon.equals(shapely.box(west, 60, west + 10, 70)) and len(polygon.exterior.coords) == 5
     assert spot["area"] == pytest.approx(geodesic_km2(polygon), rel=1e-4)
+
+
+@pytest.mark.parametrize("block_size", [40, 16, 1], ids=["one block", "uneven blocks", "only joins"])
+def test_the_mean_probability_is_weighted_by_area(block_size):
+    """From 80° to the equator, cells grow fivefold while the probability falls from 1 to 0.5."""
+    grid = full_grid(4326, 10, 80, 2, 40, 2)
+    row_risks = np.linspace(1, 0.5, 40)
+    row_areas = [geodesic_km2(shapely.box(10, north - 2, 14, north)) for north in range(80, 0, -2)]
+    (spot,) = trace(grid, np.column_stack([row_risks, row_risks]), grid.blocks(block_size))
+    assert spot["mean_probability"] == pytest.approx(np.average(row_risks, weights=row_areas), rel=1e-4)
+    assert spot["mean_probability"] < row_risks.mean() - 0.03
 
 
 @pytest.mark.parametrize(
