@@ -1,4 +1,4 @@
-"""Maps of the probability that a limit is exceeded, from point measurements.
+"""Maps of the probability that a threshold is exceeded, from point measurements.
 
 The names below are the public interface. Every submodule is private and may change.
 """
@@ -19,4 +19,5 @@ def __getattr__(name: str) -> Any:
     """Load the numerics on first use, so that `riskmap --help` and config errors come at once."""
     if name not in __all__:
         raise AttributeError(f"module 'riskmap' has no attribute {name!r}")
-    return getattr(import_module("riskmap.running" if name == "run" else "riskmap.api"), name)
+    module = import_module("riskmap.running" if name == "run" else "riskmap.api")
+    return getattr(module, name)

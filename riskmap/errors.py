@@ -10,15 +10,18 @@ class Fix(NamedTuple):
     """The settings that a message or an error speaks of, so that `init` can write them."""
 
     settings: dict[str, Any]
-    """By key under `data`."""
+    """Each is named by its key under `data`."""
     reason: str
-    """A few words for a comment beside them."""
+    """These few words become a comment beside them."""
     is_sure: bool = False
-    """If not, the settings are an example, and the choice is the user's."""
+    """If the fix is not sure, the settings are an example, and the choice is the user's."""
 
 
 class InputError(ValueError):
-    """Bad data or settings. The message names the cause and the way out."""
+    """The data or the settings are bad. The message names the cause and the way out.
+
+    `fix` has any settings that the message recommends.
+    """
 
     def __init__(self, *args: object, fix: Fix | None = None) -> None:
         super().__init__(*args)

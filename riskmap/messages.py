@@ -17,7 +17,10 @@ Level = Literal["note", "warning"]
 
 @dataclass(frozen=True)
 class Message:
-    """A warning is for what may change a decision, and the user has not chosen. All else is a note."""
+    """One thing that riskmap tells its user.
+
+    A warning is for what may change a decision, and the user has not chosen. All else is a note.
+    """
 
     code: Code
     level: Level
@@ -26,25 +29,32 @@ class Message:
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> Self:
-        """A code that only a later release knows is no reason to refuse what it stored."""
+        """Read a message back from what `to_json` gave.
+
+        A code that only a later release knows is no reason to refuse what that release stored.
+        """
         code = next((code for code in Code if code == entry["code"]), Code.EARLIER_WARNING)
-        return cls(code, "note" if entry["level"] == "note" else "warning", str(entry["text"]))
+        level: Level = "note" if entry["level"] == "note" else "warning"
+        return cls(code, level, str(entry["text"]))
 
     def to_json(self) -> dict[str, Any]:
+        """Give the code, the level and the text, as summaries and saved models hold them."""
         return {"code": self.code.value, "level": self.level, "text": self.text}
 
     @property
     def is_warning(self) -> bool:
+        """Say whether this is a warning, and not a note."""
         return self.level == "warning"
 
     @property
     def log_entry(self) -> tuple[int, str]:
-        """A warning ends with its code, by which it can be looked up or accepted."""
-        return (
-            (logging.WARNING, f"{self.text} [{self.code}]") if self.is_warning else (logging.INFO, self.text)
-        )
+        """Give the logging level and the line. A warning ends with its code, by which it can be accepted."""
+        if self.is_warning:
+            return logging.WARNING, f"{self.text} [{self.code}]"
+        return logging.INFO, self.text
 
     def as_note(self) -> Self:
+        """Give the same message as a note, as for a warning that the user has accepted."""
         return replace(self, level="note")
 
 
@@ -57,14 +67,19 @@ _listener: ContextVar[Callable[[Message], None]] = ContextVar("listener", defaul
 
 
 def say(code: Code, text: str, *, matters: bool = True, fix: Fix | None = None) -> None:
-    """It is a warning if its code can be one and it `matters` in this case, and otherwise a note."""
-    repeat([Message(code, "warning" if matters and code.can_warn else "note", text, fix)])
+    """Tell the user something. `fix` has any settings that the text recommends.
+
+    It is a warning if its code can be one and it `matters` in this case, and otherwise a note.
+    """
+    level: Level = "warning" if matters and code.can_warn else "note"
+    repeat([Message(code, level, text, fix)])
 
 
 def repeat(messages: Iterable[Message]) -> None:
     """Say again what was kept, as with a saved model or with a file that a whole batch shares."""
+    listener = _listener.get()
     for message in messages:
-        _listener.get()(message)
+        listener(message)
 
 
 @contextmanager
@@ -79,7 +94,7 @@ def heard_by(listener: Callable[[Message], None]) -> Iterator[None]:
 
 @contextmanager
 def listening() -> Iterator[list[Message]]:
-    """A list that takes what is said in the body.
+    """Give a list that collects what is said in the body.
 
     >>> with listening() as heard:
     ...     say(Code.FEW_POINTS, "30 points are few.")
@@ -92,5 +107,5 @@ def listening() -> Iterator[list[Message]]:
 
 
 def by_consequence(messages: Iterable[Message]) -> list[Message]:
-    """The warnings, the gravest first, and then the notes as they came."""
+    """Sort the messages: first the warnings, from the gravest down, and then the notes as they came."""
     return sorted(messages, key=lambda message: message.code.rank if message.is_warning else len(Code))

@@ -14,7 +14,9 @@ from riskmap.tasks.run import RunTask
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+DATA_PATH_KEY = ("data", "path")
 FRAME_NAME = Path("the data frame")
+"""Messages call a frame this, where they would name the file."""
 
 # A job changes settings of the whole process (of BLAS, GDAL, csv and warnings) and puts them back.
 _one_at_a_time = threading.RLock()
@@ -31,18 +33,25 @@ def run(
     """
     if not isinstance(config, str | os.PathLike | Mapping):
         raise InputError(f"The config must be a path or a dict, not a {type(config).__name__}.")
-    given = config if isinstance(config, Mapping) else Path(config)
-    frame, overrides = None, []
+    config_source = config if isinstance(config, Mapping) else Path(config)
+    config_file = config_source if isinstance(config_source, Path) else None
+    frame = _frame_in(data)
+    overrides = []
     if isinstance(data, str | os.PathLike):
-        overrides = [Override(("data", "path"), os.fspath(data), "data")]
-    elif data is not None:
-        from pandas import DataFrame
-
-        if not isinstance(data, DataFrame):
-            raise InputError(
-                f"data must be a GeoDataFrame, a DataFrame or a path, not a {type(data).__name__}."
-            )
-        frame, overrides = data, [Override(("data", "path"), FRAME_NAME, "data")]
-    config_file = given if isinstance(given, Path) else None
+        overrides.append(Override(DATA_PATH_KEY, os.fspath(data), "data"))
+    elif frame is not None:
+        overrides.append(Override(DATA_PATH_KEY, FRAME_NAME, "data"))
     with _one_at_a_time:
-        return deliver(RunTask(), Request(load_config(given, overrides), config_file, frame=frame))
+        request = Request(load_config(config_source, overrides), config_file, frame=frame)
+        return deliver(RunTask(), request)
+
+
+def _frame_in(data: object) -> "DataFrame | None":
+    """Give `data` if it is a frame, and None if it is a path or absent. Anything else is refused."""
+    if data is None or isinstance(data, str | os.PathLike):
+        return None
+    from pandas import DataFrame
+
+    if not isinstance(data, DataFrame):
+        raise InputError(f"data must be a GeoDataFrame, a DataFrame or a path, not a {type(data).__name__}.")
+    return data

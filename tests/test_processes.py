@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import warnings
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -66,7 +67,8 @@ def test_the_caller_does_it_all_if_no_worker_can_start(monkeypatch):
 @pytest.fixture
 def started(monkeypatch):
     """The id of each worker that is started, and the module that it is to import."""
-    found, start = [], processes._start
+    found = []
+    start = processes._start
 
     def spy(*module):
         process = start(*module)
@@ -121,20 +123,36 @@ main()
 """
 
 
-def start_script(start, action, ending, **options):
-    """Without a `__main__` guard."""
-    Path("script.py").write_text(SCRIPT.format(root=str(Path(__file__).parents[1]), action=action) + ending)
-    return start("", "script", **options)
+@pytest.fixture
+def start_script(project):
+    """Start a script without a `__main__` guard, which is killed after the test if it is still there.
+
+    It runs as a file, like the installed command. Under `python -m`, Python ends by SIGINT whatever the exit
+    code if a Ctrl-C, even one that was handled, happened to land in an `exec` of some import.
+    """
+    with ExitStack() as cleanup:
+
+        def launch(action, ending, **options):
+            beginning = SCRIPT.format(root=str(Path(__file__).parents[1]), action=action)
+            Path("script.py").write_text(beginning + ending)
+            command = [sys.executable, "script.py"]
+            pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+            process = cleanup.enter_context(subprocess.Popen(command, text=True, **pipes, **options))
+            cleanup.callback(process.kill)
+            return process
+
+        yield launch
 
 
-def test_a_batch_from_a_script_gives_the_files_and_messages_of_one_process(riskmap, start):
+def test_a_batch_from_a_script_gives_the_files_and_messages_of_one_process(riskmap, start_script):
     job = Path("job.yaml").read_text().replace("value: lead", "value: lead, group_by: lab")
     Path("job.yaml").write_text(job.replace("report: false", "report: true") + "targets: wells.csv\n")
     said = riskmap("run job.yaml --threads 1 --quiet").stderr
     Path("out").rename("alone")
-    _, said_shared = start_script(start, "attempt", "import riskmap; riskmap.run('job.yaml')").communicate()
+    _, said_shared = start_script("attempt", "import riskmap; riskmap.run('job.yaml')").communicate()
     assert "B: 40 points are few" in said and said_shared == said.replace("Warning: ", "")
-    alone, together = checksums("alone"), checksums()
+    alone = checksums("alone")
+    together = checksums()
     assert {name for name in alone if alone[name] != together[name] and "summary.json" not in name} == set()
     assert read_summary()["batch"] == read_summary("alone/summary.json")["batch"]
 
@@ -147,11 +165,13 @@ def test_a_batch_from_a_script_gives_the_files_and_messages_of_one_process(riskm
         ("worker", signal.SIGKILL, "A worker process ended"),
     ],
 )
-def test_a_stopped_batch_leaves_no_worker_and_the_old_results(project, riskmap, start, victim, how, message):
+def test_a_stopped_batch_leaves_no_worker_and_the_old_results(
+    project, riskmap, start_script, victim, how, message
+):
     Path("job.yaml").write_text(Path("job.yaml").read_text().replace("lead", "lead, group_by: lab"))
     riskmap("fit job.yaml --threads 1")
     before = checksums()
-    process = start_script(start, "stall", FIT_AS_IN_A_TERMINAL, start_new_session=True)
+    process = start_script("stall", FIT_AS_IN_A_TERMINAL, start_new_session=True)
     worker = worker_of(project)
     os.kill({"group": -process.pid, "caller": process.pid, "worker": worker}[victim], how)
     _, said = process.communicate(timeout=60)

@@ -8,6 +8,7 @@ from riskmap.parallel.threads import ONE_THREAD_EACH, keep_freed_memory
 
 
 def main() -> None:
+    """Run the `riskmap` command, in a process that is riskmap's own to tune."""
     os.environ.update(ONE_THREAD_EACH)
     keep_freed_memory()
     # Imports make many objects and no garbage. Searching them, at the start and again at exit, would take

@@ -17,8 +17,9 @@ log = logging.getLogger("riskmap")
 
 @contextmanager
 def exit_codes() -> Iterator[None]:
+    """Turn any failure of the body into one error message and the exit code for its kind."""
     # A plain `kill` or `timeout` then cleans up as Ctrl-C does.
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except InputError as error:
@@ -31,7 +32,7 @@ def exit_codes() -> Iterator[None]:
         log.exception("This is a fault in riskmap. Please report it, with what follows.")
         raise typer.Exit(FAILURE) from None
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, earlier_handler)
 
 
 def _explain(error: BaseException) -> str:

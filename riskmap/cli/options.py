@@ -19,7 +19,9 @@ Crs = Annotated[
 ]
 Thresholds = Annotated[
     list[str] | None,
-    Option("--threshold", "-t", metavar="NUMBER", help="A limit in the data's units. Repeat it for more."),
+    Option(
+        "--threshold", "-t", metavar="NUMBER", help="A threshold in the data's units. Repeat it for more."
+    ),
 ]
 Assignments = Annotated[
     list[str] | None,
@@ -34,6 +36,8 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Spread the wor
 
 @dataclass(frozen=True)
 class Options:
+    """The config and the flags that every command with a config takes."""
+
     config: Annotated[Path | None, Argument(help="A YAML config. The flags can stand in for it.")] = None
     data: Annotated[str | None, Option(metavar="FILE", help="The file of measurements.")] = None
     value: Values = None
@@ -47,15 +51,14 @@ class Options:
     log_file: Annotated[Path | None, Option(metavar="FILE", help="Append all messages to this file.")] = None
 
     def overrides(self) -> list["Override"]:
+        """Give the flags as changes to the config. The named flags come last, so they win over `--set`."""
         from riskmap.config.loading import Override
 
+        # A list of columns asks for a batch, so a lone column is given by itself.
+        columns = self.value[0] if self.value and len(self.value) == 1 else self.value
         flags: list[tuple[str, tuple[str, ...], object]] = [
             ("--data", ("data", "path"), self.data),
-            (
-                "--value",
-                ("data", "value"),
-                self.value[0] if self.value and len(self.value) == 1 else self.value,
-            ),
+            ("--value", ("data", "value"), columns),
             ("--crs", ("data", "crs"), self.crs),
             ("--threshold", ("thresholds",), self.threshold),
             ("--out", ("output", "directory"), self.out),
@@ -67,12 +70,15 @@ class Options:
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of `Options` as parameters, in place of the command's first one."""
     shared = list(inspect.signature(Options).parameters.values())
-    own = list(inspect.signature(command).parameters.values())[1:]
+    _, *own = inspect.signature(command).parameters.values()
 
     def with_flags(**given: Any) -> None:
-        command(Options(**{field.name: given.pop(field.name) for field in fields(Options)}), **given)
+        options = Options(**{field.name: given.pop(field.name) for field in fields(Options)})
+        command(options, **given)
 
-    with_flags.__name__, with_flags.__doc__ = command.__name__, command.__doc__
+    # typer builds a command from these four attributes, which a wrapper can only be given after its `def`.
+    with_flags.__name__ = command.__name__
+    with_flags.__doc__ = command.__doc__
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in shared + own}
     with_flags.__signature__ = inspect.Signature(shared + own)  # type: ignore[attr-defined]
     return with_flags

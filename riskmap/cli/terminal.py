@@ -15,31 +15,38 @@ from riskmap.errors import NO_SPACE, InputError
 
 if TYPE_CHECKING:
     import rich.progress
+    import rich.table
 
 log = logging.getLogger("riskmap")
 
 PREFIXES = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
 COLOURS = {logging.WARNING: "yellow", logging.ERROR: "bold red"}
-LOG_ONLY = logging.DEBUG  # for what a terminal shows in a better way than lines
-CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # Windows gives the second
+LOG_ONLY = logging.DEBUG  # This level is for what a terminal shows in a better way than by lines.
+CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # Windows gives the second.
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table for the terminal, whose cells are already text."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 class Terminal(logging.Handler):
-    """While entered, it shows what the `riskmap` logger receives, and Python's warnings."""
+    """While entered, it shows what the `riskmap` logger receives, and Python's warnings.
+
+    If it is `quiet`, it shows only warnings and errors.
+    """
 
     def __init__(self, quiet: bool) -> None:
         super().__init__(logging.WARNING if quiet else logging.INFO)
         self._is_live = not quiet and sys.stderr is not None and sys.stderr.isatty()
+        self._level_of_plain_form = LOG_ONLY if self._is_live else logging.INFO
         self._cleanup = ExitStack()
-        self._stages: set[str] = set()
-        self._current = ""
+        self._announced_stages: set[str] = set()
+        self._stage_on_bar = ""
 
     def __enter__(self) -> Self:
         log.setLevel(LOG_ONLY)
@@ -52,6 +59,7 @@ class Terminal(logging.Handler):
         self._cleanup.close()
 
     def keep_log(self, path: Path, inputs: Collection[Path]) -> None:
+        """Append every message to the file at `path` too, unless that is one of the run's `inputs`."""
         if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
             raise InputError(f"--log-file {path} is an input of this run. Name another file.")
         try:
@@ -66,45 +74,39 @@ class Terminal(logging.Handler):
         self._attach(file)
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Show one record of the log on stderr."""
         text = _printable(PREFIXES.get(record.levelno, "") + self.format(record))
         if self._is_live:
             self._bars.console.print(text, style=COLOURS.get(record.levelno), soft_wrap=True)
         elif sys.stderr:
             try:
                 print(text, file=sys.stderr, flush=True)
-            except OSError:  # nobody reads any more, which is no reason to lose the run
+            except OSError:  # Nobody reads any more, which is no reason to lose the run.
                 sys.stderr = None
 
     def say(self, text: str) -> None:
+        """Show a line of plain information."""
         log.info(text)
 
     def progress(self, stage: str, done: int, total: int) -> None:
-        if stage not in self._stages:
-            self._stages.add(stage)
-            log.log(LOG_ONLY if self._is_live else logging.INFO, f"{stage} ...")
+        """Show that `done` of a stage's `total` steps are done. Without a terminal, a stage gets one line."""
+        if stage not in self._announced_stages:
+            self._announced_stages.add(stage)
+            log.log(self._level_of_plain_form, f"{stage} ...")
         if self._is_live:
             bar = self._bars.task_ids[0]
-            if stage != self._current:
-                self._current = stage
+            if stage != self._stage_on_bar:
+                self._stage_on_bar = stage
                 self._bars.reset(bar, description=_printable(stage), visible=True)
             self._bars.update(bar, completed=done, total=total)
 
     def show(self, table: Table) -> None:
-        cells = [table.header, *table.rows]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        for line in [table.title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)]:
-            log.log(LOG_ONLY if self._is_live else logging.INFO, line)
+        """Draw the table on a terminal. Anywhere else, and in the log file, it becomes aligned lines."""
+        for line in _plain_lines(table):
+            log.log(self._level_of_plain_form, line)
         if self._is_live:
-            from rich import box
-            from rich import table as rich_table
-
             self._bars.stop()
-            drawn = rich_table.Table(title=_printable(table.title), box=box.SIMPLE_HEAD, title_justify="left")
-            for index, name in enumerate(table.header):
-                drawn.add_column(name, justify="right" if index else "left", overflow="fold")
-            for row in table.rows:
-                drawn.add_row(*map(_printable, row))
-            self._bars.console.print(drawn)
+            self._bars.console.print(_drawn(table))
 
     @cached_property
     def _bars(self) -> "rich.progress.Progress":
@@ -130,14 +132,33 @@ class Terminal(logging.Handler):
 
 
 def print_result(text: str) -> None:
-    """On stdout. A reader that has left, as `head` does, is no failure."""
+    """Print the text on stdout. A reader that has left, as `head` does, is no failure."""
     try:
         print(text, flush=True)
     except OSError as error:
-        with suppress(OSError):  # or Python would try again as it exits
+        with suppress(OSError):  # Unless stdout is closed, Python tries again as it exits.
             sys.stdout.close()
         if error.errno not in CLOSED_PIPE:
             raise OSError(f"The work is done, but stdout cannot be written: {error.strerror}.") from None
+
+
+def _plain_lines(table: Table) -> list[str]:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligned = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return [table.title, *aligned]
+
+
+def _drawn(table: Table) -> "rich.table.Table":
+    import rich.box
+    import rich.table
+
+    drawn = rich.table.Table(title=_printable(table.title), box=rich.box.SIMPLE_HEAD, title_justify="left")
+    for index, name in enumerate(table.header):
+        drawn.add_column(name, justify="right" if index else "left", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*map(_printable, row))
+    return drawn
 
 
 class _LogFile(logging.FileHandler):
@@ -157,7 +178,8 @@ class _LogFile(logging.FileHandler):
             super().emit(record)
 
     def handleError(self, record: logging.LogRecord) -> None:
-        if isinstance(error := sys.exception(), OSError):
+        error = sys.exception()
+        if isinstance(error, OSError):
             self._give_up(error)
         else:
             super().handleError(record)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120
+TASKS_PER_THREAD = 2
+"""So many are submitted ahead, to keep the workers busy while memory stays bounded."""
 
 _client_processes: set[int] = set()
 """A cluster of threads has its workers in the very program that connects to it."""
@@ -29,6 +31,7 @@ _client_processes: set[int] = set()
 
 @contextmanager
 def connect(address: str) -> Iterator[Distribute]:
+    """Give a `Distribute` over the scheduler at `address`. Its workers must have this version of riskmap."""
     try:
         from distributed import Client
     except ImportError:
@@ -44,21 +47,32 @@ def connect(address: str) -> Iterator[Distribute]:
     _client_processes.add(os.getpid())
     with client:
         _await_worker(client)
-        for worker, found in client.run(version, "riskmap", on_error="return").items():
-            if found != own_version() and not isinstance(found, OSError):  # a lost worker does no harm
-                raise ConnectionError(f"The worker {worker} needs riskmap {own_version()}, but has: {found}")
+        _require_same_version(client)
         yield partial(_distribute, client)
 
 
+def _require_same_version(client: "Client") -> None:
+    for worker, found in client.run(version, "riskmap", on_error="return").items():
+        is_lost = isinstance(found, OSError)  # A lost worker does no harm.
+        if found != own_version() and not is_lost:
+            raise ConnectionError(f"The worker {worker} needs riskmap {own_version()}, but has: {found}")
+
+
 def _distribute(client: "Client", function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
+    # The function can be large, so it is sent once, as a task that all the others depend on.
+    shared_function = client.submit(pickle.loads, pickle.dumps(function), pure=False)
     pending: deque[Future] = deque()
     for item in items:
-        pending.append(client.submit(_call, shared, pickle.dumps(item), pure=False))
-        while len(pending) > 2 * max(1, sum(client.nthreads().values())):
+        pending.append(client.submit(_call, shared_function, pickle.dumps(item), pure=False))
+        while len(pending) > TASKS_PER_THREAD * _worker_threads(client):
             yield _result(client, pending.popleft())
     while pending:
         yield _result(client, pending.popleft())
+
+
+def _worker_threads(client: "Client") -> int:
+    """Count the cluster's threads anew each time, because workers come and go."""
+    return max(1, sum(client.nthreads().values()))
 
 
 def _call(function: Callable[[Any], Any], item: bytes) -> Any:
@@ -68,7 +82,7 @@ def _call(function: Callable[[Any], Any], item: bytes) -> Any:
 
 @cache
 def _prepare_worker() -> None:
-    """As in a local run. It stays so, because restoring it would race with the worker's other threads."""
+    """Set the process up as a local run does. It stays so, since undoing it would race with other threads."""
     prepare_process()
     if os.getpid() not in _client_processes:
         keep_freed_memory()
@@ -82,7 +96,7 @@ def _result(client: "Client", future: "Future") -> Any:
         try:
             return future.result(timeout=CONNECT_SECONDS)
         except TimeoutError:
-            if future.status == "error":
+            if future.status == "error":  # The timeout is the task's own, and not that of this wait.
                 raise
             _await_worker(client)
         except (KilledWorker, FutureCancelledError) as error:

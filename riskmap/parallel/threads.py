@@ -18,18 +18,28 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 Distribute = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-"""A `map` that keeps the order: over this machine's threads or processes, or over a cluster."""
+"""This is a `map` that keeps the order, over this machine's threads or processes, or over a cluster."""
 
 ONE_THREAD_EACH = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "GDAL")}
 """riskmap runs its own threads. Libraries read these variables as they load."""
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+
+# These two settings of glibc's allocator have their numbers from malloc.h.
+M_TRIM_THRESHOLD = -1
+M_MMAP_THRESHOLD = -3
+LARGEST_MMAP_THRESHOLD = 32 * 1024**2
+
+BEFORE_ANY_ITEM = -1
+"""An error that is filed under this number is raised in preference to those of the items."""
 
 # A new thread starts with the default, so a map inside a map runs in sequence.
 _workers: ContextVar[int] = ContextVar("workers", default=1)
 
 
 def available_cores() -> int:
-    """A container sees all the cores of its host, but more workers than its quota would only wait."""
+    """Count the cores that this process may use.
+
+    A container sees all the cores of its host, but more workers than its quota would only wait.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(cores, cpu_quota()))
 
@@ -42,7 +52,10 @@ def use_threads(count: int | None = None) -> Iterator[None]:
 
 
 def prepare_process() -> AbstractContextManager[object]:
-    """For the numerics, in any process that runs them. BLAS gets its threads back if the result is exited."""
+    """Limit BLAS to one thread, as every process that runs the numerics must.
+
+    The limit holds at once. If the result is used in a `with`, BLAS gets its threads back at the end.
+    """
     import scipy.linalg  # noqa: F401  (a BLAS must be loaded before it can be limited)
     from threadpoolctl import threadpool_limits
 
@@ -60,13 +73,13 @@ def keep_freed_memory() -> None:
     import ctypes
 
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(M_MMAP_THRESHOLD, 32 * 1024**2)
-        mallopt(M_TRIM_THRESHOLD, 64 * 1024**2)
+        mallopt(M_MMAP_THRESHOLD, LARGEST_MMAP_THRESHOLD)
+        mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_MMAP_THRESHOLD)
 
 
 @contextmanager
 def share_of_threads(count: int) -> Iterator[None]:
-    """Within `use_threads`, while other processes have the rest."""
+    """Let the maps use only `count` threads for a part of `use_threads`, while others have the rest."""
     token = _workers.set(count)
     try:
         yield
@@ -75,22 +88,23 @@ def share_of_threads(count: int) -> Iterator[None]:
 
 
 def thread_count() -> int:
+    """Give the number of threads that a map which starts here may use."""
     return _workers.get()
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Results in order, computed only a little ahead of the reader so that memory stays bounded."""
+    """Give the results in order, computed only a little ahead of the reader so that memory stays bounded."""
     workers = _workers.get()
     remaining = iter(items)
     first = list(islice(remaining, 2))
-    items = chain(first, remaining)
-    if workers == 1 or len(first) < 2:  # a lone item keeps the threads for any map inside it
-        yield from map(function, items)
+    all_items = chain(first, remaining)
+    if workers == 1 or len(first) < 2:  # A lone item keeps the threads for any map inside it.
+        yield from map(function, all_items)
         return
     pending: deque[Future[Result]] = deque()
     pool = ThreadPoolExecutor(workers)
     try:
-        for item in items:
+        for item in all_items:
             pending.append(pool.submit(function, item))
             if len(pending) > workers:
                 yield pending.popleft().result()
@@ -101,42 +115,50 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
 
 
 def parallel_list(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """All results at once. Each thread, the caller's too, fetches its next item itself, so none waits."""
-    workers, numbered = _workers.get(), enumerate(items)
-    first = list(islice(numbered, workers))
-    remaining, lock = chain(first, numbered), threading.Lock()
+    """Give all results at once, in order.
+
+    Each thread, the caller's too, fetches its next item itself, so none waits. After a failure no further
+    item is begun. The error raised is Ctrl-C, or else the one that a single thread would have met first.
+    """
+    numbered = enumerate(items)
+    first = list(islice(numbered, _workers.get()))
+    unclaimed = chain(first, numbered)
     if len(first) < 2:
-        return [function(item) for _, item in remaining]
+        return [function(item) for _, item in unclaimed]
+    claiming = threading.Lock()
     results: dict[int, Result] = {}
     errors: dict[int, BaseException] = {}
 
     def work() -> None:
-        number = -1
+        number = BEFORE_ANY_ITEM
         try:
             while not errors:
-                with lock:
-                    taken = next(remaining, None)
-                if taken is None:
+                with claiming:
+                    claimed = next(unclaimed, None)
+                if claimed is None:
                     return
-                number = taken[0]
-                results[number] = function(taken[1])
-        except BaseException as error:
-            errors[number if isinstance(error, Exception) else -1] = error
+                number, item = claimed
+                results[number] = function(item)
+        except Exception as error:
+            errors[number] = error
+        except BaseException as interruption:
+            errors[BEFORE_ANY_ITEM] = interruption
 
-    with ThreadPoolExecutor(len(first) - 1) as pool, share_of_threads(1):
+    further_threads = len(first) - 1
+    with ThreadPoolExecutor(further_threads) as pool, share_of_threads(1):
         try:
-            for _ in first[1:]:
+            for _ in range(further_threads):
                 pool.submit(work)
             work()
-        except BaseException as error:  # before the caller began, which must stop the others all the same
-            errors[-1] = error
+        except BaseException as error:  # It came before the caller's work began, and must stop the others.
+            errors[BEFORE_ANY_ITEM] = error
     if errors:
-        raise errors[min(errors)]  # Ctrl-C, or else the one that a single thread would have met
+        raise errors[min(errors)]
     return [results[number] for number in range(len(results))]
 
 
 def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-    """For two steps that each keep only one core busy."""
+    """Run two steps at once, and give both results. It suits steps that each keep only one core busy."""
     calls: list[Callable[[], Any]] = [first, second]
-    one, other = parallel_list(lambda call: call(), calls)
-    return one, other
+    first_result, second_result = parallel_list(lambda call: call(), calls)
+    return first_result, second_result

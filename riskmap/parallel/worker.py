@@ -15,27 +15,32 @@ from typing import IO, Any, NamedTuple
 from riskmap.parallel.threads import keep_freed_memory, use_threads
 
 GREETING = b"riskmap worker\n"
+STDIN = 0
+STDOUT = 1
 
 
 class Answer(NamedTuple):
+    """What came of a call: its result or its error, and the warnings that it raised."""
+
     result: Any
     error: Exception | None
     warnings: list[tuple[str, type[Warning], str, int]]
-    """As the arguments of `warnings.warn_explicit`."""
+    """Each is given as the arguments of `warnings.warn_explicit`."""
 
 
 def serve(module: str) -> None:
-    """`module` is imported while the first call is awaited."""
+    """Answer calls until the parent ends. `module` is imported while the first call is awaited."""
     # The pipes move aside, so that no library can print into them or wait on them.
-    calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    for descriptor in (0, 1):
+    calls = os.fdopen(os.dup(STDIN), "rb")
+    answers = os.fdopen(os.dup(STDOUT), "wb")
+    for descriptor in (STDIN, STDOUT):
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     received: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(calls, received), daemon=True).start()
     keep_freed_memory()
-    gc.disable()  # until `load`
+    gc.disable()  # `load` turns the collector on again.
     __import__(module)
-    with suppress(OSError):  # the parent has gone
+    with suppress(OSError):  # The parent has gone.
         answers.write(b"\n" + GREETING)
         answers.flush()
         while True:
@@ -44,6 +49,7 @@ def serve(module: str) -> None:
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
+    """Write a message to a pipe, from which one `pickle.load` reads it back whole."""
     pickle.dump(message, pipe)
     pipe.flush()
 
@@ -64,12 +70,13 @@ def catch_up(modules: list[str]) -> None:
 
 
 def with_threads(count: int, function: Callable[[Any], Any], item: Any) -> Any:
+    """Give `function(item)`, computed with `count` threads."""
     with use_threads(count):
         return function(item)
 
 
 def portable(error: Exception) -> Exception:
-    """A copy that can be pickled, with the traceback as a note."""
+    """Give a copy of the error that can be pickled, with its traceback as a note."""
     try:
         copy: Exception = pickle.loads(pickle.dumps(error))
     except Exception:
@@ -88,7 +95,9 @@ def _listen(calls: IO[bytes], received: SimpleQueue[bytes]) -> None:
 
 
 def _answer(message: bytes) -> bytes:
-    result = error = None
+    """Make the pickled call, and give its pickled `Answer`."""
+    result = None
+    error = None
     with warnings.catch_warnings(record=True) as caught:
         try:
             call: Callable[[], Any] = pickle.loads(message)
