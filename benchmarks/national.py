@@ -9,17 +9,23 @@ import json
 import sys
 import tempfile
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import rasterio
 from scipy.ndimage import zoom
 
-from benchmarks.speed import PEERS, in_turns, measure, show
+from benchmarks.timing import PEERS, RISKMAP, in_own_process, in_turns, measure, show_speed, show_stages
+from riskmap.arrays import Floats
 
-CRS, WEST, NORTH, CELLS, CELL = "EPSG:3035", 4_000_000, 3_500_000, 1000, 500
-SAMPLES, RASTERS, CLASS_RASTERS, THRESHOLD = 15_000, 30, 2, 10
+CRS = "EPSG:3035"
+CELLS_ACROSS = 1000
+TRANSFORM = rasterio.Affine(500, 0, 4_000_000, 0, -500, 3_500_000)
+SAMPLES = 15_000
+RASTERS = 30
+CLASS_RASTERS = 2
+CLASSES = 12
+THRESHOLD = 10
 NAMES = [f"covariate_{number:02}" for number in range(RASTERS)]
 JOB = {
     "data": {"path": "survey.csv", "value": "value", "crs": CRS},
@@ -33,34 +39,45 @@ JOB = {
 
 
 def write_inputs(folder: Path) -> None:
+    """Write the rasters, the survey, the job, and which cells truly pass the threshold."""
     generator = np.random.default_rng(0)
-
-    def field(*sizes: int) -> np.ndarray:
-        """With features of these sizes in cells."""
-        total = sum(zoom(generator.normal(size=(CELLS // size,) * 2), size, order=1) for size in sizes)
-        return np.asarray(total / np.std(total))
-
-    logs, last = 1.5 + 0.5 * field(100, 20, 5) + generator.normal(0, 0.5, (CELLS, CELLS)), field(50, 4)
-    place = rasterio.Affine(CELL, 0, WEST, 0, -CELL, NORTH)
+    log_values = 1.5 + 0.5 * _field(generator, 100, 20, 5)
+    log_values += generator.normal(0, 0.5, log_values.shape)
+    latent = _field(generator, 50, 4)
     for number, name in enumerate(NAMES):
-        last = 0.6 * last + 0.8 * field(125, 25, 4)
+        latent = 0.6 * latent + 0.8 * _field(generator, 125, 25, 4)
         if number < CLASS_RASTERS:
-            pixels = np.digitize(last, np.linspace(-1.5, 1.5, 11)).astype(np.uint8)
-            logs += generator.normal(0, 0.3, 12)[pixels]
+            pixels = np.digitize(latent, np.linspace(-1.5, 1.5, CLASSES - 1)).astype(np.uint8)
+            log_values += generator.normal(0, 0.3, CLASSES)[pixels]
         else:
-            pixels = (np.exp(last) if number % 2 else last).astype(np.float32)
-            logs += generator.normal(0, 0.3) * np.tanh(last + generator.normal()) * (number % 3 == 2)
-        layout = {"tiled": True, "compress": "deflate"}
-        with rasterio.open(
-            folder / f"{name}.tif", "w", "GTiff", CELLS, CELLS, 1, CRS, place, pixels.dtype, **layout
-        ) as raster:
-            raster.write(pixels, 1)
-    rows, columns = np.divmod(generator.choice(CELLS**2, SAMPLES, replace=False), CELLS)
+            is_skewed = number % 2 == 1
+            has_effect = number % 3 == 2
+            pixels = (np.exp(latent) if is_skewed else latent).astype(np.float32)
+            effect = generator.normal(0, 0.3) * np.tanh(latent + generator.normal())
+            if has_effect:
+                log_values += effect
+        _write_raster(folder / f"{name}.tif", pixels)
+
+    rows, columns = np.divmod(generator.choice(CELLS_ACROSS**2, SAMPLES, replace=False), CELLS_ACROSS)
     across, down = generator.uniform(0.05, 0.95, (2, SAMPLES))
-    survey = np.column_stack([*(place * (columns + across, rows + down)), np.exp(logs[rows, columns])])
-    np.savetxt(folder / "survey.csv", survey, "%.9g", ",", header="x,y,value", comments="")
-    np.save(folder / "passes.npy", logs >= np.log(THRESHOLD))
+    x, y = TRANSFORM * (columns + across, rows + down)
+    survey = np.column_stack([x, y, np.exp(log_values[rows, columns])])
+    np.savetxt(folder / "survey.csv", survey, fmt="%.9g", delimiter=",", header="x,y,value", comments="")
+    np.save(folder / "passes.npy", log_values >= np.log(THRESHOLD))
     (folder / "job.yaml").write_text(json.dumps(JOB))
+
+
+def _field(generator: np.random.Generator, *sizes: int) -> Floats:
+    """Draw a field over the whole country, with features of these sizes in cells."""
+    total = sum(zoom(generator.normal(size=(CELLS_ACROSS // size,) * 2), size, order=1) for size in sizes)
+    return np.asarray(total / np.std(total))
+
+
+def _write_raster(path: Path, pixels: np.ndarray) -> None:
+    size = {"width": CELLS_ACROSS, "height": CELLS_ACROSS, "count": 1}
+    layout = {"driver": "GTiff", "dtype": pixels.dtype, "tiled": True, "compress": "deflate"}
+    with rasterio.open(path, "w", crs=CRS, transform=TRANSFORM, **size, **layout) as raster:
+        raster.write(pixels, 1)
 
 
 def main() -> None:
@@ -71,14 +88,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
         folder.mkdir(exist_ok=True)
-        # In a process of its own, or the jobs would inherit its peak of memory.
-        with get_context("spawn").Pool(1) as pool:
-            pool.apply(write_inputs, [folder])
-        own = partial(measure, folder, sys.executable, "-m", "riskmap", "run", "job.yaml")
+        in_own_process(write_inputs, folder)
+        own = partial(measure, folder, *RISKMAP, "run", "job.yaml")
         forest = partial(measure, folder, sys.executable, PEERS / "forest_case.py", THRESHOLD)
         own_cost, forest_cost = in_turns([own, forest], options.rounds)
-        show("The national job", own_cost, "the forest", forest_cost)
-        print(f"  (stages: {json.loads((folder / 'out' / 'summary.json').read_text())['timings']})")
+        show_speed("The national job", own_cost, "the forest", forest_cost)
+        show_stages("stages", json.loads((folder / "out" / "summary.json").read_text())["timings"])
         for who, name in (("riskmap", f"out/conditional_{THRESHOLD}.tif"), ("the forest", "forest.tif")):
             with rasterio.open(folder / name) as raster:
                 errors = raster.read(1) - np.load(folder / "passes.npy")

@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 import riskmap
-from benchmarks.scenarios import THRESHOLDS, Design, Scenario, mean_and_error, on_every_core
+from benchmarks.scenarios import THRESHOLDS, SamplingDesign, Scenario, mean_and_error, on_every_core
 from riskmap.arrays import Floats
 from riskmap.fitting.bandwidth import best_bandwidth
 from riskmap.fitting.smoother import hat_matrix
@@ -26,7 +26,10 @@ Verdict = Literal["", "explained", "UNEXPLAINED"]
 
 ROUNDING = 0.005
 SMOOTHNESSES = (0.25, 0.5, 1.0)
-# Published mean squared errors (x 0.01), for c = 2, 3 and 4 unless a table has c = 3 alone.
+SCALES = (0.3, 0.6, 0.9)
+MIDDLE_THRESHOLD = 3
+# These are the published mean squared errors (x 0.01). Those of BY_NUGGET are for the SCALES, and those of
+# IRREGULAR for each variance and the SMOOTHNESSES, both at the middle threshold. The rest are by threshold.
 BY_SIDE = {15: (0.35, 0.66, 0.11), 20: (0.29, 0.46, 0.08), 30: (0.21, 0.28, 0.05)}
 BY_NUGGET = {0: (0.57, 0.51, 0.40), 0.2: (0.48, 0.46, 0.41), 0.4: (0.43, 0.43, 0.42), 0.8: (0.44, 0.43, 0.44)}
 STATIONARY = {0.25: (0.22, 0.12, 0.02), 0.5: (0.23, 0.13, 0.03), 1.0: (0.17, 0.10, 0.03)}
@@ -39,6 +42,8 @@ IRREGULAR = {
 
 
 class Row(NamedTuple):
+    """One mean squared error that the paper publishes, and the scenario in which to reproduce it."""
+
     table: int
     label: str
     scenario: Scenario
@@ -48,88 +53,102 @@ class Row(NamedTuple):
 
 
 def published_rows() -> list[Row]:
+    """List every figure of the paper's four tables."""
     rows = []
     for side, means in BY_SIDE.items():
-        rows += [
-            Row(1, f"{side} x {side}", Scenario(side), *pair) for pair in zip(THRESHOLDS, means, strict=True)
-        ]
+        for threshold, mean in zip(THRESHOLDS, means, strict=True):
+            rows.append(Row(1, f"{side} x {side}", Scenario(side=side), threshold, mean))
     for nugget, means in BY_NUGGET.items():
-        for scale, mean in zip((0.3, 0.6, 0.9), means, strict=True):
-            rows.append(Row(2, f"c0 {nugget}, a {scale}", Scenario(nugget=nugget, scale=scale), 3, mean))
+        for scale, mean in zip(SCALES, means, strict=True):
+            scenario = Scenario(nugget=nugget, scale=scale)
+            rows.append(Row(2, f"c0 {nugget}, a {scale}", scenario, MIDDLE_THRESHOLD, mean))
     for nu in SMOOTHNESSES:
-        flat = Scenario(trend=3, variance=3, smoothness=nu)
+        scenario = Scenario(trend=3, variance=3, smoothness=nu)
         for method, means in (("riskmap", STATIONARY[nu]), ("indicator", INDICATOR_KRIGING[nu])):
-            rows += [
-                Row(3, f"nu {nu}, {method}", flat, *pair, method)
-                for pair in zip(THRESHOLDS, means, strict=True)
-            ]
+            for threshold, mean in zip(THRESHOLDS, means, strict=True):
+                rows.append(Row(3, f"nu {nu}, {method}", scenario, threshold, mean, method))
     for trend, by_variance in IRREGULAR.items():
         for variance, means in enumerate(by_variance, 1):
             for nu, mean in zip(SMOOTHNESSES, means, strict=True):
                 scenario = Scenario(trend=trend, variance=variance, smoothness=nu, irregular=True)
-                rows.append(Row(4, f"trend {trend}, variance {variance}, nu {nu}", scenario, 3, mean))
+                label = f"trend {trend}, variance {variance}, nu {nu}"
+                rows.append(Row(4, label, scenario, MIDDLE_THRESHOLD, mean))
     return rows
 
 
-def mase_bandwidths(design: Design) -> tuple[Floats, Floats]:
-    """The trend's and the variance's, from the true mean and covariance."""
-    points, count = design.samples, len(design.samples)
+def mase_bandwidths(design: SamplingDesign) -> tuple[Floats, Floats]:
+    """Give the trend's and the variance's bandwidths with the least mean average squared error (MASE).
+
+    They need the true mean and covariance, so only a simulation can have them.
+    """
+    points = design.samples
+    count = len(points)
 
     def best(mean: Floats, covariance: Floats) -> Floats:
         def mase(bandwidth: Floats) -> float:
             hat = hat_matrix(points, bandwidth)
-            return float(np.sum((hat @ mean - mean) ** 2) + np.vdot(hat @ covariance, hat))
+            squared_bias = np.sum((hat @ mean - mean) ** 2)
+            variance = np.vdot(hat @ covariance, hat)
+            return float(squared_bias + variance)
 
         return best_bandwidth(mase, points)
 
     covariance = design.covariance[:count, :count]
-    trend = best(design.mean[:count], covariance)
-    leftover = np.eye(count) - hat_matrix(points, trend)
-    of_residuals = leftover @ covariance @ leftover.T
-    return trend, best(np.diag(of_residuals), 2 * of_residuals**2)
+    trend_bandwidth = best(design.mean[:count], covariance)
+    to_residuals = np.eye(count) - hat_matrix(points, trend_bandwidth)
+    residual_covariance = to_residuals @ covariance @ to_residuals.T
+    # The variance is smoothed from squared Gaussian residuals, which have this mean and covariance.
+    variance_bandwidth = best(np.diag(residual_covariance), 2 * residual_covariance**2)
+    return trend_bandwidth, variance_bandwidth
 
 
 def squared_errors(scenario: Scenario, samples: int) -> dict[str, Floats]:
-    """For each method, 100 times the squared errors as (samples, sites, THRESHOLDS).
+    """Give, for each method, 100 times the squared errors as (samples, sites, THRESHOLDS).
 
     An irregular design also has "centres": the errors of riskmap's same fits at the centres of cells.
     """
     generator = np.random.default_rng(0)
     design = scenario.design(generator)
-    trend, variance = mase_bandwidths(design)
-    sites = len(design.sites)
+    trend_bandwidth, variance_bandwidth = mase_bandwidths(design)
+    site_count = len(design.sites)
+    is_stationary = scenario.trend == scenario.variance == 3
     errors: dict[str, list[Floats]] = defaultdict(list)
     for seed in range(samples):
-        if scenario.irregular:  # new places every time, with the bandwidths of the first
+        if scenario.irregular:  # The places are new every time, but the bandwidths stay those of the first.
             design = scenario.design(generator, with_centres=True)
         values, truth = design.draw(generator)
         model = riskmap.fit(
             design.samples,
             values,
             preset="paper",
-            trend_bandwidth=trend,
-            variance_bandwidth=variance,
+            trend_bandwidth=trend_bandwidth,
+            variance_bandwidth=variance_bandwidth,
             threads=1,
         )
         found = model.exceedance(design.sites, THRESHOLDS, seed=seed) - truth
-        errors["riskmap"].append(found[:sites])
+        errors["riskmap"].append(found[:site_count])
         if scenario.irregular:
-            errors["centres"].append(found[sites:])
-        elif scenario.trend == scenario.variance == 3:
+            errors["centres"].append(found[site_count:])
+        elif is_stationary:
             peer = ClassicalKriging(design.samples, design.sites)
-            errors["indicator"].append(
-                np.column_stack([peer.indicator_at(values, c) for c in THRESHOLDS]) - truth
-            )
+            kriged = np.column_stack([peer.indicator_at(values, threshold) for threshold in THRESHOLDS])
+            errors["indicator"].append(kriged - truth)
     return {method: 100 * np.array(found) ** 2 for method, found in errors.items()}
 
 
 def verdict(row: Row, errors: dict[str, Floats]) -> Verdict:
+    """Say whether a miss of the published mean is explained, or nothing if there is no miss.
+
+    `errors` is what `squared_errors` gave for the row's scenario.
+    """
     mean, error = _mean_and_error(row, errors[row.method])
     if row.method != "riskmap" or mean <= row.published + 2 * error + ROUNDING:
         return ""
-    # No allowance for chance here, or a noisy sensitivity would explain anything.
-    reached = "centres" in errors and _mean_and_error(row, errors["centres"])[0] <= row.published + ROUNDING
-    return "explained" if reached else "UNEXPLAINED"
+    if "centres" not in errors:
+        return "UNEXPLAINED"
+    # There is no allowance for chance here, or a noisy sensitivity would explain anything.
+    mean_at_centres, _ = _mean_and_error(row, errors["centres"])
+    return "explained" if mean_at_centres <= row.published + ROUNDING else "UNEXPLAINED"
 
 
 def _at_threshold(row: Row, errors: Floats) -> Floats:
@@ -142,15 +161,21 @@ def _mean_and_error(row: Row, errors: Floats) -> tuple[Floats, Floats]:
 
 def _line(row: Row, errors: dict[str, Floats]) -> str:
     own = errors[row.method]
-    figures = [*_mean_and_error(row, own), np.median(_at_threshold(row, own)), _at_threshold(row, own).std()]
+    at_threshold = _at_threshold(row, own)
+    figures = [*_mean_and_error(row, own), np.median(at_threshold), at_threshold.std()]
     if "centres" in errors:
-        figures += [_mean_and_error(row, own[:, :-1])[0], *_mean_and_error(row, errors["centres"])]
+        mean_without_corner, _ = _mean_and_error(row, own[:, :-1])
+        figures += [mean_without_corner, *_mean_and_error(row, errors["centres"])]
     start = f"{row.table:<6}{row.label:30}{row.threshold:2.0f}{len(own):10}{row.published:10.2f}"
     return start + "".join(f"{figure:10.3f}" for figure in figures)
 
 
 def _study(task: tuple[Scenario, int]) -> dict[str, Floats]:
     return squared_errors(*task)
+
+
+def _is_decided_by_the_corner(scenario: Scenario) -> bool:
+    return scenario.irregular and scenario.trend == 1 and scenario.variance > 1
 
 
 def main() -> int:
@@ -161,12 +186,13 @@ def main() -> int:
     options = parser.parse_args()
     rows = [row for table in options.tables for row in published_rows() if row.table == table]
     samples = {row.scenario: options.samples for row in rows}
-    for scenario in samples:
-        if options.corner_samples and scenario.irregular and scenario.trend == 1 and scenario.variance > 1:
+    if options.corner_samples:
+        for scenario in filter(_is_decided_by_the_corner, samples):
             samples[scenario] = options.corner_samples
     finished = on_every_core(_study, samples.items())
     columns = ("samples", "published", "mean", "s.e.", "median", "sd", "no corner", "centres", "s.e.")
-    print(f"Squared errors x 0.01\n{'table':6}{'scenario':30}{'c':>2}" + "".join(f"{c:>10}" for c in columns))
+    print("Squared errors x 0.01")
+    print(f"{'table':6}{'scenario':30}{'c':>2}" + "".join(f"{column:>10}" for column in columns))
     results: dict[Scenario, dict[str, Floats]] = {}
     verdicts = []
     for row in rows:
@@ -174,7 +200,8 @@ def main() -> int:
             results[row.scenario] = next(finished)
         verdicts.append(verdict(row, results[row.scenario]))
         print(f"{_line(row, results[row.scenario])}  {verdicts[-1]}".rstrip(), flush=True)
-    explained, unexplained = verdicts.count("explained"), verdicts.count("UNEXPLAINED")
+    explained = verdicts.count("explained")
+    unexplained = verdicts.count("UNEXPLAINED")
     print(
         f"{explained + unexplained} of {sum(row.method == 'riskmap' for row in rows)} means are above the "
         f"published ones: {explained} explained by the corner site, {unexplained} unexplained."

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 import riskmap
+from benchmarks.timing import PEERS
 from riskmap.arrays import Floats
 
-PEERS = Path(__file__).parent / "peers"
 GSTAT_METHODS = ("ordinary", "normal_score", "indicator")
 METHODS = ("riskmap", *GSTAT_METHODS)
 PERCENTILES = (25, 50, 75, 90)

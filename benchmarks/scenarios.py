@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from multiprocessing import get_context
 from typing import TypeVar
 
@@ -34,6 +34,13 @@ VARIANCES: dict[int, Callable[[Floats, Floats], Floats]] = {
 
 @dataclass(frozen=True)
 class Scenario:
+    """One of the paper's fields, and how it is sampled.
+
+    The grid has `side` x `side` nodes. `trend` and `variance` are keys of `TRENDS` and `VARIANCES`.
+    The errors are Matérn, with the paper's nugget c0, practical range a (`scale`) and smoothness nu.
+    An `irregular` design has its samples at random places.
+    """
+
     side: int = 20
     trend: int = 1
     variance: int = 1
@@ -42,9 +49,10 @@ class Scenario:
     smoothness: float = 0.5
     irregular: bool = False
 
-    def design(self, generator: np.random.Generator, with_centres: bool = False) -> "Design":
-        """The sites are the upper half of the grid's diagonal. The samples are the rest, or random.
+    def design(self, generator: np.random.Generator, with_centres: bool = False) -> "SamplingDesign":
+        """Lay out the samples, and the sites to be predicted.
 
+        The sites are the upper half of the grid's diagonal. The samples are the rest, or random.
         The grid's nodes run from edge to edge, so the last site is the square's corner. `with_centres` adds
         the same sites again, as they would be if the grid were of the centres of cells.
         """
@@ -56,10 +64,10 @@ class Scenario:
         if with_centres:
             sites = np.vstack([sites, (sites * (self.side - 1) + 0.5) / self.side])
         places = np.vstack([samples, sites])
-        return Design(samples, sites, TRENDS[self.trend](*places.T), self.covariance(places))
+        return SamplingDesign(samples, sites, TRENDS[self.trend](*places.T), self.covariance(places))
 
     def covariance(self, places: Floats) -> Floats:
-        """Matérn errors with a nugget, times the standard deviations."""
+        """Give the errors' covariance matrix at (n, 2) places in the unit square."""
         matern = np.interp(3 * pdist(places) / self.scale, *_matern_table(self.smoothness))
         correlation = squareform((1 - self.nugget) * matern)
         np.fill_diagonal(correlation, 1)
@@ -69,24 +77,30 @@ class Scenario:
 
 @cache
 def _matern_table(nu: float) -> tuple[Floats, Floats]:
+    """Tabulate the correlation by scaled distance, because the Bessel function is slow."""
     lags = np.geomspace(1e-9, 15, 4000)
     return lags, lags**nu * kv(nu, lags) / (2 ** (nu - 1) * gamma(nu))
 
 
 @dataclass(frozen=True)
-class Design:
+class SamplingDesign:
+    """The places of the samples and of the sites, with the field's true distribution there."""
+
     samples: Floats
     sites: Floats
     mean: Floats
-    """At the samples, then the sites; and so is the covariance."""
+    """The mean and the covariance cover the samples first, and then the sites."""
     covariance: Floats
 
     def draw(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """Values at the samples, and the true probabilities (sites, THRESHOLDS) given them."""
-        count, factor = len(self.samples), self._factor
-        expected = self.mean + factor[:, :count] @ generator.standard_normal(count)
-        spread = np.linalg.norm(factor[count:, count:], axis=1)
-        return expected[:count], ndtr((expected[count:, None] - THRESHOLDS) / spread[:, None])
+        """Draw values at the samples. Give them, and the true probabilities as (sites, THRESHOLDS)."""
+        count = len(self.samples)
+        # The samples come first, so the Cholesky factor's first columns hold all that they say of the sites.
+        given_samples = self.mean + self._factor[:, :count] @ generator.standard_normal(count)
+        values = given_samples[:count]
+        site_means = given_samples[count:, None]
+        site_spreads = np.linalg.norm(self._factor[count:, count:], axis=1)[:, None]
+        return values, ndtr((site_means - THRESHOLDS) / site_spreads)
 
     @cached_property
     def _factor(self) -> Floats:
@@ -94,15 +108,16 @@ class Design:
 
 
 def mean_and_error(per_sample: Floats) -> tuple[Floats, Floats]:
-    """The mean over independent samples, and its standard error."""
+    """Give the mean over independent samples, and its standard error."""
     return per_sample.mean(axis=0), per_sample.std(axis=0, ddof=1) / np.sqrt(len(per_sample))
 
 
 def on_every_core(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Give `function` of each item in order, from one process for each core."""
     with ProcessPoolExecutor(available_cores(), get_context("spawn")) as pool:
-        yield from pool.map(_on_one_thread, ((function, item) for item in items))
+        yield from pool.map(partial(_on_one_thread, function), items)
 
 
-def _on_one_thread(task: tuple[Callable[[Item], Result], Item]) -> Result:
+def _on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
     with use_threads(1):
-        return task[0](task[1])
+        return function(item)

@@ -1,235 +1,291 @@
-"""Whole riskmap processes beside gstat, gstlearn and GPBoost, in one run. Linux only; leave the machine idle.
+"""Time whole riskmap processes beside gstat and gstlearn. It works on Linux only; leave the machine idle.
 
-Needs Debian's r-cran-gstat, PyPI's gstlearn and gpboost, and the data and hold-out cases in --data.
+The jobs map the 1,000 stations in sample_data/, or made-up surveys where they need more points. The peers are
+Debian's r-cran-gstat and PyPI's gstlearn. One that is not installed is left out, with a line that says so.
+
+The part `satellite` runs only if it is named. It needs PyPI's gpboost, and the case's file in --cases.
 """
 
 import argparse
 import compileall
 import json
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import cached_property, partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
-PEERS = Path(__file__).parent / "peers"
-THRESHOLDS = [1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0]
-PARTS = ("job", "maps", "zones", "cores", "many_zones", "bands", "large", "growth", "satellite")
-ONLY_MAPS = {"output": {"layers": ["conditional"], "report": False}}
-NO_MAPS = {"output": {"layers": [], "report": False}}
-JOINT = {"bootstrap": {"scheme": "joint"}}
+from benchmarks.made_up import field_at, skewed_values
+from benchmarks.timing import (
+    PEERS,
+    RISKMAP,
+    Cost,
+    TimedRun,
+    in_turns,
+    measure,
+    show_growth,
+    show_speed,
+    show_stages,
+)
+from riskmap.arrays import Floats
+
+REPOSITORY = Path(__file__).parents[1]
+STATIONS = REPOSITORY / "sample_data" / "april1948_precipitation.csv"
+STATES = REPOSITORY / "sample_data" / "us_states.gpkg"
+THRESHOLDS = [25, 50, 75, 100, 125, 150, 200]
+DEFAULT_PARTS = ("job", "maps", "zones", "cores", "many_zones", "bands", "large", "growth")
+SATELLITE_CASE = "satellite_temperature"
+SIMULATIONS = 1000
+STATIONS_IN_A_GROUP = 68
+TRIAL_DIVISOR = 10
+
+JobConfig = dict[str, Any]
+ONLY_MAPS: JobConfig = {"output": {"layers": ["conditional"], "report": False}}
+NO_MAPS: JobConfig = {"output": {"layers": [], "report": False}}
+JOINT: JobConfig = {"bootstrap": {"scheme": "joint"}}
 
 
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
+class SpeedStudy:
+    """Each public method is one part of the study. It works in `folder`, and prints what it measures.
 
+    `rounds` is how often a comparison is repeated. The jobs' sizes are divided by `divisor`.
+    """
 
-Run = Callable[[], Cost]
-
-
-class Bench:
-    def __init__(self, data: Path, folder: Path, rounds: int) -> None:
-        self._data, self._folder, self._rounds = data, folder, rounds
-        self._stations = data / "data" / "march2016_precipitation.csv"
+    def __init__(self, folder: Path, rounds: int, divisor: int, cases: Path | None) -> None:
+        self._folder = folder
+        self._rounds = rounds
+        self._divisor = divisor
+        self._cases = cases
+        self._stations = pd.read_csv(STATIONS)
 
     def job(self) -> None:
-        runs = [self._riskmap(self._march(120) | scheme) for scheme in ({}, JOINT)]
-        default, joint, *peers = in_turns(
-            [*runs, self._gstlearn(120, 1000), self._gstat(120, 1000, 30)], self._rounds
-        )
-        for work, own in (("Default job", default), ("Joint job", joint)):
-            for peer, cost in zip(("gstlearn", "gstat"), peers, strict=True):
-                show(f"{work}, 120 x 120", own, f"{peer}'s simulations", cost)
+        """Time the whole job, with either scheme, against the peers' conditional simulations."""
+        side = self._size(120)
+        config = self._precipitation(side)
+        own = {
+            f"Default job, {side} x {side}": self._riskmap(config),
+            f"Joint job, {side} x {side}": self._riskmap(config | JOINT),
+        }
+        peers = self._gstlearn(side, SIMULATIONS) | self._gstat(side, SIMULATIONS, neighbours=30)
+        self._compare(own, peers)
 
     def maps(self) -> None:
-        run = self._riskmap(self._march(1000) | ONLY_MAPS, *self._saved_model)
-        own, *peers = in_turns([run, self._gstlearn(1000, 0), self._gstat(1000, 0, 40)], self._rounds)
-        for peer, cost in zip(("gstlearn", "gstat"), peers, strict=True):
-            show("7 maps, 1,000 x 1,000", own, f"{peer}'s one surface", cost)
+        """Time seven large maps from a saved model, against one kriged surface."""
+        side = self._size(1000)
+        run = self._riskmap(self._precipitation(side) | ONLY_MAPS, *self._saved_model)
+        peers = self._gstlearn(side, simulations=0) | self._gstat(side, simulations=0, neighbours=40)
+        self._compare({f"7 maps, {side:,} x {side:,}": run}, peers)
 
     def zones(self) -> None:
-        states = {"zones": str(self._data / "data" / "us_states.gpkg")}
-        run = self._riskmap(self._march(450) | NO_MAPS | states, *self._saved_model)
-        own, peer = in_turns([run, self._gstlearn(450, 1000)], self._rounds)
-        show("Zones, 450 x 450", own, "gstlearn's simulations", peer)
+        """Time the results for the states, against the simulations that a peer would need for them."""
+        side = self._size(450)
+        config = self._precipitation(side) | NO_MAPS | {"zones": str(STATES)}
+        run = self._riskmap(config, *self._saved_model)
+        self._compare({f"Zones, {side} x {side}": run}, self._gstlearn(side, SIMULATIONS))
 
     def cores(self) -> None:
-        data = {"path": str(self._data / "data" / "germany_pm10_daily.csv"), "crs": "EPSG:32632"}
-        days = {
-            "data": data | {"value": "pm10", "group_by": "date"},
-            "thresholds": [50],
-            "grid": {"shape": [200, 200]},
+        """Time a batch of small surveys, and cross-validation, on two cores against one."""
+        group_count = self._size(90)
+        groups = [
+            self._stations.sample(STATIONS_IN_A_GROUP, random_state=group).assign(group=group)
+            for group in range(group_count)
+        ]
+        pd.concat(groups).to_csv(self._folder / "groups.csv", index=False)
+        batch = {
+            "data": {"path": "groups.csv", "value": "precipitation_mm", "group_by": "group"},
+            "thresholds": [100],
+            "grid": {"shape": [self._size(200)] * 2},
         }
-        for work, config, command in (("90 days", days, "run"), ("validate", self._march(120), "validate")):
-            runs = [self._riskmap(config, "--threads", count, command=command) for count in "12"]
-            one, two = in_turns(runs, self._rounds)
-            show(f"{work} on two cores", two, "on one", one)
+        self._compare_cores(f"{group_count} groups", batch, command="run")
+        self._compare_cores("validate", self._precipitation(self._size(120)), command="validate")
 
     def many_zones(self) -> None:
-        config: dict[str, Any] = (
-            self._march(120)
-            | NO_MAPS
-            | {"zones": "zones.geojson", "thresholds": np.linspace(0.02, 4, 200).tolist()}
-        )
-        west, south, east, north = config["grid"]["bounds"]
-        x, y = np.meshgrid(np.linspace(west, east, 61), np.linspace(south, north, 51))
-        boxes = shapely.to_geojson(shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:]).ravel())
-        features = [{"type": "Feature", "properties": {}, "geometry": json.loads(box)} for box in boxes]
-        (self._folder / "zones.geojson").write_text(
-            json.dumps({"type": "FeatureCollection", "features": features})
-        )
-        few, many = (
-            self._riskmap(config | {"bootstrap": {"B": B}}, *self._saved_model)() for B in (400, 800)
-        )
-        show("3,000 zones, 200 thresholds, B = 800", many, "B = 400", few, slower=True)
+        """Time thousands of zones with many thresholds, as the replicates double."""
+        zone_count = self._write_boxes("zones.geojson", across=self._size(60), down=self._size(50))
+        thresholds = np.linspace(1, 200, self._size(200)).tolist()
+        config = self._precipitation(self._size(120)) | NO_MAPS
+        config |= {"zones": "zones.geojson", "thresholds": thresholds}
+        few = self._riskmap(config | {"bootstrap": {"B": 400}}, *self._saved_model)()
+        many = self._riskmap(config | {"bootstrap": {"B": 800}}, *self._saved_model)()
+        show_growth(f"{zone_count:,} zones, {len(thresholds)} thresholds, B = 800", many, "B = 400", few)
 
     def bands(self) -> None:
-        few, many = (
-            self._riskmap(self._march(10), *self._saved_model, "--replicates", count, command="simulate")()
-            for count in ("3000", "30000")
-        )
-        show("simulate, 30,000 bands", many, "3,000 bands", few, slower=True)
+        """Time `simulate` on a tiny grid, where the number of bands is all that counts."""
+
+        def cost_of(count: int) -> Cost:
+            flags = [*self._saved_model, "--replicates", str(count)]
+            return self._riskmap(self._precipitation(10), *flags, command="simulate")()
+
+        few = self._size(3000)
+        many = self._size(30_000)
+        show_growth(f"simulate, {many:,} bands", cost_of(many), f"{few:,} bands", cost_of(few))
 
     def large(self) -> None:
-        million, larger = (
-            self._riskmap(self._march(side) | ONLY_MAPS, *self._saved_model)() for side in (1000, 3163)
-        )
-        show("7 maps, ten times the cells", larger, "a million cells", million, slower=True)
-        small, large = (self._riskmap(self._march(side) | JOINT)() for side in (120, 1000))
-        show("Joint job, 69 times the cells", large, "120 x 120", small, slower=True)
+        """Time the maps and the joint job as the grid grows."""
+        self._compare_grids("7 maps", ONLY_MAPS, *self._saved_model, small_side=1000, large_side=3163)
+        self._compare_grids("Joint job", JOINT, small_side=120, large_side=1000)
 
     def growth(self) -> None:
-        for name, few, many in (("april1948_mm", 1000, 5906), ("satellite_temperature", 10_000, 100_000)):
-            rows = np.random.default_rng(0).permutation(self._case(name))
-            costs = [
-                self._riskmap(self._hold_out(rows[:count], rows[-count // 5 :], name))()
-                for count in (few, many)
-            ]
-            show(f"Fit and predict, {many:,} points", costs[1], f"{few:,} points", costs[0], slower=True)
+        """Time the fit and the prediction of a fifth as many targets, as a made-up survey grows."""
+
+        def cost_of(count: int) -> Cost:
+            generator = np.random.default_rng(0)
+            places = generator.random((count + count // 5, 2))
+            values = skewed_values(field_at(places, generator), generator)
+            rows = np.column_stack([1000 * places, values])
+            config = self._hold_out(rows[:count], rows[count:], crs="local", thresholds=[7, 10, 15, 20])
+            return self._riskmap(config)()
+
+        fewest, *counts = map(self._size, (1000, 10_000, 100_000))
+        first_cost = cost_of(fewest)
+        for count in counts:
+            show_growth(f"Fit and predict, {count:,} points", cost_of(count), f"{fewest:,}", first_cost)
 
     def satellite(self) -> None:
-        rows, name = self._case("satellite_temperature"), "satellite_temperature"
-        tested = rows[rows[:, 3] > 0]
-        config = self._hold_out(rows[rows[:, 3] == 0], tested, name)
-        own, limits = self._riskmap(config)(), config["thresholds"]
+        """Time and score a large real case against GPBoost."""
+        assert self._cases
+        case = json.loads((self._cases / "cases.json").read_text())[SATELLITE_CASE]
+        thresholds = case["thresholds"]
+        table = pd.read_csv(self._cases / f"{SATELLITE_CASE}.csv").iloc[:: self._divisor**2]
+        training = table.loc[table["fold"] == 0, ["x", "y", "value"]].to_numpy()
+        test = table.loc[table["fold"] > 0, ["x", "y", "value"]].to_numpy()
+
+        own_cost = self._riskmap(self._hold_out(training, test, case["crs"], thresholds))()
         script = [sys.executable, PEERS / "gpboost_case.py", "training.csv", "sites.csv", "peer.npy"]
-        show("Satellite case", own, "GPBoost", self._measure(*script, *limits))
-        ours = np.loadtxt(self._folder / "out" / "targets.csv", delimiter=",", skiprows=1)[:, 2:]
-        for who, chances in (("riskmap", ours), ("GPBoost", np.load(self._folder / "peer.npy"))):
-            print(f"  Brier score of {who}: {np.mean((chances - (tested[:, 2:3] >= limits)) ** 2):.4f}")
+        show_speed("Satellite case", own_cost, "GPBoost", measure(self._folder, *script, *thresholds))
+
+        exceeds = test[:, 2:] >= thresholds
+        forecasts = {
+            "riskmap": pd.read_csv(self._folder / "out" / "targets.csv").filter(like="p_ge_").to_numpy(),
+            "GPBoost": np.load(self._folder / "peer.npy"),
+        }
+        for method, probabilities in forecasts.items():
+            print(f"  Brier score of {method}: {np.mean((probabilities - exceeds) ** 2):.4f}")
+
+    def _compare(self, own: dict[str, TimedRun], peers: dict[str, TimedRun]) -> None:
+        runs = own | peers
+        costs = dict(zip(runs, in_turns(list(runs.values()), self._rounds), strict=True))
+        for work in own:
+            if not peers:
+                print(f"{work}: {costs[work]}")
+            for peer in peers:
+                show_speed(work, costs[work], peer, costs[peer])
+
+    def _compare_cores(self, work: str, config: JobConfig, command: str) -> None:
+        on_two = self._riskmap(config, "--threads", "2", command=command)
+        on_one = self._riskmap(config, "--threads", "1", command=command)
+        self._compare({f"{work} on two cores": on_two}, {"on one": on_one})
+
+    def _compare_grids(
+        self, work: str, keys: JobConfig, *flags: str, small_side: int, large_side: int
+    ) -> None:
+        small, large = map(self._size, (small_side, large_side))
+        small_cost = self._riskmap(self._precipitation(small) | keys, *flags)()
+        large_cost = self._riskmap(self._precipitation(large) | keys, *flags)()
+        show_growth(f"{work}, {large**2:,} cells", large_cost, f"{small**2:,} cells", small_cost)
+
+    def _size(self, full_size: int) -> int:
+        return full_size // self._divisor
 
     @cached_property
     def _saved_model(self) -> tuple[str, str]:
-        self._riskmap(self._march(120), command="fit")()
+        """Give the flags that name a model of the stations, which is fitted on first use."""
+        self._riskmap(self._precipitation(120), command="fit")()
         return "--model", str(shutil.copy(self._folder / "out" / "model.npz", self._folder))
 
-    def _gstlearn(self, side: int, simulations: int) -> Run:
-        return partial(
-            self._measure, sys.executable, PEERS / "gstlearn_case.py", self._stations, side, simulations
-        )
+    @cached_property
+    def _bounds(self) -> list[float]:
+        places = self._stations[["lon", "lat"]]
+        return [*places.min(), *places.max()]
 
-    def _gstat(self, side: int, simulations: int, neighbours: int) -> Run:
-        return partial(
-            self._measure, "Rscript", PEERS / "gstat.R", self._stations, side, simulations, neighbours
-        )
-
-    def _march(self, side: int) -> dict[str, Any]:
-        """Every cell of the stations' bounding box is mapped, as gstat's are."""
-        places = np.loadtxt(self._stations, delimiter=",", skiprows=1, usecols=(2, 3))
+    def _precipitation(self, side: int) -> JobConfig:
+        """Every cell of the stations' bounding box is mapped, as the peers' are."""
         return {
-            "data": {"path": str(self._stations), "value": "sqrt_inches", "crs": "EPSG:4326"},
+            "data": {"path": str(STATIONS), "value": "precipitation_mm", "crs": "EPSG:4326"},
             "thresholds": THRESHOLDS,
-            "grid": {"shape": [side, side], "bounds": [*places.min(axis=0), *places.max(axis=0)]},
+            "grid": {"shape": [side, side], "bounds": self._bounds},
         }
 
-    def _case(self, name: str) -> np.ndarray:
-        return np.loadtxt(self._data / "cases" / f"{name}.csv", delimiter=",", skiprows=1)
+    def _write_boxes(self, name: str, across: int, down: int) -> int:
+        """Write a GeoJSON file of boxes that tile the map, and give their number."""
+        west, south, east, north = self._bounds
+        x, y = np.meshgrid(np.linspace(west, east, across + 1), np.linspace(south, north, down + 1))
+        boxes = shapely.box(x[:-1, :-1], y[:-1, :-1], x[1:, 1:], y[1:, 1:]).ravel()
+        features = [{"type": "Feature", "properties": {}, "geometry": box.__geo_interface__} for box in boxes]
+        (self._folder / name).write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        return len(features)
 
-    def _hold_out(self, training: np.ndarray, sites: np.ndarray, name: str) -> dict[str, Any]:
-        np.savetxt(
-            self._folder / "training.csv", training[:, :3], "%.10g", ",", header="x,y,value", comments=""
-        )
-        np.savetxt(self._folder / "sites.csv", sites[:, :2], "%.10g", ",", header="x,y", comments="")
-        case = json.loads((self._data / "cases" / "cases.json").read_text())[name]
-        return {
-            "data": {"path": "training.csv", "value": "value", "crs": case["crs"]},
-            "thresholds": case["thresholds"],
+    def _hold_out(self, training: Floats, test: Floats, crs: str, thresholds: list[float]) -> JobConfig:
+        """Write the two sets of rows (x, y, value), and give the job that predicts one from the other."""
+        save = partial(np.savetxt, fmt="%.10g", delimiter=",", comments="")
+        save(self._folder / "training.csv", training, header="x,y,value")
+        save(self._folder / "sites.csv", test[:, :2], header="x,y")
+        return NO_MAPS | {
+            "data": {"path": "training.csv", "value": "value", "crs": crs},
+            "thresholds": thresholds,
             "targets": {"path": "sites.csv"},
-            "output": {"layers": [], "report": False},
         }
 
-    def _riskmap(self, config: dict[str, Any], *flags: str, command: str = "run") -> Run:
+    def _riskmap(self, config: JobConfig, *flags: str, command: str = "run") -> TimedRun:
         def run() -> Cost:
             (self._folder / "job.yaml").write_text(json.dumps(config))
-            cost = self._measure(sys.executable, "-m", "riskmap", command, "job.yaml", "--json", *flags)
-            timings = json.loads((self._folder / "stdout.txt").read_text()).get("timings", {})
-            print(
-                f"  ({command}: {', '.join(f'{stage} {seconds:.1f}' for stage, seconds in timings.items())})"
-            )
+            cost = measure(self._folder, *RISKMAP, command, "job.yaml", "--json", *flags)
+            summary = json.loads((self._folder / "stdout.txt").read_text())
+            show_stages(command, summary.get("timings", {}))
             return cost
 
         return run
 
-    def _measure(self, *words: object) -> Cost:
-        return measure(self._folder, *words)
+    def _gstlearn(self, side: int, simulations: int) -> dict[str, TimedRun]:
+        """Give gstlearn's run by its name, or nothing if gstlearn is not installed."""
+        if not find_spec("gstlearn"):
+            print("gstlearn is left out, because it is not installed.")
+            return {}
+        command = [sys.executable, PEERS / "gstlearn_case.py", STATIONS, side, self._size(simulations)]
+        return {_peer_work("gstlearn", simulations): partial(measure, self._folder, *command)}
+
+    def _gstat(self, side: int, simulations: int, neighbours: int) -> dict[str, TimedRun]:
+        """Give gstat's run by its name, or nothing if gstat is not installed."""
+        if not _has_gstat():
+            print("gstat is left out, because it is not installed.")
+            return {}
+        command = ["Rscript", PEERS / "gstat.R", STATIONS, side, self._size(simulations), neighbours]
+        return {_peer_work("gstat", simulations): partial(measure, self._folder, *command)}
 
 
-def measure(folder: Path, *words: object) -> Cost:
-    """Of a whole command. Nothing is compiled or cached between runs, but for Python's bytecode."""
-    command, log = list(map(str, words)), folder / "log.txt"
-    with log.open("w") as errors, (folder / "stdout.txt").open("w") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=errors)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{log.read_text()}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+def _peer_work(peer: str, simulations: int) -> str:
+    return f"{peer}'s simulations" if simulations else f"{peer}'s one surface"
 
 
-def in_turns(runs: list[Run], rounds: int) -> list[Cost]:
-    """The median of each. They take turns, since a shared machine's speed drifts."""
-    costs = []
-    for _ in range(rounds):
-        costs.append([run() for run in runs])
-        print(f"  (in turn: {', '.join(f'{cost.seconds:.1f} s' for cost in costs[-1])})", flush=True)
-    return [sorted(own)[rounds // 2] for own in zip(*costs, strict=True)]
-
-
-def show(work: str, own: Cost, other_name: str, other: Cost, slower: bool = False) -> None:
-    ratio = (
-        f"{own.seconds / other.seconds:.1f} times as long"
-        if slower
-        else f"{other.seconds / own.seconds:.1f} times as fast"
-    )
-    print(
-        f"{work}: {own.seconds:.1f} s, {own.megabytes:.0f} MB; {ratio} as {other_name} "
-        f"({other.seconds:.1f} s, {other.megabytes:.0f} MB)",
-        flush=True,
-    )
+def _has_gstat() -> bool:
+    if not shutil.which("Rscript"):
+        return False
+    return subprocess.run(["Rscript", "-e", "library(gstat)"], capture_output=True).returncode == 0
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared")
-    parser.add_argument(
-        "--rounds", type=int, default=3, help="of each comparison with a peer or with one core"
-    )
+    parser.add_argument("--parts", nargs="+", choices=[*DEFAULT_PARTS, "satellite"], default=DEFAULT_PARTS)
+    parser.add_argument("--rounds", type=int, default=3, help="of each comparison with a peer or one core")
+    parser.add_argument("--trial", action="store_true", help="use tiny sizes, only to see that all runs")
+    parser.add_argument("--cases", type=Path, help=f"the folder with cases.json and {SATELLITE_CASE}.csv")
     options = parser.parse_args()
-    compileall.compile_dir(Path(__file__).parents[1] / "riskmap", quiet=1)  # as an install does
+    if "satellite" in options.parts and not options.cases:
+        parser.error("The satellite case is not in this repository. Name its folder with --cases.")
+    # An install compiles the bytecode too. Nothing else is compiled or cached between runs.
+    compileall.compile_dir(REPOSITORY / "riskmap", quiet=1)
+    divisor = TRIAL_DIVISOR if options.trial else 1
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(options.data.resolve(), Path(folder), options.rounds)
+        study = SpeedStudy(Path(folder), options.rounds, divisor, options.cases)
         for part in options.parts:
-            getattr(bench, part)()
+            getattr(study, part)()
 
 
 if __name__ == "__main__":

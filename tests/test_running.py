@@ -54,7 +54,8 @@ def test_a_frame_gives_what_its_file_gives(config, files, tmp_path):
         table[["lead", "day", "odd"]], geometry=geopandas.points_from_xy(table.lon, table.lat, crs=4326)
     )
     config["data"] |= {"where": {"day": date(2024, 3, 4), "site": "*"}, "crs": pyproj.CRS(4326)}
-    frame_before, config_before = frame.copy(), copy.deepcopy(config)
+    frame_before = frame.copy()
+    config_before = copy.deepcopy(config)
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda data: riskmap.run(config, data=data), [frame, table])
     assert (tmp_path / "out/targets.csv").read_text() == expected

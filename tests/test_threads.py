@@ -19,7 +19,8 @@ def test_threads_work_at_once_keep_the_order_and_start_no_more():
 
 
 def test_the_first_items_error_is_raised_though_a_later_one_comes_sooner():
-    has_failed, started = threading.Event(), []
+    has_failed = threading.Event()
+    started = []
 
     def fail(number):
         started.append(number)

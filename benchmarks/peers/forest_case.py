@@ -15,6 +15,7 @@ for path in sorted(Path().glob("covariate_*.tif")):
         layers.append(raster.read(1).astype(np.float32))
         profile = raster.profile
 columns, rows = ~profile["transform"] * (x, y)
+# Each pixel has its covariates, and then its row and column, so that the forest also knows where it is.
 pixels = np.stack([*layers, *np.indices(layers[0].shape, np.float32)], axis=-1)
 
 forest = RandomForestClassifier(300, min_samples_leaf=5, n_jobs=-1, random_state=0)

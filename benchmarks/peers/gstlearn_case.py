@@ -1,7 +1,7 @@
-"""gstlearn on a CSV of stations: gstlearn_case.py FILE SIDE SIMULATIONS
+"""gstlearn on a CSV of lon, lat and precipitation_mm: gstlearn_case.py FILE SIDE SIMULATIONS
 
 With no simulations, it makes one kriged surface. The grid has SIDE x SIDE cells over the stations. The model
-is given, not fitted.
+is given, not fitted. It is of the square root, which is nearer to Gaussian.
 """
 
 import sys
@@ -9,21 +9,30 @@ import sys
 import gstlearn as gl
 import numpy as np
 
-x, y, values = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1, usecols=(2, 3, 4)).T
-side, count = int(sys.argv[2]), int(sys.argv[3])
+RANGE_IN_DEGREES = 12
+NUGGET_SHARE = 0.1
+
+x, y, millimetres = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1).T
+side = int(sys.argv[2])
+simulations = int(sys.argv[3])
+roots = np.sqrt(millimetres)
 
 stations = gl.Db()
-stations["x"], stations["y"], stations["z"] = x, y, values - values.mean()
+stations["x"] = x
+stations["y"] = y
+stations["z"] = (roots - roots.mean()) / roots.std()
 stations.setLocators(["x", "y"], gl.ELoc.X)
 stations.setLocator("z", gl.ELoc.Z)
 steps = np.array([np.ptp(x), np.ptp(y)]) / side
 grid = gl.DbGrid.create([side, side], steps, np.array([x.min(), y.min()]) + steps / 2)
-model = gl.Model.createFromParam(gl.ECov.MATERN, range=12, sill=0.4, param=1)
-model.addCovFromParam(gl.ECov.NUGGET, sill=0.05)
-expected = grid.getNColumn() + max(count, 1)
-if count:
-    gl.simulateSPDE(stations, grid, model, count)
+model = gl.Model.createFromParam(gl.ECov.MATERN, range=RANGE_IN_DEGREES, sill=1 - NUGGET_SHARE, param=1)
+model.addCovFromParam(gl.ECov.NUGGET, sill=NUGGET_SHARE)
+
+expected_columns = grid.getNColumn() + max(simulations, 1)
+if simulations:
+    gl.simulateSPDE(stations, grid, model, simulations)
 else:
     gl.krigingSPDE(stations, grid, model)
-if grid.getNColumn() != expected or not np.isfinite(grid.getColumnByColIdx(expected - 1)).all():
+is_complete = grid.getNColumn() == expected_columns
+if not is_complete or not np.isfinite(grid.getColumnByColIdx(expected_columns - 1)).all():
     sys.exit("gstlearn did not give every result.")

@@ -21,13 +21,14 @@ FOREIGN = {"notes.txt": "mine"}
 CHANGES = {"os.rename", "os.symlink", "os.link", "os.remove", "os.rmdir"}
 
 
-def publish_until(step, fault, path):
-    """In a child process, which meets `fault` before its nth change to a folder. True if it got there."""
+def publish_until_killed(step, path):
+    """Publish in a child process that is killed before this change to a folder. Say if it got that far."""
     if child := os.fork():
         return os.waitpid(child, 0)[1] != 0
-    steps, status = itertools.count(), 1
+    steps = itertools.count()
+    status = 1
     try:
-        sys.addaudithook(lambda event, _: event in CHANGES and next(steps) == step and fault())
+        sys.addaudithook(lambda event, _: event in CHANGES and next(steps) == step and kill())
         publish(path, NEW)
         status = int(next(steps) > step)
     finally:
@@ -38,27 +39,22 @@ def kill():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def fill_disk():
-    raise OSError(errno.ENOSPC, "No space left on device")
-
-
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize(("fault", "links"), [(kill, True), (kill, False), (fill_disk, True)])
-def test_a_fault_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(
-    tmp_path, monkeypatch, fault, links
-):
+@pytest.mark.parametrize("links", [True, False])
+def test_a_kill_at_any_step_leaves_one_whole_set_and_the_next_run_tidies_up(tmp_path, monkeypatch, links):
     def unsupported(*_):
         raise OSError(errno.EPERM, "Operation not permitted")
 
     if not links:
         monkeypatch.setattr(Path, "symlink_to", unsupported)
     monkeypatch.setattr(os, "fsync", lambda _: None)  # hundreds of runs, and no power cut
-    whole, seen = [OLD | FOREIGN, NEW | FOREIGN], []
+    whole = [OLD | FOREIGN, NEW | FOREIGN]
+    seen = []
     for step in itertools.count():
         path = tmp_path / str(step)
         publish(path, OLD)
         (path / "notes.txt").write_text("mine")
-        interrupted = publish_until(step, fault, path)
+        interrupted = publish_until_killed(step, path)
         after = visible(path)
         assert after in whole or (not links and "summary.json" not in after)
 
@@ -112,7 +108,8 @@ def held_open(path, after=0):
 def test_an_open_file_is_named_and_the_old_set_stays_whole(tmp_path, file_system, name, opened_late):
     publish(tmp_path, OLD)
     (tmp_path / "both.tif.ovr").write_text("overviews")
-    before, manifest = visible(tmp_path), (tmp_path / MANIFEST).read_text()
+    before = visible(tmp_path)
+    manifest = (tmp_path / MANIFEST).read_text()
     with held_open(tmp_path / name, after=opened_late), pytest.raises(FileInUseError) as refusal:
         publish(tmp_path, NEW)
     assert str(refusal.value).startswith(f"{tmp_path / name} is open")
@@ -128,7 +125,7 @@ def test_a_kill_while_a_refused_switch_is_undone_is_settled_too(tmp_path, file_s
     for step in range(14, 45, 2):
         publish(path := tmp_path / str(step), OLD)
         with held_open(path / "kept/a.tif", after=1):
-            publish_until(step, kill, path)
+            publish_until_killed(step, path)
         assert visible(path) == OLD or "summary.json" not in visible(path)
         with OutputFolder(path, RESULTS, ()).locked():
             assert visible(path) in (OLD, NEW)

@@ -35,7 +35,8 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskma
         distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        address, workers = cluster.scheduler_address, {}
+        address = cluster.scheduler_address
+        workers = {}
         for name in ("first", "second"):
             (project / name).mkdir()
             flags = (

@@ -17,7 +17,8 @@ from tests.results import read_rows, read_summary
 
 def flood_fill(is_hot):
     """The connected areas of a whole array, each as a set of (row, column)."""
-    left, areas = set(map(tuple, np.argwhere(is_hot).tolist())), []
+    left = set(map(tuple, np.argwhere(is_hot).tolist()))
+    areas = []
     while left:
         area = [left.pop()]
         for row, column in area:
@@ -28,10 +29,11 @@ def flood_fill(is_hot):
     return areas
 
 
-def trace(grid, risk, blocks, places=None, values=None, level=0.5):
-    places, values = (np.zeros((0, 2)), np.zeros(0)) if places is None else (places, values)
+def trace(grid, risk, blocks, places=(), values=(), level=0.5):
     survey = SimpleNamespace(
-        coordinates=places, bounds=np.array([values] * 2), frame=Frame(grid.crs, grid.crs)
+        coordinates=np.reshape(places, (-1, 2)),
+        bounds=np.array([values] * 2),
+        frame=Frame(grid.crs, grid.crs),
     )
     tracer = HotspotTracer(grid.lattice, survey, [7], below=False, level=level)
     areas = CellAreas(grid.lattice)
@@ -48,7 +50,8 @@ def test_hot_spots_are_the_connected_areas_of_the_whole_map(smoothing, block_siz
     risk = gaussian_filter(random.random((50, 61)), smoothing).astype("f4") + np.float32(
         0.07 * (not smoothing)
     )
-    cells, values = random.integers(-3, 63, (400, 2)), random.integers(0, 14, 400)
+    cells = random.integers(-3, 63, (400, 2))
+    values = random.integers(0, 14, 400)
     places = grid.lattice.coordinates(cells[:, 1] + 0.3, cells[:, 0] + 0.8)
     spots = trace(grid, risk, random.permutation(grid.blocks(block_size)), places, values)
 
@@ -60,7 +63,8 @@ def test_hot_spots_are_the_connected_areas_of_the_whole_map(smoothing, block_siz
         assert polygon.geom_type == "Polygon" and polygon.is_valid
         own = frozenset(map(tuple, every_cell[shapely.contains_xy(polygon, *centres.T)].tolist()))
         expected.remove(own)
-        risks, sampled = [risk[cell] for cell in own], [tuple(cell) in own for cell in cells]
+        risks = [risk[cell] for cell in own]
+        sampled = [tuple(cell) in own for cell in cells]
         assert [spot["area"], polygon.area] == pytest.approx([0.09 * len(own)] * 2)
         assert (spot["mean_probability"], spot["peak_probability"]) == pytest.approx(
             (np.mean(risks), max(risks))
@@ -71,10 +75,8 @@ def test_hot_spots_are_the_connected_areas_of_the_whole_map(smoothing, block_siz
 
 @pytest.mark.parametrize(("below", "expected"), [(True, [0, 2, 4]), (False, [3, 2, 0])])
 def test_a_censored_sample_counts_only_where_it_is_surely_past_the_limit(below, expected):
-    grid, bounds = (
-        full_grid(None, 0, 1, 1, 1, 1),
-        np.array([(0, 10), (5, 5), (10, 10), (0, 20), (15, np.inf)]),
-    )
+    grid = full_grid(None, 0, 1, 1, 1, 1)
+    bounds = np.array([(0, 10), (5, 5), (10, 10), (0, 20), (15, np.inf)])
     survey = SimpleNamespace(coordinates=np.full((5, 2), 0.5), bounds=bounds.T, frame=Frame(None, None))
     tracer = HotspotTracer(grid.lattice, survey, [5, 10, 20], below=below, level=0.5)
     tracer.add(grid.blocks()[0], np.ones(1), np.ones((1, 3)))
@@ -111,7 +113,8 @@ def test_the_mean_probability_is_weighted_by_area(block_size):
 )
 def test_the_file_agrees_with_the_rasters(riskmap, flags, prefix):
     riskmap(f"run job.yaml {flags} --set output.layers=[conditional,hotspots] --set output.hotspot_level=0.8")
-    spots, rows = geopandas.read_file("out/hotspots.gpkg", layer="hotspots"), read_rows("survey.csv")
+    spots = geopandas.read_file("out/hotspots.gpkg", layer="hotspots")
+    rows = read_rows("survey.csv")
     x, y, lead = (np.array([float(row[name]) for row in rows]) for name in ("x", "y", "lead"))
     samples = geopandas.GeoSeries.from_xy(x + 1e-3, y - 1e-3, crs=25832)  # off the cells' borders
     samples = samples.to_crs(spots.crs) if spots.crs else samples
