@@ -15,7 +15,8 @@ import numpy as np
 import rasterio
 from scipy.ndimage import zoom
 
-from benchmarks.timing import PEERS, RISKMAP, in_own_process, in_turns, measure, show_speed, show_stages
+from benchmarks.peer_programs import PEERS
+from benchmarks.timing import RISKMAP, in_own_process, in_turns, measure, show_speed, show_stages
 from riskmap.arrays import Floats
 
 CRS = "EPSG:3035"

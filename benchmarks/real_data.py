@@ -6,7 +6,6 @@ at the 25th, 50th, 75th and 90th percentiles of the case's values.
 """
 
 import argparse
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import riskmap
-from benchmarks.timing import PEERS
+from benchmarks.peer_programs import PEERS, has_gstat
 from riskmap.arrays import Floats
 
 GSTAT_METHODS = ("ordinary", "normal_score", "indicator")
@@ -138,7 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     options = parser.parse_args()
-    if not shutil.which("Rscript"):
+    if not has_gstat():
         sys.exit("This study needs R with gstat. On Debian or Ubuntu: sudo apt-get install r-cran-gstat")
     scores = []
     with tempfile.TemporaryDirectory() as scratch:

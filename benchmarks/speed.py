@@ -10,7 +10,6 @@ import argparse
 import compileall
 import json
 import shutil
-import subprocess
 import sys
 import tempfile
 from functools import cached_property, partial
@@ -23,8 +22,8 @@ import pandas as pd
 import shapely
 
 from benchmarks.made_up import field_at, skewed_values
+from benchmarks.peer_programs import PEERS, has_gstat
 from benchmarks.timing import (
-    PEERS,
     RISKMAP,
     Cost,
     TimedRun,
@@ -253,7 +252,7 @@ class SpeedStudy:
 
     def _gstat(self, side: int, simulations: int, neighbours: int) -> dict[str, TimedRun]:
         """Give gstat's run by its name, or nothing if gstat is not installed."""
-        if not _has_gstat():
+        if not has_gstat():
             print("gstat is left out, because it is not installed.")
             return {}
         command = ["Rscript", PEERS / "gstat.R", STATIONS, side, self._size(simulations), neighbours]
@@ -262,12 +261,6 @@ class SpeedStudy:
 
 def _peer_work(peer: str, simulations: int) -> str:
     return f"{peer}'s simulations" if simulations else f"{peer}'s one surface"
-
-
-def _has_gstat() -> bool:
-    if not shutil.which("Rscript"):
-        return False
-    return subprocess.run(["Rscript", "-e", "library(gstat)"], capture_output=True).returncode == 0
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The time and memory of whole processes, and how they are compared. Measuring works on Linux only."""
+"""The time and memory of whole processes, and how they are compared. It works on Linux only."""
 
 import os
 import subprocess
@@ -9,7 +9,6 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
-PEERS = Path(__file__).parent / "peers"
 RISKMAP = (sys.executable, "-m", "riskmap")
 
 
