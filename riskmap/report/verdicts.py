@@ -133,5 +133,3 @@ def _zone_of_each_pixel(zones: Polygons, lattice: Lattice, pixels: float) -> np.
     drawn = [zone for zone in np.argsort(-shapely.area(in_pixels)).tolist() if not in_pixels[zone].is_empty]
     shapes = [(in_pixels[zone], zone) for zone in drawn]
     return np.asarray(rasterize(shapes, out_shape=tuple(size[::-1]), fill=-1, dtype=np.int32))
-
-

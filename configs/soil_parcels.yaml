@@ -1,0 +1,30 @@
+# Which parcels of the made-up soil survey fail the standard for lead, and what must be dug.
+# Use it with `riskmap run`, `riskmap cleanup` and `riskmap plan`. Paths are relative to this file.
+
+data:
+  path: ../sample_data/soil_survey.shp
+  value: lead
+  unit: mg/kg
+
+thresholds: [100]
+
+zones:
+  path: ../sample_data/soil_parcels.geojson
+  rule: mean                # a parcel fails if its mean is 100 or more; or such as {share: 0.2}
+  confidence: 0.95
+
+cleanup:
+  block: 20                 # metres
+  replacement: 20           # lead in the clean fill, in mg/kg
+  depth: 0.5                # metres
+
+accept: [crowded-samples]   # extra samples were taken in the plume on purpose, so the areas may lean high
+
+grid:
+  mask: ../sample_data/soil_parcels.geojson
+  resolution: 10            # metres, as the data's CRS
+
+output:
+  directory: ../out/soil_parcels
+  title: Lead in topsoil
+  layers: [conditional, mean]
