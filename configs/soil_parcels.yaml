@@ -6,11 +6,11 @@ data:
   value: lead
   unit: mg/kg
 
-thresholds: [100]
+thresholds: [80]
 
 zones:
   path: ../sample_data/soil_parcels.geojson
-  rule: mean                # a parcel fails if its mean is 100 or more; or such as {share: 0.2}
+  rule: mean                # a parcel fails if its mean is 80 or more; or such as {share: 0.2}
   confidence: 0.95
 
 cleanup:

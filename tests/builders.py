@@ -5,8 +5,11 @@ import rasterio
 import shapely
 from pyproj import CRS, Geod
 
+from riskmap.decisions.verdicts import Rule, Verdicts
+from riskmap.decisions.zone_samples import ZoneSamples
 from riskmap.geo.grid import Grid, Lattice
 from riskmap.inputs.wanted.polygons import Polygons
+from riskmap.outputs.zone_files import ZoneTable
 
 
 def crs(code):
@@ -35,3 +38,12 @@ def save_raster(path, values, code, left, top, width, height=None, **profile):
     ) as raster:
         raster.write(values, 1)
     return path
+
+
+def zone_table(weights, thresholds, statistics):
+    """A table with these statistics. Each zone's chance of failing is its `p_mean`, and it has two samples."""
+    p_fail = statistics["p_mean"]
+    mean = 10 * p_fail[:, 0]
+    verdicts = Verdicts(Rule(), mean, mean - 1, mean + 2, p_fail)
+    samples = ZoneSamples(np.full(len(mean), 2), mean + 3, mean + 4)
+    return ZoneTable(weights, thresholds, statistics, verdicts, verdicts.verdict, samples)

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev, hermite_e, polynomial
+from scipy.optimize import isotonic_regression
 from scipy.sparse import csr_array, vstack
 from scipy.special import ndtr, ndtri
 
@@ -45,6 +46,9 @@ class Objective(Protocol):
     def quantities(self, cells: DrawnCells) -> Quantities:
         """Return what the candidates should be informative about."""
 
+    def promised(self, gains: Floats) -> Floats:
+        """Return the gains to state for the chosen sites, from those that each adds in its turn."""
+
 
 def expected_brier(probabilities: Floats) -> Floats:
     """Return the sum of p (1 - p) for each row of (sites, thresholds): the Brier score that they expect."""
@@ -64,6 +68,10 @@ class BetterMap:
         stakes = self.stakes[cells.rows] / self.stakes.sum(dtype=float) / cells.chances
         payoff = BrierCut(cells.forecast.exceedance(self.thresholds))
         return Quantities(cells.correlations, payoff, stakes, MAP_FINALISTS)
+
+    def promised(self, gains: Floats) -> Floats:
+        """Two sites can be worth a little more together than apart. They then share their gain equally."""
+        return np.asarray(isotonic_regression(gains, increasing=False).x)
 
 
 class BrierCut:
@@ -113,6 +121,10 @@ class SettledZones:
         correlations = (self.loadings[:, cells.rows] @ (cells.correlations / cells.chances).T).T
         stakes = np.full(len(self.p_fail), 1 / len(self.p_fail))
         return Quantities(correlations, self, stakes, finalists=len(correlations))
+
+    def promised(self, gains: Floats) -> Floats:
+        """The gains may rise, as the first few samples in a zone seldom settle it on their own."""
+        return gains
 
     def at(self, explained: Floats) -> Floats:
         """Return the chance that each verdict is settled once a share r of its variance is explained.

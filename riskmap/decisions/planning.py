@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Flags, Floats, Integers
@@ -43,7 +42,7 @@ class Plan(NamedTuple):
     """The sites to sample next."""
 
     chosen: Integers
-    """Rows of the candidates, the most valuable first."""
+    """Rows of the candidates, each the most valuable after those before it."""
     gains: Floats
     """The share of the objective that each is expected to achieve, after those before it."""
 
@@ -127,8 +126,7 @@ class Planner:
             order.append(best)
             gains.append(design.take(best))
             waiting[best] = False
-        # Two sites can be worth more together than apart. They then share their gain equally.
-        return Plan(chosen[order], isotonic_regression(gains, increasing=False).x.clip(0))
+        return Plan(chosen[order], self._objective.promised(np.array(gains)).clip(0))
 
     def _shortlist(self, sites: Floats, count: int) -> Integers:
         """List the sites nearest to the high stakes, around the samples that have most at stake near them."""

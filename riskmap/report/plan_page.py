@@ -68,7 +68,7 @@ def plan_findings(sites: NextSamples, aim: PlanAim) -> list[Finding]:
         findings.append(
             Finding(
                 f"Half of that gain comes from the first {count(half, 'site').removeprefix('1 ')}.",
-                f"The best site brings {percent(gains[0])}, and the last one {percent(gains[-1])}.",
+                f"The first site brings {percent(gains[0])}, and the last one {percent(gains[-1])}.",
             )
         )
     return findings

@@ -10,8 +10,8 @@ from riskmap.errors import InputError
 from riskmap.geo.crs import WGS84, transform
 from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
-from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
-from tests.builders import full_grid, geodesic_km2, polygons, save_raster
+from riskmap.outputs.zone_files import STATISTICS, write_zone_files
+from tests.builders import full_grid, geodesic_km2, polygons, save_raster, zone_table
 from tests.reading import said_by
 
 TEN_BY_TEN = full_grid(None, 0, 10, 1, 10, 10)
@@ -145,10 +145,13 @@ def test_zone_files(tmp_path, code):
     zones = polygons([box(0, 0, 5, 5), box(20, 20, 30, 30)], code, ["=Ávila", "0042"])
     statistics = dict.fromkeys(STATISTICS, np.array([[0.5, 0.25], [np.nan, np.nan], [0.1, 0.1]]))
     weights = said_by(weigh_zones, full_grid(code, 0, 10, 1, 10, 10), zones)
-    table_path, layer_path = write_zone_files(tmp_path, ZoneTable(weights, [1.5, 100.0], statistics))
+    table_path, layer_path = write_zone_files(tmp_path, zone_table(weights, [1.5, 100.0], statistics))
 
     header, *rows = csv.reader(table_path.read_text("utf-8-sig").splitlines())
-    assert ",".join(header) == "zone,threshold,area,fraction_mean,fraction_q05,fraction_q95,p_any,p_mean"
+    assert ",".join(header) == (
+        "zone,threshold,area,fraction_mean,fraction_q05,fraction_q95,p_any,p_mean,"
+        "samples,sample_max,student_limit,mean,mean_lcl,mean_ucl,p_fail,verdict,verdict_without_wild"
+    )
     assert [(row[0], row[1], row[3]) for row in rows] == [
         ("'=Ávila", "1.5", "0.5"),
         ("'=Ávila", "100", "0.25"),

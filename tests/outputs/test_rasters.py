@@ -11,9 +11,9 @@ from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.rasters import Layer, RasterWriter, _checked, write_bands
 from riskmap.outputs.style import RiskClasses
-from riskmap.outputs.zone_files import STATISTICS, ZoneTable, write_zone_files
+from riskmap.outputs.zone_files import STATISTICS, write_zone_files
 from riskmap.parallel.threads import use_threads
-from tests.builders import full_grid, polygons
+from tests.builders import full_grid, polygons, zone_table
 
 
 def noisy_map(code=5070, rows=600, columns=700):
@@ -126,7 +126,7 @@ def test_a_full_disk_raises_and_leaves_no_geotiff(tmp_path, kind, part):
 def test_a_full_disk_is_noticed_in_the_zone_files(tmp_path, part):
     zones = polygons(shapely.buffer(shapely.points(np.full((100, 2), 5.0)), 3))
     weights = weigh_zones(full_grid(None, 0, 10, 1, 10, 10), zones)
-    table = ZoneTable(weights, [1], dict.fromkeys(STATISTICS, np.zeros((101, 1))))
+    table = zone_table(weights, [1], dict.fromkeys(STATISTICS, np.zeros((101, 1))))
     _, path = write_zone_files(tmp_path, table)
     size = path.stat().st_size
     path.unlink()

@@ -8,14 +8,13 @@ from riskmap.geo.areas import CellAreas
 from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.messages import Message
 from riskmap.outputs.hotspot_file import HOTSPOT, Hotspots
-from riskmap.outputs.zone_files import ZoneTable
 from riskmap.report.content import Maps, ModelFacts, Provenance, RunReport, Samples, Subject, TargetRisk
 from riskmap.report.preview import Preview
 from riskmap.risk.extrapolated_share import ExtrapolationTally
 from riskmap.risk.extrapolation import Cause, Reason
 from riskmap.validation.scores import RareForecasts, Scores, Validation
 from riskmap.validation.value_errors import ErrorScores
-from tests.builders import full_grid, polygons
+from tests.builders import full_grid, polygons, zone_table
 
 LAYERS = ("conditional", "unconditional", "trend", "variance", "extrapolated")
 
@@ -49,7 +48,7 @@ def example_zones(grid, thresholds, names=("West", "East", "Abroad")):
     mean = np.array([[0.25], [0.75], [np.nan], [0.5]]) / np.arange(1, len(thresholds) + 1)
     statistics = {"fraction_mean": mean, "fraction_q05": 0.8 * mean, "fraction_q95": 1.2 * mean}
     weights = weigh_zones(grid, polygons(shapes, grid.crs, names))
-    return ZoneTable(weights, thresholds, statistics | {"p_any": mean**0.1, "p_mean": mean})
+    return zone_table(weights, thresholds, statistics | {"p_any": mean**0.1, "p_mean": mean})
 
 
 def example_hotspots(grid, thresholds):

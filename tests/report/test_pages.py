@@ -10,7 +10,7 @@ from riskmap.codes import Code
 from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.messages import Message
-from riskmap.outputs.zone_files import STATISTICS, ZoneTable
+from riskmap.outputs.zone_files import STATISTICS
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import IndexEntry, Subject, ValidationReport
 from riskmap.report.figures import Figures
@@ -19,7 +19,7 @@ from riskmap.report.images import VALUE_COLOURS, VARIANCE_COLOURS, probability_r
 from riskmap.report.pages import write_index, write_report, write_validation
 from riskmap.report.preview import Preview
 from riskmap.report.wording import chance, number, share
-from tests.builders import full_grid, polygons
+from tests.builders import full_grid, polygons, zone_table
 from tests.report.examples import (
     example_grid,
     example_hotspots,
@@ -153,7 +153,7 @@ def test_the_file_stays_small(render, side, threshold_count):
             report.maps.preview.add(block, layer, rng.random((block.mapped.sum(), threshold_count), "f4"))
     discs = polygons(shapely.buffer(shapely.points(rng.uniform(0, side, (2000, 2))), side / 100))
     statistics = dict.fromkeys(STATISTICS, rng.random((2001, threshold_count)))
-    page = render(replace(report, zones=ZoneTable(weigh_zones(grid, discs), thresholds, statistics)))
+    page = render(replace(report, zones=zone_table(weigh_zones(grid, discs), thresholds, statistics)))
     assert len(page) < 8e6
     assert "5,000 of the 100,000 samples" in words(page)
 
