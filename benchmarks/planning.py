@@ -115,7 +115,9 @@ def main() -> None:
     parser.add_argument(
         "--surveys", type=int, default=36, help="of Walker Lake, and of simulated fields in all"
     )
-    parser.add_argument("--walker", type=Path, default=Path("../shared/data/walker_exhaustive.csv.gz"))
+    parser.add_argument(
+        "--walker", type=Path, help="the exhaustive field, as peers/gstat_surveys.R writes it"
+    )
     parser.add_argument("--one-core", action="store_true")
     options = parser.parse_args()
 
@@ -127,7 +129,7 @@ def main() -> None:
 
     headings = ("random", "widest gap", "planned", "promised", "planned - gap", "over random")
     print(f"{'field':10}{''.join(f'{heading:>15}' for heading in headings)}")
-    if "walker" in options.parts:
+    if "walker" in options.parts and options.walker:
         show("walker", results(["walker"]))
     if "simulated" in options.parts:
         show("simulated", together := results(list(SIMULATED)))

@@ -41,7 +41,7 @@ def save_raster(path, values, code, left, top, width, height=None, **profile):
 
 
 def zone_table(weights, thresholds, statistics):
-    """A table with these statistics. Each zone's chance of failing is its `p_mean`, and it has two samples."""
+    """Each zone's chance of failing is its `p_mean`, and it has two samples."""
     p_fail = statistics["p_mean"]
     mean = 10 * p_fail[:, 0]
     verdicts = Verdicts(Rule(), mean, mean - 1, mean + 2, p_fail)

@@ -63,6 +63,12 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(project, riskma
             == read_summary("joint_here/summary.json")["area_at_risk"]
         )
 
+        for command in ("cleanup", "plan --samples 3"):
+            line = f"{command} job.yaml -t 30 -t 40 --set zones.rule=mean --model joint_here/model.npz"
+            riskmap(f"{line} --out dug_here")
+            riskmap(f"{line} --out dug_there --scheduler {address}")
+        assert results("dug_there") == results("dug_here")
+
         riskmap("validate job.yaml --set validation.folds=2 --out folds_here")
         riskmap(f"validate job.yaml --set validation.folds=2 --out folds_there --scheduler {address}")
         here, there = (read_summary(f"folds_{place}/validation.json") for place in ("here", "there"))
