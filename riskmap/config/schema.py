@@ -20,7 +20,7 @@ from riskmap.config.covariates import Covariate
 from riskmap.config.layers import LAYERS
 from riskmap.errors import InputError
 from riskmap.formats.sources import DataSource, PolygonSource, Source, TargetSource, ZoneSource
-from riskmap.limits import MAX_COVARIATES, MAX_FOLDS, MAX_PLANNED, MAX_REPLICATES, MAX_THRESHOLDS
+from riskmap.limits import MAX_FOLDS, MAX_PLANNED, MAX_REPLICATES, MAX_THRESHOLDS
 from riskmap.model.settings import Preset, Settings, TransformName
 
 
@@ -269,6 +269,13 @@ class Output(Section):
         return limits
 
 
+def _as_mapping(section: Any) -> dict[str, Any]:
+    """Give the keys that were set in a section, which may still be a mapping or already be validated."""
+    if isinstance(section, BaseModel):
+        return section.model_dump(exclude_unset=True)
+    return section if isinstance(section, dict) else {}
+
+
 class Config(Section):
     data: DataSource | None = Field(default=None, description="The measurements.")
     thresholds: Thresholds | dict[str, Thresholds] | None = Field(
@@ -300,30 +307,35 @@ class Config(Section):
         description="Codes of warnings that you have seen, such as [crowded-samples]. They become notes.",
     )
 
-    @field_validator("covariates")
+    @model_validator(mode="before")
     @classmethod
-    def _require_few_covariates(cls, covariates: dict[str, Covariate]) -> dict[str, Covariate]:
-        if len(covariates) > MAX_COVARIATES:
-            raise ValueError(
-                f"{len(covariates):,} are over the limit of {MAX_COVARIATES}. Keep the likeliest to matter"
-            )
-        return covariates
+    def _default_to_half_limits_for_the_paper(cls, given: Any) -> Any:
+        """The method as published takes no intervals, so its default for non-detects is another."""
+        if not isinstance(given, dict) or _as_mapping(given.get("model")).get("preset") != "paper":
+            return given
+        data = _as_mapping(given.get("data"))
+        return given | {"data": {"non_detects": "half"} | data} if data else given
 
     @model_validator(mode="after")
     def _hold_the_paper_to_plain_values(self) -> Self:
         """The method as published knows no covariates, intervals or several readings at a site."""
-        if self.model.preset == "paper" and self.covariates:
-            raise InputError("`model.preset: paper` takes no covariates. Remove it, or `covariates`")
-        if self.model.preset != "paper" or self.data is None:
+        if self.model.preset != "paper":
             return self
-        if self.data.repeats == "keep":
+        if self.covariates:
+            raise InputError("`model.preset: paper` takes no covariates. Remove it, or `covariates`")
+        if self.data and self.data.repeats == "keep":
             raise InputError("`model.preset: paper` takes one value a site. Remove it, or data.repeats: keep")
-        if self.data.non_detects == "censored":
-            if "non_detects" in self.data.model_fields_set:
-                raise InputError(
-                    "`model.preset: paper` cannot take censored values. Use data.non_detects: half"
-                )
-            object.__setattr__(self, "data", self.data.model_copy(update={"non_detects": "half"}))
+        if self.data and self.data.non_detects == "censored":
+            raise InputError("`model.preset: paper` cannot take censored values. Use data.non_detects: half")
+        return self
+
+    @model_validator(mode="after")
+    def _require_thresholds_of_the_combined_value(self) -> Self:
+        if self.data and self.data.combine and not self.data.is_batch and isinstance(self.thresholds, dict):
+            raise InputError(
+                "With data.combine, `thresholds` is one list for the combined value. Put the limit of each "
+                "substance under data.relative_to"
+            )
         return self
 
     @property

@@ -4,7 +4,7 @@ import codecs
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -50,6 +50,7 @@ DecimalMark = Literal[".", ","]
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Limit = Annotated[float, Field(gt=0)]
 NonDetectRule = Literal["censored", "half", "limit", "zero", "drop"]
+CombineRule = Literal["max", "sum"]
 RepeatRule = Annotated[str, AfterValidator(_require_repeat_rule)]
 
 
@@ -143,9 +144,24 @@ class DataSource(PointSource):
     section = "data"
 
     value: str | Annotated[list[str], Field(min_length=1)] = Field(
-        description="The column to map, or a list of columns to map one by one."
+        description="The column to map, or a list of columns to map one by one or to combine."
     )
     group_by: str | None = Field(None, description="A column, such as a date; each of its values is mapped.")
+    combine: CombineRule | None = Field(
+        None,
+        description="`max` or `sum`: one map of several substances together. They are the value columns, "
+        "or else the groups of group_by.",
+    )
+    relative_to: dict[str, Limit] = Field(
+        default_factory=dict,
+        description="With combine, the limit that each substance is first divided by, such as "
+        "{arsenic: 10, fluoride: 1500}. The threshold is then 1 unless given.",
+    )
+    pair_by: Texts | None = Field(
+        None,
+        description="With combine and a long table, the columns that tell a site's samples apart. Default: "
+        "the date, depth and sample number.",
+    )
     where: dict[str, Texts] = Field(
         default_factory=dict, description="Use only rows whose column has this value, or one of this list."
     )
@@ -199,13 +215,56 @@ class DataSource(PointSource):
         description="The least and the greatest possible value, as in [0, 100]; null leaves a side open.",
     )
 
-    @property
-    def is_batch(self) -> bool:
-        return isinstance(self.value, list) or bool(self.group_by)
+    @model_validator(mode="after")
+    def _require_substances_to_combine(self) -> Self:
+        if self.relative_to and not self.combine:
+            raise ValueError(
+                "relative_to needs `combine: max` or `combine: sum`. For a map of each substance, give each "
+                "its own thresholds instead, as in `thresholds: {lead: [10], zinc: [150]}`"
+            )
+        if self.combine and len(self.value_columns) == 1 and not self.group_by:
+            raise ValueError(
+                "combine needs several substances. List their columns under value, or set group_by to the "
+                "column that names them"
+            )
+        if self.combine and self.non_detects == "drop":
+            raise ValueError(
+                "combine cannot drop non-detects, since they are parts of a sample. Remove `non_detects`, or "
+                "use `non_detects: zero` to count only what was detected"
+            )
+        if self.pair_by is not None and not self.substance_column:
+            raise ValueError("pair_by is only for a long table, with one value column, group_by and combine")
+        return self
 
     @property
     def value_columns(self) -> list[str]:
+        """The names under `value`, as a list."""
         return [self.value] if isinstance(self.value, str) else self.value
+
+    @property
+    def variables(self) -> list[str]:
+        """The name of each thing that is mapped: every value column, or one name for all that are combined."""
+        return [", ".join(self.value_columns)] if self.combine else list(dict.fromkeys(self.value_columns))
+
+    @property
+    def substance_column(self) -> str | None:
+        """`group_by`, where it names the substances that are combined, as in a long table."""
+        return self.group_by if self.combine and len(self.value_columns) == 1 else None
+
+    @property
+    def batch_column(self) -> str | None:
+        """`group_by`, where each of its groups gets a map of its own."""
+        return None if self.substance_column else self.group_by
+
+    @property
+    def has_folder_for_each_variable(self) -> bool:
+        """Whether `value` is a list of columns to map one by one, even a list of one."""
+        return isinstance(self.value, list) and not self.combine
+
+    @property
+    def is_batch(self) -> bool:
+        """Whether the results come in a folder for each variable or group, under one index."""
+        return self.has_folder_for_each_variable or bool(self.batch_column)
 
 
 class PolygonSource(Source):

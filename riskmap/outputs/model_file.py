@@ -13,6 +13,7 @@ from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame
 from riskmap.inputs.measured.account import RowCounts
+from riskmap.inputs.measured.composition import Composition, Substance
 from riskmap.inputs.measured.survey import Survey
 from riskmap.limits import MAX_FILE_BYTES
 from riskmap.messages import Message
@@ -23,6 +24,7 @@ FORMAT_VERSION = 3
 # Each takes a fit's arrays from its format to the next.
 MIGRATIONS = (from_format_1, from_format_2)
 FIT = "fit."
+_DUPLICATES_IN_FORMATS_1_AND_2 = "duplicate, with the same location and value as another row"
 
 # What zipfile, numpy and json raise for a file that is cut short, altered or of another kind.
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, LookupError, TypeError, ValueError)
@@ -69,6 +71,13 @@ def write_model(path: Path, model: SavedModel) -> None:
         "possible": [end if np.isfinite(end) else None for end in survey.possible],
         "line_word": survey.line_word,
     }
+    parts = {}
+    if composition := survey.composition:
+        header["composition"] = {
+            "rule": composition.rule,
+            "substances": list(map(asdict, composition.substances)),
+        }
+        parts = {"part_bounds": composition.bounds, "part_is_measured": composition.is_measured}
     arrays: dict[str, Any] = {
         "format_version": np.array(FORMAT_VERSION),
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
@@ -76,6 +85,7 @@ def write_model(path: Path, model: SavedModel) -> None:
         "bounds": survey.bounds,
         "extremes": survey.extremes,
         "lines": survey.lines,
+        **parts,
         **{FIT + name: array for name, array in to_arrays(model.fit).items()},
     }
     np.savez(path, **arrays)
@@ -113,20 +123,31 @@ def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
     for migrate in MIGRATIONS[version - 1 :]:
         arrays = migrate(arrays)
     fit = from_arrays(arrays)
-    samples = np.asarray(archive["samples"], dtype=float)
-    if samples.shape[1:] != (5,) or len(samples) <= fit.readings.rows.max() or not np.isfinite(samples).all():
+    survey = _unpack_survey(archive, header, version)
+    if len(survey.values) <= fit.readings.rows.max():
         raise ValueError("its samples do not match its fit")
-    bounds, lines = (samples[:, [4, 4]].T, None) if version == 1 else (archive["bounds"], archive["lines"])
+    return SavedModel(fit, survey, Origin(**header["origin"]))
+
+
+def _unpack_survey(archive: np.lib.npyio.NpzFile, header: dict[str, Any], version: int) -> Survey:
+    # The columns are x and y in the data's CRS, x and y in the model's, and the value.
+    samples = np.asarray(archive["samples"], dtype=float)
+    if samples.shape[1:] != (5,) or not np.isfinite(samples).all():
+        raise ValueError("its samples do not match its fit")
+    values = samples[:, 4]
+    # Earlier formats kept less, so the values stand in for the rest.
+    bounds = archive["bounds"] if version >= 2 else np.array([values, values])
+    lines = archive["lines"] if version >= 2 else None
+    extremes = archive["extremes"] if version >= 3 else np.array([values, values])
     if bounds.shape != (2, len(samples)) or (lines is not None and lines.shape != (len(samples),)):
         raise ValueError("its samples do not match their bounds or lines")
-    extremes = samples[:, [4, 4]].T if version < 3 else archive["extremes"]
     if extremes.shape != bounds.shape:
         raise ValueError("its samples do not match their rows")
     floor, ceiling = header.get("possible", (None, None))
-    survey = Survey(
+    return Survey(
         coordinates=samples[:, :2],
         planar=samples[:, 2:4],
-        values=samples[:, 4],
+        values=values,
         bounds=bounds.astype(float),
         frame=Frame.from_json(header["frame"]),
         counts=RowCounts(**header["counts"]),
@@ -139,8 +160,27 @@ def _unpack(archive: np.lib.npyio.NpzFile, version: int) -> SavedModel:
         possible=(-np.inf if floor is None else floor, np.inf if ceiling is None else ceiling),
         lines=lines,
         line_word=header.get("line_word", "line"),
+        composition=_unpack_composition(archive, header.get("composition"), len(samples)),
     )
-    return SavedModel(fit, survey, Origin(**header["origin"]))
+
+
+def _unpack_composition(
+    archive: np.lib.npyio.NpzFile, entry: dict[str, Any] | None, sample_count: int
+) -> Composition | None:
+    if entry is None:
+        return None
+    substances = tuple(Substance(**substance) for substance in entry["substances"])
+    bounds = archive["part_bounds"].astype(float)
+    is_measured = archive["part_is_measured"].astype(bool)
+    shape = (sample_count, len(substances))
+    if bounds.shape != (2, *shape) or is_measured.shape != shape:
+        raise ValueError("its samples do not match their substances")
+    return Composition(entry["rule"], substances, bounds, is_measured)
+
+
+def _has_merged_readings(counts: RowCounts) -> bool:
+    """Tell from the counts of formats 1 and 2, whose only reason for merging equal rows was this one."""
+    return bool(set(counts.merged) - {_DUPLICATES_IN_FORMATS_1_AND_2})
 
 
 def _with_coded_messages(header: dict[str, Any]) -> dict[str, Any]:
@@ -153,5 +193,5 @@ def _with_coded_messages(header: dict[str, Any]) -> dict[str, Any]:
     ]
     return header | {
         "messages": [message.to_json() for message in messages],
-        "has_merged_readings": any(reason.endswith("taken)") for reason in counts.merged),
+        "has_merged_readings": _has_merged_readings(counts),
     }

@@ -46,31 +46,41 @@ class Batch:
     ) -> None:
         """`of_file` is what reading the records said, which concerns every member."""
         self._of_file = of_file
-        self.task, self.config, self.records, self.journal = task, config, records, journal
-        data, self.sources = config.require_data(), Sources(config.covariates)
-        variables = list(dict.fromkeys(data.value_columns))
-        for variable in variables:
-            records.index(variable, "data.value")
-        groups = records.groups(data.group_by).texts if data.group_by else [""]
-        if len(variables) * len(groups) > MAX_GROUPS:
+        self.task = task
+        self.config = config
+        self.records = records
+        self.journal = journal
+        self.sources = Sources(config.covariates)
+        self.members = self._members()
+        self._untold = deque(self.members)
+
+    def _members(self) -> list[Member]:
+        """Make a member of each variable in each group."""
+        data = self.config.require_data()
+        for name in data.value_columns:
+            self.records.index(name, "data.value")
+        group_count = len(self.records.groups(data.batch_column).texts) if data.batch_column else 1
+        member_count = len(data.variables) * group_count
+        if member_count > MAX_GROUPS:
             raise InputError(
-                f"The batch would make {len(variables) * len(groups):,} sets of results, over the limit of "
+                f"The batch would make {member_count:,} sets of results, over the limit of "
                 f"{MAX_GROUPS:,}. Check data.group_by, or select rows with data.where."
             )
-        parts = list(records.split(data.group_by).values()) if data.group_by else [records]
-        if data.group_by:
-            for why, count in records.skipped.items():
+        groups = [self.records]
+        if data.batch_column:
+            groups = list(self.records.split(data.batch_column).values())
+            for why, count in self.records.skipped.items():
                 say(Code.ROWS, f"{count:,} of the rows dropped: {why}.")
-        pairs = [(variable, part) for variable in variables for part in parts]
-        names_variable = isinstance(data.value, list)
-        titles = [list(filter(None, (name if names_variable else None, part.group))) for name, part in pairs]
-        self.members = [
-            Member(
-                variable, part, folder, Journal(journal.listener, config.accept, ", ".join(title), held=[])
-            )
-            for (variable, part), title, folder in zip(pairs, titles, folder_names(titles), strict=True)
+        pairs = [(variable, rows) for variable in data.variables for rows in groups]
+        titles = [
+            list(filter(None, (variable if data.has_folder_for_each_variable else None, rows.group)))
+            for variable, rows in pairs
         ]
-        self._untold = deque(self.members)
+        members = []
+        for (variable, rows), title, folder in zip(pairs, titles, folder_names(titles), strict=True):
+            journal = Journal(self.journal.listener, self.config.accept, ", ".join(title), held=[])
+            members.append(Member(variable, rows, folder, journal))
+        return members
 
     def produce(self, folder: OutputFolder, distribute: Distribute, shares_disk: bool) -> Summary:
         """Fill the folder's staging area, and give the summary of the whole."""

@@ -17,6 +17,7 @@ from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.files import checksum
 from riskmap.formats.reading import read_records
 from riskmap.messages import listening, say
+from riskmap.model.checks import require_few_covariates
 from riskmap.outputs.model_file import read_model
 from riskmap.outputs.output_folder import FileSet, OutputFolder
 from riskmap.parallel.processes import local_processes
@@ -60,16 +61,17 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
 
 def _deliver(task: Task, request: Request, journal: Journal) -> Summary:
     config = request.config
+    require_few_covariates(len(config.covariates))
     if request.model_file:
         job = job_from_model(config, read_model(request.model_file), journal)
         return _deliver_one(task, job, request, journal)
     data = config.require_data()
-    if task.needs_thresholds:
+    if task.needs_thresholds and not data.relative_to:
         config.require_thresholds()
     with journal.timing("read"), listening() as of_file:
         records = require_fitting_period(read_records(data, request.frame), data)
     if not data.is_batch:
-        job = job_from_records(config, records, of_file, data.value_columns[0], journal)
+        job = job_from_records(config, records, of_file, data.variables[0], journal)
         return _deliver_one(task, job, request, journal)
     if task.index_name is None:
         raise InputError(

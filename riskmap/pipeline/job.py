@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from riskmap.arrays import Covariates
+from riskmap.arrays import Covariates, Floats
 from riskmap.codes import Code
 from riskmap.config.schema import Config, label
 from riskmap.errors import InputError
+from riskmap.fitting.combined_bounds import likely_combined_bounds
 from riskmap.fitting.merged_bounds import likely_bounds
 from riskmap.formats.files import checksum
 from riskmap.formats.records import Records, name_lines
@@ -27,13 +29,16 @@ from riskmap.report.wording import with_unit
 from riskmap.version import own_version
 
 WILD_SITES_NAMED = 20
+RATIO_AT_THE_LIMIT = 1.0
+# A fit needs no thresholds. The effect of merging is then judged at these quantiles of the values.
+STAND_IN_QUANTILES = (0.5, 0.9)
 # A recipe identifies results, so keys that the first release lacked count only when they are set.
 _LATER_KEYS = {
     f"data.{key}"
     for key in (
         *("where_not", "date_order", "period", "stations", "codes"),
         *("flags", "limit_column", "unit", "unit_column", "range"),
-        "drop_bad_coordinates",
+        *("drop_bad_coordinates", "combine", "relative_to", "pair_by"),
     )
 }
 
@@ -63,15 +68,17 @@ class Job:
         )
 
     def thresholds(self) -> list[float]:
+        if self.config.thresholds is None and self.origin.recipe.get("data.relative_to"):
+            return [RATIO_AT_THE_LIMIT]
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
 
-    @property
+    @cached_property
     def merging_matters(self) -> bool:
         """Whether another choice among the rows at each site would move the share past a threshold much."""
         try:
             thresholds = self.thresholds()
-        except InputError:  # a fit needs none
-            thresholds = np.quantile(self.survey.values, [0.5, 0.9]).tolist()
+        except InputError:
+            thresholds = np.quantile(self.survey.values, STAND_IN_QUANTILES).tolist()
         return any(map(self.survey.hinges_on_merging, thresholds))
 
     @property
@@ -93,11 +100,24 @@ class Job:
 
 
 def readings_of(survey: Survey) -> Readings:
+    """Give the samples as a fit takes them. A merged or combined interval is narrowed to what is likely."""
     low, high = survey.bounds
     if survey.merging and survey.is_censored.any():
-        merging = survey.merging.in_order()
+        merging = replace(survey.merging, bounds=_bounds_before_merging(survey)).in_order()
         low, high = likely_bounds(merging.bounds, merging.samples.of_row, merging.merge)
     return Readings.of(survey.planar, low, high, survey.covariates)
+
+
+def _bounds_before_merging(survey: Survey) -> Floats:
+    assert survey.merging
+    composition = survey.unmerged_composition
+    if composition is None:
+        return survey.merging.bounds
+    # The order in which the user listed the substances must not change a map.
+    by_name = np.argsort([substance.name.casefold() for substance in composition.substances])
+    places = survey.planar[survey.merging.samples.of_row]
+    likely = likely_combined_bounds(composition.bounds[:, :, by_name], places, composition.combine)
+    return likely.clip(*survey.merging.bounds)
 
 
 def job_from_records(
@@ -109,23 +129,42 @@ def job_from_records(
     sources: Sources | None = None,
     memo: Memo | None = None,
 ) -> Job:
-    """`of_file` is what reading the records said. The jobs of a batch share that, `sources` and `memo`."""
-    sources, memo = sources or Sources(config.covariates), memo or Memo()
+    """Read one of `data.variables` from the records, and give the job that maps it.
+
+    `of_file` is what reading the records said. The jobs of a batch share that, `sources` and `memo`.
+    """
+    data = config.require_data()
+    sources = sources or Sources(config.covariates)
+    memo = memo or Memo()
     with journal.timing("read"):
-        survey = read_survey(records, config.require_data(), config.model.crs, variable, True, sources)
+        survey = read_survey(records, data, config.model.crs, variable, sources=sources)
         with listening() as traps:
             if survey.covariates:
                 from riskmap.inputs.covariates.traps import check_traps
 
                 check_traps(sources, survey)
-    survey = replace(survey, messages=(*of_file, *survey.messages, *traps))
-    steps = dict(memo.get("recipe", records.checksum, lambda: recipe(config, records.checksum)))
-    if not survey.is_censored.any() and "non_detects" not in config.require_data().model_fields_set:
-        steps["data.non_detects"] = "half"  # the first release's default, and all the same here
-    origin = Origin(records.file, variable, records.group, steps, own_version(), survey.substance)
-    job = Job(config, survey, origin, sources=sources, memo=memo)
+    if config.model.preset == "paper":
+        _require_plain_values(survey, records.file)
+    settings = dict(memo.get("recipe", records.checksum, lambda: recipe(config, records.checksum)))
+    if not survey.is_censored.any() and "non_detects" not in data.model_fields_set:
+        # This was the first release's default, and makes no difference here.
+        settings["data.non_detects"] = "half"
+    origin = Origin(records.file, variable, records.group, settings, own_version(), survey.substance)
+    with_messages = replace(survey, messages=(*of_file, *survey.messages, *traps))
+    job = Job(config, with_messages, origin, sources=sources, memo=memo)
     _account_for(job)
     return job
+
+
+def _require_plain_values(survey: Survey, file: str) -> None:
+    """Non-detects have been substituted, so only a substance that was not measured leaves an interval."""
+    if survey.is_censored.any():
+        assert survey.lines is not None
+        raise InputError(
+            f"{file}, {name_lines(survey.line_word, survey.lines[survey.is_censored])}: a sample here lacks "
+            "a substance, so its combined value has no upper bound. `model.preset: paper` cannot take that. "
+            "Use the default preset, or leave such samples out."
+        )
 
 
 def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
@@ -149,8 +188,11 @@ def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
     }
     if config.data and (stations := config.data.stations):
         settings["data.stations"]["path"] = checksum(stations.path) if stations.path.is_file() else None
-    settings = {key: value for key, value in settings.items() if value or key not in _LATER_KEYS}
-    return settings | covariate_recipe(config.covariates) | {"data.path": data_checksum}
+    kept = {key: value for key, value in settings.items() if value or key not in _LATER_KEYS}
+    # Pairing by no column at all is a choice too.
+    if config.data and config.data.pair_by is not None:
+        kept["data.pair_by"] = config.data.pair_by
+    return kept | covariate_recipe(config.covariates) | {"data.path": data_checksum}
 
 
 def _account_for(job: Job) -> None:
@@ -197,8 +239,10 @@ def _differences(config: Config, origin: Origin) -> list[str]:
     if data := config.data:
         if data.path.is_file() and checksum(data.path) != origin.recipe.get("data.path"):
             differences.append(f"{data.path.name} is not the data that the model was fitted to")
-        if origin.variable not in data.value_columns:
-            differences.append(f"the model is of {origin.variable}, not {' or '.join(data.value_columns)}")
+        if origin.variable not in data.variables:
+            differences.append(f"the model is of {origin.variable}, not {' or '.join(data.variables)}")
+        if not data.combine and origin.recipe.get("data.combine"):
+            differences.append("the model is of several substances combined, but data.combine is not set")
     wanted = recipe(config, "")
     stations = data.stations if data else None
     if stations and stations.path.is_file() and wanted["data.stations"] != origin.recipe.get("data.stations"):

@@ -106,7 +106,7 @@ def _needed(found: Description, config: Config) -> list[Fix]:
         fix
         for fix in (each[0] if each else [])
         if all(fix.settings in [other.settings for other in others] for others in each)
-        and not ("unit" in fix.settings and config.require_data().group_by)
+        and not ("unit" in fix.settings and config.require_data().batch_column)
     ]
 
 
@@ -150,6 +150,8 @@ def _joined(settings: dict[str, Any], fix: Fix) -> dict[str, Any]:
 def _threshold_line(found: Description, config: Config) -> str:
     if config.thresholds:
         return _line("thresholds", config.thresholds, "in data.unit, or else the data's units")
+    if config.require_data().relative_to:
+        return _line("thresholds", [1], "a ratio of 1 is where a substance reaches its limit")
     values = {name: trial.values for name, trial in found.trials.items() if trial.values is not None}
     if not values or len(values) < len(found.trials):
         return _line("# thresholds", [10, 50], "needed: your limits, in the data's units")

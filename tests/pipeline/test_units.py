@@ -9,7 +9,9 @@ from tests.results import read_summary
 
 def test_the_unit_and_the_title_reach_the_rasters_and_the_report(riskmap, monkeypatch):
     read_survey = job.read_survey
-    monkeypatch.setattr(job, "read_survey", lambda *given: replace(read_survey(*given), unit="µg/l"))
+    monkeypatch.setattr(
+        job, "read_survey", lambda *given, **named: replace(read_survey(*given, **named), unit="µg/l")
+    )
     layers = "--set output.layers=[conditional,trend,variance,median,quantiles] --set model.transform=none"
     riskmap(f"run job.yaml {layers} --set output.report=true --set", "output.title=Lead in wells")
     for name, unit, words in [

@@ -7,7 +7,8 @@ import numpy as np
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.codes import Code
 from riskmap.errors import InputError
-from riskmap.formats.columns import listing
+from riskmap.formats.cells import Column
+from riskmap.formats.columns import fold, listing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning import vocabulary as terms
@@ -50,11 +51,19 @@ def _names_detection_limit(text: str) -> bool:
     return is_words and terms.DETECTION_LIMIT.in_(text) and not terms.REPORTING_LIMIT.in_(text)
 
 
-def configured_limit(source: DataSource, keys: list[str | None]) -> float:
-    limit = source.detection_limit
-    if isinstance(limit, dict):
-        limit = next((limit[key] for key in keys if key in limit), None)
-    return limit or math.nan
+def configured_limits(records: Records, source: DataSource, name: str, substances: Column | None) -> Floats:
+    """Give each row's entry in `data.detection_limit`, or NaN.
+
+    An entry may be for the value column `name`, for the records' group, or for the row's substance.
+    """
+    given = source.detection_limit
+    if not isinstance(given, dict):
+        return np.full(len(records), given or math.nan)
+    for_all = next((given[key] for key in (name, records.group) if key in given), math.nan)
+    if substances is None:
+        return np.full(len(records), for_all)
+    folded = {fold(key): limit for key, limit in given.items()}
+    return substances.map(lambda text: given.get(text) or folded.get(fold(text), for_all), float)
 
 
 def require_limits(records: Records, column: int, lacks_limit: Flags) -> None:

@@ -27,7 +27,7 @@ _MEANINGS = {Mark.BELOW: "a non-detect", Mark.ABOVE: "above the range", Mark.DRO
 
 
 @dataclass
-class Flagging:
+class FlagReader:
     """Reads the flag columns of one value. Where a name leaves doubt, the flagged numbers must settle it."""
 
     records: Records
@@ -53,7 +53,7 @@ class Flagging:
             self.used[column] = self._usual_marks(column)
             self._name_unknown_codes(column)
 
-    def recognise(self) -> None:
+    def recognise(self, substances: Column | None = None) -> None:
         own = [
             index for role in (Role.FLAG, Role.DETECTION, Role.CATEGORY) for index in self.companions.of(role)
         ]
@@ -66,7 +66,8 @@ class Flagging:
                 and self._are_limits(self._usual_marks(column) == Mark.BELOW, strictly=True)
             ]
         for column in own:
-            if self._is_unmistakable(column, marks := self._usual_marks(column)):
+            marks = self._usual_marks(column)
+            if self._is_unmistakable(column, marks) or self._is_so_for_a_substance(column, substances):
                 self.used[column] = marks
                 self._say_how_read(column)
         for column in own:
@@ -101,6 +102,23 @@ class Flagging:
             return cells.map(usual_mark, np.int8)
         undetected = terms.NO if yes_means_detected(self._name(column)) else terms.YES
         return cells.map(lambda text: Mark.BELOW if undetected.are(text) else Mark.PLAIN, np.int8)
+
+    def _is_so_for_a_substance(self, column: int, substances: Column | None) -> bool:
+        """Tell whether one substance's rows show the column to be flags. Together they have too many limits."""
+        if substances is None or not (self._usual_marks(column) > Mark.PLAIN).any():
+            return False
+        for code in range(len(substances.texts)):
+            rows = np.flatnonzero(substances.codes == code)
+            alone = FlagReader(
+                self.records.take(rows),
+                self.companions,
+                self.numbers[rows],
+                self.limits[rows],
+                self.marks_in_cells[rows],
+            )
+            if alone._is_unmistakable(column, alone._usual_marks(column)):
+                return True
+        return False
 
     def _is_unmistakable(self, column: int, marks: Integers) -> bool:
         role, is_below = self.companions.roles[column], marks == Mark.BELOW

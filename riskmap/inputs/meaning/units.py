@@ -5,6 +5,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+import numpy as np
+
+from riskmap.arrays import Floats
 from riskmap.formats.columns import unaccented, words
 from riskmap.inputs.meaning.vocabulary import (
     BASES,
@@ -125,3 +128,9 @@ def split_name(name: str) -> tuple[str, str]:
 def rounded(number: float) -> float:
     """Without the noise of binary fractions, so that 0.07 mg/l is exactly on a threshold of 70 ug/l."""
     return float(f"{number:.12g}")
+
+
+def all_rounded(numbers: Floats) -> Floats:
+    """Give each number of an array as `rounded` does."""
+    distinct, positions = np.unique(numbers, return_inverse=True)
+    return np.array([rounded(number) for number in distinct.tolist()])[positions].reshape(numbers.shape)

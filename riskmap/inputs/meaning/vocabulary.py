@@ -133,6 +133,15 @@ TIME = Terms("""
 SITE_HISTORY = Terms("""
     constru* built drill* install* complet* establish* commission* baujahr bouwjaar forage perfora*
 """)
+# Nor does a date or a number that the laboratory or the database gave to a result.
+LABORATORY_STEP = Terms("""
+    lab labor* labo analy* analis* prep* extract* digest* receiv* receipt report* updated modified changed
+    entered loaded approved eingang* untersuchung* reception
+""")
+SAMPLE = Terms("""
+    sample samp sys_sample field_sample activity probe proben probennummer probenummer echantillon prelevement
+    monster monsternummer muestra campione amostra prove prov probka probki vzorek vzorku 試料*
+""")
 FAILED = Terms("fail* exceed* violat* noncompl* non_compl* incumpl* declass* depass* uberschr* overschr*")
 CIRCUMSTANCE = Terms("""
     elev* altitud* alt alti height z *hohe *hoehe hoogte quota cota hoyde hojd accuracy precision uncertaint*

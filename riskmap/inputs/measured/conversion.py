@@ -14,9 +14,10 @@ from riskmap.formats.numbers import is_missing
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import advise, extended, refusal
+from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.detection_limits import FROM_CONFIG
 from riskmap.inputs.meaning.roles import Role, filled_texts
-from riskmap.inputs.meaning.units import Unit, parse_unit, rounded, split_name
+from riskmap.inputs.meaning.units import Unit, all_rounded, parse_unit, rounded, split_name
 from riskmap.inputs.meaning.vocabulary import BARE_SHARES, MILLI_OR_MEGA
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.values import Measurements
@@ -29,22 +30,24 @@ _SHARES_OF_A_GAS_OR_SPACE = ("volume/volume", "moles/moles")
 
 @dataclass(frozen=True)
 class Converted:
+    """Readings that are all in one unit, and that unit if it is known."""
+
     entries: Entries
     unit: str | None
 
 
 def in_one_unit(records: Records, source: DataSource, measured: Measurements, rows: Integers) -> Converted:
-    """The readings of `rows`, in `data.unit` or else in the one unit that they all have."""
+    """Give the readings of `rows` in `data.unit`, or else in the one unit that they all have."""
     entries = measured.entries.take(rows)
     stated, columns = _stated_units(records, source, measured, rows)
-    counts = Counter({text: int(n) for text, n in zip(stated.texts, stated.counts(), strict=True) if text})
+    counts = _count_units(stated)
     if not counts:
         _check_shared_units(records, measured, rows)
         return Converted(entries, source.unit)
     spellings = [text for text, _ in counts.most_common()]
     place = f"{records.file}: the values are in {listing(spellings)}, going by {listing(columns)}."
     unit = source.unit or spellings[0]
-    fitting = _fitting(spellings, unit)
+    fitting = convertible(spellings, unit)
     if fitting != spellings:
         unit_columns = [name for name in columns if _holds_any(records, name, fitting)]
         raise _clash(place, source, counts, fitting, unit_columns)
@@ -59,11 +62,11 @@ def in_one_unit(records: Records, source: DataSource, measured: Measurements, ro
             f"{place} There is no unit in {records.name_rows(blank)}. Fill it in, or remove the rows."
         )
     factor = stated.map(lambda text: factors[text or spellings[0]], float)
-    numbers, converted = entries.numbers * factor, factor != 1
-    distinct, positions = np.unique(numbers[converted], return_inverse=True)
-    numbers[converted] = np.array([rounded(number) for number in distinct.tolist()])[positions]
-    if converted.any():
-        say(Code.READ_AS, f"{place} {converted.sum():,} of them are converted to {unit}.")
+    numbers = entries.numbers * factor
+    is_converted = factor != 1
+    numbers[is_converted] = all_rounded(numbers[is_converted])
+    if is_converted.any():
+        say(Code.READ_AS, f"{place} {is_converted.sum():,} of them are converted to {unit}.")
     else:
         advise(Code.READ_AS, place, "of the thresholds and results", is_sure=True, unit=unit)
     for text in spellings:
@@ -72,48 +75,71 @@ def in_one_unit(records: Records, source: DataSource, measured: Measurements, ro
     return Converted(replace(entries, numbers=numbers), unit)
 
 
+def units_of(records: Records, source: DataSource, measured: Measurements, rows: Integers) -> list[str]:
+    """Give the units that the file states for `rows`, as it spells them and the most frequent first."""
+    # Without this, a limit from the config would count as a row in `data.unit`.
+    stated, _ = _stated_units(records, source.model_copy(update={"unit": None}), measured, rows)
+    return [text for text, _ in _count_units(stated).most_common()]
+
+
+def _count_units(stated: Column) -> Counter[str]:
+    counts = zip(stated.texts, stated.counts().tolist(), strict=True)
+    return Counter({text: count for text, count in counts if text})
+
+
 def _stated_units(
     records: Records, source: DataSource, measured: Measurements, rows: Integers
 ) -> tuple[Column, list[str]]:
-    """Each row's unit, which is empty if it has none, and the names of the columns that gave them."""
-    companions, origins = measured.companions, measured.origins[rows]
-    of_value = companions.of(Role.UNIT)
-    if source.unit_column:
-        of_value = [records.index(source.unit_column, "data.unit_column")]
-    texts, codes, names = [""], np.zeros(len(rows), dtype=int), []
-    for origin in sorted(
-        set(np.unique(origins).tolist()) - {FROM_CONFIG}, key=lambda c: c != companions.value
-    ):
-        # A limit has its own unit if one is given, and else that of the value.
-        columns = [*_nearest(of_value, companions.value), companions.value]
-        if origin != companions.value:
-            columns = [*_nearest(companions.of(Role.LIMIT_UNIT), origin), origin, *columns]
-        for column in columns:
-            if column in (origin, companions.value):
+    """Give each row's unit, which is empty if it has none, and the names of the columns that gave them."""
+    value = measured.companions.value
+    origins = measured.origins[rows]
+    # Each row has a code, which is a position in `texts`. Code 0 means that no unit is known yet.
+    texts = [""]
+    codes = np.zeros(len(rows), dtype=int)
+    names = []
+    number_columns = set(np.unique(origins).tolist()) - {FROM_CONFIG}
+    for origin in sorted(number_columns, key=lambda column: column != value):
+        for column in _unit_columns(records, source, measured.companions, origin):
+            if column in (origin, value):
                 cells = Column([_unit_in_header(records, column)], np.zeros(len(rows), np.uint8))
             else:
                 cells = records.cells[column].take(rows)
             is_given = cells.map(lambda text: not is_missing(text), bool)
-            if (fills := (origins == origin) & (codes == 0) & is_given).any():
-                codes[fills] = len(texts) + cells.codes[fills].astype(int)
+            takes_it = (origins == origin) & (codes == 0) & is_given
+            if takes_it.any():
+                codes[takes_it] = len(texts) + cells.codes[takes_it].astype(int)
                 texts += [text.strip() for text in cells.texts]
                 names.append(records.columns[column].strip())
-    if source.unit and (origins == FROM_CONFIG).any() and names:
-        codes[origins == FROM_CONFIG] = len(texts)
+    # A limit from the config is in `data.unit`, or else in the most frequent unit of the file.
+    is_from_config = origins == FROM_CONFIG
+    if source.unit and is_from_config.any() and names:
+        codes[is_from_config] = len(texts)
         texts.append(source.unit)
     elif names:
-        codes[origins == FROM_CONFIG] = np.bincount(codes, minlength=2)[1:].argmax() + 1
+        codes[is_from_config] = np.bincount(codes, minlength=2)[1:].argmax() + 1
     return Column.of(texts).take(codes), list(dict.fromkeys(names))
 
 
+def _unit_columns(records: Records, source: DataSource, companions: Companions, origin: int) -> list[int]:
+    """Give the columns whose cells or header may state the unit of the numbers in `origin`, the best first."""
+    candidates = companions.of(Role.UNIT)
+    if source.unit_column:
+        candidates = [records.index(source.unit_column, "data.unit_column")]
+    of_value = [*_nearest(candidates, companions.value), companions.value]
+    if origin == companions.value:
+        return of_value
+    # A limit has its own unit if one is given, and else that of the value.
+    return [*_nearest(companions.of(Role.LIMIT_UNIT), origin), origin, *of_value]
+
+
 def _unit_in_header(records: Records, column: int) -> str:
-    below = records.units.get(column, "")
-    below = below[1:-1] if below.startswith("(") and below.endswith(")") else below.strip("[]")
+    cell = records.units.get(column, "")
+    below = cell[1:-1] if cell.startswith("(") and cell.endswith(")") else cell.strip("[]")
     return split_name(records.columns[column])[1] or (below if parse_unit(below).is_known else "")
 
 
 def _nearest(columns: list[int], column: int) -> list[int]:
-    """At most one. A unit usually follows its number."""
+    """Give the nearest of the `columns` in a list, if there is any. A unit usually follows its number."""
     return sorted(columns, key=lambda other: abs(other - column - 0.5))[:1]
 
 
@@ -123,7 +149,8 @@ def _factor(text: str, wanted: str) -> float | None:
 
 def _read_beside(text: str, beside: str) -> Unit:
     """A bare ppm is by volume beside ppmv, and mg/l beside a mass per litre. In air it is never mg/m3."""
-    unit, other = parse_unit(text), parse_unit(beside)
+    unit = parse_unit(text)
+    other = parse_unit(beside)
     if unit.symbol in BARE_SHARES and other.dimension in _SHARES_OF_A_GAS_OR_SPACE:
         return replace(unit, dimension=other.dimension)
     if unit.symbol in ("ppm", "ppb") and other.symbol.endswith("g/l"):
@@ -131,8 +158,11 @@ def _read_beside(text: str, beside: str) -> Unit:
     return unit
 
 
-def _fitting(spellings: list[str], unit: str) -> list[str]:
-    """Those that convert to the unit and to each other. Both mg/l and mg/kg may be ppm, but not at once."""
+def convertible(spellings: list[str], unit: str) -> list[str]:
+    """Give those of the `spellings` that convert to the unit and to each other.
+
+    Both mg/l and mg/kg may be ppm, but not at once.
+    """
     fitting: list[str] = []
     for text in spellings:
         if all(_factor(text, other) is not None for other in (unit, *fitting)):
@@ -173,7 +203,8 @@ def _clash(
 
 def _check_shared_units(records: Records, measured: Measurements, rows: Integers) -> None:
     for column in measured.companions.shared(Role.UNIT):
-        name, spellings = records.columns[column].strip(), filled_texts(records.cells[column].take(rows))
+        name = records.columns[column].strip()
+        spellings = filled_texts(records.cells[column].take(rows))
         if len(set(map(parse_unit, spellings))) > 1:
             text = (
                 f"{records.file}: the column {name!r} holds {listing(spellings)}, but maybe for another "

@@ -17,7 +17,8 @@ from riskmap.geo.crs import crs_name
 from riskmap.inputs.locations import coordinate_columns
 from riskmap.inputs.meaning.companions import COMPANIONS, Companions, is_result
 from riskmap.inputs.meaning.roles import Role, assign_roles, filled_texts
-from riskmap.inputs.measured.survey import locate_rows, read_survey
+from riskmap.inputs.measured.survey import read_survey
+from riskmap.inputs.measured.usable_rows import locate_rows
 from riskmap.inputs.plausibility import check_coordinates
 from riskmap.messages import Message, by_consequence, listening
 
@@ -103,8 +104,9 @@ def describe_file(path: Path, **settings: object) -> Description:
     columns = _describe_columns(records, source, roles)
     named = [records.columns[records.index(name, "--value")].strip() for name in source.value_columns if name]
     value = named or _plain_value(columns)
-    largest = max(records.split(source.group_by).values(), key=len) if source.group_by else records
-    trials = {name: _try_out(largest, source, name, is_located=crs is not None) for name in value}
+    largest = max(records.split(source.batch_column).values(), key=len) if source.batch_column else records
+    variables = source.variables if source.combine and named else value
+    trials = {name: _try_out(largest, source, name, is_located=crs is not None) for name in variables}
     for trial in trials.values():
         heard += trial.messages
     return Description(
@@ -164,7 +166,9 @@ def _try_out(
         # An advised filter must be applied too. The user's own have already had their say.
         with listening():
             selected = filter_rows(records, source) if tried else records
-        survey = read_survey(selected, source, value=name, to_fit=False)
+        # The user may not have named the value column, which `init` has then chosen.
+        with_value = source if any(source.value_columns) else source.model_copy(update={"value": name})
+        survey = read_survey(selected, with_value, value=name, to_fit=False)
     except InputError as error:
         if not (error.fix and is_worth_trying(error.fix)):
             return Trial([], [], None, (_as_warning(error),))

@@ -59,6 +59,15 @@ class Sites:
         own = np.argsort(order)
         return Sites(self.rows[self.of_row[order]], own, own)
 
+    def among(self, rows: Integers) -> tuple[Integers, "Sites"]:
+        """Give the sites that have some of these rows, and a grouping of only these rows into those sites."""
+        having, of_row = np.unique(self.of_row[rows], return_inverse=True)
+        return having, Sites(self.rows[having], of_row, self.point_of_row[rows])
+
+    def first_rows(self) -> Integers:
+        """Give the first of each site's own rows."""
+        return np.unique(self.of_row, return_index=True)[1]
+
     def most_unusual(self, values: Floats) -> Integers:
         """For each site, the row farthest from the middle of all values."""
         order = np.lexsort((-np.abs(values - np.median(values)), self.of_row))

@@ -44,7 +44,7 @@ class Placed:
         return self.records.cells[column].take(self.rows)
 
     def folded(self, column: int) -> Column:
-        return self.cells(column).rewrite(_folded)
+        return self.cells(column).rewrite(folded_text)
 
     def count_sites(self, chosen: Flags) -> int:
         return len(np.unique(self.sites[chosen]))
@@ -143,7 +143,7 @@ class Separation:
                 names = dates.settle(partial(_periods, cells.texts, period))
                 yield _Cut(column, period, cells.rewrite(names.__getitem__))
         # A time of day, or a date that reads both ways, can still be chosen as it is spelled.
-        is_date = {_folded(text) for text in cells.texts if dates.readings[0](text)}
+        is_date = {folded_text(text) for text in cells.texts if dates.readings[0](text)}
         yield _Cut(column, None, folded.rewrite(lambda text: text if text in is_date else ""))
 
     def _sites_by_group(self, cut: _Cut) -> Integers:
@@ -152,7 +152,7 @@ class Separation:
 
     def _spellings(self, column: int, group: str) -> list[str]:
         texts = self.placed.cells(column).texts
-        return list(dict.fromkeys(text.strip() for text in texts if _folded(text) == group))
+        return list(dict.fromkeys(text.strip() for text in texts if folded_text(text) == group))
 
     def _kept_by(self, column: int, wanted: list[str]) -> Flags:
         """Ask the real filter, which takes * for a pattern and 01 for 1."""
@@ -187,7 +187,7 @@ def _periods(texts: Sequence[str], period: str, read: Reading) -> dict[str, str]
     return {text: (read(text) or "")[: PERIOD_LENGTHS[period]] for text in texts}
 
 
-def _folded(text: str) -> str:
+def folded_text(text: str) -> str:
     """Case does not tell words apart, but it does symbols: CO is not Co."""
     text = text.strip()
     return "" if fold(text) in MISSING else fold(text) if len(text) > 2 else text

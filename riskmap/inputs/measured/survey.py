@@ -1,6 +1,7 @@
 """From records to the samples that a model is fitted to, with an account of every row."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,63 +12,59 @@ from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
 from riskmap.geo.crs import Frame
 from riskmap.geo.globe import unwrapped
-from riskmap.geo.projection import check_distortion, choose_frame
+from riskmap.geo.projection import check_distortion
 from riskmap.inputs.covariates.sources import Sources
-from riskmap.inputs.covariates.tables import covariate_columns, of_samples
-from riskmap.inputs.locations import Locations, read_locations
-from riskmap.inputs.meaning.half_limits import check_half_limits
-from riskmap.inputs.meaning.roles import Role
-from riskmap.inputs.meaning.sentinels import check_sentinels, matches_nodata
-from riskmap.inputs.measured.account import RowCounts
-from riskmap.inputs.measured.bad_coordinates import screen_coordinates
-from riskmap.inputs.measured.conversion import in_one_unit
+from riskmap.inputs.covariates.tables import covariate_columns
+from riskmap.inputs.measured.account import RowCounts, without_zeros
+from riskmap.inputs.measured.combining import SeveralSubstances
+from riskmap.inputs.measured.composition import Composition, Substance
 from riskmap.inputs.measured.entries import Entries
-from riskmap.inputs.measured.possible import possible_values
-from riskmap.inputs.measured.repeats import Merging, find_sites
-from riskmap.inputs.measured.separation import Placed
-from riskmap.inputs.measured.stations import locate_at_stations
-from riskmap.inputs.measured.strays import within_bounds
-from riskmap.inputs.measured.unlike import Likeness
-from riskmap.inputs.measured.values import check_over_range, read_values
+from riskmap.inputs.measured.observations import Observations, OneSubstance
+from riskmap.inputs.measured.repeats import Merging
+from riskmap.inputs.measured.usable_rows import find_usable_rows
 from riskmap.limits import MIN_POINTS
-from riskmap.messages import Message, listening, repeat
+from riskmap.messages import Message, listening
 from riskmap.model.checks import require_detections, require_mappable
 
 # Merging may change a decision if another choice among each site's rows would move the share of sites past a
 # threshold by three points, or by a tenth of the smaller of the two classes.
-MATERIAL_SHARE, MATERIAL_CHANGE = 0.03, 0.1
-NO_STATION, NO_COORDINATES = "station not in data.stations", "no coordinates"
+MATERIAL_SHARE = 0.03
+MATERIAL_CHANGE = 0.1
 
 
 @dataclass(frozen=True)
 class Survey:
-    """n samples, site by site. A site has one, unless `data.repeats` or a covariate keeps them apart."""
+    """A survey holds n samples, site by site.
+
+    A site has one, unless `data.repeats` or a covariate keeps them apart.
+    """
 
     coordinates: Floats
     """(n, 2), in `frame.data_crs`."""
     planar: Floats
     """(n, 2), in `frame.model_crs`."""
     values: Floats
-    """To show. Where a sample is censored, the model is given its `bounds` instead."""
+    """One number to show for each sample. Where a sample is censored, the model is given its `bounds` instead."""
     bounds: Floats
     """(2, n): the least and the greatest that each value can be."""
     frame: Frame
     counts: RowCounts
     detection_limits: tuple[float, ...]
-    """Of non-detects for which a number was substituted."""
+    """The limits of the non-detects for which a number was substituted."""
     checksum: str
     """The SHA-256 of the file."""
     extremes: Floats
     """(2, n): the lowest and the highest of the rows that were merged into each sample."""
     has_merged_readings: bool
-    """Other than duplicates, so that some site's value is a statistic."""
+    """Whether rows other than duplicates were merged, so that some site's value is a statistic."""
     messages: tuple[Message, ...] = ()
     """What reading it had to say. A saved model says it again."""
     substance: str | None = None
     """What was measured, if a column says so and the value column's name does not."""
     unit: str | None = None
-    """Of the values, where the file or the config names one."""
+    """The unit of the values, where the file or the config names one."""
     possible: tuple[float, float] = (-np.inf, np.inf)
+    """The least and the greatest value that there can be."""
     lines: Integers | None = None
     """Where each sample is in the file, counted in `line_word`s. Of merged rows, the most unusual one's."""
     line_word: str = "line"
@@ -76,14 +73,24 @@ class Survey:
     covariates: Covariates = field(default_factory=dict)
     """A saved model has them in its fit instead."""
     merging: Merging | None = None
-    """A saved model has none."""
+    """How the rows became these samples. A saved model has none."""
+    composition: Composition | None = None
+    """What each substance adds to each sample, if `data.combine` joins several."""
+    unmerged_composition: Composition | None = None
+    """The same for each of the values that `merging` merges. A saved model has none."""
 
     @property
     def is_censored(self) -> Flags:
+        """Whether each sample is an interval and not one number."""
         return self.bounds[0] < self.bounds[1]
 
+    @property
+    def substances(self) -> tuple[Substance, ...]:
+        """The substances that `data.combine` joins. Without it there are none."""
+        return self.composition.substances if self.composition else ()
+
     def hinges_on_merging(self, threshold: float) -> bool:
-        """Whether the share of samples past the threshold depends much on which of their rows count."""
+        """Tell whether the share of samples past the threshold depends much on which of their rows count."""
         lowest, highest = self.extremes
         passes = self.values >= threshold
         could_rise = np.mean(~passes & (highest >= threshold))
@@ -92,15 +99,20 @@ class Survey:
         return bool(max(could_rise, could_fall) > min(MATERIAL_SHARE, MATERIAL_CHANGE * smaller_class))
 
     def spelled(self, row: int) -> str:
-        """A sample's value, such as 7.2, <5, >2420 or 3.5 to 6."""
+        """Give a sample's value as text, such as 7.2, <5, >2420 or 3.5 to 6."""
         low, high = self.bounds[:, row]
-        if low == high or np.isinf(high):
-            return f"{'>' * bool(low < high)}{low:.8g}"
+        if low == high:
+            return f"{low:.8g}"
+        if np.isinf(high):
+            return f">{low:.8g}"
         return f"<{high:.8g}" if low <= max(self.possible[0], 0) else f"{low:.8g} to {high:.8g}"
 
 
 def surely_past(bounds: Floats, threshold: float, below: bool) -> Flags:
-    """For each of the (2, n) bounds. <10 is below 10, but not known to be below 5."""
+    """Tell for each of the (2, n) bounds whether its value is surely past the threshold.
+
+    Past means at or above it, or else `below` it. <10 is below 10, but not known to be below 5.
+    """
     low, high = bounds
     return (low < threshold) & (high <= threshold) if below else low >= threshold
 
@@ -110,161 +122,153 @@ def read_survey(
     source: DataSource,
     model_crs: str = "auto",
     value: str | None = None,
+    *,
     to_fit: bool = True,
     sources: Sources | None = None,
     is_the_data: bool = True,
+    like: Sequence[Substance] = (),
 ) -> Survey:
-    """Clean, project and merge one column: `value`, or else the first that the source names.
+    """Clean, project and merge the rows, and give the samples. What there is to say is kept in the survey.
 
-    Unless they are `to_fit` a model, as test points are not, the samples may be few, equal or in line.
-    What there is to say is kept in the survey. Counts of rows name their file, unless it `is_the_data`.
+    The column that is read is `value`, or else the first that the source names. With `data.combine`, all the
+    substances are read, and in a second file they must be `like` those of the data.
+    Unless the samples are `to_fit` a model, as test points are not, they may be few, equal or in line.
+    `sources` are those of the covariates. Counts of rows name their file, unless it `is_the_data`.
     """
-    title = "" if is_the_data else f"{records.file}: "
+    sources = sources or Sources()
     with listening() as heard:
-        survey = _read(
-            records, source, model_crs, value or source.value_columns[0], to_fit, sources or Sources(), title
+        reader = _read_values(records, source, value, sources, like)
+        usable = find_usable_rows(
+            records,
+            source,
+            reader.roles,
+            reader.unusable,
+            model_crs=model_crs,
+            sources=sources,
+            needed=MIN_POINTS if to_fit else 1,
         )
+        observations = reader.observations(usable)
+        survey = _merge_repeats(records, source, observations)
+        if to_fit:
+            _require_mappable(observations, survey)
+        title = "" if is_the_data else f"{records.file}: "
+        _tell_of_doubts(records, source, observations, survey.counts, title)
     return replace(survey, messages=tuple({message.text: message for message in heard}.values()))
 
 
-def _read(
-    records: Records,
-    source: DataSource,
-    model_crs: str,
-    value: str,
-    to_fit: bool,
-    sources: Sources,
-    title: str,
-) -> Survey:
-    measured = read_values(records, source, value, covariate_columns(sources, records, value))
-    located, lacks_station = locate_rows(records, source, measured.companions.roles)
-    is_read, needed = located.unread_columns() < 0, MIN_POINTS if to_fit else 1
-    unplaced = np.isnan(located.xy).any(axis=1) | matches_nodata(located.xy, source).all(axis=1)
-    kept, dropped = _sift(
-        {
-            NO_STATION: lacks_station,
-            NO_COORDINATES: is_read & unplaced,
-            "outside data.bounds": is_read & ~within_bounds(located.xy, located.crs, source.bounds),
-            **measured.unusable,
-        },
-        len(records),
-    )
-    dropped = _nonzero({**records.skipped, **dropped})
-    rows = np.flatnonzero(kept)
-    _require_rows(records.file, len(rows), needed, dropped)
-    with listening() as doubts:
-        is_bad = screen_coordinates(records, source, located, rows, model_crs, needed)
-    repeat(doubts)
-    rows = rows[~is_bad]
-    dropped |= _nonzero({"bad coordinates": int(is_bad.sum())})
-    xy = located.xy[rows]
-    _require_rows(records.file, len(rows), needed, dropped)
-    covariates = of_samples(sources, records, source, located, rows)
-    is_lost = lacks_station | (is_read & unplaced)
-    is_lost &= ~np.any(list(measured.unusable.values()), axis=0)
-    frame = choose_frame(xy, located.crs, model_crs)
-    planar = frame.project(xy, frame.data_crs)
-    if (lost := ~np.isfinite(planar).all(axis=1)).any():
-        raise InputError(
-            f"{records.file}, {records.name_rows(rows[lost])}: the coordinates have no place in the CRS "
-            "where distances are measured. Check them, data.crs and model.crs."
-        )
-    columns = [name for name, covariate in sources.covariates.items() if covariate.column]
-    sites = find_sites(planar).split([covariates[name].numbers for name in columns])
-    likeness = Likeness(Placed(records, source, measured, rows, sites.of_row, planar))
-    likeness.require_one_substance()
-    converted = in_one_unit(records, source, measured, rows)
-    entries = converted.entries
-    possible = possible_values(records, rows, entries, source)
-    values, is_censoring = (
-        entries.substituted(source.non_detects).clip(*possible),
-        source.non_detects == "censored",
-    )
-    samples, rule = (sites.apart(), "min") if source.repeats == "keep" else (sites, source.repeats)
-    merged_values = samples.merge(values, rule)
-    merging = Merging(samples, rule, entries.bounds(source.non_detects, possible[0]))
-    if to_fit:
-        # A substitute for a censored row can hide how the sites' other rows differ.
-        varying = values if (merging.bounds[0] < merging.bounds[1]).any() else merged_values
-        # In the file's own coordinates, since a parallel is no longer straight once projected.
-        _require_mappable(unwrapped(xy[sites.rows], located.crs), varying, merging.bounds, doubts)
-    counts = RowCounts(
-        read=len(records) + sum(records.skipped.values()),
-        used=len(samples.rows),
-        dropped=dropped,
-        merged=_nonzero(samples.merged(values, rule)),
-        substituted=_nonzero(entries.substitutions(source.non_detects)),
-        censored=_nonzero(entries.censorings() if is_censoring else {}),
-    )
-    as_stated = measured.entries.substituted(source.non_detects)
-    has_lost_the_highest = bool((as_stated[is_lost] > as_stated[rows].max()).any())
-    counts.tell([NO_STATION, NO_COORDINATES], has_lost_the_highest, title)
-    check_distortion(xy, frame)
-    if not is_censoring:
-        check_over_range(records, rows, entries)
-    check_sentinels(records, source, rows, as_stated[rows])
-    check_half_limits(records, source, rows, measured.entries.exact()[rows], sites.of_row)
-    likeness.check(values)
-    by_site = np.lexsort((entries.sides, entries.numbers, sites.of_row))
-    members = samples.most_unusual(values)
+def _read_values(
+    records: Records, source: DataSource, value: str | None, sources: Sources, like: Sequence[Substance]
+) -> OneSubstance | SeveralSubstances:
+    names = source.value_columns if source.combine else [value or source.value_columns[0]]
+    # Asking for each name also refuses a covariate that is one of the values.
+    covariates = sorted({column for name in names for column in covariate_columns(sources, records, name)})
+    if source.combine:
+        return SeveralSubstances(records, source, covariates, like)
+    return OneSubstance(records, source, names[0], covariates)
+
+
+def _merge_repeats(records: Records, source: DataSource, observations: Observations) -> Survey:
+    """Make one sample of the values at each site, as `data.repeats` says."""
+    usable = observations.usable
+    entries = observations.entries
+    if source.repeats == "keep":
+        # Each value is alone in its sample, so any rule would leave it as it is.
+        merging = Merging(observations.sites.apart(), "min", observations.bounds)
+    else:
+        merging = Merging(observations.sites, source.repeats, observations.bounds)
+    samples = merging.samples
+    most_unusual = samples.most_unusual(observations.values)
+    by_site = np.lexsort((entries.sides, entries.numbers, observations.sites.of_row))
+    composition = observations.composition
     return Survey(
-        coordinates=xy[samples.rows],
-        planar=planar[samples.rows],
-        values=merged_values,
+        coordinates=usable.xy[samples.rows],
+        planar=usable.planar[samples.rows],
+        values=merging.merge(observations.values),
         bounds=np.array([merging.merge(ends) for ends in merging.bounds]),
-        frame=frame,
-        counts=counts,
-        detection_limits=() if is_censoring else entries.detection_limits(),
+        frame=usable.frame,
+        counts=_count_rows(records, source, observations, merging),
+        detection_limits=_substituted_limits(source, observations),
         checksum=records.checksum,
         extremes=merging.extremes(),
-        has_merged_readings=samples.has_statistics(values),
-        substance=likeness.substance(),
-        unit=converted.unit,
-        possible=possible,
-        lines=entries.lines[members],
+        has_merged_readings=samples.has_statistics(observations.values),
+        substance=observations.name,
+        unit=observations.unit,
+        possible=observations.possible,
+        lines=entries.lines[most_unusual],
         line_word=records.line_word,
         entries=entries.take(by_site),
         covariates={
-            name: found[members if name in columns else samples.rows].column()
-            for name, found in covariates.items()
+            name: found[most_unusual if name in usable.column_covariates else samples.rows].column()
+            for name, found in usable.covariates.items()
         },
         merging=merging,
+        composition=composition.merged(samples, merging.rule) if composition else None,
+        unmerged_composition=composition,
     )
 
 
-def locate_rows(records: Records, source: DataSource, roles: Sequence[Role]) -> tuple[Locations, Flags]:
-    """Each row's location, and whether it names a station that the station file lacks."""
-    if source.stations:
-        return locate_at_stations(records, source.stations, source.crs)
-    return read_locations(records, source, roles=roles), np.zeros(len(records), dtype=bool)
+def _count_rows(
+    records: Records, source: DataSource, observations: Observations, merging: Merging
+) -> RowCounts:
+    substituted: Counter[str] = Counter()
+    for substance in observations.substances:
+        substituted.update(substance.entries.substitutions(source.non_detects))
+    return RowCounts(
+        read=len(records) + sum(records.skipped.values()),
+        used=len(merging.samples.rows),
+        dropped=observations.usable.dropped,
+        merged=without_zeros(observations.merged | merging.samples.merged(observations.values, merging.rule)),
+        substituted=without_zeros(substituted),
+        censored=without_zeros(observations.censored),
+    )
 
 
-def _require_rows(file: str, usable: int, needed: int, dropped: Mapping[str, int]) -> None:
-    if usable < needed:
-        reasons = "".join(f" {count:,} dropped: {reason}." for reason, count in dropped.items())
-        raise InputError(
-            f"Too few points: {file} has {usable} usable rows, and needs at least {needed}.{reasons} "
-            "Add measurements, or check the settings under `data`."
-        )
+def _substituted_limits(source: DataSource, observations: Observations) -> tuple[float, ...]:
+    """Give the detection limits that a substitute stands for, on the scale of the thresholds."""
+    if source.non_detects == "censored":
+        return ()
+    if observations.composition is None:
+        return observations.entries.detection_limits()
+    pairs = zip(observations.substances, observations.composition.substances, strict=True)
+    limits = {
+        limit / (one.limit or 1) for stated, one in pairs for limit in stated.entries.detection_limits()
+    }
+    return tuple(sorted(limits))
 
 
-def _require_mappable(xy: Floats, values: Floats, bounds: Floats, doubts: list[Message]) -> None:
+def _require_mappable(observations: Observations, survey: Survey) -> None:
+    usable = observations.usable
+    low, high = observations.bounds
+    # A substitute for a censored row can hide how the sites' other rows differ.
+    values = observations.values if (low < high).any() else survey.values
+    # The file's own coordinates are judged, since a parallel is no longer straight once it is projected.
+    places = unwrapped(usable.xy[observations.sites.rows], usable.frame.data_crs)
     try:
-        require_detections(*bounds)
-        require_mappable(xy, values)
+        require_detections(*_bounds_of_what_was_found(observations))
+        require_mappable(places, values)
     except InputError as error:
         # One stray point makes all the others look like the end of a line.
-        raise InputError(" ".join([str(error), *(one.text for one in doubts if one.is_warning)])) from None
+        warnings = [doubt.text for doubt in usable.doubts if doubt.is_warning]
+        raise InputError(" ".join([str(error), *warnings])) from None
 
 
-def _sift(faults: Mapping[str, Flags], count: int) -> tuple[Flags, dict[str, int]]:
-    """The rows without a fault, and how many fall to each; a row counts under its first."""
-    kept, counts = np.ones(count, bool), {}
-    for reason, is_faulty in faults.items():
-        counts[reason] = int(np.count_nonzero(kept & is_faulty))
-        kept &= ~is_faulty
-    return kept, counts
+def _bounds_of_what_was_found(observations: Observations) -> Floats:
+    """A sum is an interval if any part is a non-detect, but it is only a non-detect if all of them are."""
+    if observations.composition is None:
+        return observations.bounds
+    low, high = observations.bounds
+    has_detection = np.equal(*observations.composition.bounds).any(axis=1)
+    return np.array([low, np.where(has_detection, low, high)])
 
 
-def _nonzero(counts: Mapping[str, int]) -> dict[str, int]:
-    return {reason: count for reason, count in counts.items() if count}
+def _tell_of_doubts(
+    records: Records, source: DataSource, observations: Observations, counts: RowCounts, title: str
+) -> None:
+    """Say what became of the rows, and warn of whatever may have been misread."""
+    substances = observations.substances
+    has_lost_the_highest = any(substance.has_lost_the_highest(source) for substance in substances)
+    counts.tell(title, has_lost_the_highest=has_lost_the_highest)
+    check_distortion(observations.usable.xy, observations.usable.frame)
+    for substance in substances:
+        substance.check_numbers(records, source)
+    observations.repeat_check.check(observations.values)

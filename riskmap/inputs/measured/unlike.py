@@ -47,7 +47,7 @@ class Difference:
     sites: int
 
 
-class Likeness:
+class RepeatCheck:
     """Compares the rows at each site."""
 
     def __init__(self, placed: Placed) -> None:

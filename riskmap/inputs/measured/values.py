@@ -1,13 +1,14 @@
 """The measured column, read together with its flags and limits."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from riskmap.arrays import Flags, Integers
+from riskmap.arrays import Flags, Floats, Integers
 from riskmap.codes import Code
+from riskmap.formats.cells import Column
 from riskmap.formats.columns import fold
 from riskmap.formats.records import Records
 from riskmap.formats.sources import DataSource
@@ -15,16 +16,16 @@ from riskmap.inputs.meaning.advice import extended, refusal
 from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.detection_limits import (
     FROM_CONFIG,
-    configured_limit,
+    configured_limits,
     note_limit_columns,
     read_limits,
     require_limits,
     tell_of_unflagged,
 )
-from riskmap.inputs.meaning.flags import Flagging
-from riskmap.inputs.meaning.marked_numbers import read_marked
+from riskmap.inputs.meaning.flags import FlagReader
+from riskmap.inputs.meaning.marked_numbers import MarkedNumbers, read_marked
 from riskmap.inputs.meaning.marks import Mark
-from riskmap.inputs.meaning.roles import assign_roles
+from riskmap.inputs.meaning.roles import Role, assign_roles
 from riskmap.inputs.meaning.sentinels import matches_nodata
 from riskmap.inputs.meaning.vocabulary import INFINITY
 from riskmap.inputs.measured.entries import Entries, Side
@@ -33,48 +34,63 @@ from riskmap.messages import say
 
 @dataclass(frozen=True)
 class Measurements:
-    """Arrays with an entry for every row, in the file's own units."""
+    """What a value column states. Each array has an entry for every row, in the file's own units."""
 
     entries: Entries
     origins: Integers
     """The column that each number was taken from, or FROM_CONFIG."""
     companions: Companions
     unusable: dict[str, Flags]
+    """The rows that have no usable value, by reason."""
+
+    @property
+    def is_usable(self) -> Flags:
+        """Whether each row has a usable value."""
+        return np.asarray(~np.any(list(self.unusable.values()), axis=0))
 
 
 def read_values(
-    records: Records, source: DataSource, name: str, covariates: Collection[int] = ()
+    records: Records,
+    source: DataSource,
+    name: str,
+    covariates: Collection[int] = (),
+    *,
+    roles: Sequence[Role] | None = None,
+    substances: Column | None = None,
 ) -> Measurements:
+    """Give what each row states in the column `name`, once its flags and limits are taken into account.
+
+    `covariates` are the positions of columns that say nothing of how to read it. The columns' `roles` may be
+    given if they are already known. `substances` names each row's substance, if a long table has several.
+    """
     column = records.index(name, "data.value")
-    companions = Companions(records.columns, assign_roles(records, covariates), column)
+    companions = Companions(records.columns, roles or assign_roles(records, covariates), column)
     cells = read_marked(records, column, source)
-    is_nodata = matches_nodata(cells.numbers, source)
-    if texts := {fold(code) for code in source.nodata if isinstance(code, str)}:
-        is_nodata |= records.cells[column].map(lambda text: fold(text) in texts, bool)
-    limits, origins = read_limits(records, source, companions)
-    flagging = Flagging(records, companions, cells.numbers, limits, cells.marks)
+    is_nodata = _listed_as_nodata(records, source, column, cells.numbers)
+    stated_limits, stated_origins = read_limits(records, source, companions)
+    flags = FlagReader(records, companions, cells.numbers, stated_limits, cells.marks)
     if source.flags:
-        flagging.follow(source.flags)
+        flags.follow(source.flags)
     else:
-        flagging.recognise()
-    marks = np.where(is_nodata, Mark.PLAIN, np.maximum(cells.marks, flagging.marks()))
-    is_unknown = (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN)
-    _require_finite(records, source, column, is_unknown)
-    _require_understood(records, source, column, is_unknown)
+        flags.recognise(substances)
+    marks = _marks_of_rows(records, source, column, cells, flags, is_nodata)
 
-    only_limit = np.isnan(cells.numbers) & ~np.isnan(limits) & ~is_nodata & (marks == Mark.PLAIN)
-    if source.limit_column and not flagging.used:
+    only_limit = np.isnan(cells.numbers) & ~np.isnan(stated_limits) & ~is_nodata & (marks == Mark.PLAIN)
+    if source.limit_column and not flags.used:
         marks[only_limit] = Mark.BELOW
-    elif only_limit.any() and not flagging.used:
-        tell_of_unflagged(records, only_limit, origins)
+    elif only_limit.any() and not flags.used:
+        tell_of_unflagged(records, only_limit, stated_origins)
 
-    configured = configured_limit(source, [name, records.group])
-    if not math.isnan(configured):
-        is_open = np.isnan(limits) | (not source.limit_column)
-        limits, origins = np.where(is_open, configured, limits), np.where(is_open, FROM_CONFIG, origins)
+    # A limit in the config goes before a column that was only recognised, but not before one that was named.
+    configured = configured_limits(records, source, name, substances)
+    takes_configured = ~np.isnan(configured) & (np.isnan(stated_limits) | (not source.limit_column))
+    limits = np.where(takes_configured, configured, stated_limits)
+    limit_origins = np.where(takes_configured, FROM_CONFIG, stated_origins)
     # Some databases write a non-detect as 0, and the limit beside it.
     takes_limit = (marks == Mark.BELOW) & ~(cells.numbers > 0) & ~np.isnan(limits)
-    numbers, origins = np.where(takes_limit, limits, cells.numbers), np.where(takes_limit, origins, column)
+    numbers = np.where(takes_limit, limits, cells.numbers)
+    origins = np.where(takes_limit, limit_origins, column)
+
     is_below = (marks == Mark.BELOW) & ~(numbers <= 0)
     is_above = (marks == Mark.ABOVE) & ~np.isnan(numbers)
     if source.non_detects in ("censored", "half", "limit"):
@@ -91,6 +107,29 @@ def read_values(
     return Measurements(Entries(numbers, sides, records.lines), origins, companions, unusable)
 
 
+def _listed_as_nodata(records: Records, source: DataSource, column: int, numbers: Floats) -> Flags:
+    is_nodata = matches_nodata(numbers, source)
+    if texts := {fold(code) for code in source.nodata if isinstance(code, str)}:
+        is_nodata |= records.cells[column].map(lambda text: fold(text) in texts, bool)
+    return is_nodata
+
+
+def _marks_of_rows(
+    records: Records,
+    source: DataSource,
+    column: int,
+    cells: MarkedNumbers,
+    flags: FlagReader,
+    is_nodata: Flags,
+) -> Integers:
+    """Join the mark in each cell with those beside it, and refuse a cell that nothing explains."""
+    marks = np.where(is_nodata, Mark.PLAIN, np.maximum(cells.marks, flags.marks()))
+    is_unknown = (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN)
+    _require_finite(records, source, column, is_unknown)
+    _require_understood(records, source, column, is_unknown)
+    return marks
+
+
 def check_detection_limits(detection_limits: Iterable[float], thresholds: Iterable[float]) -> None:
     """Warn of each threshold that some substituted non-detects may lie on either side of."""
     highest = max(detection_limits, default=-math.inf)
@@ -104,7 +143,7 @@ def check_detection_limits(detection_limits: Iterable[float], thresholds: Iterab
 
 
 def check_over_range(records: Records, rows: Integers, entries: Entries) -> None:
-    """`entries` are those of `rows`."""
+    """Warn that values marked '>' were taken as plain numbers. `entries` are those of `rows`."""
     is_above = entries.sides == Side.ABOVE
     if is_above.any():
         top = entries.numbers[is_above].min()
