@@ -46,13 +46,13 @@ def act(item):
     return item, os.getpid(), thread_count()
 
 
-def attempt(task, parcel):
-    from riskmap.pipeline.parcel import attempt
+def attempt(task, assignment):
+    from riskmap.pipeline.assignment import attempt
 
-    return attempt(task, parcel)
+    return attempt(task, assignment)
 
 
-def stall(task, parcel):
+def stall(task, assignment):
     """Only a signal ends a worker's part."""
     time.sleep(600 * _is_worker)
-    return attempt(task, parcel)
+    return attempt(task, assignment)

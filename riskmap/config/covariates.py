@@ -22,6 +22,7 @@ Kind = Literal["raster", "polygons", "distance", "column"]
 
 FILE_KEYS = set(PointSource.model_fields) - {"path"}
 """Any message about a file of features may advise one of these."""
+# For each kind, how a message calls it and the keys that it takes.
 _KINDS: dict[Kind, tuple[str, set[str]]] = {
     "raster": ("a raster", {"path", "variable", "band", "classes", "nodata", "missing", "crs"}),
     "polygons": (
@@ -34,6 +35,8 @@ _KINDS: dict[Kind, tuple[str, set[str]]] = {
 
 
 class Covariate(BaseModel):
+    """The keys under one name in `covariates`."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
     path: Path | None = Field(None, description="A raster, or polygons if `field` is given.")
@@ -81,16 +84,19 @@ class Covariate(BaseModel):
 
     @property
     def kind(self) -> Kind:
+        """Where its values come from."""
         if self.path:
             return "polygons" if self.field else "raster"
         return "distance" if self.distance_to else "column"
 
     @property
     def file(self) -> Path | None:
+        """The file that it is read from, unless it is a column of the data."""
         return self.path or self.distance_to
 
     @property
     def holds_classes(self) -> bool:
+        """Whether its values are classes and not amounts."""
         return self.kind == "polygons" if self.classes is None else self.classes
 
     @field_validator("at", mode="before")
@@ -115,9 +121,9 @@ class Covariate(BaseModel):
 
     @model_validator(mode="after")
     def _require_one_source(self) -> Self:
-        given = {key for key, value in self if value not in (None, [])} - (
-            set() if self.classes else {"classes"}
-        )
+        given = {key for key, value in self if value not in (None, [])}
+        if not self.classes:  # `classes: false` suits every kind.
+            given.discard("classes")
         sources = sorted(given & {"path", "distance_to", "column"})
         if len(sources) != 1:
             raise ValueError(

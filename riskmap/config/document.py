@@ -31,11 +31,14 @@ _TOKENS = re.compile(
 
 @dataclass
 class Document:
+    """The content of a config as mappings, lists and text, and the line of each key."""
+
     content: Any = None
     lines: dict[KeyPath, int] = field(default_factory=dict)
 
 
 def read_document(path: Path) -> Document:
+    """Read a config file, whichever Unicode encoding it has."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_CONFIG_BYTES + 1)
@@ -58,7 +61,10 @@ def _plain_spacing(text: str) -> str:
 
     def mended(token: re.Match[str]) -> str:
         nonlocal depth
-        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        if token[0] in ("[", "{"):
+            depth += 1
+        elif token[0] in ("]", "}"):
+            depth -= 1
         is_in_name = depth <= 0 and text[token.start() - 1 : token.start()] == ","
         return token[0].replace("\xa0", " ") if token["spaces"] and not is_in_name else token[0]
 
@@ -66,7 +72,7 @@ def _plain_spacing(text: str) -> str:
 
 
 def as_written(value: Any, keys: KeyPath = ()) -> Any:
-    """A copy of a config given in Python, made of what a file would give: mappings, lists and text."""
+    """Give a copy of a config from Python, made of what a file would give: mappings, lists and text."""
     if len(keys) > MAX_CONFIG_DEPTH:
         raise InputError(f"The config is nested deeper than {MAX_CONFIG_DEPTH} levels. Does it hold itself?")
     if isinstance(value, Mapping):
@@ -82,6 +88,7 @@ def as_written(value: Any, keys: KeyPath = ()) -> Any:
 
 
 def parse_document(text: str, origin: str) -> Document:
+    """Parse YAML text. `origin` is how messages call it, such as a file name or a flag."""
     try:
         _check_depth(text, origin)
         root = yaml.compose(text, Loader=_Loader)
@@ -93,7 +100,7 @@ def parse_document(text: str, origin: str) -> Document:
             f"{origin}, line {line}: a control character, so this is not a YAML config. "
             "Remove it, or give a data file with --data."
         ) from None
-    builder = _Builder(origin)
+    builder = _DocumentBuilder(origin)
     return Document(None if root is None else builder.build(root, ()), builder.lines)
 
 
@@ -132,10 +139,13 @@ def _decode(raw: bytes, path: Path) -> str:
 
 
 def _check_depth(text: str, origin: str) -> None:
-    """Before composing, which recurses."""
+    """Refuse deep nesting before the text is composed, since composing recurses."""
     depth = 0
     for event in yaml.parse(text, Loader=_Loader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > MAX_CONFIG_DEPTH and event.start_mark:
             raise _too_deep(origin, event.start_mark.line + 1)
 
@@ -161,7 +171,9 @@ def _explain_syntax(error: yaml.MarkedYAMLError, origin: str) -> str:
     return f"{origin}, line {line}: not valid YAML: {problem}. {advice}"
 
 
-class _Builder:
+class _DocumentBuilder:
+    """Turns PyYAML's nodes into plain data, and notes the line of each key."""
+
     def __init__(self, origin: str) -> None:
         self.origin = origin
         self.lines: dict[KeyPath, int] = {}
@@ -188,7 +200,8 @@ class _Builder:
     def _mapping(self, node: yaml.MappingNode, keys: KeyPath) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for key_node, value_node in node.value:
-            key, line = key_node.value, key_node.start_mark.line + 1
+            key = key_node.value
+            line = key_node.start_mark.line + 1
             if not isinstance(key, str):
                 raise InputError(f"{self.origin}, line {line}: a key must be a name. Check the brackets.")
             here = (*keys, key)
@@ -206,4 +219,5 @@ class _Builder:
 
 
 def dotted(keys: KeyPath) -> str:
+    """Spell a path of keys as in `data.stations.key`. Positions in lists are left out."""
     return ".".join(key for key in keys if isinstance(key, str))

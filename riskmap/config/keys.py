@@ -15,11 +15,13 @@ ANY_NAME = "NAME"
 
 
 def section_of(field: FieldInfo) -> type[BaseModel] | None:
+    """Give the model of the keys below a field, or None if it holds a plain value."""
     kinds = (field.annotation, *get_args(field.annotation))
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
 
 
 def holds_path(field: FieldInfo) -> bool:
+    """Tell whether a field names a file or a folder."""
     return Path in (field.annotation, *get_args(field.annotation))
 
 
@@ -37,7 +39,7 @@ FIELDS = dict(_walk(Config, ()))
 
 
 def in_schema(keys: KeyPath) -> KeyPath:
-    """The keys as FIELDS has them.
+    """Give the keys as `FIELDS` has them, with `ANY_NAME` for a name that the user chose.
 
     >>> in_schema(("covariates", "elevation", "band"))
     ('covariates', 'NAME', 'band')
@@ -49,11 +51,12 @@ def in_schema(keys: KeyPath) -> KeyPath:
 
 
 def field_at(keys: KeyPath) -> FieldInfo | None:
+    """Give the field that these keys lead to, or None if the schema has none."""
     return FIELDS.get(in_schema(keys))
 
 
 def input_paths(config: Config) -> list[Path]:
-    """Every file that the config names for reading."""
+    """Give every file that the config names for reading."""
     return list(_paths_in(config.model_dump(exclude={"output": {"directory"}})))
 
 

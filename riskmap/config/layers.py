@@ -35,11 +35,14 @@ class Question:
     quantiles: Sequence[float] = ()
 
     def risk(self, exceedance: Floats) -> Floats:
+        """Turn probabilities of exceedance into those that were asked for."""
         return 1 - exceedance if self.below else exceedance
 
 
 @dataclass(frozen=True)
 class LayerKind:
+    """How one layer is computed, named and shown."""
+
     form: Form
     file_stem: str
     description: str = ""
@@ -127,7 +130,7 @@ LAYERS = {
 
 
 def quantity_of(name: str) -> str:
-    """The layer whose values must be computed for this one.
+    """Give the layer whose values must be computed for this one.
 
     >>> quantity_of("classes"), quantity_of("median")
     ('conditional', 'median')
@@ -136,4 +139,5 @@ def quantity_of(name: str) -> str:
 
 
 def with_form(form: Form, names: Iterable[str]) -> list[str]:
+    """Give those of the layers `names` that have this form."""
     return [name for name in names if LAYERS[name].form is form]

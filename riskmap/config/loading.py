@@ -27,13 +27,15 @@ from riskmap.limits import MAX_CONFIG_DEPTH
 
 @dataclass(frozen=True)
 class Override:
+    """A value for one key, and the `flag` that gave it."""
+
     keys: KeyPath
     value: Any
     flag: str
 
     @classmethod
     def parse(cls, assignment: str) -> Self:
-        """From `key.path=value`. Only lists, mappings and quoted text are read as YAML."""
+        """Make one from `key.path=value`. Only lists, mappings and quoted text are read as YAML."""
         key, equals, text = (part.strip() for part in assignment.partition("="))
         keys = tuple(key.split("."))
         if not (equals and all(keys) and len(keys) <= MAX_CONFIG_DEPTH):
@@ -45,7 +47,11 @@ class Override:
 
 
 def load_config(given: Path | Mapping[str, Any] | None, overrides: Iterable[Override] = ()) -> Config:
-    """Paths in a file are relative to it; those in a mapping or in overrides, to the working directory."""
+    """Give the checked config of a file or a mapping, with the overrides applied.
+
+    Paths in a file are relative to it. Those in a mapping or an override are relative to the working
+    directory.
+    """
     path = given if isinstance(given, Path) else None
     document = read_document(path) if path else Document(as_written(given))
     if not isinstance(document.content, dict | None):
@@ -58,9 +64,7 @@ def load_config(given: Path | Mapping[str, Any] | None, overrides: Iterable[Over
     origins = {keys: f"{path}, line {line}" for keys, line in document.lines.items()}
     for override in overrides:
         _assign(content, override.keys, _normalise(override.value, override.keys, Path()))
-        depth = len(override.keys)
-        origins = {keys: place for keys, place in origins.items() if keys[:depth] != override.keys}
-        origins = {override.keys[:end]: override.flag for end in range(1, depth + 1)} | origins
+        origins = _with_origin(origins, override)
     content = _without_blanks(content, ())
     if isinstance(output := content.setdefault("output", {}), dict):
         output.setdefault("directory", _absolute(folder, "out"))
@@ -70,6 +74,13 @@ def load_config(given: Path | Mapping[str, Any] | None, overrides: Iterable[Over
         raise InputError(explain(error, content, origins)) from None
 
 
+def _with_origin(origins: dict[KeyPath, str], override: Override) -> dict[KeyPath, str]:
+    """Give the places that messages name, with the flag in place of the lines that it overrides."""
+    depth = len(override.keys)
+    kept = {keys: place for keys, place in origins.items() if keys[:depth] != override.keys}
+    return {override.keys[:end]: override.flag for end in range(1, depth + 1)} | kept
+
+
 def _normalise(value: Any, keys: KeyPath, folder: Path) -> Any:
     """Spell out `mask: FILE` as `mask: {path: FILE}`, and make paths absolute."""
     if isinstance(value, str) and field_at((*keys, "path")):
@@ -77,7 +88,7 @@ def _normalise(value: Any, keys: KeyPath, folder: Path) -> Any:
     if isinstance(value, dict):
         return {key: _normalise(inner, (*keys, key), folder) for key, inner in value.items()}
     if isinstance(value, str) and (field := field_at(keys)) and holds_path(field):
-        if not value:  # such as an unset shell variable, which must not mean "this folder"
+        if not value:  # An unset shell variable must not mean "this folder".
             raise InputError(f"{dotted(keys)} is empty. Give a path, or leave the setting out.")
         return _absolute(folder, value)
     return value
@@ -95,11 +106,12 @@ def _absolute(folder: Path, text: str) -> Path:
 
 
 def _assign(content: dict, keys: KeyPath, value: Any) -> None:
+    section = content
     for key in keys[:-1]:
-        if not isinstance(content.get(key), dict):
-            content[key] = {}
-        content = content[key]
-    content[keys[-1]] = value
+        if not isinstance(section.get(key), dict):
+            section[key] = {}
+        section = section[key]
+    section[keys[-1]] = value
 
 
 def _without_blanks(content: dict, keys: KeyPath) -> dict:

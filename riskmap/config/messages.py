@@ -12,18 +12,25 @@ from riskmap.config.document import KeyPath, dotted
 from riskmap.config.keys import ANY_NAME, FIELDS, field_at, in_schema
 
 MAX_FINDINGS = 10
+LONGEST_SHOWN = 60
+SUGGESTIONS_NAMED = 3
+# How alike a key must be to be suggested, from 0 to 1. It takes more if the very name is known elsewhere.
+ALIKE = 0.6
+VERY_ALIKE = 0.8
 FLAGS: dict[KeyPath, str] = {("data", "path"): "--data", ("data", "value"): "--value"}
 
 
 def explain(error: ValidationError, content: dict, origins: Mapping[KeyPath, str]) -> str:
+    """Give a line for each fault in the config `content`. `origins` says where each key was given."""
     # A key that takes several forms gets an error for each. The deepest is for the form that was meant.
     findings: dict[KeyPath, tuple[KeyPath, ErrorDetails]] = {}
     for details in error.errors():
         keys = _keys_in(content, details)
         setting = keys if details["type"] == "extra_forbidden" else _setting(keys)
         if setting not in findings or len(keys) > len(findings[setting][0]):
-            findings[setting] = keys, details
+            findings[setting] = (keys, details)
     lines = []
+    # Unknown keys come first, since a misspelt key also explains a missing one.
     for keys, details in sorted(findings.values(), key=lambda found: found[1]["type"] != "extra_forbidden"):
         place = next((origins[keys[:end]] for end in range(len(keys), 0, -1) if keys[:end] in origins), None)
         lines.append(f"{place or 'Config'}: {_sentence(keys, details)}")
@@ -31,29 +38,33 @@ def explain(error: ValidationError, content: dict, origins: Mapping[KeyPath, str
 
 
 def _keys_in(content: Any, details: ErrorDetails) -> KeyPath:
-    """The error's location without the names that pydantic gives to the members of a union."""
+    """Give the error's location, without the names that pydantic gives to the members of a union."""
     keys: KeyPath = ()
     for step in details["loc"]:
         in_list = isinstance(content, list) and isinstance(step, int) and step < len(content)
         if in_list or (isinstance(content, dict) and step in content):
-            keys, content = (*keys, step), content[step]
+            keys = (*keys, step)
+            content = content[step]
         elif field_at((*keys, step)):
             return (*keys, step)
     return keys
 
 
 def _setting(keys: KeyPath) -> KeyPath:
+    """Give the longest start of the keys that is a key of the schema."""
     return next(keys[:end] for end in range(len(keys), -1, -1) if field_at(keys[:end]) or not end)
 
 
 def _sentence(keys: KeyPath, details: ErrorDetails) -> str:
-    name, given, kind = dotted(keys), details["input"], details["type"]
+    name = dotted(keys)
+    given = details["input"]
+    kind = details["type"]
     if kind == "extra_forbidden":
         return f"unknown key {name}. {_suggestion(keys)}"
     problem = details["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
     if kind == "value_error":
         return f"{name}: {problem}." if keys else f"{problem}."
-    if not keys:  # a clash between sections
+    if not keys:  # Two sections clash.
         return f"{details['msg'].removeprefix('Value error, ')}."
     meaning = FIELDS[in_schema(_setting(keys))].description
     if kind == "missing" and not isinstance(given, list):
@@ -71,10 +82,10 @@ def _sentence(keys: KeyPath, details: ErrorDetails) -> str:
 
 
 def _shown(given: Any) -> str:
-    text = (
-        "empty" if given is None else repr(given) if isinstance(given, str) else str(given).replace("'", "")
-    )
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    if given is None:
+        return "empty"
+    text = repr(given) if isinstance(given, str) else str(given).replace("'", "")
+    return text if len(text) <= LONGEST_SHOWN else text[: LONGEST_SHOWN - len("...")] + "..."
 
 
 def _children(keys: KeyPath) -> list[str]:
@@ -82,15 +93,15 @@ def _children(keys: KeyPath) -> list[str]:
 
 
 def _suggestion(keys: KeyPath) -> str:
-    """The nearest name in the same section, or the same name in another, as after a slip in indentation."""
+    """Suggest the nearest name in the section, or the same name in another, as after wrong indenting."""
     given = str(keys[-1]).strip().casefold()
     siblings = {name.casefold(): name for name in _children(keys[:-1])}
     if ":" in given or "=" in given:
         return "Write `key: value`, with a space after the colon."
     known_keys = (known for known in FIELDS if known[-1] != ANY_NAME)
     elsewhere = [dotted(known) for known in known_keys if given in (str(known[-1]).casefold(), dotted(known))]
-    if near := get_close_matches(given, siblings, n=1, cutoff=0.8 if elsewhere else 0.6):
+    if near := get_close_matches(given, siblings, n=1, cutoff=VERY_ALIKE if elsewhere else ALIKE):
         return f"Did you mean {dotted((*keys[:-1], siblings[near[0]]))}?"
     if elsewhere:
-        return f"Did you mean {' or '.join(elsewhere[:3])}? Check the indentation."
+        return f"Did you mean {' or '.join(elsewhere[:SUGGESTIONS_NAMED])}? Check the indentation."
     return f"The keys here are: {', '.join(siblings.values())}."

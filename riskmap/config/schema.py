@@ -25,7 +25,7 @@ from riskmap.model.settings import Preset, Settings, TransformName
 
 
 def label(number: float) -> str:
-    """A number as it is spelled in file names, column names and messages."""
+    """Spell a number as it appears in file names, column names and messages."""
     return format(number, ".12g")
 
 
@@ -45,7 +45,9 @@ def _not_cut_at_comma(value: Any) -> Any:
 
 
 def _ascending(numbers: list[float]) -> list[float]:
-    return sorted({label(number + 0.0): number + 0.0 for number in numbers}.values())  # + 0.0 clears -0
+    # Adding zero turns -0 into 0. Numbers that would share a file name count once.
+    by_label = {label(number + 0.0): number + 0.0 for number in numbers}
+    return sorted(by_label.values())
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -75,10 +77,14 @@ else:
 
 
 class Section(BaseModel):
+    """A part of the config. It refuses unknown keys, and cannot be changed once it is made."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Bootstrap(Section):
+    """The keys under `bootstrap`."""
+
     B: Whole = Field(default=1000, ge=1, le=MAX_REPLICATES, description="The number of replicates.")
     seed: Whole = Field(default=0, ge=0, lt=2**63, description="The same seed gives the same maps.")
     scheme: Literal["pointwise", "joint"] = Field(
@@ -88,6 +94,8 @@ class Bootstrap(Section):
 
 
 class Bandwidths(Section):
+    """The keys under `bandwidth`."""
+
     trend: Bandwidth = Field(
         default="cgcv",
         description="`cgcv`, h, [hx, hy] or a symmetric 2 x 2 matrix, in the units of model.crs.",
@@ -107,6 +115,8 @@ class Bandwidths(Section):
 
 
 class ModelSection(Section):
+    """The keys under `model`."""
+
     preset: Preset = Field(
         default="default", description="`default`, or `paper` for the method as published."
     )
@@ -122,6 +132,8 @@ class ModelSection(Section):
 
 
 class GridSection(Section):
+    """The keys under `grid`."""
+
     crs: str | None = Field(default=None, description="The CRS of the maps. Default: the data's.")
     resolution: Positive | None = Field(
         default=None,
@@ -153,7 +165,7 @@ class GridSection(Section):
 
 
 class Zones(ZoneSource):
-    """Without a path there are no polygons, and the rule judges the whole map."""
+    """The keys under `zones`. Without a path there are no polygons, and the rule judges the whole map."""
 
     path: Path | None = Field(  # type: ignore[assignment]
         default=None, description="The polygons. Without them, the whole map is the one zone."
@@ -183,6 +195,7 @@ class Zones(ZoneSource):
 
     @property
     def polygons(self) -> ZoneSource | None:
+        """The file of polygons, or None if the whole map is the one zone."""
         return self if self.path else None
 
     @property
@@ -192,6 +205,8 @@ class Zones(ZoneSource):
 
 
 class ValidationSection(Section):
+    """The keys under `validation`."""
+
     method: Literal["kfold", "blocks"] = Field(
         default="kfold", description="`kfold` leaves out random points; `blocks` leaves out whole areas."
     )
@@ -205,11 +220,15 @@ class ValidationSection(Section):
 
 
 class CandidateSource(TargetSource):
+    """The places among which `riskmap plan` may choose."""
+
     section = "plan.candidates"
     fate_of_unusable = "no site is planned there"
 
 
 class PlanSection(Section):
+    """The keys under `plan`."""
+
     samples: Whole = Field(default=30, ge=1, le=MAX_PLANNED, description="How many new sites to choose.")
     candidates: CandidateSource | None = Field(
         default=None, description="The places that can be sampled. Default: the mapped cells."
@@ -223,6 +242,8 @@ class PlanSection(Section):
 
 
 class CleanupSection(Section):
+    """The keys under `cleanup`."""
+
     block: Positive | None = Field(
         default=None,
         description="The side of the squares that are dug whole, in metres. Default: to suit the map.",
@@ -236,10 +257,14 @@ class CleanupSection(Section):
 
 
 class ContextSource(Source):
+    """Lines or polygons to draw on the report's maps."""
+
     section = "output.context"
 
 
 class Output(Section):
+    """The keys under `output`."""
+
     directory: Path = Field(default=Path("out"), description="The folder for the results.")
     layers: Annotated[list[LayerName], BeforeValidator(_listed)] = Field(
         default=[name for name, kind in LAYERS.items() if kind.is_default],
@@ -277,6 +302,8 @@ def _as_mapping(section: Any) -> dict[str, Any]:
 
 
 class Config(Section):
+    """A whole config, with every default filled in."""
+
     data: DataSource | None = Field(default=None, description="The measurements.")
     thresholds: Thresholds | dict[str, Thresholds] | None = Field(
         default=None,
@@ -340,19 +367,23 @@ class Config(Section):
 
     @property
     def below(self) -> bool:
+        """Whether the probabilities are those of falling below the thresholds."""
         return self.direction == "below"
 
     def probability_column(self, threshold: float) -> str:
+        """Give the name of a table's column for the threshold, such as p_ge_50."""
         return f"{'p_lt' if self.below else 'p_ge'}_{label(threshold)}"
 
     @property
     def settings(self) -> Settings:
+        """The settings that a fit takes."""
         widths = self.bandwidth
         return Settings(
             self.model.preset, self.model.transform, widths.trend, widths.variance, widths.variogram
         )
 
     def require_data(self) -> DataSource:
+        """Give the section `data`, or refuse a config that has none."""
         if self.data is None:
             raise InputError(
                 "No data were named. Give a config with data.path and data.value, or use "
@@ -361,6 +392,7 @@ class Config(Section):
         return self.data
 
     def require_thresholds(self) -> list[float] | dict[str, list[float]]:
+        """Give the thresholds, or refuse a config that has none."""
         if self.thresholds is None:
             raise InputError(
                 "No thresholds were given. Add `thresholds: [100]` to the config, or use -t 100."
@@ -368,7 +400,7 @@ class Config(Section):
         return self.thresholds
 
     def thresholds_for(self, variable: str, group: str | None = None) -> list[float]:
-        """A group's own list comes before that of the value column."""
+        """Give the thresholds of a value column, or of one of its groups. A group's own list comes first."""
         given = self.require_thresholds()
         if isinstance(given, list):
             return given

@@ -17,6 +17,7 @@ from pydantic import (
 
 
 def as_list(value: Any) -> Any:
+    """Give a list or a tuple as it is, and any other value as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -31,7 +32,8 @@ def _require_repeat_rule(rule: str) -> str:
 
 
 def _require_rising(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
-    if ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]:
+    least, greatest = ends
+    if least is not None and greatest is not None and least >= greatest:
         raise ValueError("the least value comes first, as in [0, 100]")
     return ends
 
@@ -63,7 +65,7 @@ class Source(BaseModel):
     """Where the source sits in the config, so that a message can name the setting to change."""
     path_key: ClassVar[str] = "path"
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
-    """Of the geometries that are wanted, where a file holds several kinds: 0 for points, 2 for polygons."""
+    """The dimensions of the geometries to take from a mixed file: 0 for points, 2 for polygons."""
 
     path: Path = Field(description="The file, relative to the config file.")
     crs: str | None = Field(
@@ -76,6 +78,7 @@ class Source(BaseModel):
 
     @property
     def path_setting(self) -> str:
+        """The config key that names this file, such as data.path."""
         return f"{self.section}.{self.path_key}"
 
     @model_validator(mode="before")
@@ -134,12 +137,12 @@ class FlagCodes(BaseModel):
 
     @property
     def lists_codes(self) -> bool:
-        """Even `below: []` does, and so says that no code marks a non-detect."""
+        """Whether the user listed codes. Even `below: []` does, and says that no code marks a non-detect."""
         return self.below is not None or bool(self.above or self.drop)
 
 
 class DataSource(PointSource):
-    """The measurements."""
+    """The file of measurements, and how to read it."""
 
     section = "data"
 
@@ -178,7 +181,8 @@ class DataSource(PointSource):
         None, description="Use only points within [xmin, ymin, xmax, ymax], in the data's CRS."
     )
     drop_bad_coordinates: bool = Field(
-        False, description="Leave out rows whose coordinates are unreadable, impossible or a stray 0, 0."
+        default=False,
+        description="Leave out rows whose coordinates are unreadable, impossible or a stray 0, 0.",
     )
     nodata: Annotated[list[float | str], BeforeValidator(as_list)] = Field(
         default_factory=list, description="A number or text that means no value, such as -9999, or a list."
@@ -243,7 +247,7 @@ class DataSource(PointSource):
 
     @property
     def variables(self) -> list[str]:
-        """The name of each thing that is mapped: every value column, or one name for all that are combined."""
+        """The name of each thing that is mapped: every value column, or one name for all if combined."""
         return [", ".join(self.value_columns)] if self.combine else list(dict.fromkeys(self.value_columns))
 
     @property

@@ -45,19 +45,21 @@ class Origin:
 
     @property
     def name(self) -> str:
-        """Of what was measured, for a reader."""
+        """What was measured, as a reader would call it."""
         return self.substance or self.variable
 
 
 @dataclass(frozen=True)
 class SavedModel:
+    """All that model.npz holds."""
+
     fit: Fit
     survey: Survey
     origin: Origin
 
 
 def write_model(path: Path, model: SavedModel) -> None:
-    """The same model gives the same bytes."""
+    """Write the model as an .npz file. The same model gives the same bytes."""
     survey = model.survey
     header = {
         "origin": asdict(model.origin),
@@ -92,6 +94,7 @@ def write_model(path: Path, model: SavedModel) -> None:
 
 
 def read_model(path: Path) -> SavedModel:
+    """Read a model of this or an earlier format. A damaged file or a later format is refused."""
     try:
         file = path.open("rb")
     except OSError as error:
@@ -179,7 +182,7 @@ def _unpack_composition(
 
 
 def _has_merged_readings(counts: RowCounts) -> bool:
-    """Tell from the counts of formats 1 and 2, whose only reason for merging equal rows was this one."""
+    """Formats 1 and 2 did not store this, but every reason for merging except one implies it."""
     return bool(set(counts.merged) - {_DUPLICATES_IN_FORMATS_1_AND_2})
 
 

@@ -22,16 +22,18 @@ from riskmap.messages import Message, repeat, say
 from riskmap.outputs.folder_names import folder_names
 from riskmap.outputs.output_folder import OutputFolder
 from riskmap.parallel.worker import portable
+from riskmap.pipeline.assignment import Assignment, attempt
 from riskmap.pipeline.batch_index import write_batch_index
 from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.parcel import Parcel, attempt
 from riskmap.pipeline.summary import heading
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 
 
 @dataclass
 class Member:
+    """One variable in one group, with its rows and the name of its folder."""
+
     variable: str
     records: Records
     folder: str
@@ -41,6 +43,8 @@ class Member:
 
 
 class Batch:
+    """Carries out a task for each variable and group of the records."""
+
     def __init__(
         self, task: Task, config: Config, records: Records, of_file: Sequence[Message], journal: Journal
     ) -> None:
@@ -82,31 +86,28 @@ class Batch:
             members.append(Member(variable, rows, folder, journal))
         return members
 
-    def produce(self, folder: OutputFolder, distribute: Distribute, shares_disk: bool) -> Summary:
-        """Fill the folder's staging area, and give the summary of the whole."""
+    def produce(self, folder: OutputFolder, distribute: Distribute, *, shares_disk: bool) -> Summary:
+        """Fill the folder's staging area, and give the summary of the whole.
+
+        `shares_disk` says whether the workers behind `distribute` can write to that folder themselves.
+        """
         sent: deque[Member] = deque()
 
-        def parcels() -> Iterator[Parcel]:
+        def assignments() -> Iterator[Assignment]:
             for member, work in self._prepared(folder):
                 sent.append(member)
                 directory = (folder.staging / member.folder).absolute()
                 directory.mkdir()
-                yield Parcel(work, member.journal, directory if shares_disk else None)
+                yield Assignment(work, member.journal, directory if shares_disk else None)
 
         self._tell_in_order()
-        for receipt in distribute(partial(attempt, self.task), parcels()):
+        for receipt in distribute(partial(attempt, self.task), assignments()):
             member = sent.popleft()
             for name, content in receipt.files.items():
                 (folder.staging / member.folder / name).write_bytes(content)
             member.journal.tell(*receipt.untold)
             self._settle(member, receipt.outcome, folder)
-        failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
-        if len(failures) == len(self.members):
-            if all(isinstance(failure, InputError) for failure in failures):
-                raise InputError(
-                    "Every part of the batch failed, for the reasons above. Nothing was written."
-                )
-            raise next(failure for failure in failures if not isinstance(failure, InputError))
+        self._require_some_result()
         entries = [self._entry(member, folder) for member in self.members]
         self._check_units(entries)
         assert self.task.index_name
@@ -120,6 +121,15 @@ class Batch:
             "batch": entries,
             **self.journal.describe(),
         }
+
+    def _require_some_result(self) -> None:
+        failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
+        if len(failures) < len(self.members):
+            return
+        for failure in failures:
+            if not isinstance(failure, InputError):
+                raise failure
+        raise InputError("Every part of the batch failed, for the reasons above. Nothing was written.")
 
     def _check_units(self, entries: list[Summary]) -> None:
         """Each group is read on its own, so only here is it seen that they differ in unit."""
@@ -137,7 +147,7 @@ class Batch:
                 )
 
     def _prepared(self, folder: OutputFolder) -> Iterator[tuple[Member, Work]]:
-        """One at a time, since each holds a grid."""
+        """Yield the work of each member that can be mapped. They come one at a time, as each holds a grid."""
         memo = Memo()
         for member in self.members:
             try:
@@ -180,19 +190,24 @@ class Batch:
             self._untold.popleft()
 
     def _constant_survey(self, member: Member) -> Survey | None:
-        """The member's samples, if they are enough for a map but all equal, as on a dry day."""
-        data, model_crs = self.config.require_data(), self.config.model.crs
+        """Give the member's samples, if they are enough for a map but all equal, as on a dry day."""
+        data = self.config.require_data()
         try:
             survey = read_survey(
-                member.records, data, model_crs, member.variable, to_fit=False, sources=self.sources
+                member.records,
+                data,
+                self.config.model.crs,
+                member.variable,
+                to_fit=False,
+                sources=self.sources,
             )
-        except Exception:  # the first reading has said why
+        except Exception:  # The first reading has said why.
             return None
-        values, (low, high) = survey.values, survey.bounds
-        is_constant = np.allclose(values, values[0], rtol=1e-12, atol=0) or (
-            survey.is_censored.all() and low.max() < high.min()
-        )
-        if len(values) < MIN_POINTS or not is_constant:
+        values = survey.values
+        low, high = survey.bounds
+        are_equal = np.allclose(values, values[0], rtol=1e-12, atol=0)
+        may_be_equal = survey.is_censored.all() and low.max() < high.min()
+        if len(values) < MIN_POINTS or not (are_equal or may_be_equal):
             return None
         value = survey.spelled(int(high.argmax()))
         with member.journal.listening():
@@ -201,6 +216,7 @@ class Batch:
         return survey
 
     def _entry(self, member: Member, folder: OutputFolder) -> Summary:
+        """Give the member's entry in the summary of the batch."""
         entry = {
             "title": member.journal.title,
             "variable": member.variable,
@@ -211,9 +227,10 @@ class Batch:
         if isinstance(outcome, dict):
             kept = ("rows", "unit", "thresholds", "area_at_risk", "validation", "messages", "warnings")
             pages = [name for name in outcome["files"] if name.endswith(".html")]
-            entry |= {"status": "ok", "page": f"{member.folder}/{(pages or [self.task.summary_name])[0]}"}
+            page = pages[0] if pages else self.task.summary_name
+            entry |= {"status": "ok", "page": f"{member.folder}/{page}"}
             return entry | {key: outcome[key] for key in kept if key in outcome}
-        if isinstance(outcome, Survey):  # nothing is kept, so an earlier run's maps go
+        if isinstance(outcome, Survey):  # Nothing is kept, so an earlier run's maps go.
             return entry | {
                 "status": "constant",
                 "value": float(outcome.bounds[0].min()),

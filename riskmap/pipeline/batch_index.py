@@ -9,17 +9,17 @@ from riskmap.report.content import IndexEntry
 
 
 def write_batch_index(path: Path, config: Config, entries: list[Summary], dates: Mapping[str, str]) -> None:
-    """`dates` places groups in time, whatever their names."""
+    """Write the page that lists the `entries`. `dates` places groups in time, whatever their names."""
     from riskmap.report.pages import write_index
 
-    lines = [_line(entry, config.below, dates.get(entry["group"])) for entry in entries]
+    lines = [_line(entry, dates.get(entry["group"]), below=config.below) for entry in entries]
     write_index(path, lines, config.output.title)
 
 
-def _line(entry: Summary, below: bool, date: str | None) -> IndexEntry:
+def _line(entry: Summary, date: str | None, *, below: bool) -> IndexEntry:
     names = {"title": entry["title"], "variable": entry["variable"], "group": date or entry["group"]}
     if "error" in entry:
-        stale = " Its folder still holds an earlier run's results." * entry["holds_earlier_results"]
+        stale = " Its folder still holds an earlier run's results." if entry["holds_earlier_results"] else ""
         return IndexEntry(**names, page=None, error=entry["error"] + stale)
     areas = entry.get("area_at_risk") or []
     return IndexEntry(

@@ -26,7 +26,7 @@ from riskmap.pipeline.batch import Batch
 from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import complete, write_summary
-from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task
+from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -37,6 +37,8 @@ NAMES_LISTED = 6
 
 @dataclass(frozen=True)
 class Request:
+    """What the user asked for: a config, and the options of the command."""
+
     config: Config
     config_file: Path | None = None
     model_file: Path | None = None
@@ -47,15 +49,17 @@ class Request:
 
     @property
     def inputs(self) -> list[Path]:
+        """Every file that is read, which no result may replace."""
         return [*input_paths(self.config), *filter(None, [self.config_file, self.model_file])]
 
 
 def deliver(task: Task, request: Request, progress: Progress = silent) -> Summary:
+    """Carry out the task, publish its results, and give their summary."""
     journal = Journal(progress, request.config.accept)
     try:
         with use_threads(request.threads), journal.listening():
             return _deliver(task, request, journal)
-    finally:  # a warning may explain a failure
+    finally:  # A warning may explain a failure.
         journal.tell_warnings()
 
 
@@ -88,38 +92,50 @@ def _deliver(task: Task, request: Request, journal: Journal) -> Summary:
 
 def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Summary:
     work = task.prepare(job, journal)
-    origin, model_file = job.origin, request.model_file
+    origin = job.origin
     basis = [origin.recipe, origin.variable, origin.group]
     with _publishing(task, request, basis, in_processes=task.distributes_fits) as (folder, distribute):
-        names, carried = [task.summary_name, *work.file_names()], {}
-        if task.writes_model:
-            in_place = folder.path / MODEL_FILE
-            if model_file and in_place.exists() and in_place.samefile(model_file):
-                folder.keep(MODEL_FILE)
-                carried[MODEL_FILE] = checksum(in_place)
-            else:
-                names.append(MODEL_FILE)
-        folder.require_free(names)
-        if model_file and MODEL_FILE in names:
-            shutil.copyfile(model_file, folder.staging / MODEL_FILE)
+        kept_files = _make_room(task, work, request.model_file, folder)
         if not task.writes_model and folder.has_other_model():
             say(
                 Code.STALE_RESULTS,
                 f"The model and maps in {folder.path} come from other data or settings than these results.",
             )
         summary = complete(task.command, work, folder.staging, journal, distribute)
-        return write_summary(folder.staging / task.summary_name, summary | {"files": carried})
+        return write_summary(folder.staging / task.summary_name, summary | {"files": kept_files})
+
+
+def _make_room(task: Task, work: Work, model_file: Path | None, folder: OutputFolder) -> dict[str, str]:
+    """Check that the results can be written, and bring a saved model along.
+
+    Give the checksum, by its name, of a model that is already in the folder and stays there.
+    """
+    names = [task.summary_name, *work.file_names()]
+    in_place = folder.path / MODEL_FILE
+    kept_files = {}
+    if task.writes_model and model_file and in_place.exists() and in_place.samefile(model_file):
+        folder.keep(MODEL_FILE)
+        kept_files[MODEL_FILE] = checksum(in_place)
+    elif task.writes_model:
+        names.append(MODEL_FILE)
+    folder.require_free(names)
+    if model_file and MODEL_FILE in names:
+        shutil.copyfile(model_file, folder.staging / MODEL_FILE)
+    return kept_files
 
 
 @contextmanager
 def _publishing(
-    task: Task, request: Request, basis: object, in_processes: bool
+    task: Task, request: Request, basis: object, *, in_processes: bool
 ) -> Iterator[tuple[OutputFolder, Distribute]]:
-    """The locked folder and a way to spread work. What is staged is published unless the body fails."""
+    """Yield the locked folder and a way to spread work. What is staged is published unless the body fails.
+
+    `basis` is all that the model depends on, by which results of other data or settings are recognised.
+    """
     fingerprint = hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
     files = FileSet(task.kind, task.summary_name, fingerprint, leads=task.writes_model)
     with OutputFolder(request.config.output.directory, files, request.inputs).locked() as folder:
-        with _distributing(request.scheduler, in_processes) as distribute:
+        with _distributing(request.scheduler, in_processes=in_processes) as distribute:
             yield folder, distribute
         if task.command == "fit" and folder.has_staged_models():
             say(Code.JOB, f"{folder.path} already holds this very model, so its results stay as they are.")
@@ -134,7 +150,7 @@ def _publishing(
         )
 
 
-def _distributing(scheduler: str | None, in_processes: bool) -> AbstractContextManager[Distribute]:
+def _distributing(scheduler: str | None, *, in_processes: bool) -> AbstractContextManager[Distribute]:
     if scheduler:
         from riskmap.parallel.cluster import connect
 

@@ -32,6 +32,8 @@ WILD_SITES_NAMED = 20
 RATIO_AT_THE_LIMIT = 1.0
 # A fit needs no thresholds. The effect of merging is then judged at these quantiles of the values.
 STAND_IN_QUANTILES = (0.5, 0.9)
+# The sections of the config that a fit depends on, beside the covariates.
+FITTED_SECTIONS = ("data", "model", "bandwidth")
 # A recipe identifies results, so keys that the first release lacked count only when they are set.
 _LATER_KEYS = {
     f"data.{key}"
@@ -45,16 +47,19 @@ _LATER_KEYS = {
 
 @dataclass(frozen=True)
 class Job:
+    """The samples of one variable or group, with the config that says what to make of them."""
+
     config: Config
     survey: Survey
     origin: Origin
     saved_fit: Fit | None = None
     sources: Sources = field(default_factory=Sources)
-    """Of the covariates, to be asked while work is prepared. They do not travel with it."""
+    """The sources of the covariates, to be asked while work is prepared. They do not travel with it."""
     memo: Memo = field(default_factory=Memo)
 
     @property
     def sampled_covariates(self) -> Covariates:
+        """The value of each covariate at the samples."""
         return (self.saved_fit.readings if self.saved_fit else self.survey).covariates
 
     @property
@@ -68,6 +73,7 @@ class Job:
         )
 
     def thresholds(self) -> list[float]:
+        """Give the thresholds of this variable or group. Ratios to limits have a default."""
         if self.config.thresholds is None and self.origin.recipe.get("data.relative_to"):
             return [RATIO_AT_THE_LIMIT]
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
@@ -83,10 +89,11 @@ class Job:
 
     @property
     def settings(self) -> Settings:
+        """The settings of the fit, with the range of values that the survey allows."""
         return replace(self.config.settings, possible=self.survey.possible)
 
     def model(self, journal: Journal) -> SavedModel:
-        """The saved model, or else a new fit."""
+        """Give the saved model, or else fit a new one, and say what there is to say of it."""
         fit = self.saved_fit
         if fit is None:
             from riskmap.fitting.procedure import fit_readings
@@ -168,7 +175,8 @@ def _require_plain_values(survey: Survey, file: str) -> None:
 
 
 def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
-    job = Job(config, model.survey, model.origin, model.fit)
+    """Give the job that maps a saved model, and warn if the config differs from how it was fitted."""
+    job = Job(config, model.survey, model.origin, saved_fit=model.fit)
     _account_for(job)
     if differences := _differences(config, model.origin):
         say(
@@ -181,8 +189,8 @@ def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
 
 
 def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
-    """Everything that a fit depends on, by config key. Files count by content, not by name."""
-    sections = config.model_dump(mode="json", include={"data", "model", "bandwidth"})
+    """Give everything that a fit depends on, by config key. Files count by content, not by name."""
+    sections = config.model_dump(mode="json", include=set(FITTED_SECTIONS))
     settings = {
         f"{name}.{key}": value for name, keys in sections.items() for key, value in (keys or {}).items()
     }
@@ -196,9 +204,12 @@ def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
 
 
 def _account_for(job: Job) -> None:
-    survey, origin = job.survey, job.origin
-    counts, ends = survey.counts, (np.argmin(survey.values), np.argmax(survey.values))
-    lowest, highest = (survey.spelled(int(row)) for row in ends)
+    """Say what was read, and repeat what the survey had to say."""
+    survey = job.survey
+    origin = job.origin
+    counts = survey.counts
+    lowest = survey.spelled(int(survey.values.argmin()))
+    highest = survey.spelled(int(survey.values.argmax()))
     sites = len(np.unique(survey.planar[:, 0] + 1j * survey.planar[:, 1]))
     used = f"{sites:,} sites" if sites == counts.used else f"{counts.used:,} readings at {sites:,} sites"
     say(
@@ -216,9 +227,11 @@ def _account_for(job: Job) -> None:
 def _name_wild_values(fit: Fit, survey: Survey, file: str) -> None:
     if not fit.wild.any() or survey.lines is None:
         return
-    wild, by_site = fit.readings[fit.wild], []
+    wild = fit.readings[fit.wild]
+    by_site = []
     for rows in np.split(wild.rows, np.flatnonzero(np.diff(wild.site)) + 1):
-        lines, ends = np.sort(survey.lines[rows]), dict.fromkeys(map(survey.spelled, rows[[0, -1]]))
+        lines = np.sort(survey.lines[rows])
+        ends = dict.fromkeys(map(survey.spelled, rows[[0, -1]]))
         by_site.append((lines[0], f"{name_lines(survey.line_word, lines)} ({' to '.join(ends)})"))
     named = ", ".join(words for _, words in sorted(by_site)[:WILD_SITES_NAMED])
     if len(by_site) > WILD_SITES_NAMED:
@@ -234,7 +247,10 @@ def _name_wild_values(fit: Fit, survey: Survey, file: str) -> None:
 
 
 def _differences(config: Config, origin: Origin) -> list[str]:
-    """Only settings that the config spells out count, since a saved model needs none."""
+    """Say how the config differs from a saved model.
+
+    Only settings that it spells out count, since a saved model needs none.
+    """
     differences = []
     if data := config.data:
         if data.path.is_file() and checksum(data.path) != origin.recipe.get("data.path"):
@@ -247,10 +263,12 @@ def _differences(config: Config, origin: Origin) -> list[str]:
     stations = data.stations if data else None
     if stations and stations.path.is_file() and wanted["data.stations"] != origin.recipe.get("data.stations"):
         differences.append(f"{stations.path.name} does not give the stations as the model had them")
-    for name in ("data", "model", "bandwidth"):
+    for name in FITTED_SECTIONS:
         section = getattr(config, name)
-        for key in sorted(section.model_fields_set - {"path", "value", "stations"}) if section else ():
-            here, there = wanted.get(f"{name}.{key}"), origin.recipe.get(f"{name}.{key}")
-            if here != there:
-                differences.append(f"{name}.{key} is {here}, but was {'not set' if there is None else there}")
+        given = section.model_fields_set if section else set()
+        for key in sorted(given - {"path", "value", "stations"}):
+            now = wanted.get(f"{name}.{key}")
+            then = origin.recipe.get(f"{name}.{key}")
+            if now != then:
+                differences.append(f"{name}.{key} is {now}, but was {'not set' if then is None else then}")
     return differences

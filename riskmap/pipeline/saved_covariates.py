@@ -17,15 +17,18 @@ from riskmap.inputs.covariates.values import Values
 from riskmap.messages import say
 from riskmap.outputs.model_file import SavedModel
 
-PROBES, PROBE_BYTES = 64, 2**18
+# A large file is recognised by this many pieces of this size.
+PROBES = 64
+PROBE_BYTES = 2**18
 
 
 def covariate_recipe(covariates: Mapping[str, Covariate]) -> dict[str, Any]:
+    """Give what a fit depends on of each covariate, by config key."""
     return {f"covariates.{name}": _recorded(covariate) for name, covariate in covariates.items()}
 
 
 def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel) -> Sources:
-    """The config's sources for the covariates that the model was fitted with."""
+    """Open the config's sources for the covariates of a saved model, and warn of any that have changed."""
     readings = model.fit.readings
     kinds = {
         name: "classes" if holds_classes(column) else "numbers"
@@ -49,7 +52,8 @@ def reopen_covariates(given: Mapping[str, Covariate], model: SavedModel) -> Sour
             "Leave out --model to fit again.",
         )
     sources = Sources({name: given[name] for name in kinds})
-    samples, crs = model.survey.coordinates[readings.rows], model.survey.frame.data_crs
+    samples = model.survey.coordinates[readings.rows]
+    crs = model.survey.frame.data_crs
     sources.open(samples, crs)
     for name, values in sources.at(samples, crs).items():
         changed = 0 if given[name].column else _count_changed(values, readings.covariates[name])
@@ -73,7 +77,11 @@ def _recorded(covariate: Covariate) -> dict[str, Any]:
 
 
 def _fingerprint(path: Path) -> str | None:
-    """Of a large file, only its size and evenly spread pieces: a national raster takes minutes to read."""
+    """Give a checksum of the file.
+
+    Of a large one, only the size and evenly spread pieces count, since a national raster takes minutes to
+    read.
+    """
     digest = hashlib.sha256()
     try:
         for part in dataset_files(path):
@@ -83,7 +91,7 @@ def _fingerprint(path: Path) -> str | None:
                 for start in range(0, size, max(size // PROBES, PROBE_BYTES)):
                     file.seek(start)
                     digest.update(file.read(PROBE_BYTES))
-    except OSError:  # whoever reads it will say why
+    except OSError:  # Whoever reads it will say why.
         return None
     return digest.hexdigest()
 

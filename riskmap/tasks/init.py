@@ -19,6 +19,7 @@ from riskmap.messages import repeat
 
 COMMENT_COLUMN = 34
 EXAMPLE_PERCENTILES = (50, 75, 90)
+COLUMNS_NAMED = 12
 
 OPTIONAL = """
 # Remove the # before a setting to use it.
@@ -29,21 +30,37 @@ OPTIONAL = """
 #   resolution: 100               # in the units of the grid's CRS
 #   mask: border.gpkg             # map only within these polygons
 
+# covariates:                     # what else is known at each place, to sharpen the map
+#   elevation: dem.tif            # a raster
+#   river: {distance_to: rivers.gpkg}
+#   soil: {path: soil.gpkg, field: soil_type}
+
 # targets:                        # probabilities at chosen sites
 #   path: wells.csv
 
-# zones:                          # the share of each polygon that is over each threshold
+# zones:                          # a verdict on each polygon, and its share past each threshold
 #   path: districts.gpkg
 #   name: district                # the field that names them
+#   rule: mean                    # it fails if its mean is past the threshold; or {share: 0.2}
+#   confidence: 0.95              # how sure a verdict must be
+
+# cleanup:                        # for `riskmap cleanup`: where to dig so that each zone passes
+#   block: 10                     # the side of the squares that are dug whole, in metres
+#   replacement: 0                # the value of the fill, in the data's unit
+#   depth: 0.5                    # in metres, to give volumes
 
 # output:
 #   directory: out
-#   layers: [conditional, unconditional, trend, variance]   # also median, quantiles, classes
+#   layers: [conditional, unconditional, trend, variance, hotspots]   # also mean, median, quantiles, classes
+#   hotspot_level: 0.5            # a hot spot is a connected area with at least this probability
 """
 
 
 def write_starter(config: Config, path: Path) -> Description:
-    """`config` holds what the user has said so far. An empty `data.value` is filled in if it is plain."""
+    """Write a commented config to `path`, and give what was found out about the data file.
+
+    `config` holds what the user has said so far. An empty `data.value` is filled in if it is plain.
+    """
     data = config.require_data()
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} already exists. Remove it, or name another file with --out.")
@@ -84,13 +101,14 @@ def _value_line(found: Description, file: Path) -> str:
         column.name for column in numeric if column.role in (Role.DEPTH, Role.CIRCUMSTANCE)
     ]
     usable = {column.name for column in numeric} | set(offered)
-    if not usable.issuperset(found.value) or not (found.value or offered):
+    has_any = bool(found.value or offered)
+    if not (has_any and usable.issuperset(found.value)):
         raise InputError(
             f"{file.name} has no such column of measurements. Name one with --value. "
             f"The columns with numbers are: {', '.join(column.name for column in numeric) or 'none'}."
         )
     others = [as_yaml(name) for name in offered if name not in found.value]
-    listed = ", ".join(others[:12] + ["..."] * (len(others) > 12))
+    listed = ", ".join([*others[:COLUMNS_NAMED], "..."] if len(others) > COLUMNS_NAMED else others)
     if not found.value:
         return _line("  # value", offered[0], f"needed: choose among {listed}")
     return _line(
@@ -99,19 +117,28 @@ def _value_line(found: Description, file: Path) -> str:
 
 
 def _needed(found: Description, config: Config) -> list[Fix]:
-    """What suits one value column or group, such as its unit, need not suit the next."""
+    """Give the settings that every value column needs.
+
+    What suits one column or group, such as its unit, need not suit the next.
+    """
     # Only the user knows the unit of thresholds that they gave.
-    each = [trial.settings + ([] if config.thresholds else trial.assumed) for trial in found.trials.values()]
-    return [
-        fix
-        for fix in (each[0] if each else [])
-        if all(fix.settings in [other.settings for other in others] for others in each)
-        and not ("unit" in fix.settings and config.require_data().batch_column)
+    of_each_column = [
+        dry_run.settings + ([] if config.thresholds else dry_run.assumed)
+        for dry_run in found.dry_runs.values()
     ]
+    if not of_each_column:
+        return []
+
+    def suits_all(fix: Fix) -> bool:
+        if "unit" in fix.settings and config.require_data().batch_column:
+            return False
+        return all(fix.settings in [other.settings for other in fixes] for fixes in of_each_column)
+
+    return list(filter(suits_all, of_each_column[0]))
 
 
 def _setting_lines(found: Description, needed: list[Fix], data: DataSource, path: Path) -> Iterator[str]:
-    """What was found or given, then what the file surely needs, and as comments what is the user's choice."""
+    """Yield what was found or given, what the file surely needs, and as comments the user's choices."""
     given = data.model_dump(mode="json", exclude_unset=True, exclude={"path", "value"})
     if data.stations:
         given["stations"]["path"] = _seen_from(path, data.stations.path)
@@ -140,7 +167,7 @@ def _has_axes(found: Description) -> bool:
 
 
 def _joined(settings: dict[str, Any], fix: Fix) -> dict[str, Any]:
-    """The advised settings, with the entries that a mapping such as `where` already has."""
+    """Give the advised settings, with the entries that a mapping such as `where` already has."""
     return {
         key: settings[key] | value if isinstance(settings.get(key), dict) else value
         for key, value in fix.settings.items()
@@ -152,8 +179,8 @@ def _threshold_line(found: Description, config: Config) -> str:
         return _line("thresholds", config.thresholds, "in data.unit, or else the data's units")
     if config.require_data().relative_to:
         return _line("thresholds", [1], "a ratio of 1 is where a substance reaches its limit")
-    values = {name: trial.values for name, trial in found.trials.items() if trial.values is not None}
-    if not values or len(values) < len(found.trials):
+    values = {name: dry_run.values for name, dry_run in found.dry_runs.items() if dry_run.values is not None}
+    if not values or len(values) < len(found.dry_runs):
         return _line("# thresholds", [10, 50], "needed: your limits, in the data's units")
     examples = {name: _example_thresholds(numbers) for name, numbers in values.items()}
     advice = "examples from the data: put your own limits here, in the data's units"
@@ -161,7 +188,7 @@ def _threshold_line(found: Description, config: Config) -> str:
 
 
 def _example_thresholds(values: Floats) -> list[float]:
-    """Rounded by the values' spread, not their size, so that 1011 and 1017 hPa stay apart."""
+    """Give percentiles rounded by the values' spread, not their size, so 1011 and 1017 hPa stay apart."""
     levels = np.percentile(values, EXAMPLE_PERCENTILES)
     spread = np.ptp(levels) or np.ptp(values) or 1
     digits = 1 - int(np.floor(np.log10(spread)))

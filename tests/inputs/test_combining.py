@@ -46,7 +46,7 @@ def with_first(values, *first):
 
 
 def bounds_of(survey, row):
-    return survey.bounds[:, np.flatnonzero(BY_SITE == row)[0]].tolist()
+    return survey.bounds[:, np.flatnonzero(row == BY_SITE)[0]].tolist()
 
 
 def assert_values(survey, expected):

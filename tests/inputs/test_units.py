@@ -87,3 +87,9 @@ def test_no_unit_lacks_a_definition():
 )
 def test_the_unit_at_the_end_of_a_name(name, unit):
     assert parse_unit(split_name(name)[1]) == parse_unit(unit)
+
+
+def test_the_limit_for_radon_in_air_is_148_becquerels_in_a_cubic_metre():
+    """The US action level of 4 pCi/L is published in both units."""
+    assert 4 * parse_unit("pCi/L").factor_to(parse_unit("Bq/m3")) == 148
+    assert parse_unit("picocuries per liter").factor_to(parse_unit("Bq/l")) == 0.037

@@ -130,3 +130,12 @@ def test_angles(text, degrees):
 )
 def test_doubtful_angles_are_not_read(text):
     assert parse_angle(text) is None
+
+
+def test_a_code_listed_under_above_marks_a_value_over_the_range(table):
+    path = table(["x,y,lead,remark", "1,1,50,3", "2,2,0.5,2", "3,3,7,1", "4,4,9,R"])
+    flags = {"column": "remark", "below": [2], "above": [3], "drop": ["R"]}
+    source = DataSource(path=path, value="lead", flags=flags)
+    measured = read_values(read_records(source), source, "lead")
+    assert measured.is_usable.tolist() == [True, True, True, False]
+    assert measured.entries.bounds("censored", 0)[:, :3].T.tolist() == [[50, float("inf")], [0, 0.5], [7, 7]]

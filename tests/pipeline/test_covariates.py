@@ -197,10 +197,10 @@ def test_a_batch_reads_the_cells_once(riskmap, monkeypatch):
 def test_work_needs_none_of_the_files(project):
     config, journal = load_config(Path("job.yaml")), Journal()
     job = job_from_records(config, read_records(config.data), (), "lead", journal)
-    parcel = pickle.dumps(RunTask().prepare(job, journal))
+    packed = pickle.dumps(RunTask().prepare(job, journal))
     for path in project.iterdir():
         path.unlink()
-    pickle.loads(parcel).produce(project, journal, map)
+    pickle.loads(packed).produce(project, journal, map)
     assert np.mean((read_map("conditional_30.tif") > 0.5) == (TRUTH > 30)) > 0.95
 
 

@@ -1,11 +1,15 @@
 import os
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import shapely
 
 from riskmap.config.loading import load_config
 from riskmap.formats.reading import read_records
 from riskmap.inputs.measured.survey import read_survey
+from tests.builders import save_raster
 from tests.reading import said_by
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"
@@ -63,3 +67,32 @@ def test_a_file_on_another_drive_gets_its_whole_path(riskmap, monkeypatch, proje
         patch.setattr(os.path, "relpath", refuse)
         riskmap("init survey.csv --value lead --out jobs/new.yaml")
     assert load_config(Path("jobs/new.yaml")).data.path == project.resolve() / "survey.csv"
+
+
+def test_every_commented_example_works_once_it_is_uncommented(riskmap, vector):
+    west, south = 500_000, 5_700_000
+    halves = [shapely.box(left, south - 50, left + 550, south + 1050) for left in (west - 50, west + 500)]
+    fields = {"district": ["West", "East"], "soil_type": ["clay", "sand"]}
+    for name in ("border.gpkg", "districts.gpkg", "soil.gpkg"):
+        vector(name, halves, fields, "EPSG:25832")
+    vector(
+        "rivers.gpkg",
+        [shapely.LineString([(west, south), (west + 900, south + 700)])],
+        {"id": [1]},
+        "EPSG:25832",
+    )
+    save_raster(
+        Path("dem.tif"),
+        np.random.default_rng(0).normal(90, 9, (12, 12)),
+        25832,
+        west - 100,
+        south + 1100,
+        100,
+    )
+    riskmap("init survey.csv --value lead --crs EPSG:25832 -t 40")
+    head, examples = Path("survey.yaml").read_text().split("to use it.")
+    Path("survey.yaml").write_text(head + re.sub("(?m)^# ", "", examples))
+    config = load_config(Path("survey.yaml"))
+    assert (config.zones.confidence, config.cleanup.block, len(config.covariates)) == (0.95, 10, 3)
+    assert "no effect" not in riskmap("run survey.yaml --set bootstrap.B=100").stderr
+    assert {"hotspots.gpkg", "zones.csv", "targets.csv"} <= {path.name for path in Path("out").iterdir()}

@@ -19,7 +19,7 @@ def advise(code: Code, text: str, reason: str, *, is_sure: bool = False, **setti
 
 
 def refusal(text: str, reason: str, *, is_sure: bool = False, **settings: Any) -> InputError:
-    """The error to raise, with its text and `Fix` as in `advise`.
+    """Give the error to raise, with its text and `Fix` as in `advise`.
 
     >>> refusal("Choose one, as in {setting}.", "lead or zinc", where={"Analyte": "Lead"})
     InputError('Choose one, as in data.where: {Analyte: Lead}.')
@@ -33,13 +33,17 @@ def _with_setting(text: str, settings: dict[str, Any]) -> str:
 
 
 def extended(given: Mapping[str, Any], advised: Mapping[str, Any]) -> dict[str, Any]:
-    """A setting such as `where` with more entries. Whoever pastes it must not lose those that they had."""
+    """Give a setting such as `where` with the `advised` entries added.
+
+    Whoever pastes it must not lose those that they had.
+    """
     kept = {key: value for key, value in given.items() if fold(key) not in map(fold, advised)}
     return kept | dict(advised)
 
 
 def as_yaml(value: object) -> str:
-    """
+    """Spell a value as YAML on one line, with quotes only where they are needed.
+
     >>> print(as_yaml({"T": 0.0, "-10": ["<10", "null"]}))
     {T: 0, "-10": ["<10", "null"]}
     """

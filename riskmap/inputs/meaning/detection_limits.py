@@ -15,16 +15,21 @@ from riskmap.inputs.meaning import vocabulary as terms
 from riskmap.inputs.meaning.advice import advise, refusal
 from riskmap.inputs.meaning.companions import Companions
 from riskmap.inputs.meaning.marked_numbers import read_marked
-from riskmap.inputs.meaning.marks import Mark, usual_mark
+from riskmap.inputs.meaning.marks import Qualifier, usual_mark
 from riskmap.inputs.meaning.roles import Role
 from riskmap.messages import say
 
 FROM_CONFIG = -1
+"""Stands in place of a column's position, for a limit that no column gave."""
 
 
 def read_limits(records: Records, source: DataSource, companions: Companions) -> tuple[Floats, Integers]:
-    """Each row's limit and its column: the reporting limit, unless a flag or the value names the other."""
-    limits, origins = np.full(len(records), np.nan), np.full(len(records), FROM_CONFIG)
+    """Give each row's limit, or NaN, and the column that it came from.
+
+    The reporting limit is taken, unless a flag or the value names the detection limit.
+    """
+    limits = np.full(len(records), np.nan)
+    origins = np.full(len(records), FROM_CONFIG)
     if source.limit_column:
         columns = [records.index(source.limit_column, "data.limit_column")]
     else:
@@ -36,18 +41,19 @@ def read_limits(records: Records, source: DataSource, companions: Companions) ->
             wants_detection |= records.cells[column].map(_names_detection_limit, bool)
     for column in sorted(columns, key=lambda column: not is_reporting[column]):
         try:
-            numbers = read_marked(records, column, source, codes=False).numbers
+            numbers = read_marked(records, column, source, apply_codes=False).numbers
         except InputError:
             if source.limit_column:
                 raise
             continue  # A column that nobody asked for must not stop a run.
         is_better = (numbers > 0) & (np.isnan(limits) | (wants_detection & (not is_reporting[column])))
-        limits[is_better], origins[is_better] = numbers[is_better], column
+        limits[is_better] = numbers[is_better]
+        origins[is_better] = column
     return limits, origins
 
 
 def _names_detection_limit(text: str) -> bool:
-    is_words = not text[-1:].isdigit() and usual_mark(text) is Mark.BELOW
+    is_words = not text[-1:].isdigit() and usual_mark(text) is Qualifier.BELOW
     return is_words and terms.DETECTION_LIMIT.in_(text) and not terms.REPORTING_LIMIT.in_(text)
 
 
@@ -67,6 +73,7 @@ def configured_limits(records: Records, source: DataSource, name: str, substance
 
 
 def require_limits(records: Records, column: int, lacks_limit: Flags) -> None:
+    """Refuse the first of the non-detects in `column` that has no limit."""
     if lacks_limit.any():
         text = (
             f"{records.place(int(lacks_limit.argmax()), column)} is a non-detect without a limit. Set "
@@ -77,6 +84,7 @@ def require_limits(records: Records, column: int, lacks_limit: Flags) -> None:
 
 
 def tell_of_unflagged(records: Records, only_limit: Flags, origins: Integers) -> None:
+    """Warn of the rows that have `only_limit` and no value. `origins` are the columns of the limits."""
     name = records.columns[origins[only_limit][0]].strip()
     text = (
         f"{records.file}, {records.name_rows(np.flatnonzero(only_limit))}: there is no value, but a limit in "
@@ -86,6 +94,7 @@ def tell_of_unflagged(records: Records, only_limit: Flags, origins: Integers) ->
 
 
 def note_limit_columns(records: Records, origins: Integers) -> None:
+    """Say from which columns, among the `origins`, non-detects took their limits."""
     names = [records.columns[column].strip() for column in np.unique(origins[origins != FROM_CONFIG])]
     text = f"{records.file}: non-detects without a value take their limit from {listing(names)}."
     if names:

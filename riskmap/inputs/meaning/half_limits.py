@@ -10,7 +10,8 @@ from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import advise, extended
 
 # A number that fewer rows hold than this does little to a map.
-LEAST_ROWS, LEAST_SHARE = 8, 0.08
+LEAST_ROWS = 8
+LEAST_SHARE = 0.08
 LEAST_SITES = 4
 # A test kit or a rating has fewer readings than this, and repeats them all.
 LEAST_DISTINCT = 15
@@ -18,12 +19,40 @@ LEAST_DISTINCT = 15
 MOST_LIMITS = 4
 # How many times as frequent as the numbers around it a number among measurements must be.
 SPIKE = 5
+# The numbers around one are this many on each side.
+AROUND = 4
+# A spike must also be this many times as frequent as any number that is not suspect.
+SPIKE_OVER_ALL = 3
+# A pile must be this many times as frequent as zeros are, and as the first measurements above a gap.
+PILE_OVER_RIVALS = 2
+# Measurements begin at the limit, which is twice the pile. The margin is for rounding.
+LIMIT_IN_HALVES = 1.999
+# The first of them must lie below this many times the pile, and this many of them are looked at.
+NEAR_LIMIT_IN_HALVES = 4
+FIRST_DETECTED = 7
+# Estimated results below the limit may be this share of the measurements just above it.
+MOST_ESTIMATED_SHARE = 0.25
+# Measurements that step by about the pile's own size, and each fill this many rows, are counts.
+STEP_OF_COUNTS = (0.75, 1.5)
+ROWS_OF_COUNTS = 2
+# The limits of different laboratories lie at least this many times apart, unlike 2, 3 and 4.
+LIMITS_APART = 1.9
+# A habit of rounding shows in the first few multiples of a round unit, up to some times the suspect number.
+MULTIPLES_LOOKED_AT = 6
+REACH_OF_A_HABIT = 5
+# They are then this many times as frequent as the numbers around them.
+HABIT_OVER_USUAL = 2.5
+# Values that span a smaller ratio than this, as those of pH do, are nowhere near a detection limit.
+LEAST_SPAN = 4
 
 
 def check_half_limits(
     records: Records, source: DataSource, rows: Integers, exact: Floats, sites: Integers
 ) -> None:
-    """`exact` and `sites` are those of `rows`. `exact` is NaN where a row is known to be censored."""
+    """Warn of each number that looks like half a detection limit.
+
+    `exact` and `sites` are those of `rows`. `exact` is NaN where a row is known to be censored.
+    """
     chosen_by_user = [parse_number(meaning) for meaning in source.codes.values()]
     halves = [
         half
@@ -45,78 +74,85 @@ def check_half_limits(
 
 
 def find_half_limits(values: Floats) -> list[float]:
-    """The numbers that are piled up in a way that neither rounding nor counting explains."""
-    numbers, counts = np.unique(values, return_counts=True)
-    if len(numbers) < LEAST_DISTINCT or numbers[0] < 0:
+    """Give the numbers that are piled up in a way that neither rounding nor counting explains."""
+    distinct, distinct_counts = np.unique(values, return_counts=True)
+    if len(distinct) < LEAST_DISTINCT or distinct[0] < 0:
         return []
-    zeros = counts[numbers == 0].sum()
-    numbers, counts = numbers[numbers > 0], counts[numbers > 0]
+    zeros = distinct_counts[distinct == 0].sum()
+    # From here on, an index is a position among these positive numbers.
+    numbers = distinct[distinct > 0]
+    counts = distinct_counts[distinct > 0]
     # Where zeros are common, as on dry days, it is they that stand for nothing found.
-    least_rows = max(LEAST_ROWS, LEAST_SHARE * len(values), 2 * zeros)
+    least_rows = max(LEAST_ROWS, LEAST_SHARE * len(values), PILE_OVER_RIVALS * zeros)
     frequent = np.flatnonzero(counts >= least_rows).tolist()
     candidates = [index for index in frequent if _is_round(2 * numbers[index])]
     halves = [index for index in candidates if _lies_below_a_gap(numbers, counts, index)]
     spikes = [index for index in candidates if _is_spike(numbers, counts, index)]
     if not _is_rounded_by_habit(numbers, counts, halves + spikes):
         highest_other = np.delete(counts, halves + spikes).max(initial=0)
-        halves += [index for index in spikes if counts[index] >= 3 * highest_other]
+        halves += [index for index in spikes if counts[index] >= SPIKE_OVER_ALL * highest_other]
     found = np.unique(numbers[halves]).tolist()
     return found if len(found) <= MOST_LIMITS else []
 
 
 def _is_rounded_by_habit(numbers: Floats, counts: Integers, suspects: list[int]) -> bool:
     """Whoever estimates prefers 5, but also 10, 15 and 20. So other round numbers are piled up as well."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 4, mode="reflect"), 9)
-    usual_counts = np.median(windows, axis=1)
-    # Limits of laboratories lie far apart, unlike 2, 3 and 4.
+    padded = np.pad(counts, AROUND, mode="reflect")
+    usual_counts = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * AROUND + 1), axis=1)
     piles = np.unique(numbers[suspects])
-    if np.any(piles[1:] < 1.9 * piles[:-1]):
+    if np.any(piles[1:] < LIMITS_APART * piles[:-1]):
         return True
     for suspect in piles:
-        for unit in 10 ** np.floor(np.log10(suspect)) * np.array([0.5, 1, 5]):
+        round_units = 10 ** np.floor(np.log10(suspect)) * np.array([0.5, 1, 5])
+        for unit in round_units:
             is_multiple = np.isclose(numbers / unit, np.round(numbers / unit))
             is_multiple[suspects] = False
-            nearest = np.flatnonzero(is_multiple & (numbers <= 5 * suspect))[:6]
-            if len(nearest) >= 2 and np.median(counts[nearest] / usual_counts[nearest]) >= 2.5:
+            is_near = numbers <= REACH_OF_A_HABIT * suspect
+            nearest = np.flatnonzero(is_multiple & is_near)[:MULTIPLES_LOOKED_AT]
+            if len(nearest) > 1 and np.median(counts[nearest] / usual_counts[nearest]) >= HABIT_OVER_USUAL:
                 return True
     return False
 
 
 def _is_round(limit: float) -> bool:
+    """Tell whether a number has at most two significant digits."""
     return bool(np.isclose(float(f"{limit:.2g}"), limit, rtol=1e-6, atol=0))
 
 
 def _lies_below_a_gap(numbers: Floats, counts: Integers, index: int) -> bool:
     """With one limit for all rows, the measurements begin only at twice the number."""
     ratios = numbers / numbers[index]
-    is_detected = ratios > 1.999
-    first_detected = ratios[is_detected][:7]
-    if len(first_detected) < 7 or first_detected[0] > 4:
+    is_detected = ratios > LIMIT_IN_HALVES
+    first_ratios = ratios[is_detected][:FIRST_DETECTED]
+    first_counts = counts[is_detected][:FIRST_DETECTED]
+    if len(first_ratios) < FIRST_DETECTED or first_ratios[0] > NEAR_LIMIT_IN_HALVES:
         return False
-    # Estimated results may lie below the limit, but they are few.
     below_limit = counts[~is_detected].sum() - counts[index]
-    if below_limit > counts[is_detected & (ratios < 4)].sum() / 4:
+    just_above_limit = counts[is_detected & (ratios < NEAR_LIMIT_IN_HALVES)].sum()
+    if below_limit > MOST_ESTIMATED_SHARE * just_above_limit:
         return False
     if numbers[index] == 0.5 and np.all(numbers[is_detected] % 1 == 0):
         return True  # A lone half among whole numbers was not measured.
     # Counts and rounded values also begin with one step and two steps, and have nothing in between.
-    step = np.median(np.diff(first_detected))
-    are_repeated = counts[is_detected][:7].mean() >= 2
+    least_step, greatest_step = STEP_OF_COUNTS
+    has_steps_of_counts = least_step < np.median(np.diff(first_ratios)) < greatest_step
+    are_repeated = first_counts.mean() >= ROWS_OF_COUNTS
     are_multiples = np.allclose(ratios, ratios.round())
-    if (are_repeated and 0.75 < step < 1.5) or are_multiples:
+    if (are_repeated and has_steps_of_counts) or are_multiples:
         return False
-    first_counts = counts[is_detected][:3]
-    return bool(counts[index] >= 2 * max(first_counts[0], np.median(first_counts)))
+    rows_at_the_limit = max(first_counts[0], np.median(first_counts[:3]))
+    return bool(counts[index] >= PILE_OVER_RIVALS * rows_at_the_limit)
 
 
 def _is_spike(numbers: Floats, counts: Integers, index: int) -> bool:
     """Where only some rows had this limit, the number lies among the measurements of the others."""
+    lower = counts[:index]
+    higher = counts[index + 1 :]
     # A pile at either end is the limit itself, or the top of the measuring range.
-    if counts[:index].sum() < 2 or counts[index + 1 :].sum() < 2:
+    if lower.sum() <= 1 or higher.sum() <= 1:
         return False
-    # Values that stay as close together as those of pH are nowhere near a detection limit.
-    if numbers[-1] < 4 * numbers[0]:
+    if numbers[-1] < LEAST_SPAN * numbers[0]:
         return False
-    around = np.append(counts[max(index - 4, 0) : index], counts[index + 1 : index + 5])
-    # The most frequent of them may be the half of another limit.
-    return bool(counts[index] >= SPIKE * np.sort(around)[-2])
+    # The most frequent number around it may be the half of another limit, so the second counts.
+    second_highest = np.sort(np.append(lower[-AROUND:], higher[:AROUND]))[-2]
+    return bool(counts[index] >= SPIKE * second_highest)

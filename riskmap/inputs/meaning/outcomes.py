@@ -21,12 +21,13 @@ MOST_PILES = 6
 
 
 def grades_values(cells: Column, numbers: Floats) -> bool:
-    """Whether each code has its own range of the numbers, and two ranges meet amid measured values."""
+    """Tell whether each code has its own range of the numbers, and two ranges meet amid measured values."""
     if len(cells.texts) > FEW_CODES:
         return False
     is_usable = ~np.isnan(numbers) & ~cells.map(is_missing, bool)
     classes = [np.unique(numbers[is_usable & (cells.codes == code)]) for code in range(len(cells.texts))]
-    neighbours = list(pairwise(sorted(filter(len, classes), key=lambda members: (members[0], members[-1]))))
+    ascending = sorted(filter(len, classes), key=lambda members: (members[0], members[-1]))
+    neighbours = list(pairwise(ascending))
     if any(lower[-1] > upper[0] for lower, upper in neighbours):
         return False
     # Two substances may have ranges of their own too, but with a gap between them.
@@ -38,8 +39,9 @@ def grades_values(cells: Column, numbers: Floats) -> bool:
 
 
 def lists_findings(companions: Companions, column: int, cells: Column) -> bool:
-    """Whether a column names the substances that were found, rather than the one that the value is of."""
-    value, is_of_failures = companions.names[companions.value], terms.FAILED.in_(companions.names[column])
+    """Tell whether a column names the substances that were found, and not the one that was measured."""
+    value = companions.names[companions.value]
+    is_of_failures = terms.FAILED.in_(companions.names[column])
     if companions.roles[column] is not Role.SUBSTANCE:
         return is_of_failures
     if is_result(value):  # Some column must say what a bare result is of, even in a table of exceedances.

@@ -10,6 +10,12 @@ from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import advise, extended
 
 MOST_LIMITS = 8
+# No measurement is this large.
+HUGE = 1e20
+# A code of this size or more is suspect as soon as two rows hold it.
+LONG_CODE = 999
+# Negative values that begin more than this many of the values' finest steps below zero are cut off from it.
+STEPS_IN_A_GAP = 2.5
 # 9, 99, 999, 99.9, 9999, 999.9, 99.99 and so on.
 _NINES = [(10**digits - 1) / 10**point for digits in range(1, 10) for point in range(max(digits - 1, 1))]
 _USUAL_CODES = [
@@ -20,27 +26,31 @@ _USUAL_CODES = [
 
 
 def matches_nodata(numbers: Floats, source: DataSource) -> Flags:
+    """Tell for each number whether `data.nodata` lists it."""
     codes = [parse_number(code) if isinstance(code, str) else code for code in source.nodata]
     return matches_codes(numbers, codes)
 
 
 def check_sentinels(records: Records, source: DataSource, rows: Integers, values: Floats) -> None:
-    """`values` are those of `rows`, as the file states them."""
+    """Warn of numbers that look like codes. `values` are those of `rows`, as the file states them."""
     _check_no_data(records, source, rows, values)
     _check_negative_limits(records, source, rows, values)
 
 
 def _check_no_data(records: Records, source: DataSource, rows: Integers, values: Floats) -> None:
     """Name usual codes that stand apart from the other values."""
-    suspect = np.isin(values, _USUAL_CODES) | (np.abs(values) >= 1e20)
+    suspect = np.isin(values, _USUAL_CODES) | (np.abs(values) >= HUGE)
     if suspect.all():
         return
-    low, high = values[~suspect].min(), values[~suspect].max()
+    low = values[~suspect].min()
+    high = values[~suspect].max()
     codes = []
     for code in np.unique(values[suspect]).tolist():
         gap = max(low - code, code - high)
-        is_piled_up = abs(code) >= 999 and (values == code).sum() > 1
-        if gap > 0 and (gap > (high - low) / 2 or code < 0 <= low or is_piled_up):
+        is_piled_up = abs(code) >= LONG_CODE and (values == code).sum() > 1
+        is_far = gap > (high - low) / 2
+        is_the_only_negative = code < 0 <= low
+        if gap > 0 and (is_far or is_the_only_negative or is_piled_up):
             codes.append(code)
     # Each warning advises all the codes, since the setting can be given only once.
     nodata = [*source.nodata, *codes]
@@ -76,11 +86,11 @@ def _check_negative_limits(records: Records, source: DataSource, rows: Integers,
 
 
 def _runs_through_zero(negatives: Floats, others: Floats) -> bool:
-    """Whether values near zero repeat about as often as the negative ones, as rounded temperatures do."""
+    """Tell whether values near zero repeat about as often as the negative ones, as temperatures do."""
     gap = -negatives.max()
     near_zero = others[others < gap / 2]
     resolution = np.diff(np.unique(others)).min(initial=np.inf)
-    if gap > 2.5 * resolution:
+    if gap > STEPS_IN_A_GAP * resolution:
         # Measurements would fill the steps below zero too. So zeros are no bridge, however many they are.
         near_zero = near_zero[near_zero > 0]
     return 2 * _most_repeats(near_zero) >= _most_repeats(negatives)

@@ -19,6 +19,8 @@ from riskmap.inputs.meaning.vocabulary import (
 )
 
 LONGEST_UNIT = 60
+# More words than this after a unit make a sentence, and not a basis such as "dry weight".
+MOST_WORDS_IN_A_BASIS = 2
 
 _ATOM = "(?:{})(?![a-z0-9])".format("|".join(sorted(UNIT_SIZES, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?P<top>{_ATOM})(?:(?P<within>[^/]*)/(?P<bottom>{_ATOM}))?(?P<after>[^/]*)")
@@ -42,7 +44,7 @@ _LENGTH_ENDING_A_NAME = re.compile(r"(?<![\W_]per)(?<![\W_]s)(?<!ohm)(?<!/)(?!/)
 
 @dataclass(frozen=True)
 class Unit:
-    """Two spellings of one unit are equal.
+    """A unit of measurement. Two spellings of one unit are equal.
 
     >>> parse_unit("µg/L") == parse_unit("ug l-1") == parse_unit("Micrograms per liter")
     True
@@ -51,18 +53,20 @@ class Unit:
     """
 
     dimension: str
-    """Such as mass/volume. For an unknown unit, its spelling."""
+    """What it measures, such as mass/volume. An unknown unit has its own spelling here."""
     size: float = 1
     basis: str = ""
     """What the amount refers to, such as dry matter or nitrogen."""
     symbol: str = field(default="", compare=False)
-    """Such as ug/l. An unknown unit has none."""
+    """Its plain spelling, such as ug/l. An unknown unit has none."""
 
     @property
     def is_known(self) -> bool:
+        """Whether the spelling was understood."""
         return bool(self.symbol)
 
     def factor_to(self, other: "Unit") -> float | None:
+        """Give the factor that converts an amount to the `other` unit, or None if there is none."""
         if self.dimension != other.dimension or (self.basis and other.basis and self.basis != other.basis):
             return None
         return rounded(self.size / other.size)
@@ -70,6 +74,7 @@ class Unit:
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit:
+    """Give the unit that a text spells. One that is not known equals only the same spelling."""
     plain = _plain_spelling(text)
     found = _UNIT.fullmatch(plain)
     if not found:
@@ -77,14 +82,16 @@ def parse_unit(text: str) -> Unit:
     dimension, size = UNIT_SIZES[found["top"]]
     if found["bottom"]:
         per_dimension, per_size = UNIT_SIZES[found["bottom"]]
-        dimension, size = f"{dimension}/{per_dimension}", size / per_size
-    basis = BASIS_FILLER.without(f"{found['within'] or ''} {found['after']}")
-    basis = next((name for name in BASES if BASES[name].are(basis)), basis)
-    return Unit(dimension, rounded(size), basis, "/".join(filter(None, found.group("top", "bottom"))))
+        dimension = f"{dimension}/{per_dimension}"
+        size /= per_size
+    rest = BASIS_FILLER.without(f"{found['within'] or ''} {found['after']}")
+    basis = next((name for name in BASES if BASES[name].are(rest)), rest)
+    symbol = "/".join(filter(None, found.group("top", "bottom")))
+    return Unit(dimension, rounded(size), basis, symbol)
 
 
 def _plain_spelling(text: str) -> str:
-    """In lower case, with the symbols of `UNIT_SIZES` and a slash for "per"."""
+    """Give the text in lower case, with the symbols of `UNIT_SIZES` and a slash for "per"."""
     pieces = CASED_SYMBOL.split(unicodedata.normalize("NFKC", text))
     plain = "".join(piece if CASED_SYMBOL.fullmatch(piece) else unaccented(piece) for piece in pieces)
     plain = " ".join(plain.replace("\u2212", "-").split()).strip("[] ")
@@ -97,13 +104,13 @@ def _plain_spelling(text: str) -> str:
 
 
 def is_surely_unit(text: str) -> bool:
-    """Unlike "m" or "in town", which only a column's name can show to be one."""
+    """Tell whether a text can only be a unit. Only a column's name can show that of "m" or "in town"."""
     unit = parse_unit(text)
-    return unit.is_known and "/" in unit.dimension and len(words(unit.basis)) < 3
+    return unit.is_known and "/" in unit.dimension and len(words(unit.basis)) <= MOST_WORDS_IN_A_BASIS
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """A column's name without its unit, and that unit.
+    """Give a column's name without its unit, and that unit.
 
     >>> split_name("Pb (mg/kg)"), split_name("as_ug_l"), split_name("Pb (total)")
     (('Pb', 'mg/kg'), ('as', 'ug/l'), ('Pb (total)', ''))
@@ -112,9 +119,9 @@ def split_name(name: str) -> tuple[str, str]:
     for found in _SET_OFF_IN_A_NAME.finditer(name):
         text = found[found.lastindex or 0].replace("_", " ").strip()
         unit = parse_unit(text)
-        if is_surely_unit(text) or (
-            unit.is_known and not unit.basis and unit.dimension not in ("mass", "ph")
-        ):
+        # In brackets, T may be "total" and not tonnes, and pH is what was measured.
+        is_plain_unit = unit.is_known and not unit.basis and unit.dimension not in ("mass", "ph")
+        if is_surely_unit(text) or is_plain_unit:
             return (name[: found.start()] + name[found.end() :]).strip(), text
     for pattern in _RATIOS_ENDING_A_NAME:
         if ending := pattern.search(name):
@@ -126,7 +133,10 @@ def split_name(name: str) -> tuple[str, str]:
 
 
 def rounded(number: float) -> float:
-    """Without the noise of binary fractions, so that 0.07 mg/l is exactly on a threshold of 70 ug/l."""
+    """Give the number without the noise of binary fractions.
+
+    Then 0.07 mg/l is exactly on a threshold of 70 ug/l.
+    """
     return float(f"{number:.12g}")
 
 

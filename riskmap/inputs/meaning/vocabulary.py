@@ -14,9 +14,10 @@ _FORMULAS = ("no2", "no3", "n2", "o2", "o3")
 _NUMBERING = r"(?:\d{})?".format("".join(rf"(?<!\b{formula})" for formula in _FORMULAS))
 
 
-class Terms:
-    """
-    >>> limits = Terms("loq detection_limit* *grenze")
+class Keywords:
+    """A list of words and phrases to look for in a name or a cell.
+
+    >>> limits = Keywords("loq detection_limit* *grenze")
     >>> limits.in_("Nachweisgrenze"), limits.are("Pb LOQ"), limits.without("Pb DetectionLimit")
     (True, False, 'pb')
     """
@@ -31,61 +32,63 @@ class Terms:
         return re.compile(rf"(?<!\S)(?:{either}){_NUMBERING}(?!\S)")
 
     def in_(self, text: str) -> bool:
+        """Tell whether the text holds any of the keywords."""
         return bool(self._pattern.search(" ".join(words(text))))
 
     def are(self, text: str) -> bool:
-        """Whether the text holds some of these, and nothing else."""
+        """Tell whether the text holds some of the keywords, and nothing else."""
         return self.in_(text) and not self.without(text)
 
     def without(self, text: str) -> str:
+        """Give the text's other words, in lower case."""
         return " ".join(self._pattern.sub(" ", " ".join(words(text))).split())
 
 
 # Names of columns.
 
-RESULT = Terms("""
+RESULT = Keywords("""
     result results value values val va measurement concentration conc amount reading numeric resultat* valeur
     rs_ana wert messwert* ergebnis* *konzentration gehalt waarde meetwaarde numerieke_waarde resultaat valor
     resultado concentracion valore risultato concentrazione verdi vaerdi varde matvarde arvo tulos maengde
     halt concentracao wynik* wartosc stezenie hodnota vysledek koncentrace 値 測定値 *結果 *濃度
 """)
-FILLER = Terms("""
+FILLER = Keywords("""
     code codes text txt name label notation desc description type measure measured report reported final lab
     laboratory interpreted validator validated sample analysis analyse analytical data obs observed of is was
     yn ind indicator status condition de du la le di del da mnemo nom libelle lb symbole kode kod nazwa nazev
     nome
 """)
-FLAG = Terms("""
+FLAG = Keywords("""
     flag flags qualifier* qual quals q qualif remark* rmk censor* sign operator prefix modifier lt < >
     detection_condition validity remarque* rq_ana signe vorzeichen* *kennzeichen kennung *zusatz relation
     *symbool teken signo operador cualificador calificador segno simbolo operatore qualificatore flagg*
     tecken tegn fortegn attribut lippu parvq sinal qualificador znak znacznik priznak znamenko *符号 不等号
     *フラグ
 """)
-DETECTED = Terms("""
+DETECTED = Keywords("""
     detect detected detection detects quantified hit detecte* quantifie* nachgewiesen nachweis gedetecteerd
     aangetoond detectado cuantificado rilevato quantificato pavist detekterad detetado quantificado wykryto
     detekovano 検出
 """)
-NOT = Terms("non not no nicht niet ikke ej nao nie")
-UNDETECTED = Terms("nondetect* undetected nd bdl censored censor cen censure* zensiert censurado")
-LESS = Terms("""
+NOT = Keywords("non not no nicht niet ikke ej nao nie")
+UNDETECTED = Keywords("nondetect* undetected nd bdl censored censor cen censure* zensiert censurado")
+LESS = Keywords("""
     < lt below less less_than under inferieur* inf sous unter* kleiner* onder lager menor inferior bajo
     debajo minore inferiore sotto mindre alle kleiner_als kleiner_dan menor_que minore_di mindre_an
     mindre_en* abaixo ponizej pod mensi_nez *未満
 """)
-MORE = Terms("""
+MORE = Keywords("""
     > gt above greater greater_than over exceeds superieur* sup uber* ueber* ober* grosser* groter* boven
     mayor superior maggiore superiore sopra storre yli acima maior powyzej
 """)
-DETECTION_LIMIT = Terms("""
+DETECTION_LIMIT = Keywords("""
     lod mdl dl idl ld nwg ng detection_limit* detect_limit* det_lim* detection_level limit_of_detection
     limite_detection limite_de_detection seuil_de_detection ld_ana nachweisgrenze detectiegrens
     detectielimiet limite_deteccion limite_de_deteccion limite_di_rilev* limite_rilev* dete*sgr*ns*
     toteamisraja limite_de_detec*ao granic*_wykrywalnosci mez*_detekce *検出下限* *検出限界*
     llod lld edl sdl ltmdl ldm mda mdc minimum_detectable
 """)
-REPORTING_LIMIT = Terms("""
+REPORTING_LIMIT = Keywords("""
     loq lor rl mrl pql ql crql l_q lc ldq bg reporting_limit* report_limit* reporting_level rpt_lev
     reporting_detection_limit detection_quantitation_limit quanti*_limit* limit_of_quanti* limit_of_reporting
     limite_quanti* limite_de_quanti* limite_di_quanti* seuil_de_quantification lq_ana bestimmungsgrenze
@@ -93,80 +96,80 @@ REPORTING_LIMIT = Terms("""
     rapporteringsgr* kvantifi*gr*ns* maaritysraja rep_dl rdl granic*_oznaczalnosci mez*_stanovitelnosti
     *定量下限* *報告下限* eql sql mql lql lloq llq lrl crdl lqm quanti*_level
 """)
-UNIT = Terms("""
+UNIT = Keywords("""
     unit units uom unite* *einheit* dimension *eenheid unidad* unita udm um enhet* enhed* yksikko misura
     medida mesure jednostk* jednotk* *単位
 """)
-SUBSTANCE = Terms("""
+SUBSTANCE = Keywords("""
     parameter* param parm parametre* parametro* characteristic* analyte* analit* chemical* determinand*
     pollutant* polluant* contaminant* inquinante substance* sustancia sostanza compound component*
     constituent element variable cas *stoff stof messgrosse kenngrosse komponente grootheid magnitud amne
     aine suure parametr poluente substancia wskaznik* substancja zanieczyszczenie ukazatel* latka velicina
     *項目 *項目名* *物質名
 """)
-MEDIUM = Terms("""
+MEDIUM = Keywords("""
     medium media matrix matrice matriz material fraction fraktion fraccion frazione support compartiment
     hoedanigheid speciation basis fracao frakcja matryca frakce 媒体
 """)
-FRACTION = Terms("""
+FRACTION = Keywords("""
     filtered unfiltered filtration filtriert filtre* filtrad* gefiltreerd total_or_filtered total_or_dissolved
     total_dissolved fraction fraktion sieve* mesh size_fraction grain_size particle_size korngrosse
     korngroesse kornfraktion siebfraktion granulometri*
 """)
-BESIDE_FRACTION = Terms("field lab sample flag code type status size yn y n um mm")
-STATISTIC = Terms("statistic* stat aggregat* averaging duration metric pollutant_standard event_type")
-SAMPLE_KIND = Terms("""
+BESIDE_FRACTION = Keywords("field lab sample flag code type status size yn y n um mm")
+STATISTIC = Keywords("statistic* stat aggregat* averaging duration metric pollutant_standard event_type")
+SAMPLE_KIND = Keywords("""
     activity_type sample_type samp_type sample_kind purpose qc qa qaqc probenart probentyp monstertype
     monstersoort tipo_muestra tipo_de_muestra tipo_campione type_echantillon type_prelevement provetype
     provtyp tipo_de_amostra tipo_amostra rodzaj_probki typ_probki typ_vzorku druh_vzorku
 """)
-DEPTH = Terms("""
+DEPTH = Keywords("""
     depth* horizon profondeur* *tiefe *diepte profundidad profondita *dyp *djup *dybde syvyys profundidade
     glebokosc hloubka *深度 *水深
 """)
-TIME = Terms("""
+TIME = Keywords("""
     date* time year yr month day hour week season quarter annee mois jour heure *datum jahr monat tag *zeit
     jaar maand dag *tijd fecha ano mes dia hora anno mese giorno ora *dato vuosi rok miesiac dzien mesic 年
     *年度 *年月日
 """)
 # A date of the site itself says nothing of when it was sampled.
-SITE_HISTORY = Terms("""
+SITE_HISTORY = Keywords("""
     constru* built drill* install* complet* establish* commission* baujahr bouwjaar forage perfora*
 """)
 # Nor does a date or a number that the laboratory or the database gave to a result.
-LABORATORY_STEP = Terms("""
+LABORATORY_STEP = Keywords("""
     lab labor* labo analy* analis* prep* extract* digest* receiv* receipt report* updated modified changed
     entered loaded approved eingang* untersuchung* reception
 """)
-SAMPLE = Terms("""
+SAMPLE = Keywords("""
     sample samp sys_sample field_sample activity probe proben probennummer probenummer echantillon prelevement
     monster monsternummer muestra campione amostra prove prov probka probki vzorek vzorku 試料*
 """)
-FAILED = Terms("fail* exceed* violat* noncompl* non_compl* incumpl* declass* depass* uberschr* overschr*")
-CIRCUMSTANCE = Terms("""
+FAILED = Keywords("fail* exceed* violat* noncompl* non_compl* incumpl* declass* depass* uberschr* overschr*")
+CIRCUMSTANCE = Keywords("""
     elev* altitud* alt alti height z *hohe *hoehe hoogte quota cota hoyde hojd accuracy precision uncertaint*
     error incertitude *unsicherheit* onzekerheid incertidumbre incertezza *usikkerhet *osakerhet dilution
     count percent_complete scale coord* horizontal vertical drainage area volume weight limit limite
     grenzwert mcl norm threshold incerteza wysokosc rzedna niepewnosc vyska nejistota 標高 *基準値
 """)
-IDENTIFIER = Terms("""
+IDENTIFIER = Keywords("""
     id fid gid oid objectid uid key identifier identifiant code codigo codice cod kode no nr num number
     numero *nummer poc fips zip postcode plz huc index insee numer identyfikator cislo *コード *番号
 """)
 # In capitals and alone, these are as likely to be nitric oxide and chemical oxygen demand.
 IDENTIFIER_OR_SUBSTANCE = ("NO", "COD")
-PLACE = Terms("""
+PLACE = Keywords("""
     site station well sample location point poste *stelle probe meetpunt locatie put estacion punto pozo
     muestra stazione campione stasjon lokalitet asema county state estacao ponto poco amostra stacja punkt
     stanowisko stanice objekt vrt vzorek *地点 測定局 stn wmo
 """)
-ZONE = Terms("zone utm_zone zona huso fuso fuseau sone zon *streifen strefa")
-GRID = Terms("utm* mga* gk huso fuso fuseau *streifen")
-REFERENCE_SYSTEM = Terms("epsg srid crs srs projection *oordinate*_system *oordinatsystem")
+ZONE = Keywords("zone utm_zone zona huso fuso fuseau sone zon *streifen strefa")
+GRID = Keywords("utm* mga* gk huso fuso fuseau *streifen")
+REFERENCE_SYSTEM = Keywords("epsg srid crs srs projection *oordinate*_system *oordinatsystem")
 
 # What cells hold.
 
-SUBSTANCES = Terms("""
+SUBSTANCES = Keywords("""
     pm10 pm25 pm2_5 no2 nox so2 o3 ozone no3 nh4 nitrat* nitrit* ammoni* phosph* fosf* sulfat* chlorid*
     arsen* lead blei plomb lood plomo piombo bly pb cadmi* kadmium cd zinc zink zinco zn copper kupfer cuivre
     koper cobre rame cu nickel nikkel ni chrom* cr mercur* quecksilber hg benzen* toluen* atrazin* pfos pfoa
@@ -179,38 +182,40 @@ SUBSTANCES = Terms("""
 SYMBOL_OR_CAS_NUMBER = re.compile(
     r"A[gls]|B[aeir]|C[adloru]|Fe|Hg|Li|M[gno]|N[ai]|Pb|S[beinr]|T[hil]|Z[nr]|\d{2,7}-\d\d-\d"
 )
-MEDIA = Terms("""
+MEDIA = Keywords("""
     dissolved total recoverable filtered unfiltered water groundwater sediment soil biota gelost gesamt
 """)
 GRAIN_SIZE = re.compile(r"[<>≤-]? ?[\d.,]+(?: ?- ?[\d.,]+)? ?(?:[uµμm]m|microns?|mesh)", re.IGNORECASE)
 INFINITY = re.compile(r"[+-]?(?:inf(?:inity)?|∞|1[.,]#inf0*)", re.IGNORECASE)
-STATISTICS = Terms("mean average avg max maximum min minimum median daily hourly annual mittel* moyenne")
-BLANK = Terms("""
+STATISTICS = Keywords("mean average avg max maximum min minimum median daily hourly annual mittel* moyenne")
+BLANK = Keywords("""
     blank blanks blanc blanco bianco blind* *blindwert *blindprobe *blanco blankprov* fb tb eb rb branco
     slep* ブランク
 """)
-SURE_BLANK = Terms("""
+SURE_BLANK = Keywords("""
     field_blank trip_blank equipment_blank lab_blank method_blank rinsate_blank *blindwert *blindprobe
     blanc_de_terrain blanc_terrain veldblanco blanco_de_campo bianco_di_campo blindprove blankprov*
     branco_de_campo prob*_slepa slepy_vzorek *ブランク
 """)
-DATUM = Terms("nad_27 nad_83 wgs_84 wgs_72 ed_50 etrs_89 osgb* gda_94 gda_2020 agd_66 agd_84 dhdn ntf rgf_93")
-YES = Terms("y yes true t 1 ja j oui o si s vrai wahr waar kylla x sim tak ano")
-NO = Terms("n no false f 0 nein nee non nei nej faux falsch onwaar ei nao nie ne")
-NOT_DETECTED = Terms("""
+DATUM = Keywords(
+    "nad_27 nad_83 wgs_84 wgs_72 ed_50 etrs_89 osgb* gda_94 gda_2020 agd_66 agd_84 dhdn ntf rgf_93"
+)
+YES = Keywords("y yes true t 1 ja j oui o si s vrai wahr waar kylla x sim tak ano")
+NO = Keywords("n no false f 0 nein nee non nei nej faux falsch onwaar ei nao nie ne")
+NOT_DETECTED = Keywords("""
     n_d n_n bd b_d_l brl bql bld blq blod bloq nondetect* undetected non_detect* not_detect* not_quantifi*
     detected_not_quantified non_quantifie* nicht_nachweisbar nicht_nachgewiesen nicht_bestimmbar
     niet_aangetoond niet_aantoonbaar niet_gedetecteerd no_detect* no_cuantific* non_rileva* non_quantifica*
     ikke_pavist ej_pavisad ej_detekterad ei_todettu nao_dete* nao_quantific* nie_wykryto nedetekovano 不検出
     検出されず
 """)
-A_LIMIT = Terms("""
+A_LIMIT = Keywords("""
     limit* limiet seuil *grenze *grens *grense *grans *graense *raja detection quanti* granic* mez mezi
 """)
-TOP_OF_RANGE = Terms("""
+TOP_OF_RANGE = Keywords("""
     range upper maximum saturation calibration present_above messbereich* meetbereik rango intervallo
 """)
-REJECTED = Terms(
+REJECTED = Keywords(
     "r u_r r_u j_r r_j rejected reject invalid rejete* verworfen ungultig afgekeurd rechazado scartato"
 )
 NON_DETECT_IN_A_CELL = (
@@ -313,8 +318,8 @@ CAPITALS = {
 }
 # What may follow a unit, such as "dry weight" or "as N", tells what the amount refers to.
 BASES = {
-    "dry": Terms("dry d_w dm d_s t_s t_m tr m_s s_s ps sec seco secco t_v ka"),
-    "wet": Terms("wet w_w fw fs fg fm vv fresh frais"),
-    "sc": Terms("sc stp 25_c"),
+    "dry": Keywords("dry d_w dm d_s t_s t_m tr m_s s_s ps sec seco secco t_v ka"),
+    "wet": Keywords("wet w_w fw fs fg fm vv fresh frais"),
+    "sc": Keywords("sc stp 25_c"),
 }
-BASIS_FILLER = Terms("as en als de come weight wt basis peso poids")
+BASIS_FILLER = Keywords("as en als de come weight wt basis peso poids")

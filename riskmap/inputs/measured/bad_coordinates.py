@@ -31,11 +31,17 @@ ORIGIN_JUMP = 2.0
 def screen_coordinates(
     records: Records, source: DataSource, located: Locations, rows: Integers, model_crs: str, needed: int
 ) -> Flags:
-    """Which of `rows` have bad coordinates. Dropping those is a way out if `needed` rows remain."""
-    xy, crs, section = located.xy[rows], located.crs, (source.stations or source).section
+    """Tell which of `rows` have bad coordinates, or refuse them unless the user lets them be dropped.
+
+    Dropping them is a way out only if `needed` rows remain.
+    """
+    xy = located.xy[rows]
+    crs = located.crs
+    section = (source.stations or source).section
     unread = located.unread_columns()[rows]
-    if located.stations:  # The user must correct the station file, so its lines are named.
-        records, rows = located.stations.records, located.stations.of_row[rows]
+    # If the coordinates come from a station file, the user must correct that, so its lines are named.
+    table = located.stations.records if located.stations else records
+    table_rows = located.stations.of_row[rows] if located.stations else rows
     is_read = unread < 0
     has_place = _have_a_place(xy, crs, model_crs)
     is_unknown = np.zeros(len(rows), dtype=bool)
@@ -43,16 +49,16 @@ def screen_coordinates(
         is_unknown[has_place] = _at_far_origin(xy[has_place], crs)
     is_sound = has_place & ~is_unknown
     faults = [
-        *unreadable_findings(records, rows, unread, crs, section),
-        *impossible_findings(records, rows[is_read], xy[is_read], ~has_place[is_read], crs, section),
-        *_origin_findings(records, rows[is_unknown]),
+        *unreadable_findings(table, table_rows, unread, crs, section),
+        *impossible_findings(table, table_rows[is_read], xy[is_read], ~has_place[is_read], crs, section),
+        *_origin_findings(table, table_rows[is_unknown]),
     ]
     if faults and (is_sound.sum() < needed or is_swapped_throughout(xy[is_read], crs)):
         raise InputError(" ".join(faults))
     with listening() as doubts:
-        check_coordinates(records, rows[is_sound], xy[is_sound], crs, section)
+        check_coordinates(table, table_rows[is_sound], xy[is_sound], crs, section)
         if not source.bounds:
-            check_strays(records, rows[is_sound], xy[is_sound], crs)
+            check_strays(table, table_rows[is_sound], xy[is_sound], crs)
     if faults and not source.drop_bad_coordinates:
         # The user can then mend the doubtful rows in the same go.
         raise _refusal(
@@ -65,7 +71,7 @@ def screen_coordinates(
 
 
 def _have_a_place(xy: Floats, crs: CRS | None, model_crs: str) -> Flags:
-    """Within the range of the CRS, and of the one in which distances will be measured."""
+    """Tell which points are within the range of the CRS, and of the one where distances are measured."""
     has_place = possible(xy, crs)
     if crs is None:
         return has_place

@@ -22,7 +22,7 @@ from riskmap.inputs.measured.observations import Observations, SubstanceRows
 from riskmap.inputs.measured.pairing import Pairing, pair_rows
 from riskmap.inputs.measured.possible import possible_values
 from riskmap.inputs.measured.repeats import Sites, find_sites, statistic_name
-from riskmap.inputs.measured.separation import Placed, subdivided
+from riskmap.inputs.measured.separation import LocatedRows, subdivided
 from riskmap.inputs.measured.substances import (
     SubstanceColumn,
     limits_of,
@@ -124,7 +124,7 @@ class SeveralSubstances:
             repeat(message if message.is_warning else replace(message, fix=None) for message in heard)
             entries = converted.entries
             floor, _ = possible_values(records, rows, entries, source)
-            least = floor if np.isfinite(floor) else min(np.nanmin(entries.numbers, initial=0), 0)
+            least = floor if np.isfinite(floor) else float(np.nanmin(entries.numbers, initial=0))
             is_lost = usable.is_lost & column.has_value
             results.append(
                 _Results(
@@ -311,7 +311,7 @@ class SeveralSubstances:
             companions=replace(measured.companions, roles=roles),
         )
         check = RepeatCheck(
-            Placed(self._records, self._source, combined, samples.rows, sites.of_row, samples.planar)
+            LocatedRows(self._records, self._source, combined, samples.rows, sites.of_row, samples.planar)
         )
         check.require_one_substance()
         return check

@@ -121,7 +121,7 @@ def _stated_units(
 
 
 def _unit_columns(records: Records, source: DataSource, companions: Companions, origin: int) -> list[int]:
-    """Give the columns whose cells or header may state the unit of the numbers in `origin`, the best first."""
+    """Give the columns whose cells or header may state the unit of the column `origin`, the best first."""
     candidates = companions.of(Role.UNIT)
     if source.unit_column:
         candidates = [records.index(source.unit_column, "data.unit_column")]

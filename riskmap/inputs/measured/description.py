@@ -1,5 +1,6 @@
 """What can be told about a data file before there is a config for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,6 +26,8 @@ from riskmap.messages import Message, by_consequence, listening
 
 @dataclass(frozen=True)
 class ColumnDescription:
+    """What one column holds, as `init` lists it."""
+
     name: str
     role: Role
     values: Floats
@@ -35,11 +38,12 @@ class ColumnDescription:
 
     @property
     def is_measurement(self) -> bool:
+        """Whether it holds measurements that vary, and so could be mapped."""
         return self.role is Role.MEASUREMENT and len(self.examples) > 1
 
     @property
     def is_label(self) -> bool:
-        """If it holds numbers, they are not amounts."""
+        """Whether any numbers in it are codes, and not amounts."""
         return self.role in (
             Role.IDENTIFIER,
             Role.FLAG,
@@ -51,27 +55,29 @@ class ColumnDescription:
 
 
 @dataclass(frozen=True)
-class Trial:
+class DryRun:
     """What a run would make of one value column, if it were given the settings that it asks for."""
 
     settings: list[Fix]
-    """Those that the file surely needs."""
+    """The settings that the file surely needs."""
     assumed: list[Fix]
-    """Those without which the run would stop, and which a run cannot check, such as the thresholds' unit."""
+    """The settings that a run needs but cannot check, such as the unit of the thresholds."""
     values: Floats | None
-    """At the sites, unless the run would stop."""
+    """The values at the sites, unless the run would stop."""
     messages: tuple[Message, ...]
 
 
 @dataclass(frozen=True)
 class Description:
+    """What `init` found out about a data file."""
+
     rows: int
     columns: tuple[ColumnDescription, ...]
     value: list[str]
     """The columns that the user named, or else the one that is plainly the measurement, if any."""
-    trials: dict[str, Trial]
+    dry_runs: dict[str, DryRun]
     has_geometry: bool
-    """True for a vector file, which needs no x and y."""
+    """Whether it is a vector file, which needs no x and y."""
     x: str | None
     y: str | None
     crs: str | None
@@ -83,44 +89,63 @@ class Description:
 
 
 def describe_file(path: Path, **settings: object) -> Description:
-    """`settings` are keys of `data`, such as crs or sheet. What would stop a run is only a warning here."""
+    """Give what can be told of the file. `settings` are keys of `data`, such as crs or sheet.
+
+    What would stop a run is only a warning here.
+    """
     source = DataSource.model_validate({"path": path, "value": "", **settings})
     with listening() as heard:
         records = read_records(source)
         roles = assign_roles(records)
-        x = y = crs = None
-        try:
-            is_wkt = Role.POINTS in roles and Role.COORDINATE not in roles and not source.x
-            if records.geometries is None and not source.stations and not is_wkt:
-                axes = coordinate_columns(records, source)
-                x, y = (records.columns[index].strip() for index in axes)
-                roles = [Role.COORDINATE if index in axes else role for index, role in enumerate(roles)]
-            located, _ = locate_rows(records, source, roles)
-            rows = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
-            check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
-            crs = source.crs if source.crs and not records.crs else crs_name(located.crs)
-        except InputError as error:
-            heard.append(_as_warning(error))
+        place = _describe_place(records, source, roles)
+    heard += place.refusals
+    roles = [Role.COORDINATE if index in place.axes else role for index, role in enumerate(roles)]
+    axes = [records.columns[index].strip() for index in place.axes]
     columns = _describe_columns(records, source, roles)
     named = [records.columns[records.index(name, "--value")].strip() for name in source.value_columns if name]
     value = named or _plain_value(columns)
     largest = max(records.split(source.batch_column).values(), key=len) if source.batch_column else records
     variables = source.variables if source.combine and named else value
-    trials = {name: _try_out(largest, source, name, is_located=crs is not None) for name in variables}
-    for trial in trials.values():
-        heard += trial.messages
+    dry_runs = {name: _dry_run(largest, source, name, is_located=place.crs is not None) for name in variables}
+    for dry_run in dry_runs.values():
+        heard += dry_run.messages
     return Description(
         rows=len(records),
         columns=columns,
         value=value,
-        trials=trials,
+        dry_runs=dry_runs,
         has_geometry=records.geometries is not None,
-        x=x,
-        y=y,
-        crs=crs,
+        x=axes[0] if axes else None,
+        y=axes[1] if axes else None,
+        crs=place.crs,
         crs_in_file=records.crs is not None,
         messages=tuple(by_consequence({message.text: message for message in heard}.values())),
     )
+
+
+@dataclass(frozen=True)
+class _Place:
+    """As much as could be told of where a file's rows lie."""
+
+    axes: Sequence[int]
+    """The positions of the x and y columns, if the coordinates are in such columns and they were found."""
+    crs: str | None
+    refusals: list[Message]
+
+
+def _describe_place(records: Records, source: DataSource, roles: list[Role]) -> _Place:
+    axes: Sequence[int] = ()
+    is_wkt = Role.POINTS in roles and Role.COORDINATE not in roles and not source.x
+    try:
+        if records.geometries is None and not source.stations and not is_wkt:
+            axes = coordinate_columns(records, source)
+        with_axes = [Role.COORDINATE if index in axes else role for index, role in enumerate(roles)]
+        located, _ = locate_rows(records, source, with_axes)
+        rows = np.flatnonzero(~np.isnan(located.xy).any(axis=1))
+        check_coordinates(records, rows, located.xy[rows], located.crs, source.section)
+    except InputError as error:
+        return _Place(axes, None, [_as_warning(error)])
+    return _Place(axes, source.crs if source.crs and not records.crs else crs_name(located.crs), [])
 
 
 def _describe_columns(
@@ -142,14 +167,17 @@ def _describe_columns(
 
 
 def _plain_value(columns: tuple[ColumnDescription, ...]) -> list[str]:
-    """The only measurement, or the only one with a name such as `result`."""
+    """Give the only measurement, or the only one with a name such as `result`, or else none."""
     names = [column.name for column in columns if column.is_measurement]
-    return next((found for found in (names, list(filter(is_result, names))) if len(found) == 1), [])
+    if len(names) == 1:
+        return names
+    results = list(filter(is_result, names))
+    return results if len(results) == 1 else []
 
 
-def _try_out(
-    records: Records, source: DataSource, name: str, is_located: bool, tried: frozenset[str] = frozenset()
-) -> Trial:
+def _dry_run(
+    records: Records, source: DataSource, name: str, *, is_located: bool, tried: frozenset[str] = frozenset()
+) -> DryRun:
     """Read as a run does, and again with each sure setting that it advises, unless that was `tried`."""
     if not is_located and not source.crs:
         source = source.model_copy(update={"crs": "local"})
@@ -157,21 +185,19 @@ def _try_out(
     def is_worth_trying(fix: Fix) -> bool:
         return fix.is_sure and tried.isdisjoint(fix.settings)
 
-    def try_with(fix: Fix, finding: Message) -> Trial:
+    def try_with(fix: Fix, finding: Message) -> DryRun:
         fixed = source.model_copy(update=fix.settings)
-        again = _try_out(records, fixed, name, is_located, tried.union(fix.settings))
+        again = _dry_run(records, fixed, name, is_located=is_located, tried=tried.union(fix.settings))
         return replace(again, messages=(finding, *again.messages))
 
     try:
         # An advised filter must be applied too. The user's own have already had their say.
         with listening():
             selected = filter_rows(records, source) if tried else records
-        # The user may not have named the value column, which `init` has then chosen.
-        with_value = source if any(source.value_columns) else source.model_copy(update={"value": name})
-        survey = read_survey(selected, with_value, value=name, to_fit=False)
+        survey = read_survey(selected, source, value=name, to_fit=False)
     except InputError as error:
         if not (error.fix and is_worth_trying(error.fix)):
-            return Trial([], [], None, (_as_warning(error),))
+            return DryRun([], [], None, (_as_warning(error),))
         again = try_with(error.fix, _as_warning(error))
         return replace(again, assumed=[error.fix, *again.assumed])
     for message in survey.messages:
@@ -182,7 +208,7 @@ def _try_out(
     sure = [message.fix for message in survey.messages if message.fix and message.fix.is_sure]
     # Without a CRS, what is said of places may be wrong.
     kept = (message for message in survey.messages if is_located or message.fix or not message.is_warning)
-    return Trial(sure, [], survey.values, tuple(kept))
+    return DryRun(sure, [], survey.values, tuple(kept))
 
 
 def _as_warning(refusal: InputError) -> Message:

@@ -27,6 +27,10 @@ PART_SPACING_RATIO = 3.0
 # Rows that share a mistake are as dense, so a part must also lie within some radii, or be large.
 PART_GAP_IN_RADII = 5.0
 LARGE_SHARE = 0.1
+# Up to half of the pairs of sites span two groups, so this quantile of their distances measures one group.
+LINKING_QUANTILE = 0.25
+# The radius of a survey holds this share of its sites.
+SHARE_IN_RADIUS = 0.75
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Slip:
     signs: tuple[int, int] = (1, 1)
 
     def undo(self, xy: Floats) -> Floats:
+        """Give the (n, 2) places at which the points would lie without the mistake."""
         return np.asarray((xy[:, ::-1] if self.is_swap else xy) * self.signs)
 
 
@@ -52,23 +57,30 @@ SLIPS = (
 
 @dataclass(frozen=True)
 class FarSites:
+    """The far sites of a survey, by kind. Each array has a flag for every site."""
+
     slipped: dict[Slip, Flags]
+    """The sites that each slip explains."""
     strays: Flags
-    """Far for no reason that can be told."""
+    """The sites that are far for no reason that can be told."""
     outlying: Flags
-    """In a far part that looks sound."""
+    """The sites in a far part that looks sound."""
 
     @property
     def suspect(self) -> Flags:
+        """Whether each site is far and probably wrong."""
         return np.asarray(np.any([self.strays, *self.slipped.values()], axis=0))
 
 
 def find_far_sites(sites: Floats, crs: CRS | None) -> FarSites:
-    """`sites` are distinct, and possible in the CRS."""
-    strays, outlying = np.zeros((2, len(sites)), dtype=bool)
+    """Find the far ones among the (n, 2) `sites`, which must be distinct and possible in the CRS.
+
+    The sites are linked into numbered groups, of which group 0 is the main one.
+    """
+    strays = np.zeros(len(sites), dtype=bool)
+    outlying = np.zeros(len(sites), dtype=bool)
     points = in_space(sites, crs)
-    # Up to half of the pairs span two groups, so the lower quartile measures one group, not the gap.
-    link = float(np.quantile(pdist(probes(points)), 0.25)) if len(sites) > FEWEST_IN_PART else 0.0
+    link = float(np.quantile(pdist(probes(points)), LINKING_QUANTILE)) if len(sites) > FEWEST_IN_PART else 0.0
     if not link:
         return FarSites({}, strays, outlying)
     groups = _likely_groups_first(linked_groups(points, link), sites, crs)
@@ -77,15 +89,21 @@ def find_far_sites(sites: Floats, crs: CRS | None) -> FarSites:
     is_trusted = ~_look_mistyped(sites, groups == 0)
     slipped = _find_mirror_images(sites, points, groups, crs)
     if slipped:
-        # Near a mirror's axis, sound sites are each other's images by chance. So they must be far too.
-        rest = ~np.any(list(slipped.values()), axis=0)
-        gap = _least_gap(points[rest & is_trusted])
-        is_far = np.isinf(KDTree(points[rest]).query(points, distance_upper_bound=gap)[0])
-        is_far = _holds_for_most(is_far, groups)
-        slipped = {slip: chosen & is_far for slip, chosen in slipped.items() if (chosen & is_far).any()}
+        slipped = _only_those_far_off(slipped, points, groups, is_trusted)
     rest = ~FarSites(slipped, strays, outlying).suspect
     strays[rest], outlying[rest] = _find_strays(points[rest], is_trusted[rest])
     return FarSites(slipped, strays, outlying)
+
+
+def _only_those_far_off(
+    slipped: dict[Slip, Flags], points: Floats, groups: Integers, is_trusted: Flags
+) -> dict[Slip, Flags]:
+    """Near a mirror's axis, sound sites are each other's images by chance. So a slip must lead far off."""
+    rest = ~np.any(list(slipped.values()), axis=0)
+    gap = _least_gap(points[rest & is_trusted])
+    distances, _ = KDTree(points[rest]).query(points, distance_upper_bound=gap)
+    is_far = _holds_for_most(np.isinf(distances), groups)
+    return {slip: chosen & is_far for slip, chosen in slipped.items() if (chosen & is_far).any()}
 
 
 def _likely_groups_first(groups: Integers, sites: Floats, crs: CRS | None) -> Integers:
@@ -100,20 +118,22 @@ def _likely_groups_first(groups: Integers, sites: Floats, crs: CRS | None) -> In
 def _find_mirror_images(
     sites: Floats, points: Floats, groups: Integers, crs: CRS | None
 ) -> dict[Slip, Flags]:
-    """The groups that undoing a slip puts among the sites of the main group, or of a larger part."""
+    """Find the groups that undoing a slip puts among the sites of the main group, or of a larger part."""
     is_large = (np.bincount(groups) >= LARGE_SHARE * len(sites))[groups] | (groups == 0)
-    tree, group_in_tree = KDTree(points[is_large], balanced_tree=False), groups[is_large]
+    tree = KDTree(points[is_large], balanced_tree=False)
+    group_in_tree = groups[is_large]
     reach = AMONG_IN_SPACINGS * spacing(points[is_large], WIDE_SPACING)
-    unexplained, slipped = groups > 0, {}
+    unexplained = groups > 0
+    slipped = {}
     for slip in SLIPS:
         # A local origin may lie anywhere, so a mirror image about it proves nothing.
         if crs is None and slip.signs != (1, 1):
             continue
         tried = np.flatnonzero(unexplained & possible(slip.undo(sites), crs))
         distances, nearest = tree.query(in_space(slip.undo(sites[tried]), crs), distance_upper_bound=reach)
-        tried, nearest = tried[np.isfinite(distances)], nearest[np.isfinite(distances)]
+        is_near = np.isfinite(distances)
         lands = np.zeros(len(sites), dtype=bool)
-        lands[tried] = group_in_tree[nearest] < groups[tried]
+        lands[tried[is_near]] = group_in_tree[nearest[is_near]] < groups[tried[is_near]]
         if (is_explained := _holds_for_most(lands, groups)).any():
             slipped[slip] = is_explained
             unexplained &= ~is_explained
@@ -121,36 +141,40 @@ def _find_mirror_images(
 
 
 def _holds_for_most(holds: Flags, groups: Integers) -> Flags:
-    """For each site, whether it holds for at least half of its group."""
+    """Tell for each site whether the condition `holds` for at least half of its group."""
     return np.asarray((2 * np.bincount(groups, weights=holds) >= np.bincount(groups))[groups])
 
 
 def _look_mistyped(sites: Floats, is_main: Flags) -> Flags:
     """A wrong digit puts one coordinate far outside the main group's range, and leaves the other within."""
-    low, high = sites[is_main].min(axis=0), sites[is_main].max(axis=0)
+    low = sites[is_main].min(axis=0)
+    high = sites[is_main].max(axis=0)
     beyond = np.maximum(low - sites, sites - high)
     return np.asarray((beyond.min(axis=1) <= 0) & (beyond.max(axis=1) > (high - low).max()))
 
 
-def _radius(points: Floats, share: float = 0.75) -> float:
-    """The distance from the middle that holds this share of the points."""
+def _radius(points: Floats, share: float = SHARE_IN_RADIUS) -> float:
+    """Give the distance from the middle that holds this share of the points."""
     return float(np.quantile(np.linalg.norm(points - np.median(points, axis=0), axis=1), share))
 
 
 def _least_gap(points: Floats) -> float:
-    """The distance from all of these points at which another is not one of them."""
-    radius, by_spacing = _radius(points), GAP_IN_SPACINGS * spacing(points, WIDE_SPACING)
+    """Give the distance from all of these points at which another is not one of them."""
+    radius = _radius(points)
+    by_spacing = GAP_IN_SPACINGS * spacing(points, WIDE_SPACING)
     return float(np.clip(by_spacing, radius, SURE_GAP_IN_RADII * radius))
 
 
 def _find_strays(points: Floats, is_trusted: Flags) -> tuple[Flags, Flags]:
-    """The strays, and the sites of sound outlying parts. The trusted sites set the scale."""
+    """Find the strays, and the sites of sound outlying parts. The trusted sites set the scale."""
     if not (gap := _least_gap(points[is_trusted])):
         return np.zeros(len(points), dtype=bool), np.zeros(len(points), dtype=bool)
     groups = linked_groups(points, gap)
-    while groups.any() and (wider := GAP_IN_REACH * _radius(points[groups == 0], 1)) > gap:
-        gap, groups = wider, linked_groups(points, wider)
-    main, sizes = points[groups == 0], np.bincount(groups)
+    while groups.any() and (wider := GAP_IN_REACH * _radius(points[groups == 0], share=1)) > gap:
+        gap = wider
+        groups = linked_groups(points, gap)
+    main = points[groups == 0]
+    sizes = np.bincount(groups)
     is_sound = np.arange(len(sizes)) == 0
     for group in np.flatnonzero(sizes >= FEWEST_IN_PART)[1:]:
         is_sound[group] = _is_part(points[groups == group], main, is_trusted[groups == group])
@@ -158,7 +182,7 @@ def _find_strays(points: Floats, is_trusted: Flags) -> tuple[Flags, Flags]:
 
 
 def _is_part(members: Floats, main: Floats, is_trusted: Flags) -> bool:
-    """Whether a far group is like an island or a second region, and not like rows with mistakes."""
+    """Tell whether a far group is like an island or a second region, and not like rows with mistakes."""
     # The main group is thinned, since no island is sampled as densely as the largest surveys are.
     is_dense = spacing(members) <= PART_SPACING_RATIO * spacing(probes(main))
     if len(members) >= LARGE_SHARE * (len(main) + len(members)):

@@ -12,7 +12,7 @@ from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.possible import possible_values
 from riskmap.inputs.measured.repeats import Sites
-from riskmap.inputs.measured.separation import Placed
+from riskmap.inputs.measured.separation import LocatedRows
 from riskmap.inputs.measured.unlike import RepeatCheck
 from riskmap.inputs.measured.usable_rows import UsableRows
 from riskmap.inputs.measured.values import Measurements, check_over_range, read_values
@@ -89,7 +89,7 @@ class OneSubstance:
         records = self._records
         source = self._source
         sites = usable.sites()
-        placed = Placed(records, source, self._measured, usable.rows, sites.of_row, usable.planar)
+        placed = LocatedRows(records, source, self._measured, usable.rows, sites.of_row, usable.planar)
         repeat_check = RepeatCheck(placed)
         repeat_check.require_one_substance()
         converted = in_one_unit(records, source, self._measured, usable.rows)

@@ -20,7 +20,7 @@ from riskmap.inputs.measured.separation import folded_text, subdivided
 # each bottle or each result makes at least twice as many.
 CUTS_SAMPLES_APART = 1.5
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:[\d.]+)? ?(?i:[ap]m)?")
-# Where a sample seems to have two results of one substance, these may tell them apart. The first are tried first.
+# Where a sample seems to have two results of one substance, these are tried in turn to tell them apart.
 _TIE_BREAKERS = (
     *(Role.SAMPLE_KIND, Role.IDENTIFIER, Role.DATE, Role.DEPTH, Role.MEDIUM, Role.STATISTIC),
     *(Role.CATEGORY, Role.TEXT, Role.MEASUREMENT),
@@ -126,7 +126,7 @@ class _Pairer:
         )
 
     def _samples_needed(self, sets: Integers) -> Integers:
-        """Give the fewest samples that each set of rows can form: the most rows that one substance has in it."""
+        """Give the fewest samples that each set of rows can form: the most rows that one substance has."""
         substance_count = int(self._substances.max()) + 1
         pairs, counts = np.unique(sets * substance_count + self._substances, return_counts=True)
         needed = np.zeros(sets.max() + 1, dtype=int)

@@ -14,11 +14,16 @@ from riskmap.inputs.measured.entries import Entries, Side
 def possible_values(
     records: Records, rows: Integers, entries: Entries, source: DataSource
 ) -> tuple[float, float]:
-    """The least and the greatest. `entries` are those of `rows`, and one outside the range is refused."""
-    given = source.range or (None, None)
-    floor = -math.inf if given[0] is None else given[0]
-    ceiling = math.inf if given[1] is None else given[1]
-    numbers, is_below, is_above = entries.numbers, entries.sides == Side.BELOW, entries.sides == Side.ABOVE
+    """Give the least and the greatest possible value.
+
+    `entries` are those of `rows`, and one outside `data.range` is refused.
+    """
+    least, greatest = source.range or (None, None)
+    floor = -math.inf if least is None else least
+    ceiling = math.inf if greatest is None else greatest
+    numbers = entries.numbers
+    is_below = entries.sides == Side.BELOW
+    is_above = entries.sides == Side.ABOVE
     too_low = np.where(is_below, numbers <= floor, numbers < floor) & ~is_above
     too_high = np.where(is_above, numbers >= ceiling, numbers > ceiling) & ~is_below
     if (outside := too_low | too_high).any():
@@ -30,4 +35,6 @@ def possible_values(
         )
     # Only amounts have detection limits, but a laboratory that subtracts blanks reports negative ones.
     is_amount = is_below.any() and not (numbers < 0).any()
-    return 0.0 if is_amount and given[0] is None else floor, ceiling
+    if is_amount and least is None:
+        return 0.0, ceiling
+    return floor, ceiling

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -24,10 +25,12 @@ from riskmap.messages import listening
 from riskmap.model.checks import require_mappable
 
 FILTERS_TRIED = 5
+# A text this short may be a chemical symbol, in which case counts.
+LONGEST_SYMBOL = 2
 
 
 @dataclass(frozen=True)
-class Placed:
+class LocatedRows:
     """The usable `rows` of the records, each with its site and its planar coordinates."""
 
     records: Records
@@ -38,18 +41,23 @@ class Placed:
     planar: Floats
 
     def name(self, column: int) -> str:
+        """Give a column's name."""
         return self.records.columns[column].strip()
 
     def cells(self, column: int) -> Column:
+        """Give a column's cells in the usable rows."""
         return self.records.cells[column].take(self.rows)
 
     def folded(self, column: int) -> Column:
+        """Give those cells in one spelling each, as `folded_text` does."""
         return self.cells(column).rewrite(folded_text)
 
     def count_sites(self, chosen: Flags) -> int:
+        """Count the sites of the `chosen` among the usable rows."""
         return len(np.unique(self.sites[chosen]))
 
     def is_mappable(self, chosen: Flags) -> bool:
+        """Tell whether the `chosen` among the usable rows would be enough for a map."""
         entries = self.measured.entries.take(self.rows[chosen])
         if self.count_sites(chosen) < MIN_POINTS or not (entries.sides == Side.AT).any():
             return False
@@ -62,11 +70,13 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Filter:
+class RowSelection:
+    """A `data.where` that has been tried on the rows."""
+
     where: dict[str, object]
-    """With the entries that the user already has."""
+    """The whole setting, with the entries that the user already has."""
     sites: int
-    """How many it keeps."""
+    """How many sites it keeps."""
 
 
 @dataclass(frozen=True)
@@ -76,21 +86,24 @@ class _Cut:
     column: int
     period: str | None
     groups: Column
-    """Empty for a row that is in none."""
+    """Each row's group, which is empty if it is in none."""
 
 
 class Separation:
-    """For rows that differ in `columns`, which all tell of one difference, as a date and a time do."""
+    """Finds settings that part rows which differ in `columns`.
 
-    def __init__(self, placed: Placed, columns: Sequence[int]) -> None:
+    The columns all tell of one difference, as a date and a time do.
+    """
+
+    def __init__(self, placed: LocatedRows, columns: Sequence[int]) -> None:
         self.placed = placed
         self._kinds = subdivided(placed.sites, [placed.folded(column) for column in columns])
         self._cuts = [
             cut for column in columns if self._can_be_named(column) for cut in self._cuts_by(column)
         ]
 
-    def best_filter(self, fewest_sites: float = MIN_POINTS) -> Filter | None:
-        """The `where` that keeps the most sites, among those that end the difference and leave a map."""
+    def best_filter(self, fewest_sites: float = MIN_POINTS) -> RowSelection | None:
+        """Give the `where` that keeps the most sites, among those that end the difference and leave a map."""
         candidates = [
             (sites, cut, group)
             for cut in self._cuts
@@ -98,17 +111,19 @@ class Separation:
             if group and sites >= fewest_sites
         ]
         candidates.sort(key=lambda candidate: -candidate[0])
-        parting = (each for each in candidates if self._is_alike(each[1].groups.map(each[2].__eq__, bool)))
-        for _, (_, cut, group) in zip(range(FILTERS_TRIED), parting, strict=False):
+        parting = (
+            (cut, group) for _, cut, group in candidates if self._is_alike(cut.groups.map(group.__eq__, bool))
+        )
+        for cut, group in islice(parting, FILTERS_TRIED):
             wanted = [group] if cut.period else self._spellings(cut.column, group)
             kept = self._kept_by(cut.column, wanted)
             if self.placed.is_mappable(kept) and self._is_alike(kept):
                 entry = {self.placed.name(cut.column): wanted if len(wanted) > 1 else wanted[0]}
-                return Filter(extended(self.placed.source.where, entry), self.placed.count_sites(kept))
+                return RowSelection(extended(self.placed.source.where, entry), self.placed.count_sites(kept))
         return None
 
     def grouping(self) -> dict[str, str] | None:
-        """The `group_by`, and perhaps `period`, that ends the difference and gives a map of every group."""
+        """Give the `group_by`, and perhaps `period`, that ends the difference and maps every group."""
         if self.placed.source.group_by:
             return None
         for cut in self._cuts:
@@ -117,9 +132,10 @@ class Separation:
                 continue
             members = (groups.codes == code for code in range(len(groups.texts)))
             if all(self.placed.is_mappable(rows) and self._is_alike(rows) for rows in members):
-                return {"group_by": self.placed.name(cut.column)} | (
-                    {"period": cut.period} if cut.period else {}
-                )
+                settings = {"group_by": self.placed.name(cut.column)}
+                if cut.period:
+                    settings["period"] = cut.period
+                return settings
         return None
 
     def _can_be_named(self, column: int) -> bool:
@@ -128,7 +144,8 @@ class Separation:
 
     def _cuts_by(self, column: int) -> Iterator[_Cut]:
         """Dates are cut by period, the longest first. A placeholder such as ????-??-?? is in none."""
-        cells, folded = self.placed.cells(column), self.placed.folded(column)
+        cells = self.placed.cells(column)
+        folded = self.placed.folded(column)
         try:
             dates = DateColumn.of(self.placed.records, column, self.placed.source.date_order)
         except InputError:
@@ -156,7 +173,8 @@ class Separation:
 
     def _kept_by(self, column: int, wanted: list[str]) -> Flags:
         """Ask the real filter, which takes * for a pattern and 01 for 1."""
-        name, positions = self.placed.name(column), np.arange(len(self.placed.rows))
+        name = self.placed.name(column)
+        positions = np.arange(len(self.placed.rows))
         alone = replace(
             self.placed.records,
             columns=[name],
@@ -173,11 +191,12 @@ class Separation:
             return np.zeros(len(positions), dtype=bool)
 
     def _is_alike(self, chosen: Flags) -> bool:
+        """Tell whether the `chosen` rows agree in the columns at every site."""
         return len(np.unique(self._kinds[chosen])) == self.placed.count_sites(chosen)
 
 
 def subdivided(sets: Integers, columns: Sequence[Column]) -> Integers:
-    """A number for each row, shared by the rows of one set that agree in all the columns."""
+    """Give a number for each row, shared by the rows of one set that agree in all the columns."""
     for cells in columns:
         sets = np.unique(sets.astype(np.int64) * len(cells.texts) + cells.codes, return_inverse=True)[1]
     return sets
@@ -188,6 +207,10 @@ def _periods(texts: Sequence[str], period: str, read: Reading) -> dict[str, str]
 
 
 def folded_text(text: str) -> str:
-    """Case does not tell words apart, but it does symbols: CO is not Co."""
-    text = text.strip()
-    return "" if fold(text) in MISSING else fold(text) if len(text) > 2 else text
+    """Give one spelling for texts that mean the same, and "" for a missing value.
+
+    Case does not tell words apart, but it does symbols: CO is not Co.
+    """
+    if fold(text.strip()) in MISSING:
+        return ""
+    return fold(text.strip()) if len(text.strip()) > LONGEST_SYMBOL else text.strip()

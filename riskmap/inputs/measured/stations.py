@@ -17,24 +17,35 @@ from riskmap.inputs.plausibility import possible
 from riskmap.inputs.station_join import StationJoin
 from riskmap.messages import say
 
+# Two keys that lead to different stations in more than this share of the rows cannot both name the station.
+MOST_DISAGREEMENT = 0.25
+STATIONS_NAMED = 6
+NO_ROW = -1
+
 
 def locate_at_stations(records: Records, source: StationSource, crs: str | None) -> tuple[Locations, Flags]:
-    """Each row's location, and whether its station is missing. `crs` serves a file that has none."""
-    stations = read_records(source)
-    if not source.crs and stations.crs is None:
+    """Give each row's location, and whether its station is missing.
+
+    `crs` serves a station file that has none.
+    """
+    all_stations = read_records(source)
+    if not source.crs and all_stations.crs is None:
         source = source.model_copy(update={"crs": crs})
-    ours, theirs = _key_columns(records, stations, source)
-    names, listed = _keys(records.cells[ours]), _keys(stations.cells[theirs])
+    ours, theirs = _key_columns(records, all_stations, source)
+    names = _keys(records.cells[ours])
+    all_listed = _keys(all_stations.cells[theirs])
+    # A fault in a station that the data never name must not stop a run.
     wanted = set(names.texts) - {""}
-    used = np.flatnonzero(listed.map(wanted.__contains__, bool))
-    stations, listed = stations.take(used), listed.take(used)
+    used = np.flatnonzero(all_listed.map(wanted.__contains__, bool))
+    stations = all_stations.take(used)
+    listed = all_listed.take(used)
     located = read_locations(stations, source)
     row_of = _one_row_each(stations, theirs, listed, located)
-    rows = names.map(lambda name: row_of.get(name, -1), int)
-    is_missing = rows < 0
+    rows = names.map(lambda name: row_of.get(name, NO_ROW), int)
+    is_missing = rows == NO_ROW
     key = records.columns[ours].strip()
     if is_missing.any():
-        missing = records.cells[ours].take(np.flatnonzero(is_missing)).texts[:6]
+        missing = records.cells[ours].take(np.flatnonzero(is_missing)).texts[:STATIONS_NAMED]
         # The count of the rows that are dropped for it says whether that matters.
         say(
             Code.ROWS,
@@ -48,7 +59,10 @@ def locate_at_stations(records: Records, source: StationSource, crs: str | None)
 
 
 def without_needless_stations(source: DataSource, records: Records) -> DataSource:
-    """For another file that is read as the data are, but may have coordinates of its own."""
+    """Give the settings for another file that is read as the data are.
+
+    If its `records` have coordinates of their own, the station file is left out.
+    """
     if not source.stations or (records.geometries is None and not usual_pairs(records.columns)):
         return source
     return source.model_copy(update={"stations": None, "crs": source.crs or source.stations.crs})
@@ -58,17 +72,23 @@ def _keys(cells: Column) -> Column:
     """On its way through a spreadsheet, 0042 becomes 42 or 42.0 in one file and not in the other."""
 
     def key(text: str) -> str:
-        text = text.strip().removesuffix(".0")
-        return (
-            "" if text.casefold() in MISSING else (text.lstrip("0") or "0") if text.isdigit() else fold(text)
-        )
+        name = text.strip().removesuffix(".0")
+        if name.casefold() in MISSING:
+            return ""
+        if name.isdigit():
+            return name.lstrip("0") or "0"
+        return fold(name)
 
     return cells.rewrite(key)
 
 
 def _key_columns(records: Records, stations: Records, source: StationSource) -> tuple[int, int]:
-    """The columns that share the most names. Two that are called alike come before any others."""
-    ours, theirs = _candidates(records), _candidates(stations)
+    """Give the column of each file that names the station.
+
+    They share the most names, but two that are called alike come before any others.
+    """
+    ours = _candidates(records)
+    theirs = _candidates(stations)
     if source.key:
         in_stations = [index for index, name in enumerate(stations.columns) if fold(name) == fold(source.key)]
         if not in_stations or fold(source.key) in map(fold, records.columns):
@@ -101,10 +121,11 @@ def _require_agreement(records: Records, stations: Records, pairs: list[tuple[in
 
     def matches(ours: int, theirs: int) -> Integers:
         row_of = {name: row for row, name in enumerate(_keys(stations.cells[theirs])) if name}
-        return _keys(records.cells[ours]).map(lambda name: row_of.get(name, -1), int)
+        return _keys(records.cells[ours]).map(lambda name: row_of.get(name, NO_ROW), int)
 
     first, *others = (matches(*pair) for pair in pairs)
-    if any(((first != other) & (first >= 0) & (other >= 0)).mean() > 0.25 for other in others):
+    disagreements = (((first != other) & (first != NO_ROW) & (other != NO_ROW)).mean() for other in others)
+    if any(share > MOST_DISAGREEMENT for share in disagreements):
         names = listing([records.columns[ours] for ours, _ in pairs])
         raise InputError(
             f"{records.file} and {stations.file} share {names}, which lead to different stations. Set "
@@ -118,9 +139,10 @@ def _candidates(records: Records) -> list[int]:
 
 
 def _one_row_each(stations: Records, key: int, listed: Column, located: Locations) -> dict[str, int]:
-    """A station may be listed again, but not at another place."""
+    """Give each station's row by its name. A station may be listed again, but not at another place."""
     row_of: dict[str, int] = {}
-    is_placed, is_unread = possible(located.xy, located.crs), located.unread_columns() >= 0
+    is_placed = possible(located.xy, located.crs)
+    is_unread = located.unread_columns() >= 0
     is_stated = is_unread | ~np.isnan(located.xy).any(axis=1)
     for row, name in enumerate(listed):
         first = row_of.setdefault(name, row)

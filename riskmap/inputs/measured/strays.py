@@ -12,9 +12,15 @@ from riskmap.inputs.measured.far_sites import LARGE_SHARE, Slip, find_far_sites
 from riskmap.inputs.plausibility import ROWS_NAMED
 from riskmap.messages import say
 
+# Advised bounds are multiples of a power of ten. This many are tried, from coarse to fine.
+STEPS_TRIED = 4
+
 
 def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float, float] | None) -> Flags:
-    """Bounds in degrees may cross the 180th meridian, as 170 to -170 or as 170 to 190."""
+    """Tell for each of the (n, 2) points whether it is within the bounds, if there are any.
+
+    Bounds in degrees may cross the 180th meridian, as 170 to -170 or as 170 to 190.
+    """
     if bounds is None:
         return np.ones(len(xy), dtype=bool)
     west, south, east, north = bounds
@@ -22,8 +28,10 @@ def within_bounds(xy: Floats, crs: CRS | None, bounds: tuple[float, float, float
         return np.asarray(((xy >= (west, south)) & (xy <= (east, north))).all(axis=1))
     turn = full_turn(crs)
     # A side as far out as 1e308 means "no limit", and must not be taken round the globe.
-    west = -turn / 2 if west < -turn else west
-    east = (turn / 2 if west < turn / 2 else turn) if east > 2 * turn else east
+    if west < -turn:
+        west = -turn / 2
+    if east > 2 * turn:
+        east = turn / 2 if west < turn / 2 else turn
     width = east - west + (turn if east < west else 0)
     offset = np.where(np.abs(xy[:, 0]) <= turn, (xy[:, 0] - west) % turn, np.nan)
     return (offset >= 0) & (offset <= width) & (xy[:, 1] >= south) & (xy[:, 1] <= north)
@@ -82,11 +90,12 @@ def _spelled(point: Floats) -> str:
 
 
 def _bounds_between(inside: Floats, outside: Floats, crs: CRS | None) -> str | None:
-    """Round numbers with as much room to spare as keeps the others out; None if no box does."""
+    """Give round bounds with as much room to spare as keeps the others out, or None if no box does."""
     xy = unwrapped(inside, crs) / degrees_per_unit(crs) if crs and crs.is_geographic else inside
     widest_step = 10 ** np.floor(np.log10(np.ptp(xy, axis=0).max() / 4 or 1))
-    for step in widest_step / 10.0 ** np.arange(4):
-        low, high = np.floor(xy.min(axis=0) / step) - 1, np.ceil(xy.max(axis=0) / step) + 1
+    for step in widest_step / 10.0 ** np.arange(STEPS_TRIED):
+        low = np.floor(xy.min(axis=0) / step) - 1
+        high = np.ceil(xy.max(axis=0) / step) + 1
         west, south, east, north = (float(edge * step) for edge in (*low, *high))
         if not within_bounds(outside, crs, (west, south, east, north)).any():
             return f"[{west:.12g}, {south:.12g}, {east:.12g}, {north:.12g}]"

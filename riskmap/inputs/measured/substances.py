@@ -69,7 +69,7 @@ def _read_wide_table(
 def _with_own_columns(
     records: Records, source: DataSource, own: Companions, every: Sequence[Companions]
 ) -> DataSource:
-    """Give the settings for one column of a wide table, whose companions are `own`, among those of `every` one.
+    """Give the settings for one column of a wide table. `own` are its companions, among `every` one's.
 
     A setting such as `flags: Pb_flag` names one substance's column. Each of the others takes its counterpart.
     """

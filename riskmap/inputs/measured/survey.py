@@ -44,7 +44,7 @@ class Survey:
     planar: Floats
     """(n, 2), in `frame.model_crs`."""
     values: Floats
-    """One number to show for each sample. Where a sample is censored, the model is given its `bounds` instead."""
+    """One number to show for each sample. Of a censored one, the model is given the `bounds` instead."""
     bounds: Floats
     """(2, n): the least and the greatest that each value can be."""
     frame: Frame

@@ -18,7 +18,7 @@ from riskmap.inputs.meaning.companions import is_result
 from riskmap.inputs.meaning.outcomes import grades_values, lists_findings
 from riskmap.inputs.meaning.roles import FEW_CODES, Role
 from riskmap.inputs.measured.repeats import statistic_name
-from riskmap.inputs.measured.separation import Placed, Separation, subdivided
+from riskmap.inputs.measured.separation import LocatedRows, Separation, subdivided
 from riskmap.limits import MIN_POINTS
 from riskmap.messages import say
 
@@ -34,7 +34,13 @@ _PLURALS = {
 _QUANTITIES = (Role.SUBSTANCE, Role.MEDIUM, Role.STATISTIC)
 # How far from chance, in standard deviations, a code's rows must lie above or below their sites' means.
 CLEAR_SHIFT = 4
+# The rows on one side must also outnumber those on the other by this share of both.
+LEAST_LOPSIDEDNESS = 0.8
+# How many texts a message or a setting lists.
 SUBSTANCES_NAMED = 3
+EXAMPLES_NAMED = 4
+CHOICES_NAMED = 8
+MOST_TEXTS = 40
 
 
 @dataclass(frozen=True)
@@ -48,17 +54,28 @@ class Difference:
 
 
 class RepeatCheck:
-    """Compares the rows at each site."""
+    """Compares the rows at each site, to see whether they are really repeats of one measurement.
 
-    def __init__(self, placed: Placed) -> None:
-        self.placed, self.records, self.source = placed, placed.records, placed.source
-        self.companions, self.rows, self.sites = placed.measured.companions, placed.rows, placed.sites
+    Several methods take `alike`, a number for each row. Rows share it if they are at one site and agree in
+    all that has been explained so far.
+    """
+
+    def __init__(self, placed: LocatedRows) -> None:
+        self.placed = placed
+        self.records = placed.records
+        self.source = placed.source
+        self.companions = placed.measured.companions
+        self.rows = placed.rows
+        self.sites = placed.sites
         self.site_count = int(self.sites.max()) + 1
         chosen = {self.records.index(name, "data.where") for name in self.source.where}
         self.has_chosen_substances = not chosen.isdisjoint(self._having(Role.SUBSTANCE))
 
     def require_one_substance(self) -> None:
-        """Several that `data.where` selects may be synonyms, so they get only a warning, later."""
+        """Refuse rows of different substances at one site.
+
+        Several that `data.where` selects may be synonyms, so they get only a warning, later.
+        """
         column, count = self._most_telling(self._having(Role.SUBSTANCE), self.sites)
         if count and not self.has_chosen_substances:
             cause = (
@@ -69,7 +86,7 @@ class RepeatCheck:
             raise InputError(text, fix=fix)
 
     def check(self, values: Floats) -> None:
-        """Tell of blanks, and of each way in which merged rows differ."""
+        """Tell of blanks, and of each way in which merged rows differ. `values` has one for each row."""
         self._check_blanks()
         differences = self._differences(values)
         for difference in differences:
@@ -78,11 +95,11 @@ class RepeatCheck:
             self._check_scattered_substances()
 
     def substance(self) -> str | None:
-        """What a long table's rows say was measured, if they agree or were chosen together."""
+        """Give what a long table's rows say was measured, if they agree or were chosen together."""
         if not (self.has_chosen_substances or is_result(self.placed.name(self.companions.value))):
             return None
-        names = [self._texts(column) for column in self._having(Role.SUBSTANCE)]
-        names = [texts for texts in names if any(texts) and (self.has_chosen_substances or len(texts) == 1)]
+        columns = [self._texts(column) for column in self._having(Role.SUBSTANCE)]
+        names = [texts for texts in columns if any(texts) and (self.has_chosen_substances or len(texts) == 1)]
         # A name tells a reader more than the code or the symbol beside it.
         best = max(names, key=lambda texts: sum(map(str.isalpha, texts[0])), default=[])
         return " and ".join(best[:SUBSTANCES_NAMED]) or None
@@ -139,17 +156,24 @@ class RepeatCheck:
         return [column for column in dates if not terms.SITE_HISTORY.in_(self.placed.name(column))]
 
     def _shifts(self, column: int, values: Floats, alike: Integers) -> bool:
-        """Whether a few codes go with the values at a site, as a substance's do and a replicate's do not."""
+        """Tell whether a few codes go with the values at a site.
+
+        A substance's codes do, and a replicate's do not.
+        """
         cells = self.records.cells[column]
         if len(cells.texts) > FEW_CODES:
             return False
         means = np.bincount(alike, values) / np.bincount(alike).clip(1)
-        signs, codes = np.sign(values - means[alike]), cells.codes[self.rows]
-        sums, counts = np.bincount(codes, signs), np.bincount(codes, np.abs(signs))
-        return bool((np.abs(sums) > np.maximum(CLEAR_SHIFT * np.sqrt(counts), 0.8 * counts)).any())
+        signs = np.sign(values - means[alike])
+        codes = cells.codes[self.rows]
+        surplus = np.abs(np.bincount(codes, signs))
+        counts = np.bincount(codes, np.abs(signs))
+        return bool((surplus > np.maximum(CLEAR_SHIFT * np.sqrt(counts), LEAST_LOPSIDEDNESS * counts)).any())
 
-    def _merging(self, difference: Difference) -> str:
-        name, texts = self.placed.name(difference.columns[0]), self._texts(difference.columns[0])
+    def _finding(self, difference: Difference) -> str:
+        name = self.placed.name(difference.columns[0])
+        texts = self._texts(difference.columns[0])
+        examples = [*texts[:EXAMPLES_NAMED], "..."] if len(texts) > EXAMPLES_NAMED else texts
         rule = self.source.repeats
         subject = (
             "one new reading of any of them" if rule == "keep" else f"each site's {statistic_name(rule)}"
@@ -157,14 +181,15 @@ class RepeatCheck:
         return (
             f"{self.records.file}: at {difference.sites:,} of {self.site_count:,} sites, rows of different "
             f"{_PLURALS[difference.role]} are {'pooled' if rule == 'keep' else 'merged'}: the column "
-            f"{name!r} holds {listing(texts[:4] + ['...'] * (len(texts) > 4))}. The map is then of "
+            f"{name!r} holds {listing(examples)}. The map is then of "
             f"{subject} (see data.repeats)."
         )
 
     def _tell_of(self, difference: Difference) -> None:
-        """A warning with the settings that end it, or a note if `data.repeats` has settled the matter."""
-        finding = self._merging(difference)
-        has_rule, is_quantity = "repeats" in self.source.model_fields_set, difference.role in _QUANTITIES
+        """Warn with the settings that end the difference, or note it if `data.repeats` has settled it."""
+        finding = self._finding(difference)
+        has_rule = "repeats" in self.source.model_fields_set
+        is_quantity = difference.role in _QUANTITIES
         if has_rule and difference.role is Role.DATE:
             say(Code.UNLIKE_ROWS, finding, matters=False)
             return
@@ -188,13 +213,12 @@ class RepeatCheck:
             say(Code.UNLIKE_ROWS, finding, matters=False)
 
     def _choice_of_substance(self, cause: str, column: int) -> tuple[str, Fix]:
-        separation, texts = Separation(self.placed, [column]), self._texts(column)
-        if found := separation.best_filter():
-            fix = Fix({"where": found.where}, f"choose among {listing(texts[:8])}")
+        if found := Separation(self.placed, [column]).best_filter():
+            fix = Fix({"where": found.where}, f"choose among {listing(self._texts(column)[:CHOICES_NAMED])}")
             each = " Or map each with data.group_by." if not self.source.group_by else ""
             return f"{cause} Choose one, as in {_spelled(fix.settings)}.{each}", fix
         spellings = sorted({text.strip() for text in self.placed.cells(column).texts})
-        where = extended(self.source.where, {self.placed.name(column): spellings[:40]})
+        where = extended(self.source.where, {self.placed.name(column): spellings[:MOST_TEXTS]})
         fix = Fix({"where": where}, "if these are one substance")
         text = (
             f"{cause} None of them can be mapped alone, which takes {MIN_POINTS} sites and values that vary. "
@@ -219,55 +243,52 @@ class RepeatCheck:
     def _check_blanks(self) -> None:
         for column in self._having(Role.SAMPLE_KIND, Role.MEDIUM, Role.CATEGORY, Role.IDENTIFIER):
             role = self.companions.roles[column]
-            cells = self.placed.cells(column)
-            blanks = [text for text in cells.texts if _is_blank(text, role)]
-            if blanks:
-                rows, name = self.rows[cells.map(set(blanks).__contains__, bool)], self.placed.name(column)
-                text = (
-                    f"{self.records.file}, {self.records.name_rows(rows)}: the column {name!r} marks blanks, "
-                    "which say nothing about a site, but are used as measurements. Set {setting}."
-                )
-                is_name = role is Role.IDENTIFIER  # which may also be that of Blank Creek
-                listed = {
-                    re.sub(r"(?i).*(blank).*", r"*\1*", text) if is_name else text.strip(): 0
-                    for text in blanks
-                }
-                where_not = extended(
-                    self.source.where_not, {name: [*self.source.where_not.get(name, ()), *listed]}
-                )
-                advise(Code.BLANKS, text, "blanks", is_sure=not is_name, where_not=where_not)
+            if blanks := [text for text in self.placed.cells(column).texts if _is_blank(text, role)]:
+                self._tell_of_blanks(column, blanks)
                 return
 
+    def _tell_of_blanks(self, column: int, blanks: list[str]) -> None:
+        name = self.placed.name(column)
+        rows = self.rows[self.placed.cells(column).map(set(blanks).__contains__, bool)]
+        text = (
+            f"{self.records.file}, {self.records.name_rows(rows)}: the column {name!r} marks blanks, "
+            "which say nothing about a site, but are used as measurements. Set {setting}."
+        )
+        # Each blank has a name of its own, so a pattern is advised. It might also match Blank Creek.
+        are_names = self.companions.roles[column] is Role.IDENTIFIER
+        patterns = (re.sub(r"(?i).*(blank).*", r"*\1*", one) if are_names else one.strip() for one in blanks)
+        left_out = [*self.source.where_not.get(name, ()), *dict.fromkeys(patterns)]
+        where_not = extended(self.source.where_not, {name: left_out})
+        advise(Code.BLANKS, text, "blanks", is_sure=not are_names, where_not=where_not)
+
     def _most_telling(self, columns: list[int], alike: Integers) -> tuple[int, int]:
-        """The column that differs at the most sites, words before codes, and at how many."""
+        """Give the column that differs at the most sites, words before codes, and at how many it does."""
         if self.site_count == len(self.rows):
             return 0, 0
-        ranks = {
-            column: (
-                self._count(column, alike),
-                not self.placed.cells(column).texts[0].replace("-", "").isdigit(),
-            )
-            for column in columns
-        }
+        ranks = {column: (self._count(column, alike), self._holds_words(column)) for column in columns}
         best = max(ranks, key=ranks.__getitem__, default=None)
         return (0, 0) if best is None else (best, ranks[best][0])
 
+    def _holds_words(self, column: int) -> bool:
+        return not self.placed.cells(column).texts[0].replace("-", "").isdigit()
+
     def _count(self, column: int, alike: Integers) -> int:
+        """Count the sites at which rows that are `alike` differ in the column."""
         cells = self.placed.folded(column)
         is_filled = cells.map(bool, bool) | (self.companions.roles[column] is not Role.SUBSTANCE)
         return self._sites_differing_in(np.where(is_filled, cells.codes, np.nan), alike)
 
     def _sites_differing_in(self, numbers: Floats, alike: Integers) -> int:
-        """Only rows with the same number in `alike` are compared, and those are always at one site."""
+        """Count the sites at which rows that are `alike` differ in their `numbers`."""
         lowest = np.full(int(alike.max()) + 1, np.inf)
         np.fmin.at(lowest, alike, numbers)
         return self.placed.count_sites(numbers > lowest[alike])
 
     def _texts(self, column: int) -> list[str]:
-        """One spelling of each, the most frequent first."""
+        """Give one spelling of each of the column's texts, the most frequent first."""
         cells = self.placed.folded(column)
         _, first = np.unique(cells.codes, return_index=True)
-        order = np.argsort(-cells.counts(), kind="stable")[:40]
+        order = np.argsort(-cells.counts(), kind="stable")[:MOST_TEXTS]
         texts = [self.records.cells[column][row].strip() for row in self.rows[first[order]]]
         return [text for text in texts if fold(text) not in MISSING] or texts
 

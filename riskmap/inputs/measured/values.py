@@ -24,7 +24,7 @@ from riskmap.inputs.meaning.detection_limits import (
 )
 from riskmap.inputs.meaning.flags import FlagReader
 from riskmap.inputs.meaning.marked_numbers import MarkedNumbers, read_marked
-from riskmap.inputs.meaning.marks import Mark
+from riskmap.inputs.meaning.marks import Qualifier
 from riskmap.inputs.meaning.roles import Role, assign_roles
 from riskmap.inputs.meaning.sentinels import matches_nodata
 from riskmap.inputs.meaning.vocabulary import INFINITY
@@ -75,9 +75,9 @@ def read_values(
         flags.recognise(substances)
     marks = _marks_of_rows(records, source, column, cells, flags, is_nodata)
 
-    only_limit = np.isnan(cells.numbers) & ~np.isnan(stated_limits) & ~is_nodata & (marks == Mark.PLAIN)
+    only_limit = np.isnan(cells.numbers) & ~np.isnan(stated_limits) & ~is_nodata & (marks == Qualifier.PLAIN)
     if source.limit_column and not flags.used:
-        marks[only_limit] = Mark.BELOW
+        marks[only_limit] = Qualifier.BELOW
     elif only_limit.any() and not flags.used:
         tell_of_unflagged(records, only_limit, stated_origins)
 
@@ -87,20 +87,20 @@ def read_values(
     limits = np.where(takes_configured, configured, stated_limits)
     limit_origins = np.where(takes_configured, FROM_CONFIG, stated_origins)
     # Some databases write a non-detect as 0, and the limit beside it.
-    takes_limit = (marks == Mark.BELOW) & ~(cells.numbers > 0) & ~np.isnan(limits)
+    takes_limit = (marks == Qualifier.BELOW) & ~(cells.numbers > 0) & ~np.isnan(limits)
     numbers = np.where(takes_limit, limits, cells.numbers)
     origins = np.where(takes_limit, limit_origins, column)
 
-    is_below = (marks == Mark.BELOW) & ~(numbers <= 0)
-    is_above = (marks == Mark.ABOVE) & ~np.isnan(numbers)
+    is_below = (marks == Qualifier.BELOW) & ~(numbers <= 0)
+    is_above = (marks == Qualifier.ABOVE) & ~np.isnan(numbers)
     if source.non_detects in ("censored", "half", "limit"):
         require_limits(records, column, is_below & np.isnan(numbers))
     sides = np.select([is_below, is_above], [Side.BELOW, Side.ABOVE], Side.AT).astype(np.int8)
     unusable = {
         "value listed in data.nodata": is_nodata,
-        "flagged as rejected (see data.flags)": marks == Mark.DROP,
+        "flagged as rejected (see data.flags)": marks == Qualifier.DROP,
         "non-detect": is_below & (source.non_detects == "drop"),
-        "flagged as above the range, with no value": (marks == Mark.ABOVE) & ~is_above,
+        "flagged as above the range, with no value": (marks == Qualifier.ABOVE) & ~is_above,
         "no value": np.isnan(numbers) & ~is_below,
     }
     note_limit_columns(records, origins[takes_limit])
@@ -123,8 +123,8 @@ def _marks_of_rows(
     is_nodata: Flags,
 ) -> Integers:
     """Join the mark in each cell with those beside it, and refuse a cell that nothing explains."""
-    marks = np.where(is_nodata, Mark.PLAIN, np.maximum(cells.marks, flags.marks()))
-    is_unknown = (cells.marks == Mark.UNKNOWN) & ~is_nodata & (marks <= Mark.PLAIN)
+    marks = np.where(is_nodata, Qualifier.PLAIN, np.maximum(cells.marks, flags.marks()))
+    is_unknown = (cells.marks == Qualifier.UNKNOWN) & ~is_nodata & (marks <= Qualifier.PLAIN)
     _require_finite(records, source, column, is_unknown)
     _require_understood(records, source, column, is_unknown)
     return marks
