@@ -261,6 +261,7 @@ def test_a_total_among_its_parts_gets_a_warning(combined):
         (wide(fluoride=[""] * COUNT), {}, "no usable value of 'fluoride'"),
         (wide(["<1"] * COUNT, ["<2"] * COUNT), {"combine": "sum"}, "All 40 samples are non-detects"),
         (["x,y,analyte,result", *long()[:COUNT]], LONG, "only 'arsenic'"),
+        (["x,y,analyte,result", *zip(X, Y, [""] * COUNT, ARSENIC, strict=True)], LONG, "'analyte' is empty"),
     ],
 )
 def test_what_cannot_be_combined_is_refused(combined, rows, settings, words):

@@ -95,16 +95,26 @@ def test_a_recipe_without_combining_has_none_of_its_keys():
     assert not {"data.combine", "data.relative_to", "data.pair_by"} & set(keys)
 
 
-def test_twenty_non_detects_do_not_add_up_to_an_exceedance():
+def test_twenty_non_detects_do_not_add_up_to_an_exceedance(project):
     """Their limits add up to twice the threshold. A quarter of the area is truly past it."""
-    survey = simulate(Case("sum", 20, shared=0.6, limit=0.1, missing=0.02), seed=11, samples=100)
+    survey = simulate(Case("sum", 20, shared=0.6, limit=0.1), seed=11, samples=100)
+    low, high = survey.parts
+    names = [f"PFAS {letter}" for letter in "abcdefghijklmnopqrst"]
+    frame = pd.DataFrame(np.where(low < high, "<", "").astype(object) + high.astype(str), columns=names)
+    frame[["x", "y"]] = survey.places
+    pd.DataFrame(survey.cells, columns=["x", "y"]).to_csv("wells.csv", index=False)
+    is_past = survey.truth >= survey.threshold
     areas = {}
     briers = {}
-    for method in ("All known", "riskmap", "Zero", "Half the limit"):
-        areas[method], briers[method] = score(survey, method)
-    assert abs(areas["riskmap"] - areas["All known"]) < 0.06
-    assert areas["Zero"] < areas["All known"] - 0.08 and areas["Half the limit"] > 0.6
-    assert briers["riskmap"] < min(briers["Zero"], briers["Half the limit"])
+    for rule in ("censored", "zero", "half"):
+        data = {"value": names, "combine": "sum", "non_detects": rule, "crs": "local"}
+        run(config(data, thresholds=[survey.threshold]), frame)
+        areas[rule] = np.mean(risk())
+        briers[rule] = np.mean((np.array(risk()) - is_past) ** 2)
+    with_all_known, _ = score(survey, "All known")
+    assert abs(areas["censored"] - with_all_known) < 0.06
+    assert areas["zero"] < with_all_known - 0.08 and areas["half"] > with_all_known + 0.2
+    assert briers["censored"] < min(briers["zero"], briers["half"])
 
 
 def test_the_likely_bounds_of_a_gap_hold_the_truth_and_stay_within_the_certain_ones():

@@ -110,6 +110,11 @@ def _read_long_table(
     assert source.substance_column
     cells = records.cells[records.index(source.substance_column, "data.group_by")]
     names = _in_one_spelling(cells)
+    if not any(names.texts):
+        raise InputError(
+            f"{records.file}: the column {source.substance_column!r} is empty. With data.combine, "
+            "data.group_by must name the substances."
+        )
     if len(names.texts) > MAX_GROUPS:
         raise InputError(
             f"{records.file}: the column {source.substance_column!r} holds {len(names.texts):,} names, over "
