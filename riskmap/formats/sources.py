@@ -4,7 +4,7 @@ import codecs
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -17,6 +17,7 @@ from pydantic import (
 
 
 def as_list(value: Any) -> Any:
+    """Give a list or a tuple as it is, and any other value as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -31,7 +32,8 @@ def _require_repeat_rule(rule: str) -> str:
 
 
 def _require_rising(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
-    if ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]:
+    least, greatest = ends
+    if least is not None and greatest is not None and least >= greatest:
         raise ValueError("the least value comes first, as in [0, 100]")
     return ends
 
@@ -50,6 +52,7 @@ DecimalMark = Literal[".", ","]
 Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 Limit = Annotated[float, Field(gt=0)]
 NonDetectRule = Literal["censored", "half", "limit", "zero", "drop"]
+CombineRule = Literal["max", "sum"]
 RepeatRule = Annotated[str, AfterValidator(_require_repeat_rule)]
 
 
@@ -62,7 +65,7 @@ class Source(BaseModel):
     """Where the source sits in the config, so that a message can name the setting to change."""
     path_key: ClassVar[str] = "path"
     dimensions: ClassVar[tuple[int, ...]] = (1, 2)
-    """Of the geometries that are wanted, where a file holds several kinds: 0 for points, 2 for polygons."""
+    """The dimensions of the geometries to take from a mixed file: 0 for points, 2 for polygons."""
 
     path: Path = Field(description="The file, relative to the config file.")
     crs: str | None = Field(
@@ -75,6 +78,7 @@ class Source(BaseModel):
 
     @property
     def path_setting(self) -> str:
+        """The config key that names this file, such as data.path."""
         return f"{self.section}.{self.path_key}"
 
     @model_validator(mode="before")
@@ -133,19 +137,34 @@ class FlagCodes(BaseModel):
 
     @property
     def lists_codes(self) -> bool:
-        """Even `below: []` does, and so says that no code marks a non-detect."""
+        """Whether the user listed codes. Even `below: []` does, and says that no code marks a non-detect."""
         return self.below is not None or bool(self.above or self.drop)
 
 
 class DataSource(PointSource):
-    """The measurements."""
+    """The file of measurements, and how to read it."""
 
     section = "data"
 
     value: str | Annotated[list[str], Field(min_length=1)] = Field(
-        description="The column to map, or a list of columns to map one by one."
+        description="The column to map, or a list of columns to map one by one or to combine."
     )
     group_by: str | None = Field(None, description="A column, such as a date; each of its values is mapped.")
+    combine: CombineRule | None = Field(
+        None,
+        description="`max` or `sum`: one map of several substances together. They are the value columns, "
+        "or else the groups of group_by.",
+    )
+    relative_to: dict[str, Limit] = Field(
+        default_factory=dict,
+        description="With combine, the limit that each substance is first divided by, such as "
+        "{arsenic: 10, fluoride: 1500}. The threshold is then 1 unless given.",
+    )
+    pair_by: Texts | None = Field(
+        None,
+        description="With combine and a long table, the columns that tell a site's samples apart. Default: "
+        "the date, depth and sample number.",
+    )
     where: dict[str, Texts] = Field(
         default_factory=dict, description="Use only rows whose column has this value, or one of this list."
     )
@@ -162,7 +181,8 @@ class DataSource(PointSource):
         None, description="Use only points within [xmin, ymin, xmax, ymax], in the data's CRS."
     )
     drop_bad_coordinates: bool = Field(
-        False, description="Leave out rows whose coordinates are unreadable, impossible or a stray 0, 0."
+        default=False,
+        description="Leave out rows whose coordinates are unreadable, impossible or a stray 0, 0.",
     )
     nodata: Annotated[list[float | str], BeforeValidator(as_list)] = Field(
         default_factory=list, description="A number or text that means no value, such as -9999, or a list."
@@ -199,13 +219,56 @@ class DataSource(PointSource):
         description="The least and the greatest possible value, as in [0, 100]; null leaves a side open.",
     )
 
-    @property
-    def is_batch(self) -> bool:
-        return isinstance(self.value, list) or bool(self.group_by)
+    @model_validator(mode="after")
+    def _require_substances_to_combine(self) -> Self:
+        if self.relative_to and not self.combine:
+            raise ValueError(
+                "relative_to needs `combine: max` or `combine: sum`. For a map of each substance, give each "
+                "its own thresholds instead, as in `thresholds: {lead: [10], zinc: [150]}`"
+            )
+        if self.combine and len(self.value_columns) == 1 and not self.group_by:
+            raise ValueError(
+                "combine needs several substances. List their columns under value, or set group_by to the "
+                "column that names them"
+            )
+        if self.combine and self.non_detects == "drop":
+            raise ValueError(
+                "combine cannot drop non-detects, since they are parts of a sample. Remove `non_detects`, or "
+                "use `non_detects: zero` to count only what was detected"
+            )
+        if self.pair_by is not None and not self.substance_column:
+            raise ValueError("pair_by is only for a long table, with one value column, group_by and combine")
+        return self
 
     @property
     def value_columns(self) -> list[str]:
+        """The names under `value`, as a list."""
         return [self.value] if isinstance(self.value, str) else self.value
+
+    @property
+    def variables(self) -> list[str]:
+        """The name of each thing that is mapped: every value column, or one name for all if combined."""
+        return [", ".join(self.value_columns)] if self.combine else list(dict.fromkeys(self.value_columns))
+
+    @property
+    def substance_column(self) -> str | None:
+        """`group_by`, where it names the substances that are combined, as in a long table."""
+        return self.group_by if self.combine and len(self.value_columns) == 1 else None
+
+    @property
+    def batch_column(self) -> str | None:
+        """`group_by`, where each of its groups gets a map of its own."""
+        return None if self.substance_column else self.group_by
+
+    @property
+    def has_folder_for_each_variable(self) -> bool:
+        """Whether `value` is a list of columns to map one by one, even a list of one."""
+        return isinstance(self.value, list) and not self.combine
+
+    @property
+    def is_batch(self) -> bool:
+        """Whether the results come in a folder for each variable or group, under one index."""
+        return self.has_folder_for_each_variable or bool(self.batch_column)
 
 
 class PolygonSource(Source):
