@@ -16,6 +16,7 @@ from pyproj import CRS
 from riskmap.arrays import Floats, Integers
 from riskmap.geo.grid import Grid
 from riskmap.inputs.measured.account import RowCounts
+from riskmap.inputs.measured.survey import Survey
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.messages import Message
@@ -161,6 +162,7 @@ class RunReport:
     context: Context | None = None
     map_skill: Sequence[float | None] = ()
     worst_explained: Sequence[WorstSample] = ()
+    survey: Survey | None = None  # for the parts of a value that combines several substances
     borders: Polygons | None = None  # zones to outline, on a page that has no table of them
     procedure: Procedure | None = None  # without it, there is no methods paragraph
 

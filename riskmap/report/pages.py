@@ -19,6 +19,7 @@ from riskmap.report.cleanup_page import cleanup_findings, cost_chart, pit_areas
 from riskmap.report.content import IndexEntry, RunReport, Subject, ValidationReport
 from riskmap.report.coordinates import centre_in_degrees, frame_ticks, is_in_degrees, spell_place
 from riskmap.report.distribution import value_distribution
+from riskmap.report.drivers import driver_dots, driver_tables
 from riskmap.report.effects import effects
 from riskmap.report.extrapolation import CAUSES_LISTED
 from riskmap.report.figures import Figures
@@ -48,6 +49,7 @@ def write_report(path: Path, report: RunReport) -> None:
     ]
     ranked_hotspots = rank_hotspots(report.hotspots) if report.hotspots else []
     figures = Figures(report, zones_with_a_row, ranked_hotspots)
+    drivers = driver_tables(report.survey, report.subject.thresholds) if report.survey else []
     _write(
         path,
         "report.html",
@@ -65,6 +67,8 @@ def write_report(path: Path, report: RunReport) -> None:
         verdict_colours=verdicts.COLOURS,
         ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],
+        driver_tables=drivers,
+        driver_dots=driver_dots(report.survey, drivers, figures.canvas) if report.survey else [],
         effects=effects(report),
         causes_listed=CAUSES_LISTED,
         variograms=variogram_chart(report.model),

@@ -135,14 +135,21 @@ def _check_distances(job: Job) -> None:
 
 def _read_test(path: Path, job: Job) -> Survey:
     """Return the test file's samples, read and cleaned as the data are, and placed in the data's frame."""
-    like_the_data = job.config.require_data().model_copy(update={"path": path, "unit": job.survey.unit})
+    data = job.config.require_data()
+    like_the_data = data.model_copy(update={"path": path, "unit": job.survey.unit or data.unit})
     try:
         records = read_records(like_the_data)
         source = without_needless_stations(like_the_data, records)
-        if source.group_by:
-            records = _rows_of_group(records, source.group_by, job.origin.group)
+        if source.batch_column:
+            records = _rows_of_group(records, source.batch_column, job.origin.group)
         test = read_survey(
-            records, source, value=job.origin.variable, to_fit=False, sources=job.sources, is_the_data=False
+            records,
+            source,
+            value=job.origin.variable,
+            to_fit=False,
+            sources=job.sources,
+            is_the_data=False,
+            like=job.survey.substances,
         )
     except InputError as error:
         raise InputError(f"validation.test, which is read with the settings under `data`: {error}") from None

@@ -224,7 +224,7 @@ def test_a_batch_with_a_covariate_is_judged_and_dug_member_by_member(riskmap, zo
     save_raster(
         "north.tif", np.linspace(9, 0, 40).repeat(40).reshape(40, 40), "EPSG:25832", 500_000, 5_701_000, 25
     )
-    job = f"{ZONES} --set bootstrap.B=200 --value lead --value zinc --set covariates.north=north.tif --threads 1"
+    job = f"{ZONES} --value lead --value zinc --set covariates.north=north.tif --threads 1"
     for command in ("run", "cleanup"):
         riskmap(f"{command} {job} --set", "thresholds={lead: [45], zinc: [120]}")
     for name, expected in (("lead", ["pass", "pass", "fail"]), ("zinc", ["fail"] * 3)):
