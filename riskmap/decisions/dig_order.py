@@ -101,9 +101,9 @@ def _ranks_of_best_pairs(blocks: ZoneBlocks, burdens: Floats, is_left: Flags) ->
         image = blocks.image(of_blocks)
         return np.concatenate([(image[first] + image[second]).ravel() for first, second in PAIRS])
 
-    # A pair that the zone's border cuts costs at least a whole block, so that no sliver is dug alone.
-    shortfalls = np.maximum(blocks.areas.max() - in_pairs(blocks.areas), 0)
-    costs = in_pairs(blocks.areas * is_left) + shortfalls
+    # A new pit costs two whole blocks even where the zone's border cuts them, so no sliver is dug alone.
+    joins_a_pit = in_pairs(blocks.areas * ~is_left) > 0
+    costs = np.where(joins_a_pit, in_pairs(blocks.areas * is_left), 2 * blocks.areas.max())
     removed = in_pairs(burdens * is_left)
     yields = np.divide(removed, costs, out=np.full(len(costs), -np.inf), where=costs > 0)
     ranks = np.empty(len(yields))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import shapely
@@ -14,8 +14,8 @@ from riskmap.decisions.cleanup import Ground
 from riskmap.decisions.dig_order import ZoneBlocks
 from riskmap.errors import InputError
 from riskmap.geo.areas import CellAreas, cell_sides
-from riskmap.geo.cell_shares import cell_shares
 from riskmap.geo.grid import Block, Grid, Lattice
+from riskmap.geo.overlay import Overlay
 from riskmap.geo.placement import Shapes, place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
@@ -28,7 +28,7 @@ Area = TypeVar("Area", float, Floats)
 # By default the map has at least this many blocks, and so has a typical zone at least that many.
 BLOCKS_IN_THE_MAP = 10_000
 BLOCKS_IN_A_ZONE = 400
-# An overlap of less than this share of a cell is only rounding.
+# Less than this share of a block is only rounding.
 ROUNDING = 1e-6
 WHOLE_MAP_NAME = "whole map"
 
@@ -77,29 +77,63 @@ def lay_out_blocks(
     lattice = _block_lattice(grid.lattice, side)
     in_zones = square_metres(weights.area[: len(names)], lattice).sum() / side**2
     _require_few_blocks(max(in_zones * series_count, lattice.rows * lattice.columns), side)
-    overlaps = _overlaps(grid, lattice)
-    mapped_cells_in_block = overlaps.sum(axis=0)
-    averages = sparse.csr_array((overlaps / np.where(mapped_cells_in_block > 0, mapped_cells_in_block, 1)).T)
-    block_areas = CellAreas(lattice)
-    shapes = _shapes_in_blocks(grid, mask, zones, lattice)
-
+    overlay = Overlay(grid, lattice)
+    whole_shapes, shapes_on_the_map = _shapes_in_cells(grid, mask, zones)
     mapped_zones = np.flatnonzero(weights.area[: len(names)] > 0)
-    windows, all_blocks, all_weights, all_numbers = [], [], [], []
-    for zone in mapped_zones:
-        of_cells = weights.matrix[[zone]]
-        zone_weights = overlaps[of_cells.indices] * (of_cells.data / (of_cells.sum() or 1))[:, None]
-        shares = _shares_of_blocks(shapes[zone], lattice, mapped_cells_in_block > 0)
-        # A cell on the zone's border can lend a little weight to a block that only touches the zone.
-        numbers = np.union1d(shares.col, zone_weights.tocoo().col)
-        window = _window_around(numbers, lattice)
-        areas = shares.tocsr()[:, numbers].toarray()[0] * square_metres(block_areas.of(window), lattice)
-        windows.append(window)
-        all_blocks.append(ZoneBlocks(window.mapped, areas))
-        all_weights.append(_by_block(zone_weights.tocoo(), of_cells.indices, numbers, grid.mapped_count))
-        all_numbers.append(numbers)
-    ground = Ground(all_blocks, sparse.vstack(all_weights, "csr"), averages[np.concatenate(all_numbers)])
-    on_the_map = shapely.transform(shapes[mapped_zones], lambda in_blocks: lattice.coordinates(*in_blocks.T))
-    return DigSite(ground, side, [names[zone] for zone in mapped_zones], windows, on_the_map)
+    parts = [
+        _cut_into_blocks(overlay, whole_shapes[zone], shapes_on_the_map[zone], weights.matrix[[zone]])
+        for zone in mapped_zones
+    ]
+    true_areas = CellAreas(lattice)
+    ground = Ground(
+        zones=[
+            ZoneBlocks(part.window.mapped, part.shares * square_metres(true_areas.of(part.window), lattice))
+            for part in parts
+        ],
+        weights=sparse.vstack([part.weights for part in parts], "csr"),
+        averages=sparse.vstack([part.averages for part in parts], "csr"),
+    )
+    shapes = shapely.transform(
+        shapes_on_the_map[mapped_zones], lambda cells: grid.lattice.coordinates(*cells.T)
+    )
+    return DigSite(
+        ground, side, [names[zone] for zone in mapped_zones], [part.window for part in parts], shapes
+    )
+
+
+class _ZoneInBlocks(NamedTuple):
+    """Each array has a row for every block that holds a mapped part of the zone."""
+
+    window: Block
+    shares: Floats
+    """The share of each block that can be dug for this zone."""
+    weights: sparse.csr_array
+    averages: sparse.csr_array
+    """Both are as in `Ground`."""
+
+
+def _cut_into_blocks(
+    overlay: Overlay,
+    whole: shapely.MultiPolygon,
+    on_the_map: shapely.MultiPolygon,
+    cell_weights: sparse.csr_array,
+) -> _ZoneInBlocks:
+    """Share each cell's weight in a zone out among the blocks, by the zone's area in both."""
+    pieces = overlay.pieces_of(whole)
+    is_mapped = pieces.cells >= 0
+    numbers, block_of_piece = np.unique(pieces.blocks[is_mapped], return_inverse=True)
+    shape = len(numbers), cell_weights.shape[1]
+    areas = sparse.csr_array((pieces.areas[is_mapped], (block_of_piece, pieces.cells[is_mapped])), shape)
+    in_each_cell = areas.sum(axis=0)[areas.indices]
+    of_each_cell = cell_weights.toarray()[0, areas.indices] / (cell_weights.sum() or 1)
+    weights = sparse.csr_array((areas.data / in_each_cell * of_each_cell, areas.indices, areas.indptr), shape)
+    averages = sparse.csr_array(areas / areas.sum(axis=1)[:, None])
+
+    diggable = pieces if on_the_map is whole else overlay.pieces_of(on_the_map)
+    is_listed = np.isin(diggable.blocks, numbers)
+    rows = np.searchsorted(numbers, diggable.blocks[is_listed])
+    shares = np.bincount(rows, diggable.areas[is_listed], len(numbers)) / overlay.cells_in_a_block
+    return _ZoneInBlocks(_window_around(numbers, overlay.blocks), shares, weights, averages)
 
 
 def _metres_in_a_unit(lattice: Lattice) -> Floats:
@@ -143,47 +177,23 @@ def _require_few_blocks(count: float, side: float) -> None:
         )
 
 
-def _overlaps(grid: Grid, blocks: Lattice) -> sparse.csr_array:
-    """Give the (mapped cells, blocks) share of each cell that lies in each block."""
-    cells = grid.lattice
-    down = _overlaps_along(cells.rows, blocks.rows, blocks.cell_height / cells.cell_height)
-    across = _overlaps_along(cells.columns, blocks.columns, blocks.cell_width / cells.cell_width)
-    return sparse.csr_array(sparse.kron(down, across, "csr"))[np.flatnonzero(grid.mapped)]
-
-
-def _overlaps_along(cell_count: int, block_count: int, cells_in_a_block: float) -> sparse.csr_array:
-    block_edges = np.arange(block_count) * cells_in_a_block
-    edges = np.union1d(np.arange(cell_count + 1), block_edges)
-    lengths = np.diff(edges)
-    middles = (edges[:-1] + lengths / 2)[lengths > ROUNDING]
-    places = middles.astype(int), np.searchsorted(block_edges, middles) - 1
-    return sparse.csr_array((lengths[lengths > ROUNDING], places), shape=(cell_count, block_count))
-
-
-def _shapes_in_blocks(grid: Grid, mask: Polygons | None, zones: Polygons | None, blocks: Lattice) -> Shapes:
-    """Give the part of each zone, or of the whole map, that is within the grid and the mask."""
+def _shapes_in_cells(grid: Grid, mask: Polygons | None, zones: Polygons | None) -> tuple[Shapes, Shapes]:
+    """Give the part of each zone, or of the whole map, that is on the grid, and that within the mask too."""
 
     def placed(polygons: Polygons) -> Shapes:
-        shapes = place_polygons(polygons.geometries, polygons.crs, blocks)
+        shapes = place_polygons(polygons.geometries, polygons.crs, grid.lattice)
         return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
-    whole = shapely.transform(shapely.box(*grid.lattice.bounds), blocks.in_cells)
-    if mask:
-        whole = shapely.intersection(whole, shapely.union_all(placed(mask)))
-    shapes = shapely.intersection(placed(zones), whole) if zones else [whole]
-    # Where two borders touch, an intersection holds lines and points too.
-    parts = (shapely.get_parts(shape) for shape in shapes)
-    return np.array([shapely.MultiPolygon(list(some[shapely.area(some) > 0])) for some in parts], object)
+    def within(shapes: Shapes, border: shapely.Geometry) -> Shapes:
+        # Where two borders touch, an intersection holds lines and points too.
+        all_parts = map(shapely.get_parts, shapely.intersection(shapes, border))
+        return np.array(
+            [shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])) for parts in all_parts], object
+        )
 
-
-def _shares_of_blocks(shape: shapely.MultiPolygon, blocks: Lattice, is_mapped: Flags) -> sparse.coo_array:
-    """Give the share of each mapped block that the shape covers, as one sparse row."""
-    row_range, column_range, shares = cell_shares(shape, blocks.rows, blocks.columns)
-    rows, columns = np.nonzero(shares > ROUNDING * shares.max(initial=0))
-    numbers = (rows + row_range.start) * blocks.columns + columns + column_range.start
-    kept = is_mapped[numbers]
-    places = np.zeros(kept.sum(), int), numbers[kept]
-    return sparse.coo_array((shares[rows, columns][kept], places), shape=(1, len(is_mapped)))
+    frame = shapely.box(0, 0, grid.lattice.columns, grid.lattice.rows)
+    on_the_grid = within(placed(zones) if zones else np.array([frame]), frame)
+    return on_the_grid, within(on_the_grid, shapely.union_all(placed(mask))) if mask else on_the_grid
 
 
 def _window_around(numbers: np.ndarray, blocks: Lattice) -> Block:
@@ -195,11 +205,3 @@ def _window_around(numbers: np.ndarray, blocks: Lattice) -> Block:
     is_part[rows - top, columns - left] = True
     height, width = is_part.shape
     return Block(blocks, slice(top, top + height), slice(left, left + width), is_part)
-
-
-def _by_block(
-    weights: sparse.coo_array, cells: np.ndarray, numbers: np.ndarray, cell_count: int
-) -> sparse.csr_array:
-    """Turn weights of (a zone's `cells`, all blocks) into those of (its blocks' `numbers`, all cells)."""
-    places = np.searchsorted(numbers, weights.col), cells[weights.row]
-    return sparse.csr_array((weights.data, places), shape=(len(numbers), cell_count))

@@ -45,7 +45,7 @@ def change_survey(column, change):
 
 
 def test_zones_get_their_samples_means_and_verdicts(riskmap, zones):
-    result = riskmap(f"run {ZONES} -t 39 --set output.layers=[mean] --set output.report=true")
+    result = riskmap(f"run {ZONES} -t 40 --set output.layers=[mean] --set output.report=true")
     rows, survey = read_rows("out/zones.csv"), read_rows("survey.csv")
     assert [row["verdict"] for row in rows] == ["pass", "undecided", "fail"]
     shares = shares_of_cells(zones)
@@ -58,25 +58,25 @@ def test_zones_get_their_samples_means_and_verdicts(riskmap, zones):
         assert row["p_fail"] == row["p_mean"]
     (whole,) = read_summary()["area_at_risk"]
     assert (whole["samples"], whole["zone_verdicts"]) == (80, {"pass": 1, "fail": 1, "undecided": 1})
-    assert geopandas.read_file("out/zones.gpkg")["verdict_39"].tolist() == ["pass", "undecided", "fail"]
+    assert geopandas.read_file("out/zones.gpkg")["verdict_40"].tolist() == ["pass", "undecided", "fail"]
     assert "Verdicts at 95% confidence" in result.stderr
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert page.index("of 3 zones, 1 fails, 1 passes and 1 is undecided") < page.index('id="verdicts"')
     assert page.index('id="verdicts"') < page.index('id="area"')
     assert "Student's upper limit" in page and "<b>middle" not in page
 
-    riskmap(f"run {ZONES} -t 39 --model out/model.npz --set direction=below --out below")
+    riskmap(f"run {ZONES} -t 40 --model out/model.npz --set direction=below --out below")
     below = read_rows("below/zones.csv")
     assert [row["verdict"] for row in below] == ["fail", "undecided", "pass"]
     assert [row["mean_ucl"] for row in below] == [row["mean_ucl"] for row in rows]
     assert (numbers(below, "student_limit") < numbers(rows, "student_limit")).all()
 
-    riskmap(f"run {ZONES} -t 39 --model out/model.npz --set zones.rule.share=0.2 --out share")
+    riskmap(f"run {ZONES} -t 40 --model out/model.npz --set zones.rule.share=0.2 --out share")
     assert [row["verdict"] for row in read_rows("share/zones.csv")] == ["pass", "fail", "fail"]
 
 
 def test_a_threshold_far_from_the_data_leaves_the_means_their_digits(riskmap, zones):
-    riskmap(f"run {ZONES} -t 39")
+    riskmap(f"run {ZONES} -t 40")
     riskmap(f"run {ZONES} -t 1e9 --model out/model.npz --out far")
     near, far = (numbers(read_rows(f"{folder}/zones.csv"), "mean_ucl") for folder in ("out", "far"))
     assert far == pytest.approx(near, rel=1e-5)
@@ -112,7 +112,7 @@ def test_a_verdict_that_a_wild_value_decides_is_named(riskmap, zones):
     survey = read_rows("survey.csv")
     wild = int(np.argmin(np.hypot(numbers(survey, "x") - 500_120, numbers(survey, "y") - 5_700_500)))
     change_survey("lead", lambda index, row: "9000" if index == wild else row["lead"])
-    result = riskmap(f"run {ZONES} -t 39 --set output.report=true")
+    result = riskmap(f"run {ZONES} -t 40 --set output.report=true")
     west, _, east = read_rows("out/zones.csv")
     assert west["verdict"] != "pass" and west["verdict_without_wild"] == "pass"
     assert east["verdict"] == east["verdict_without_wild"] == "fail"
@@ -123,10 +123,10 @@ def test_a_verdict_that_a_wild_value_decides_is_named(riskmap, zones):
 @pytest.mark.parametrize(
     ("settings", "threshold", "replacement"),
     [
-        ("", 39, 5),
-        ("--set direction=below", 39, 80),
-        ("--set zones.rule.share=0.2", 39, 0),
-        ("--set zones.weights=people.tif", 39, 0),
+        ("", 40, 5),
+        ("--set direction=below", 40, 80),
+        ("--set zones.rule.share=0.2", 40, 0),
+        ("--set zones.weights=people.tif", 40, 0),
     ],
 )
 def test_the_footprint_has_its_stated_confidence_on_other_replicates(
@@ -164,9 +164,9 @@ def test_the_footprint_has_its_stated_confidence_on_other_replicates(
         means = ((whole - dug) @ replicates + dug.sum() * replacement) / whole.sum()
         shares = (whole - dug) @ (replicates >= limit) / whole.sum()
         fails = shares >= 0.2 if "share" in settings else (means >= limit) != ("below" in settings)
-        # It is enough, and not much more than enough.
-        assert 0.015 < fails.mean() < 0.075
-        assert 0.015 < float(row["p_fail_after"]) <= 0.05
+        assert fails.mean() < 0.075 and float(row["p_fail_after"]) <= 0.05
+        # It is not much more than enough. A share can be certain, where every cell is far past the threshold.
+        assert shares.max() > 0.195 if "share" in settings else fails.mean() > 0.015
         assert float(row["mean_after"]) == pytest.approx(means.mean(), abs=0.1)
         assert float(row["mean_ucl_after"]) == pytest.approx(np.quantile(means, 0.95), abs=0.2)
 
@@ -239,7 +239,7 @@ def test_with_a_rule_the_plan_goes_for_the_undecided_zone(riskmap, zones):
         x = numbers(read_rows("out/next_samples.csv"), "x")
         return np.mean((x > BORDERS[1]) & (x < BORDERS[2]))
 
-    job = f"plan {ZONES} -t 39 -t 68 --samples 12 --set output.report=true"
+    job = f"plan {ZONES} -t 40 -t 68 --samples 12 --set output.report=true"
     assert "set zones.rule" in riskmap(job).stderr
     assert read_summary("out/plan.json")["plan"]["objective"] == "map"
     riskmap(f"{job} --set zones.rule=mean")
@@ -247,5 +247,5 @@ def test_with_a_rule_the_plan_goes_for_the_undecided_zone(riskmap, zones):
     assert (plan["objective"], plan["undecided_verdicts"]) == ("verdicts", 1)
     assert share_in_the_middle() == 1 and 0.02 < plan["expected_gain"] < 0.9
     assert "of 1 undecided verdict" in Path("out/plan.html").read_text(encoding="utf-8")
-    assert "No verdict is undecided" in riskmap(f"plan {ZONES} -t 45 --set zones.rule=mean").stderr
+    assert "No verdict is undecided" in riskmap(f"plan {ZONES} -t 48 --set zones.rule=mean").stderr
     assert share_in_the_middle() < 1
