@@ -60,12 +60,17 @@ def fit(
 class Model:
     """A fitted model, made by `fit`. Sites are (m, 2), in the coordinates of the samples.
 
-    Well outside the samples, its probabilities are guesses that can look sure.
+    The methods share some arguments. `B` is the number of bootstrap draws, and the `seed` fixes them.
+    `covariates` has a column (m,) for each covariate that the model was fitted to. With `conditional=False`,
+    the samples near a site are not taken into account, and only the fitted trend and variance are.
+
+    Well outside the samples, the probabilities are guesses that can look sure.
     """
 
     def __init__(self, fitted: Fit, threads: int | None = None) -> None:
-        self._fit, self._threads = fitted, threads
-        self._last: dict[tuple[int, int], Pointwise] = {}
+        self._fit = fitted
+        self._threads = threads
+        self._last_pointwise: dict[tuple[int, int], Pointwise] = {}
 
     def exceedance(
         self,
@@ -78,18 +83,25 @@ class Model:
         conditional: bool = True,
         covariates: Columns | None = None,
     ) -> Floats:
-        """P[value >= threshold], as (sites, thresholds). One minus it is the chance of falling below."""
-        (places, there), limits = self._where(sites, covariates), _numbers(thresholds, "thresholds")
+        """Give P[value >= threshold], as (sites, thresholds). One minus it is the chance of falling below.
+
+        The `scheme` "joint" counts joint replicates, which is slower and has more Monte Carlo noise.
+        """
+        places, columns = self._checked(sites, covariates)
+        limits = _numbers(thresholds, "thresholds")
         _require_bootstrap(B, seed)
+        if scheme not in ("pointwise", "joint"):
+            raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
         with use_threads(self._threads):
             if scheme == "pointwise":
-                return self._pointwise(B, seed).at(places, there).exceedance(limits, conditional)
-            if scheme != "joint":
-                raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
-            simulation, parts = self._simulation(places, there, B, seed, conditional)
-            counter, exceedances = Counter(limits, len(places)), np.zeros((len(places), len(limits)))
-            for batch in parts if len(places) else ():
-                exceedances += counter.count(simulation, batch).exceedances
+                forecast = self._pointwise(B, seed).at(places, columns)
+                return forecast.exceedance(limits, conditional=conditional)
+            simulation = self._simulation(places, columns, B, seed, conditional=conditional)
+            counter = Counter(limits, len(places))
+            exceedances = np.zeros((len(places), len(limits)))
+            if len(places):
+                for batch in self._batches(places, B):
+                    exceedances += counter.count(simulation, batch).exceedances
             return exceedances / B
 
     def quantiles(
@@ -101,13 +113,14 @@ class Model:
         *,
         covariates: Columns | None = None,
     ) -> Floats:
-        """Conditional quantiles in the data's units, as (sites, probabilities)."""
+        """Give conditional quantiles in the data's units, as (sites, probabilities)."""
         levels = _numbers(probabilities, "probabilities")
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError("Probabilities must lie between 0 and 1: 0.95, not 95.")
         _require_bootstrap(B, seed)
+        places, columns = self._checked(sites, covariates)
         with use_threads(self._threads):
-            return self._pointwise(B, seed).at(*self._where(sites, covariates)).quantiles(levels)
+            return self._pointwise(B, seed).at(places, columns).quantiles(levels)
 
     def simulate(
         self,
@@ -118,43 +131,48 @@ class Model:
         conditional: bool = True,
         covariates: Columns | None = None,
     ) -> Floats:
-        """Joint replicates in the data's units, as (sites, B)."""
+        """Give joint replicates in the data's units, as (sites, B)."""
         _require_bootstrap(B, seed)
-        places, there = self._where(sites, covariates)
+        places, columns = self._checked(sites, covariates)
         with use_threads(self._threads):
-            simulation, parts = self._simulation(places, there, B, seed, conditional)
-            return np.hstack([simulation.values(batch) for batch in parts])
+            simulation = self._simulation(places, columns, B, seed, conditional=conditional)
+            return np.hstack([simulation.values(batch) for batch in self._batches(places, B)])
 
     def trend(self, sites: ArrayLike, *, covariates: Columns | None = None) -> Floats:
-        """With the effects of any covariates, on the scale that `describe()["scale"]` names."""
-        return self._fit.prior(*self._where(sites, covariates)).mean
+        """Give the trend plus any covariates' effects, on the scale that `describe()["scale"]` names."""
+        places, columns = self._checked(sites, covariates)
+        return self._fit.prior(places, columns).mean
 
     def variance(self, sites: ArrayLike, *, covariates: Columns | None = None) -> Floats:
-        """Of the errors around the trend, corrected for bias, on the trend's scale."""
-        return self._fit.prior(*self._where(sites, covariates)).variance
+        """Give the variance of a reading around the trend, corrected for bias, on the trend's scale."""
+        places, columns = self._checked(sites, covariates)
+        return self._fit.prior(places, columns).variance
 
     def describe(self) -> dict[str, Any]:
-        """The transform, bandwidths, variogram and warnings, as plain values."""
+        """Give the transform, bandwidths, variogram and warnings as plain values."""
         return {
             **self._fit.describe(),
             "warnings": [message.text for message in self._fit.diagnostics.messages],
         }
 
-    def _where(self, sites: ArrayLike, covariates: Columns | None) -> tuple[Floats, Covariates]:
+    def _checked(self, sites: ArrayLike, covariates: Columns | None) -> tuple[Floats, Covariates]:
         places = as_sites(sites)
         return places, as_covariates(covariates, len(places), like=self._fit.readings.covariates)
 
     def _simulation(
-        self, sites: Floats, covariates: Covariates, B: int, seed: int, conditional: bool
-    ) -> tuple[Simulation, list[slice]]:
+        self, sites: Floats, covariates: Covariates, B: int, seed: int, *, conditional: bool
+    ) -> Simulation:
+        _require_few_sites(sites)
         conditioning = self._pointwise(B, seed).conditioning if conditional else None
-        simulation = Simulation(self._fit, _few_enough(sites), covariates, seed, conditioning)
-        return simulation, batches(B, len(self._fit.coordinates) + len(sites))
+        return Simulation(self._fit, sites, covariates, seed, conditioning)
+
+    def _batches(self, sites: Floats, B: int) -> list[slice]:
+        return batches(B, len(self._fit.coordinates) + len(sites))
 
     def _pointwise(self, B: int, seed: int) -> Pointwise:
-        """Kept for the next call, as it holds the solved kriging system."""
-        pointwise = self._last.get((B, seed)) or Pointwise(self._fit, B, seed)
-        self._last = {(B, seed): pointwise}
+        """Give the pointwise bootstrap, and keep it for the next call, as it holds the solved system."""
+        pointwise = self._last_pointwise.get((B, seed)) or Pointwise(self._fit, B, seed)
+        self._last_pointwise = {(B, seed): pointwise}
         return pointwise
 
 
@@ -172,7 +190,6 @@ def _require_bootstrap(B: int, seed: int) -> None:
         raise InputError(f"The seed is {seed!r}. Use a whole number, 0 or more.")
 
 
-def _few_enough(sites: Floats) -> Floats:
+def _require_few_sites(sites: Floats) -> None:
     if len(sites) > MAX_JOINT_SITES:
         raise InputError(f"Joint replicates take at most {MAX_JOINT_SITES:,} sites. Use a coarser grid.")
-    return sites

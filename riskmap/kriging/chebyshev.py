@@ -9,9 +9,12 @@ from riskmap.arrays import Floats
 
 
 class ChebyshevGrid:
-    """f(x, y) is about sum(l_i(x) l_j(y) f(t_i, t_j)), with l_i the Lagrange polynomials of the nodes t_i.
+    """Interpolates a function from its values at `across` x `across` nodes.
 
-    The nodes are the zeros of the Chebyshev polynomial of degree `across`. Lower degrees come out exact:
+        f(x, y) is about sum(l_i(x) l_j(y) f(t_i, t_j))
+
+    The t_i are the zeros of the Chebyshev polynomial of degree `across`, and the l_i are their Lagrange
+    polynomials. Lower degrees come out exact:
 
     >>> grid = ChebyshevGrid(3)
     >>> x, y = grid.nodes.T
@@ -22,12 +25,14 @@ class ChebyshevGrid:
     def __init__(self, across: int) -> None:
         line = np.polynomial.chebyshev.chebpts1(across)
         self.nodes = np.array([(x, y) for x in line for y in line])
-        self._from_powers = np.linalg.inv(polyvander(line, across - 1)).T
+        # Row i holds the coefficients of l_i, for the powers from zero upwards.
+        self._coefficients = np.linalg.inv(polyvander(line, across - 1)).T
 
     def weights(self, places: Floats) -> Floats:
-        """Lagrange weights, as (nodes, places)."""
-        powers = np.ones((len(self._from_powers), *places.T.shape))
+        """Give the weight of each node at each of the `places` (places, 2), as (nodes, places)."""
+        powers = np.ones((len(self._coefficients), 2, len(places)))
         for lower, higher in pairwise(powers):
             np.multiply(lower, places.T, out=higher)
-        east, north = self._from_powers @ powers.transpose(1, 0, 2)
+        # These are l_i(x) and l_j(y), each as (across, places).
+        east, north = self._coefficients @ powers.transpose(1, 0, 2)
         return (east[:, None] * north).reshape(len(self.nodes), len(places))

@@ -22,74 +22,101 @@ from riskmap.parallel.threads import parallel_list
 NEIGHBOURS = 24
 COARSE_POINTS = 800
 POINTS_AT_ONCE = 1024
+# A search tree holds this many times the points that its first wave needs.
 TREE_GROWTH = 1.25
 
 
-class _Step(NamedTuple):
+class _Run(NamedTuple):
+    """Consecutive samples of one wave, and where to look for their predecessors."""
+
+    rows: slice
+    earlier: int
+    """The number of samples before the wave."""
+    tree: KDTree
+    """It holds all of those samples, and may hold later ones too."""
+
+
+class _KrigedRun(NamedTuple):
+    """A run's rows of W and S."""
+
     rows: slice
     weights: csr_array
+    """(rows, earlier samples)"""
     spread: Floats
+    """(rows,)"""
 
 
 class Preconditioner:
     """Vecchia's approximation: from coarse to fine, each sample is kriged from its nearest predecessors.
 
-    With those weights as the rows of W, and the kriging errors' spreads on the diagonal of S:
+    With those weights as the rows of W, and the kriging errors' standard deviations on the diagonal of S:
 
         (R + noise)^-1 is about (I - W)' S^-2 (I - W)
+
+    The `points` (samples, 2) are isotropic. The coarsest of them are factorised exactly.
     """
 
     def __init__(self, correlation: Correlation, points: Floats, noise: Floats) -> None:
-        searched = without_ties(points)
-        waves = list(coarse_to_fine_waves(searched))
+        jittered = without_ties(points)
+        waves = list(coarse_to_fine_waves(jittered))
         self._order = np.concatenate(waves)
         self._rank = np.argsort(self._order)
-        points, searched, noise = points[self._order], searched[self._order], noise[self._order]
-        ends = np.cumsum([len(wave) for wave in waves]).tolist()
-        ends = [min(COARSE_POINTS, len(points)), *(end for end in ends if end > COARSE_POINTS)]
-        self._coarse = np.linalg.cholesky(correlation.matrix(points[: ends[0]], noise[: ends[0]]))
+        # From here on, all arrays are in that order.
+        points = points[self._order]
+        jittered = jittered[self._order]
+        noise = noise[self._order]
 
-        def step(part: tuple[slice, int, KDTree]) -> _Step:
-            rows, earlier, tree = part
-            neighbours = _nearest_earlier(tree, searched[rows], earlier, NEIGHBOURS)
+        coarse = min(COARSE_POINTS, len(points))
+        self._coarse_factor = np.linalg.cholesky(correlation.matrix(points[:coarse], noise[:coarse]))
+
+        def krige(run: _Run) -> _KrigedRun:
+            rows = run.rows
+            neighbours = _nearest_earlier(run.tree, jittered[rows], run.earlier)
             weights, variances = neighbour_kriging(correlation, points, points[rows], neighbours, noise)
-            offsets = np.arange(len(weights) + 1, dtype=np.int32) * NEIGHBOURS
-            entries = (weights.astype(np.float32).ravel(), neighbours.ravel(), offsets)
+            row_starts = np.arange(len(weights) + 1, dtype=np.int32) * NEIGHBOURS
+            entries = (weights.astype(np.float32).ravel(), neighbours.ravel(), row_starts)
             spread = np.sqrt(variances + noise[rows]).astype(np.float32)
-            return _Step(rows, csr_array(entries, (len(weights), earlier)), spread)
+            return _KrigedRun(rows, csr_array(entries, (len(weights), run.earlier)), spread)
 
-        self._steps = parallel_list(step, _parts(searched, ends))
+        wave_ends = np.cumsum([len(wave) for wave in waves]).tolist()
+        wave_edges = [coarse, *(end for end in wave_ends if end > coarse)]
+        self._runs = parallel_list(krige, _runs_of(jittered, wave_edges))
 
     def solve(self, values: Floats) -> Floats:
-        ordered, count = values[self._order], len(self._coarse)
+        """Give about (R + noise)^-1 values, for `values` (samples,) in the samples' own order."""
+        ordered = values[self._order]
+        coarse = len(self._coarse_factor)
         result = np.zeros(len(values))
-        result[:count] = cho_solve((self._coarse, True), ordered[:count], check_finite=False)
-        for rows, weights, spread in self._steps:
-            scaled = (ordered[rows] - weights @ ordered[: weights.shape[1]]) / spread**2
-            result[rows] += scaled
-            result[: weights.shape[1]] -= scaled @ weights
+        lower_factor = (self._coarse_factor, True)
+        result[:coarse] = cho_solve(lower_factor, ordered[:coarse], check_finite=False)
+        for rows, weights, spread in self._runs:
+            earlier = weights.shape[1]
+            scaled_errors = (ordered[rows] - weights @ ordered[:earlier]) / spread**2
+            result[rows] += scaled_errors
+            result[:earlier] -= scaled_errors @ weights
         return result[self._rank]
 
 
-def _parts(points: Floats, ends: list[int]) -> Iterator[tuple[slice, int, KDTree]]:
-    """Runs of each wave's points, with the number of earlier ones and a tree that holds those.
-
-    A tree serves several waves, since building one costs more than searching it.
-    """
+def _runs_of(points: Floats, wave_edges: list[int]) -> Iterator[_Run]:
+    """Cut the waves into runs. A tree serves several waves, since building one costs more than a search."""
     tree = None
-    for start, end in pairwise(ends):
+    for start, end in pairwise(wave_edges):
         if tree is None or tree.n < start:
             tree = KDTree(points[: int(TREE_GROWTH * start)], balanced_tree=False, compact_nodes=False)
         for first in range(start, end, POINTS_AT_ONCE):
-            yield slice(first, min(first + POINTS_AT_ONCE, end)), start, tree
+            yield _Run(slice(first, min(first + POINTS_AT_ONCE, end)), start, tree)
 
 
-def _nearest_earlier(tree: KDTree, places: Floats, earlier: int, count: int, margin: float = 1.5) -> Integers:
-    """For each place, the nearest `count` among the tree's first points."""
-    found = tree.query(places, min(int(margin * count), tree.n))[1].astype(np.int32)
-    is_earlier = found < earlier
-    is_short = is_earlier.sum(axis=1) < count
-    neighbours = np.take_along_axis(found, np.argsort(~is_earlier, axis=1, kind="stable")[:, :count], axis=1)
-    if is_short.any():
-        neighbours[is_short] = _nearest_earlier(tree, places[is_short], earlier, count, 3 * margin)
+def _nearest_earlier(tree: KDTree, places: Floats, earlier: int, margin: float = 1.5) -> Integers:
+    """Give (places, NEIGHBOURS): the nearest among the first `earlier` points of the tree.
+
+    The search asks for `margin` times as many as it needs, and asks for more where that was too few.
+    """
+    _, nearest = tree.query(places, min(int(margin * NEIGHBOURS), tree.n))
+    is_earlier = nearest < earlier
+    earlier_first = np.argsort(~is_earlier, axis=1, kind="stable")
+    neighbours = np.take_along_axis(nearest, earlier_first[:, :NEIGHBOURS], axis=1).astype(np.int32)
+    has_too_few = is_earlier.sum(axis=1) < NEIGHBOURS
+    if has_too_few.any():
+        neighbours[has_too_few] = _nearest_earlier(tree, places[has_too_few], earlier, 3 * margin)
     return neighbours

@@ -12,10 +12,10 @@ With P the precision (R + noise)^-1 of a patch, and c a site's correlations with
 
 Here c = G f. The site's features f are its correlations with the near samples, then its weights on the nodes.
 G passes the first on, and holds the far samples' correlations with the nodes. The products in brackets are
-small, and the same for a whole tile. P values are the "charges".
+small, and the same for a whole tile. P values are the dual kriging weights.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,176 +29,244 @@ from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.parallel.threads import parallel_list
 
 MOST_IN_ONE_PATCH = 1600
-PATCH_REACH, PATCH_SAMPLES = 1.4, 260
-THINNING, THINNED_SAMPLES = 4, 48
-TILE_REACH, TILE_SAMPLES = 2.0, 80
-DELICATE_VARIANCE = 0.004
+# A square is split until at most so many samples lie within this reach of its centre, in half widths.
+PATCH_SAMPLES = 260
+PATCH_REACH = 1.4
+TILE_SAMPLES = 80
+TILE_REACH = 2.0
+# Each thinning of the survey keeps one sample in so many, and a patch takes the nearest few of each.
+THINNING = 4
+THINNED_SAMPLES = 48
+NODES_ACROSS = 6
+# The system is ill-conditioned if a tenth of some probed samples have a left-out variance below this.
+ILL_CONDITIONED_VARIANCE = 0.004
+PROBED_SAMPLES = 128
+# Tiles then have more nodes, and patches several times as many samples.
+FINE_NODES_ACROSS = 11
+FINE_PATCH_FACTOR = 3
+# Nothing is correlated with a sample from so many practical ranges away.
+UNCORRELATED_RANGES = 4
 SITES_AT_ONCE = 1024
 TILES_AT_ONCE = 6
+MOST_INVERTED_DIRECTLY = 48
 
 
 class _Square(NamedTuple):
+    """A square of the quadtree, in isotropic coordinates."""
+
     centre: Floats
     half_width: float
     sites: Integers
+    """The rows of the sites that lie in it."""
+
+
+class _Thinning(NamedTuple):
+    """An evenly spread part of the samples, with a tree to search them."""
+
+    samples: Integers
+    tree: KDTree
 
 
 class _Patch(NamedTuple):
+    """The samples that are factorised together."""
+
+    samples: Integers
     points: Floats
+    """(samples, 2): their isotropic coordinates."""
     precision: Floats
-    members: Integers
+    """(samples, samples): P."""
 
 
-class _Link(NamedTuple):
-    """Of a tile with the samples of its patch."""
+class _KrigingTile(NamedTuple):
+    """A square, and how it is correlated with the samples of its patch."""
 
+    square: _Square
     near: Integers
-    to_nodes: Floats
-    """(nodes, samples): the correlations of those that are not near. If all are, there are no nodes."""
+    """The positions in the patch of the samples whose correlations are evaluated at each site."""
+    node_correlations: Floats
+    """(nodes, samples): zero for the near samples. If all samples are near, there are no nodes."""
 
 
 class Tiles:
+    """Kriges from samples at `coordinates` (samples, 2), whose values have `noise` variances (samples,)."""
+
     def __init__(self, correlation: Correlation, coordinates: Floats, noise: Floats) -> None:
-        self._correlation, self._noise = correlation, noise
-        self.delicate = _is_delicate(correlation, coordinates, noise)
-        self._grid = ChebyshevGrid(11 if self.delicate else 6)
+        self._correlation = correlation
+        self._noise = noise
         self._points = correlation.isotropic(coordinates)
         self.same_place = SAME_PLACE * np.ptp(coordinates, axis=0).max()
+        self.is_ill_conditioned = _is_ill_conditioned(correlation, coordinates, noise)
+        self._grid = ChebyshevGrid(FINE_NODES_ACROSS if self.is_ill_conditioned else NODES_ACROSS)
+
         # Beyond the root square nothing is correlated with any sample. Its odd place and size keep
         # the edges of tiles off regular grids.
         extent = np.ptp(self._points, axis=0).max()
+        longest_range = correlation.terms.ranges.max(initial=0)
         self.centre = self._points.mean(axis=0) + extent * np.array([0.01234567, 0.02345678])
-        self.half_width = 1.0345678 * extent + 4 * correlation.terms.ranges.max(initial=0)
-        searched = without_ties(self._points)
-        order = coarse_to_fine(searched)
-        self._levels = [(order, KDTree(searched[order]))]
-        while len(order) > THINNED_SAMPLES:
-            order = order[: len(order) // THINNING]
-            self._levels.append((order, KDTree(searched[order])))
-        whole = len(coordinates) <= MOST_IN_ONE_PATCH
-        self._only_patch = self._factorise(np.arange(len(coordinates))) if whole else None
+        self.half_width = 1.0345678 * extent + UNCORRELATED_RANGES * longest_range
+
+        self._thinnings = _thinnings_of(without_ties(self._points))
+        fits_one_patch = len(coordinates) <= MOST_IN_ONE_PATCH
+        self._only_patch = self._factorise(np.arange(len(coordinates))) if fits_one_patch else None
 
     def within_reach(self, places: Floats) -> Integers:
-        """Which of the isotropic `places` lie in the root square."""
-        return np.flatnonzero(np.maximum(*np.abs(places - self.centre).T) < self.half_width)
+        """Give the rows of the isotropic `places` that lie in the root square."""
+        return _within_square(places, self.centre, self.half_width)
 
-    def krige(self, sites: Floats, columns: Floats, onto: Floats | None = None) -> tuple[Floats, Floats]:
-        """The predictions (sites, k) from the samples' `columns` (samples, k), and the kriging variances.
-
-        Given an array to add them `onto`, it spares the variances.
-        """
-        places = self._correlation.isotropic(sites)
-        means = np.zeros((len(sites), columns.shape[1]), columns.dtype) if onto is None else onto
+    def predict(self, sites: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        """Give the predictions (sites, k) from `columns` (samples, k), and the kriging variances (sites,)."""
+        means = np.zeros((len(sites), columns.shape[1]), columns.dtype)
         variances = np.ones(len(sites))
-
-        def fill_patch(square: _Square) -> None:
-            points, precision, members = self._only_patch or self._factorise(self._members_around(square))
-            charges = precision @ columns[members]
-
-            def fill_tiles(tiles: list[_Square]) -> None:
-                links = [self._link(tile, points) for tile in tiles]
-                forms = _explained(precision, links) if onto is None else [None] * len(tiles)
-                far_fields = _at_nodes(links, charges)
-                for tile, (near, _), far, form in zip(tiles, links, far_fields, forms, strict=True):
-                    coefficients = np.vstack([charges[near], far], dtype=columns.dtype)
-                    for part in slices(len(tile.sites), SITES_AT_ONCE):
-                        rows = tile.sites[part]
-                        features = self._features(tile, points, near, places[rows])
-                        means[rows] += features.T.astype(columns.dtype, copy=False) @ coefficients
-                        if form is not None:
-                            variances[rows] = 1 - np.einsum("fs,fs->s", form @ features, features)
-
-            tiles = list(_split(square, places, self._crowded(TILE_REACH, TILE_SAMPLES)))
-            parallel_list(fill_tiles, (tiles[part] for part in slices(len(tiles), TILES_AT_ONCE)))
-
-        root = _Square(self.centre, self.half_width, self.within_reach(places))
-        patches = (
-            [root] if self._only_patch else _split(root, places, self._crowded(PATCH_REACH, PATCH_SAMPLES))
-        )
-        parallel_list(fill_patch, patches)
+        self._krige(sites, columns, means, variances)
         return means, variances.clip(0)
 
-    def _crowded(self, reach: float, most: int) -> Callable[[_Square], bool]:
-        tree = self._levels[0][1]
-        return lambda square: (
-            tree.query(square.centre, [most + 1], p=np.inf)[0][0] < reach * square.half_width
-        )
+    def add_predictions(self, sites: Floats, columns: Floats, onto: Floats) -> None:
+        """Add the predictions from `columns` (samples, k) `onto` (sites, k), and spare the variances."""
+        self._krige(sites, columns, onto, variances=None)
 
-    def _members_around(self, square: _Square) -> Integers:
+    def _krige(self, sites: Floats, columns: Floats, means: Floats, variances: Floats | None) -> None:
+        """Add the predictions to `means`, and fill in the `variances` if there is an array for them."""
+        places = self._correlation.isotropic(sites)
+
+        def fill_tiles(squares: list[_Square], patch: _Patch, dual_weights: Floats) -> None:
+            tiles = [self._tile(square, patch) for square in squares]
+            far_sums = _sums_at_nodes(tiles, dual_weights)
+            forms = [None] * len(tiles) if variances is None else _explained_forms(tiles, patch.precision)
+            for tile, far_sum, form in zip(tiles, far_sums, forms, strict=True):
+                # The coefficients are G' P values, and the form is G' P G.
+                coefficients = np.vstack([dual_weights[tile.near], far_sum], dtype=columns.dtype)
+                for part in slices(len(tile.square.sites), SITES_AT_ONCE):
+                    rows = tile.square.sites[part]
+                    features = self._features(tile, patch, places[rows])
+                    means[rows] += features.T.astype(columns.dtype, copy=False) @ coefficients
+                    if variances is not None and form is not None:
+                        variances[rows] = 1 - np.einsum("fs,fs->s", form @ features, features)
+
+        def fill_patch(square: _Square) -> None:
+            patch = self._only_patch or self._factorise(self._samples_around(square))
+            dual_weights = patch.precision @ columns[patch.samples]
+            squares = list(self._split(square, places, TILE_REACH, TILE_SAMPLES))
+            parallel_list(
+                lambda part: fill_tiles(squares[part], patch, dual_weights),
+                slices(len(squares), TILES_AT_ONCE),
+            )
+
+        root = _Square(self.centre, self.half_width, self.within_reach(places))
+        patches = [root] if self._only_patch else self._split(root, places, PATCH_REACH, PATCH_SAMPLES)
+        parallel_list(fill_patch, patches)
+
+    def _split(self, square: _Square, places: Floats, reach: float, most_samples: int) -> Iterator[_Square]:
+        """Give the squares under `square` that hold a site, and have at most so many samples within reach."""
+        if not len(square.sites):
+            return
+        all_samples = self._thinnings[0].tree
+        to_one_too_many, _ = all_samples.query(square.centre, [most_samples + 1], p=np.inf)
+        if to_one_too_many[0] >= reach * square.half_width:
+            yield square
+            return
+        for quarter in _quarters(square, places):
+            yield from self._split(quarter, places, reach, most_samples)
+
+    def _samples_around(self, square: _Square) -> Integers:
+        """Give the samples of a patch: all that are near, and ever fewer of those farther out."""
+        factor = FINE_PATCH_FACTOR if self.is_ill_conditioned else 1
         found = []
-        for level, (order, tree) in enumerate(self._levels):
-            count = (THINNED_SAMPLES if level else PATCH_SAMPLES) * (3 if self.delicate else 1)
-            found.append(order[tree.query(square.centre, min(count, len(order)), p=np.inf)[1]])
+        for level, (samples, tree) in enumerate(self._thinnings):
+            count = factor * (THINNED_SAMPLES if level else PATCH_SAMPLES)
+            _, nearest = tree.query(square.centre, min(count, len(samples)), p=np.inf)
+            found.append(samples[nearest])
         return np.unique(np.concatenate(found))
 
-    def _factorise(self, members: Integers) -> _Patch:
-        inverse = _inverse_factor(self._correlation.matrix(self._points[members], self._noise[members]))
-        return _Patch(self._points[members], inverse.T @ inverse, members)
+    def _factorise(self, samples: Integers) -> _Patch:
+        points = self._points[samples]
+        inverse = _inverse_factor(self._correlation.matrix(points, self._noise[samples]))
+        return _Patch(samples, points, inverse.T @ inverse)
 
-    def _link(self, tile: _Square, points: Floats) -> _Link:
-        east, north = np.abs(points - tile.centre).T
-        near = np.flatnonzero(np.maximum(east, north) < TILE_REACH * tile.half_width)
-        to_nodes = self._correlation.at(distances(tile.centre + tile.half_width * self._grid.nodes, points))
-        to_nodes[:, near] = 0
-        return _Link(near, to_nodes if len(near) < len(points) else to_nodes[:0])
+    def _tile(self, square: _Square, patch: _Patch) -> _KrigingTile:
+        near = _within_square(patch.points, square.centre, TILE_REACH * square.half_width)
+        if len(near) == len(patch.points):
+            return _KrigingTile(square, near, np.empty((0, len(near))))
+        nodes = square.centre + square.half_width * self._grid.nodes
+        node_correlations = self._correlation.at(distances(nodes, patch.points))
+        node_correlations[:, near] = 0
+        return _KrigingTile(square, near, node_correlations)
 
-    def _features(self, tile: _Square, points: Floats, near: Integers, places: Floats) -> Floats:
-        """For each place, its correlations with the near samples and its weights on the nodes."""
-        lags = distances(points[near], places)
+    def _features(self, tile: _KrigingTile, patch: _Patch, places: Floats) -> Floats:
+        """Give f as (features, places): correlations with the near samples, then weights on the nodes."""
+        lags = distances(patch.points[tile.near], places)
         to_near = self._correlation.at(lags)
         to_near[lags < self.same_place] = 1
-        if len(near) == len(points):
+        if not len(tile.node_correlations):
             return to_near
-        return np.vstack([to_near, self._grid.weights((places - tile.centre) / tile.half_width)])
+        within_tile = (places - tile.square.centre) / tile.square.half_width
+        return np.vstack([to_near, self._grid.weights(within_tile)])
 
 
-def _is_delicate(correlation: Correlation, coordinates: Floats, noise: Floats) -> bool:
-    """Where samples all but determine each other, kriging magnifies small errors, so all must be finer."""
-    chosen = thinned(len(coordinates), 128)
-    variances = left_out_weights(correlation, coordinates, chosen, noise)[2]
-    return bool(np.quantile(variances, 0.1) < DELICATE_VARIANCE)
+def _is_ill_conditioned(correlation: Correlation, coordinates: Floats, noise: Floats) -> bool:
+    """Tell whether samples all but determine each other, so that kriging magnifies small errors."""
+    probed = thinned(len(coordinates), PROBED_SAMPLES)
+    variances = left_out_weights(correlation, coordinates, probed, noise).variances
+    return bool(np.quantile(variances, 0.1) < ILL_CONDITIONED_VARIANCE)
 
 
-def _at_nodes(links: list[_Link], charges: Floats) -> list[Floats]:
-    """For each tile, the far samples' sums at its nodes. Together, they take one pass over the charges."""
-    ends = np.cumsum([len(link.to_nodes) for link in links])
-    return np.vsplit(np.vstack([link.to_nodes for link in links]) @ charges, ends[:-1])
+def _thinnings_of(points: Floats) -> list[_Thinning]:
+    """Give all the samples, and then ever fewer of them."""
+    samples = coarse_to_fine(points)
+    thinnings = [_Thinning(samples, KDTree(points[samples]))]
+    while len(samples) > THINNED_SAMPLES:
+        samples = samples[: len(samples) // THINNING]
+        thinnings.append(_Thinning(samples, KDTree(points[samples])))
+    return thinnings
 
 
-def _explained(precision: Floats, links: list[_Link]) -> Iterator[Floats]:
-    """For each tile, the variance that kriging explains, as a quadratic form in a site's features: G' P G."""
-    for (near, to_nodes), far in zip(links, _at_nodes(links, precision), strict=True):
-        yield np.block([[precision[near[:, None], near], far[:, near].T], [far[:, near], far @ to_nodes.T]])
+def _within_square(points: Floats, centre: Floats, half_width: float) -> Integers:
+    east, north = np.abs(points - centre).T
+    return np.flatnonzero(np.maximum(east, north) < half_width)
 
 
-def _split(square: _Square, places: Floats, crowded: Callable[[_Square], bool]) -> Iterator[_Square]:
-    """The squares of the quadtree under `square` that hold a site and are not `crowded`."""
-    if not len(square.sites):
-        return
-    if not crowded(square):
-        yield square
-        return
-    east, north = (places[square.sites, axis] >= square.centre[axis] for axis in (0, 1))
+def _quarters(square: _Square, places: Floats) -> Iterator[_Square]:
+    is_east = places[square.sites, 0] >= square.centre[0]
+    is_north = places[square.sites, 1] >= square.centre[1]
     half = square.half_width / 2
-    for across, x in ((east, half), (~east, -half)):
-        for along, y in ((north, half), (~north, -half)):
-            quarter = _Square(square.centre + np.array([x, y]), half, square.sites[across & along])
-            yield from _split(quarter, places, crowded)
+    for in_column, east in ((is_east, half), (~is_east, -half)):
+        for in_row, north in ((is_north, half), (~is_north, -half)):
+            yield _Square(square.centre + np.array([east, north]), half, square.sites[in_column & in_row])
+
+
+def _sums_at_nodes(tiles: list[_KrigingTile], weights: Floats) -> list[Floats]:
+    """For each tile, give (nodes, k): the far samples' `weights` (samples, k) times their correlations.
+
+    The tiles are stacked, so that together they take one pass over the weights.
+    """
+    ends = np.cumsum([len(tile.node_correlations) for tile in tiles])
+    sums = np.vstack([tile.node_correlations for tile in tiles]) @ weights
+    return np.vsplit(sums, ends[:-1])
+
+
+def _explained_forms(tiles: list[_KrigingTile], precision: Floats) -> Iterator[Floats]:
+    """For each tile, give G' P G: the variance that kriging explains, as a quadratic form in the features."""
+    for tile, nodes_by_samples in zip(tiles, _sums_at_nodes(tiles, precision), strict=True):
+        near_by_near = precision[tile.near[:, None], tile.near]
+        nodes_by_near = nodes_by_samples[:, tile.near]
+        nodes_by_nodes = nodes_by_samples @ tile.node_correlations.T
+        yield np.block([[near_by_near, nodes_by_near.T], [nodes_by_near, nodes_by_nodes]])
 
 
 def _inverse_factor(matrix: Floats) -> Floats:
-    """The inverse of the Cholesky factor, by halves: unlike LAPACK's wrappers, products free the GIL.
+    """Give the inverse of the Cholesky factor, by halves: unlike LAPACK's wrappers, products free the GIL.
 
         L^-1 = [[F, 0], [-E K F, E]]    for the matrix [[A, B'], [B, C]]
 
-    F is the result for A, K = B F', and E is the result for C - K K'.
+    F is the result for A, K = B F' is the coupling of the halves, and E is the result for C - K K'.
     """
-    if len(matrix) <= 48:
+    if len(matrix) <= MOST_INVERTED_DIRECTLY:
         return np.linalg.inv(np.linalg.cholesky(matrix))
     half = len(matrix) // 2
+    first = _inverse_factor(matrix[:half, :half])
+    coupling = matrix[half:, :half] @ first.T
+    second = _inverse_factor(matrix[half:, half:] - coupling @ coupling.T)
     result = np.zeros(matrix.shape)
-    result[:half, :half] = first = _inverse_factor(matrix[:half, :half])
-    link = matrix[half:, :half] @ first.T
-    result[half:, half:] = second = _inverse_factor(matrix[half:, half:] - link @ link.T)
-    result[half:, :half] = -second @ (link @ first)
+    result[:half, :half] = first
+    result[half:, half:] = second
+    result[half:, :half] = -second @ (coupling @ first)
     return result

@@ -13,93 +13,117 @@ from riskmap.kriging.ordering import coarse_to_fine
 from riskmap.parallel.threads import parallel_list
 
 Draw = Callable[[Integers | slice], Floats]
-"""Rows of a table of independent draws, which has a column for each replicate and is never held whole."""
+"""Gives rows of a table of independent draws (points, replicates), which is never held whole."""
 
-# A block has this many more neighbours than members. The finest lie among so many others that fewer tell all.
-MORE_NEIGHBOURS, MORE_FOR_FINEST, FEWEST_BEFORE_FINEST = 32, 16, 3000
+# A block has this many more neighbours than members.
+MORE_NEIGHBOURS = 32
+# The last stage needs fewer if it comes after this many points, since it then lies among so many others.
+MORE_FOR_FINEST = 16
+FEWEST_BEFORE_FINEST = 3000
 COARSE_POINTS = 1500
 # With less left on the diagonal, the errors of the correlation's table could make a matrix indefinite.
 LEAST_FOR_TABLE = 1e-4
-DRAWN_AT_ONCE, SOLVED_AT_ONCE = 40, 96
+DRAWN_AT_ONCE = 40
+SOLVED_AT_ONCE = 96
 
 
 class _Blocks(NamedTuple):
+    """Blocks of one size, with what it takes to draw them."""
+
     members: Integers
+    """(blocks, members)"""
     neighbours: Integers
+    """(blocks, neighbours)"""
     weights: Floats
-    spreads: Floats
+    """(blocks, members, neighbours): W."""
+    error_factors: Floats
+    """(blocks, members, members): S."""
 
     def take(self, chosen: Integers) -> "_Blocks":
-        return _Blocks._make(part[chosen] for part in self)
+        return _Blocks._make(array[chosen] for array in self)
 
 
 class VecchiaFactor:
-    """The points are taken from coarse to fine, which keeps the long lags right. The coarsest are exact.
+    """Sequential Gaussian simulation in blocks, with weights that are found once for all replicates.
 
         field[block] = W field[its neighbours] + S e
 
     W are the simple kriging weights, S S' is the covariance that they leave, and the e are independent.
     With every block's W and S put together, the factor is L = (I - W)^-1 S. As the members of a block share
     their neighbours, it takes one solution, and its draws take two dense products.
+
+    The points are taken from coarse to fine, which keeps the long lags right. The coarsest are exact.
     """
 
     def __init__(self, correlation: Correlation, points: Floats, noise: float) -> None:
-        """Of the correlation among the (isotropic) points, with `noise` added to its diagonal."""
-        searched = without_ties(points)
-        order = coarse_to_fine(searched)
-        staged = stages(searched[order], COARSE_POINTS)
-        start = len(points) - sum(stage.size for stage in staged)
-        self.order = order[np.concatenate([np.arange(start), *(stage.ravel() for stage in staged)])]
-        points, searched = points[self.order], searched[self.order]
+        """Factorise the correlation among isotropic `points` (points, 2), plus `noise` on its diagonal."""
+        jittered = without_ties(points)
+        by_fineness = coarse_to_fine(jittered)
+        staged = stages(jittered[by_fineness], COARSE_POINTS)
+        coarse = len(points) - sum(stage.size for stage in staged)
+        by_block = np.concatenate([np.arange(coarse), *(stage.ravel() for stage in staged)])
+        self.order = by_fineness[by_block]
+        # From here on, the points are in that order, so each block is a run of consecutive rows.
+        points = points[self.order]
+        jittered = jittered[self.order]
+        needs_exact = correlation.nugget + noise < LEAST_FOR_TABLE
 
-        def matrix(among: Integers | slice) -> Floats:
-            return correlation.matrix(
-                points[among], noise, exact=correlation.nugget + noise < LEAST_FOR_TABLE
-            )
+        def matrix_among(rows: Integers | slice) -> Floats:
+            return correlation.matrix(points[rows], noise, exact=needs_exact)
 
-        self._coarse = np.linalg.cholesky(matrix(slice(start)))
+        self._coarse_factor = np.linalg.cholesky(matrix_among(slice(coarse)))
         self._waves: list[list[_Blocks]] = []
+        start = coarse
         for stage in staged:
-            members, end = start + np.arange(stage.size).reshape(stage.shape), start + stage.size
+            end = start + stage.size
+            members = np.arange(start, end).reshape(stage.shape)
             is_finest = end == len(points) and start >= FEWEST_BEFORE_FINEST
             count = stage.shape[1] + (MORE_FOR_FINEST if is_finest else MORE_NEIGHBOURS)
-            predecessors = Predecessors(searched[:end], start, count)
-            blocks = _condition(matrix, members, predecessors)
+            blocks = _conditioned(matrix_among, members, Predecessors(jittered[:end], start, count))
             for wave in waves(members, blocks.neighbours):
                 self._waves.append([blocks.take(wave[part]) for part in slices(len(wave), DRAWN_AT_ONCE)])
             start = end
 
     def correlate(self, draw: Draw) -> Floats:
-        """L e, as (points, replicates), with the points in their `order`."""
-        draws = draw(slice(len(self._coarse)))
-        field = np.empty((len(self.order), draws.shape[1]), draws.dtype)
-        field[: len(draws)] = self._coarse @ draws
+        """Give L e as (points, replicates), with the points in their `order`."""
+        coarse = len(self._coarse_factor)
+        coarse_draws = draw(slice(coarse))
+        field = np.empty((len(self.order), coarse_draws.shape[1]), coarse_draws.dtype)
+        field[:coarse] = self._coarse_factor @ coarse_draws
 
         def fill(blocks: _Blocks) -> None:
-            members, neighbours, weights, spreads = blocks
-            values = spreads @ draw(members)
-            values += weights @ field.take(neighbours, axis=0)
-            field[members] = values
+            values = blocks.error_factors @ draw(blocks.members)
+            values += blocks.weights @ field.take(blocks.neighbours, axis=0)
+            field[blocks.members] = values
 
         for wave in self._waves:
             parallel_list(fill, wave)
         return field
 
 
-def _condition(
+def _conditioned(
     matrix_among: Callable[[Integers], Floats], members: Integers, predecessors: Predecessors
 ) -> _Blocks:
-    """With the matrix [[A, B], [B', C]] of a block's neighbours and members: W = B' A^-1, S S' = C - W B."""
+    """Krige each block of `members` (blocks, members) from its predecessors.
+
+    With the matrix [[A, B], [B', C]] of a block's neighbours and members: W = B' A^-1, and S S' = C - W B.
+    """
+    block_count, size = members.shape
     count = predecessors.count
-    neighbours = np.empty((len(members), count), np.int32)
-    weights, spreads = (np.empty((*members.shape, width), np.float32) for width in (count, members.shape[1]))
+    neighbours = np.empty((block_count, count), np.int32)
+    weights = np.empty((block_count, size, count), np.float32)
+    error_factors = np.empty((block_count, size, size), np.float32)
 
     def fill(rows: slice) -> None:
         neighbours[rows] = predecessors.of(members[rows])
         matrix = matrix_among(np.hstack([neighbours[rows], members[rows]]))
+        among_neighbours = matrix[:, :count, :count]
         across = matrix[:, :count, count:]
-        weights[rows] = solved = np.linalg.solve(matrix[:, :count, :count], across).mT
-        spreads[rows] = np.linalg.cholesky(matrix[:, count:, count:] - solved @ across)
+        among_members = matrix[:, count:, count:]
+        # The covariance that is left needs the weights in double precision.
+        precise_weights = np.linalg.solve(among_neighbours, across).mT
+        weights[rows] = precise_weights
+        error_factors[rows] = np.linalg.cholesky(among_members - precise_weights @ across)
 
-    parallel_list(fill, slices(len(members), SOLVED_AT_ONCE))
-    return _Blocks(members, neighbours, weights, spreads)
+    parallel_list(fill, slices(block_count, SOLVED_AT_ONCE))
+    return _Blocks(members, neighbours, weights, error_factors)
