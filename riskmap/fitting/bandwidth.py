@@ -1,6 +1,7 @@
 """Bandwidth matrices by generalised cross-validation corrected for correlation (CGCV)."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,66 +11,95 @@ from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.parallel.threads import parallel_list
 
 Criterion = Callable[[Floats], float]
+"""Gives the score of a bandwidth matrix (2, 2). Lower is better."""
 
 # A smoother that spends more degrees of freedom per sample interpolates, and CGCV tends to 0 / 0.
 MOST_FREEDOM = 0.25
+# A window is at most 5 times as long as wide, which is this stretch, and gets there in so many steps.
 MOST_STRETCH = 0.8
+STRETCH_STEPS = 4
+WIDTH_COUNT = 10
+# No candidate is narrower than the survey's width over this.
+MOST_WINDOWS_ACROSS = 30
+
+
+class _LatticePoint(NamedTuple):
+    """A bandwidth matrix, in whole steps of the search."""
+
+    narrowing: int
+    """This counts half steps from the widest of the `candidate_widths`."""
+    a: int
+    b: int
+
+
+SIZE_MOVES = [(1, 0, 0), (-1, 0, 0)]
+ALL_MOVES = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1)]
 
 
 def cgcv(coordinates: Floats, values: Floats, correlation: Floats, places: float | None = None) -> Criterion:
-    """The criterion of the paper's section 2, as a function of the bandwidth matrix that gives S:
+    """Give the criterion of the paper's section 2, as a function of the bandwidth matrix that gives S:
 
         mean((y - S y)^2) / (1 - tr(S R) / n)^2
 
-    R is the `correlation` of the values y. Plain GCV has R = I, and takes correlated errors for trend.
+    R is the `correlation` (n, n) of the values y. Plain GCV has R = I, and takes correlated errors for trend.
     `places` says how many separate places the samples are, if they are clustered.
     """
+    most_freedom = MOST_FREEDOM * (places or len(values))
 
     def criterion(bandwidth: Floats) -> float:
         smoothed, freedom, corrected_freedom = hat_products(coordinates, bandwidth, values, correlation)
-        left = 1 - corrected_freedom / len(values)
-        if left <= 0 or freedom > MOST_FREEDOM * (places or len(values)):
+        residual_share = 1 - corrected_freedom / len(values)
+        if residual_share <= 0 or freedom > most_freedom:
             return np.inf
-        return float(np.mean((values - smoothed) ** 2) / left**2)
+        return float(np.mean((values - smoothed) ** 2) / residual_share**2)
 
     return criterion
 
 
 def candidate_widths(coordinates: Floats) -> Floats:
-    """From windows wider than the survey down to ones that would hold a handful of even samples."""
+    """Give widths from twice the survey's down to one that would hold a handful of even samples."""
     extent = np.ptp(coordinates, axis=0)
-    narrowest = max(2 * np.sqrt(extent.prod() / len(coordinates)), extent.max() / 30)
-    return np.geomspace(2 * extent.max(), narrowest, 10)
+    even_spacing = np.sqrt(extent.prod() / len(coordinates))
+    narrowest = max(2 * even_spacing, extent.max() / MOST_WINDOWS_ACROSS)
+    return np.geomspace(2 * extent.max(), narrowest, WIDTH_COUNT)
 
 
 def best_bandwidth(criterion: Criterion, coordinates: Floats, least_gain: float = 0.0) -> Floats:
-    """The full matrix that minimises `criterion`, or the best round one if that gains under `least_gain`.
+    """Give the full matrix that minimises `criterion`, or a round one if that saves under `least_gain` of it.
 
         H = size * exp([[a, b], [b, -a]])
 
-    A compass search on a fixed lattice of log(size), a and b, which rounding cannot lead astray.
+    This is a compass search on a fixed lattice of log(size), a and b, which rounding cannot lead astray.
     """
-    widths = np.log(candidate_widths(coordinates))
-    units = np.array([(widths[1] - widths[0]) / 2, MOST_STRETCH / 4, MOST_STRETCH / 4])
-    smallest = 2 * (len(widths) - 1)
-    scores: dict[tuple[int, ...], float] = {}
+    log_widths = np.log(candidate_widths(coordinates))
+    size_step = (log_widths[1] - log_widths[0]) / 2
+    stretch_step = MOST_STRETCH / STRETCH_STEPS
+    most_narrowing = 2 * (len(log_widths) - 1)
+    scores: dict[_LatticePoint, float] = {}
 
-    def matrix(place: tuple[int, ...]) -> Floats:
-        steps = units * np.array(place)
-        return np.exp(widths[0] + steps[0]) * anisotropy_matrix(steps[1:])
+    def matrix(point: _LatticePoint) -> Floats:
+        size = np.exp(log_widths[0] + size_step * point.narrowing)
+        return size * anisotropy_matrix(stretch_step * np.array([point.a, point.b]))
 
-    def best(places: list[tuple[int, ...]]) -> tuple[int, ...]:
-        places = [p for p in places if 0 <= p[0] <= smallest and np.hypot(p[1], p[2]) <= 4]
-        fresh = [place for place in places if place not in scores]
-        scores.update(zip(fresh, parallel_list(lambda place: criterion(matrix(place)), fresh), strict=True))
-        return min(places, key=scores.__getitem__)
+    def is_allowed(point: _LatticePoint) -> bool:
+        return 0 <= point.narrowing <= most_narrowing and np.hypot(point.a, point.b) <= STRETCH_STEPS
 
-    def descend(place: tuple[int, ...], axes: int) -> tuple[int, ...]:
-        moves = np.concatenate([np.eye(3, dtype=int)[:axes], -np.eye(3, dtype=int)[:axes]])
-        while (better := best([place, *(tuple((place + move).tolist()) for move in moves)])) != place:
-            place = better
-        return place
+    def best_of(points: list[_LatticePoint]) -> _LatticePoint:
+        allowed = [point for point in points if is_allowed(point)]
+        fresh = [point for point in allowed if point not in scores]
+        scores.update(zip(fresh, parallel_list(lambda point: criterion(matrix(point)), fresh), strict=True))
+        return min(allowed, key=scores.__getitem__)
 
-    round_one = descend(best([(size, 0, 0) for size in range(0, smallest + 1, 2)]), axes=1)
-    full = descend(round_one, axes=3)
-    return matrix(full if scores[full] < (1 - least_gain) * scores[round_one] else round_one)
+    def descend(point: _LatticePoint, moves: list[tuple[int, int, int]]) -> _LatticePoint:
+        while True:
+            around = [_LatticePoint(*np.add(point, move).tolist()) for move in moves]
+            better = best_of([point, *around])
+            if better == point:
+                return point
+            point = better
+
+    best_width = best_of([_LatticePoint(narrowing, 0, 0) for narrowing in range(0, most_narrowing + 1, 2)])
+    best_round = descend(best_width, SIZE_MOVES)
+    best_full = descend(best_round, ALL_MOVES)
+    saves_enough = scores[best_full] < (1 - least_gain) * scores[best_round]
+    return matrix(best_full if saves_enough else best_round)

@@ -8,17 +8,22 @@ from riskmap.arrays import Floats
 from riskmap.fitting.variogram import Pairs, Pilot
 from riskmap.kriging.correlation import Correlation
 
+DRAWN_LAGS = 40
+
 
 class Bias(NamedTuple):
+    """The paper's bias matrix B, in the two forms in which it is used."""
+
     residual_covariance: Floats
-    """Of the standardised residuals: R + B."""
+    """(n, n): R + B, the covariance of the standardised residuals."""
     semivariances: Floats
-    """(b_ii + b_jj - 2 b_ij) / 2 in each bin of lags."""
+    """(bins,): the mean of (b_ii + b_jj - 2 b_ij) / 2 in each bin of lags."""
 
     @classmethod
     def of(cls, hat: Floats, spread: Floats, correlation: Floats, pairs: Pairs) -> "Bias":
-        """For the smoother S, the spreads D and the correlation R, with Sigma = D R D (paper, section 2):
+        """Work it out for the `hat` matrix S, the spreads D and the correlation R (paper, section 2):
 
+            Sigma = D R D
             B = D^-1 (S Sigma S' - Sigma S' - S Sigma) D^-1
             R + B = M R M',    M = I - D^-1 S D
 
@@ -28,21 +33,21 @@ class Bias(NamedTuple):
         >>> Bias.of(np.full((4, 4), 1 / 4), np.ones(4), np.eye(4), pairs).variance_kept
         array([0.75, 0.75, 0.75, 0.75])
         """
-        leftover = np.eye(len(hat)) - hat * spread / spread[:, None]
-        covariance = leftover @ correlation @ leftover.T
+        residual_maker = np.eye(len(hat)) - hat * spread / spread[:, None]
+        covariance = residual_maker @ correlation @ residual_maker.T
         return cls(covariance, pairs.semivariances_under(covariance - correlation))
 
     @property
     def variance_kept(self) -> Floats:
-        """1 + b_ii."""
+        """Each residual keeps this share, 1 + b_ii, of its error's variance."""
         return np.diag(self.residual_covariance)
 
 
 def variogram_curves(
     residual_pilot: Pilot, residual: Correlation, corrected_pilot: Pilot, corrected: Correlation
 ) -> dict[str, Floats]:
-    """Both pilots and both valid variograms, at lags few enough to draw."""
-    shown = np.unique(np.linspace(0, len(residual_pilot.lags) - 1, 40).astype(int))
+    """Give both pilots and both valid variograms, at lags few enough to draw."""
+    shown = np.unique(np.linspace(0, len(residual_pilot.lags) - 1, DRAWN_LAGS).astype(int))
     lags = residual_pilot.lags[shown]
     return {
         "lag": lags,

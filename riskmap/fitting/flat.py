@@ -6,7 +6,7 @@ import numpy as np
 
 from riskmap.fitting.marginal import typical_values
 from riskmap.fitting.pool import standardised
-from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, CorrelationTerms
 from riskmap.model.effects import Effects
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Calibration, Fit
@@ -21,18 +21,19 @@ SLIGHT_WEIGHT = 1e-6
 
 
 def flattened(fit: Fit) -> Fit:
-    """With no trend, effect or correlation, for the readings of `fit`. Its wild values stay wild."""
+    """Give a model of the same readings with no trend, effect or correlation. Wild values stay wild."""
     readings = fit.readings[~fit.wild]
-    shown = readings.representative()
-    knots = plain_knots(typical_values(readings.low[shown], readings.high[shown]))
+    representative = readings.representative()
+    knots = plain_knots(typical_values(readings.low[representative], readings.high[representative]))
     transform = Transform(
         "normal_score", floor=fit.transform.floor, knots=knots, ceiling=fit.transform.ceiling
     )
 
-    term = Terms(np.array([EXPONENTIAL]), np.ptp(readings.places, axis=0).max(keepdims=True))
+    term = CorrelationTerms(np.array([EXPONENTIAL]), np.ptp(readings.places, axis=0).max(keepdims=True))
     correlation = Correlation(term, np.array([SLIGHT_WEIGHT]))
     effects = Effects.none(fit.process.effects.basis)
-    process = Process(Surface.constant(0.0), Surface.constant(0.0), correlation, effects=effects)
+    zero = Surface.constant(0.0)
+    process = Process(trend=zero, log_variance=zero, correlation=correlation, effects=effects)
     calibration = Calibration(
         standardised(NORMAL_QUANTILES),
         pool_error=len(readings.places) ** -0.5,

@@ -1,171 +1,264 @@
-"""A quick model on one scale. Until there is a trend, a plane and a very smooth term stand in for it."""
+"""A quick model on one scale. Until there is a trend, a plane and a very smooth term stand in for it.
+
+Three things are estimated, and each depends on the other two. So a round finds them in turn:
+
+1. the covariance of the errors, by maximum likelihood;
+2. the covariates' effects, by generalised least squares under that covariance;
+3. the noisy scores that stand in for censored and tied readings, by expectation propagation.
+
+`typical` values are those of `marginal.typical_values`: the survey's distribution, free of censoring.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from riskmap.arrays import Floats
+from riskmap.arrays import Floats, gaps_in
 from riskmap.fitting.likelihood import Likelihood, Mixture
+from riskmap.fitting.propagation import propagate, weigh_intervals
+from riskmap.fitting.regression import Design, Regression
+from riskmap.fitting.scatter import scatter_within_sites
 from riskmap.fitting.shortlist import EARLY_STAGES, LATE_STAGES, MOST_FUNCTIONS, Shortlist
 from riskmap.model.basis import Basis
-from riskmap.model.effects import Design, Effects, Regression
-from riskmap.model.evidence import Normal, scatter_within_sites, shares_of_site, weigh_intervals
-from riskmap.model.gaps import GapNoise, with_gaps_distrusted, with_own_gap_noise
-from riskmap.model.left_out import propagate
+from riskmap.model.effects import Effects
+from riskmap.model.evidence import Normal, weights_in_site
+from riskmap.model.gaps import GapNoise
 from riskmap.model.process import Process, Residuals, TrendError
 from riskmap.model.readings import Readings
 from riskmap.model.surface import Surface
 from riskmap.model.transform import Transform
 
-# Covariance, effects and evidence each depend on the other two, so they take turns.
-ROUNDS, SWEEPS = 3, 2
+ROUNDS = 3
+SWEEPS_IN_A_ROUND = 2
+# The term that stands in for the trend has at least this share of the errors' variance.
 LEAST_TREND_SHARE = 0.2
 # Intervals that leave less of the scores' variance open than this are settled by the first round.
-SLIGHT_VAGUENESS = 0.01
+SLIGHT_CENSORING = 0.01
+# A reading that lacks a covariate starts with this many times the scores' variance as noise. It is well
+# above 1, since neighbours in a gap may share their error.
+FIRST_GAP_NOISE = 10.0
 
 
-class Draft(NamedTuple):
+class PreliminaryFit(NamedTuple):
+    """The state of the estimates after a round."""
+
     evidence: Normal
     mixture: Mixture
     process: Process
     regression: Regression | None = None
-    """Behind the process's effects, if there are covariates."""
+    """This gave the process's effects, if there are covariates."""
 
 
-class Drafting:
-    """Drafts of one set of readings, on the scale of one transform."""
+class SiteResiduals(NamedTuple):
+    """What the readings say of each site, once some effects are taken out."""
+
+    residuals: Residuals
+    scatter: float
+    """The readings at one site differ with this variance."""
+    gap_noise: GapNoise
+    """This is the noise of the readings that lack a covariate, under those effects."""
+
+
+class PreliminaryFitter:
+    """Makes preliminary fits to one set of readings, on the scale of one transform."""
 
     def __init__(
         self, readings: Readings, transform: Transform, likelihood: Likelihood, basis: Basis
     ) -> None:
-        self.readings, self.transform, self.likelihood, self.basis = readings, transform, likelihood, basis
+        self.readings = readings
+        self.transform = transform
+        self.likelihood = likelihood
+        self.basis = basis
         self.bounds = transform.score_bounds(readings.low, readings.high)
+        """(2, readings): the bounds of each reading's score."""
         self._design = Design.of(basis, readings.coordinates, readings.covariates)
 
-    def on_scale(self, transform: Transform) -> "Drafting":
-        return Drafting(self.readings, transform, self.likelihood, self.basis)
+    def with_transform(self, transform: Transform) -> "PreliminaryFitter":
+        """Give a fitter for the same readings on another scale."""
+        return PreliminaryFitter(self.readings, transform, self.likelihood, self.basis)
 
-    def vagueness(self, typical: Floats) -> float:
-        """The share of the scores' variance that ties and non-detects leave open."""
-        noise = self._first_evidence(typical).variance
+    def with_basis(self, basis: Basis) -> "PreliminaryFitter":
+        """Give a fitter for the same readings with other parts in the effects."""
+        return PreliminaryFitter(self.readings, self.transform, self.likelihood, basis)
+
+    def censored_share(self, typical: Floats) -> float:
+        """Give the share of the scores' variance that ties and non-detects leave open."""
+        noise = self._marginal_evidence(typical).variance
         return float(np.mean(noise / (noise + self.transform.forward(typical).var())))
 
-    def first(self, typical: Floats, like: Draft | None = None) -> Draft:
-        """`typical` values, from `marginal`, are the first forecast of every reading.
+    def fit(self, typical: Floats, *, like: PreliminaryFit | None = None) -> PreliminaryFit:
+        """Fit with a constant variance and no anisotropy, in as many rounds as the readings need.
 
-        A draft on another scale, which this one is `like`, saves the rounds that find covariance and effects.
+        A fit on another scale, which this one is `like`, saves the rounds that find covariance and effects.
         """
-        evidence, effects = self._first_evidence(typical), Effects.none(self.basis)
-        is_vague = self.vagueness(typical) > SLIGHT_VAGUENESS
-        wary = with_gaps_distrusted(evidence, self.readings)
+        evidence = self._marginal_evidence(typical)
+        is_censored = self.censored_share(typical) > SLIGHT_CENSORING
         if like and like.regression:
-            scaled = like.mixture.times(evidence.mean.var() / like.evidence.mean.var())
-            regression, effects = self._regress(wary, effects, scaled, 1.0, like.regression.sizes)
-            draft = self._round(evidence, effects, scaled, regression.sizes)
-            more_rounds = 1 if is_vague else 0
+            variance_ratio = evidence.mean.var() / like.evidence.mean.var()
+            fit = self._first_round_from(evidence, like.mixture.times(variance_ratio), like.regression.sizes)
+            more_rounds = 1 if is_censored else 0
         else:
-            draft = self._round(wary, effects)
-            if (wary.variance > evidence.variance).any():
-                # From here on, the effects tell how much a gap hides.
-                draft = draft._replace(evidence=evidence)
-            more_rounds = ROUNDS - 1 if self.basis.parts or is_vague else 0
+            fit = self._first_round(evidence)
+            more_rounds = ROUNDS - 1 if self.basis.parts or is_censored else 0
         for _ in range(more_rounds):
-            draft = self.improved(draft)
-        return draft
+            fit = self.refit(fit)
+        return fit
 
-    def improved(self, draft: Draft, shape: Surface | None = None, anisotropic: bool = False) -> Draft:
-        """One more round. `shape` is the logarithm of the errors' relative variance."""
-        sizes = draft.regression.sizes if draft.regression else None
-        return self._round(draft.evidence, draft.process.effects, draft.mixture, sizes, shape, anisotropic)
+    def refit(
+        self, fit: PreliminaryFit, log_relative_variance: Surface | None = None, *, anisotropic: bool = False
+    ) -> PreliminaryFit:
+        """Run one more round. The errors' variance may vary in space, and their stretch may be fitted too."""
+        return self._round(
+            fit.evidence,
+            fit.process.effects,
+            start_mixture=fit.mixture,
+            start_sizes=fit.regression.sizes if fit.regression else None,
+            log_relative_variance=log_relative_variance,
+            anisotropic=anisotropic,
+        )
 
-    def shortlisted(self, typical: Floats) -> "Drafting":
-        """With only the parts of the basis that look most promising, if it has too many to fit together."""
+    def shortlisted(self, typical: Floats) -> "PreliminaryFitter":
+        """Give a fitter with only the most promising parts, if the basis has too many to fit together."""
         design = self._design
         if design.functions.shape[1] <= MOST_FUNCTIONS:
             return self
-        evidence, mixture = self._first_evidence(typical), None
-        unit, shortlist = evidence.mean.std(), Shortlist(design)
+        evidence = self._marginal_evidence(typical)
+        score_spread = evidence.mean.std()
+        constant_spread = np.ones(len(self.readings.places))
+        shortlist = Shortlist(design)
+        mixture = None
         # The first effects show the errors to be smaller than they seemed, so the covariance is fitted twice.
         for stages in (EARLY_STAGES, LATE_STAGES):
-            left = Normal(evidence.mean - unit * (design.functions @ shortlist.weights), evidence.variance)
-            field, scatter = self.field(left, Effects.none())
-            mixture = self.likelihood.maximise(field, mixture)
-            whitened = self._whitened(evidence, field, scatter, mixture, 1.0)[0]
-            shortlist.fit(whitened[:, :-1] * unit, whitened[:, -1], stages)
-        return Drafting(self.readings, self.transform, self.likelihood, shortlist.basis)
+            expected = score_spread * (design.functions @ shortlist.weights)
+            sites = self.site_residuals(Normal(evidence.mean - expected, evidence.variance), Effects.none())
+            mixture = self.likelihood.maximise(sites.residuals, start=mixture)
+            rows, _ = self._whitened(evidence, sites.scatter, sites.residuals.noise, mixture, constant_spread)
+            shortlist.fit(rows[:, :-1] * score_spread, rows[:, -1], stages)
+        return self.with_basis(shortlist.basis)
 
-    def field(self, evidence: Normal, effects: Effects) -> tuple[Residuals, float]:
-        """What the readings say of each site once the effects are taken out, and their scatter there."""
+    def site_residuals(self, evidence: Normal, effects: Effects) -> SiteResiduals:
+        """Take the effects out of the readings' scores, and combine the readings of each site."""
         readings = self.readings
-        expected = effects.expected(readings.coordinates, readings.covariates)
-        noise = with_own_gap_noise(evidence, effects, readings).variance
-        scatter = scatter_within_sites(readings, Normal(evidence.mean - expected, noise))
-        return Residuals.of(readings, evidence, effects, scatter), scatter
+        gap_noise = GapNoise.of(effects, readings)
+        scatter = scatter_within_sites(readings, self._without_effects(evidence, effects, gap_noise))
+        return SiteResiduals(
+            Residuals.of(readings, evidence, effects, scatter, gap_noise), scatter, gap_noise
+        )
 
-    def _first_evidence(self, typical: Floats) -> Normal:
-        scores, ones = self.transform.forward(typical), np.ones(len(self.readings))
-        return weigh_intervals(self.bounds, Normal(scores.mean() * ones, scores.var() * ones))
+    def _marginal_evidence(self, typical: Floats) -> Normal:
+        """Give the evidence when every reading's forecast is just the distribution of the whole survey."""
+        scores = self.transform.forward(typical)
+        count = len(self.readings)
+        return weigh_intervals(
+            self.bounds, Normal(np.full(count, scores.mean()), np.full(count, scores.var()))
+        )
+
+    def _first_round(self, evidence: Normal) -> PreliminaryFit:
+        """Run a round that starts with no effects and no covariance."""
+        wary = self._with_gaps_distrusted(evidence)
+        fit = self._round(wary, Effects.none(self.basis))
+        has_gaps = (wary.variance > evidence.variance).any()
+        # From here on, the effects tell how much a gap hides, so the added noise goes again.
+        return fit._replace(evidence=evidence) if has_gaps else fit
+
+    def _first_round_from(self, evidence: Normal, mixture: Mixture, sizes: Floats) -> PreliminaryFit:
+        """Run a round that starts with another scale's covariance, and with the effects under it."""
+        wary = self._with_gaps_distrusted(evidence)
+        no_effects = Effects.none(self.basis)
+        no_gap_noise = GapNoise.of(no_effects, self.readings)
+        constant_spread = np.ones(len(self.readings.places))
+        regression, effects = self._regress(wary, no_effects, no_gap_noise, mixture, constant_spread, sizes)
+        return self._round(evidence, effects, start_mixture=mixture, start_sizes=regression.sizes)
 
     def _round(
         self,
         evidence: Normal,
         effects: Effects,
-        start: Mixture | None = None,
-        sizes: Floats | None = None,
-        shape: Surface | None = None,
+        *,
+        start_mixture: Mixture | None = None,
+        start_sizes: Floats | None = None,
+        log_relative_variance: Surface | None = None,
         anisotropic: bool = False,
-    ) -> Draft:
-        places, shape = self.readings.places, shape or Surface.constant(0.0)
-        spread = np.exp(shape.at(places) / 2)
-        field, scatter = self.field(evidence, effects)
-        mixture = self.likelihood.maximise(field, start, spread, anisotropic)
+    ) -> PreliminaryFit:
+        """Take the three steps of the module's docstring, from the `evidence` and the `effects` so far."""
+        places = self.readings.places
+        log_relative_variance = log_relative_variance or Surface.constant(0.0)
+        spread = np.exp(log_relative_variance.at(places) / 2)
+
+        sites = self.site_residuals(evidence, effects)
+        mixture = self.likelihood.maximise(
+            sites.residuals, start=start_mixture, spread=spread, anisotropic=anisotropic
+        )
+
         regression = None
         if self.basis.parts:
-            regression, effects = self._regress(evidence, effects, mixture, spread, sizes)
-            field, scatter = self.field(evidence, effects)
-        share = LEAST_TREND_SHARE + mixture.trend_variances[1:].sum() / mixture.sill
+            regression, effects = self._regress(
+                evidence, effects, sites.gap_noise, mixture, spread, start_sizes
+            )
+            sites = self.site_residuals(evidence, effects)
+
+        levels = sites.residuals.scores
         process = Process(
-            Surface.plane(places, field.scores.mean, 1 / (mixture.sill + field.noise)),
-            shape.plus(np.log(mixture.sill)),
-            mixture.correlation,
-            TrendError(share, self.likelihood.extent / 2),
-            effects,
-            scatter,
+            trend=Surface.plane(places, levels.mean, weights=1 / (mixture.sill + levels.variance)),
+            log_variance=log_relative_variance.plus(np.log(mixture.sill)),
+            correlation=mixture.correlation,
+            trend_error=TrendError(
+                LEAST_TREND_SHARE + mixture.smooth_trend_share, self.likelihood.extent / 2
+            ),
+            effects=effects,
+            scatter=sites.scatter,
         )
-        return Draft(
-            propagate(process, self.readings, self.bounds, evidence, SWEEPS), mixture, process, regression
+        propagated = propagate(
+            process, self.readings, self.bounds, evidence, SWEEPS_IN_A_ROUND, gap_noise=sites.gap_noise
         )
+        return PreliminaryFit(propagated, mixture, process, regression)
 
     def _regress(
         self,
         evidence: Normal,
         effects: Effects,
+        gap_noise: GapNoise,
         mixture: Mixture,
-        spread: Floats | float,
-        sizes: Floats | None,
+        spread: Floats,
+        start_sizes: Floats | None,
     ) -> tuple[Regression, Effects]:
-        """Generalised least squares. The `effects` so far tell the scatter, and `sizes` where to start."""
-        readings = self.readings
-        left = evidence.mean - effects.expected(readings.coordinates, readings.covariates)
-        gaps = GapNoise.of(effects, readings)
-        evidence = Normal(evidence.mean, evidence.variance + gaps.own)
-        field, scatter = self.field(Normal(left, evidence.variance), Effects.none())
-        field = field._replace(noise=field.noise + readings.site_means(gaps.shared))
-        whitened, means = self._whitened(evidence, field, scatter, mixture, spread)
-        regression = Regression(self._design, whitened, float(evidence.mean.var()), sizes)
+        """Fit new effects by generalised least squares. The `effects` so far only tell how noisy a row is."""
+        unexplained = self._without_effects(evidence, effects, gap_noise)
+        sites = self.site_residuals(unexplained, Effects.none())
+        site_noise = sites.residuals.noise + self.readings.site_means(gap_noise.shared)
+        response = Normal(evidence.mean, unexplained.variance)
+        rows, means = self._whitened(response, sites.scatter, site_noise, mixture, spread)
+        regression = Regression(self._design, rows, float(evidence.mean.var()), start_sizes)
         return regression, regression.effects(means)
 
     def _whitened(
-        self, evidence: Normal, field: Residuals, scatter: float, mixture: Mixture, spread: Floats | float
+        self, response: Normal, scatter: float, site_noise: Floats, mixture: Mixture, spread: Floats
     ) -> tuple[Floats, Floats]:
-        """Rows [functions, score] between the sites and within each site, and the sites' mean of them."""
-        readings, noise = self.readings, evidence.variance + scatter
-        columns = np.column_stack([self._design.functions, evidence.mean])
-        at_sites = columns
-        if readings.has_repeats:
-            at_sites = readings.site_sums(shares_of_site(readings, noise)[0][:, None] * columns)
-        spreads = np.broadcast_to(spread, len(readings.places))
-        whitened = self.likelihood.whitened(field._replace(columns=at_sites), mixture, spreads)
-        if readings.has_repeats:
-            whitened = np.vstack([whitened, (columns - at_sites[readings.site]) / np.sqrt(noise)[:, None]])
-        return whitened, at_sites.mean(axis=0)
+        """Give rows [functions, score] with independent errors, and the columns' means over the sites.
+
+        The first rows compare the sites, under the covariance of the `mixture`. Where sites have several
+        readings, further rows compare each reading with the mean of its site.
+        """
+        readings = self.readings
+        columns = np.column_stack([self._design.functions, response.mean])
+        if not readings.has_repeats:
+            return self.likelihood.whitened(columns, site_noise, mixture, spread), columns.mean(axis=0)
+        noise = response.variance + scatter
+        weights, _ = weights_in_site(readings, noise)
+        site_means = readings.site_sums(weights[:, None] * columns)
+        between_sites = self.likelihood.whitened(site_means, site_noise, mixture, spread)
+        within_sites = (columns - site_means[readings.site]) / np.sqrt(noise)[:, None]
+        return np.vstack([between_sites, within_sites]), site_means.mean(axis=0)
+
+    def _without_effects(self, evidence: Normal, effects: Effects, gap_noise: GapNoise) -> Normal:
+        """Give what each reading says of its site's level. The effects that it alone lacks are noise."""
+        expected = effects.expected(self.readings.coordinates, self.readings.covariates)
+        return Normal(evidence.mean - expected, evidence.variance + gap_noise.own)
+
+    def _with_gaps_distrusted(self, evidence: Normal) -> Normal:
+        """Add noise to the readings that lack a covariate, whose effect could be as large as all variation.
+
+        Taken at their word, readings in a gap would deny a strong effect, and no later round would find it.
+        """
+        lacks_one = np.any([gaps_in(column) for column in self.readings.covariates.values()], axis=0)
+        return Normal(evidence.mean, evidence.variance + FIRST_GAP_NOISE * lacks_one * evidence.mean.var())

@@ -18,7 +18,11 @@ from riskmap.model.surface import Surface
 from riskmap.progress import Progress, silent
 
 FEW_POINTS = 50
+# A tie is large if it holds this share of the samples, and at least so many.
 LARGE_TIE = 0.1
+FEWEST_IN_LARGE_TIE = 4
+# Values lie on a plane if it leaves less than this share of their standard deviation.
+LEAST_OFF_PLANE = 1e-7
 
 
 def fit_model(
@@ -28,7 +32,10 @@ def fit_model(
     progress: Progress = silent,
     covariates: Covariates | None = None,
 ) -> Fit:
-    """To plain values, of which those with the same place and covariates are merged by their mean."""
+    """Fit a model to plain `values` (n,) at `coordinates` (n, 2).
+
+    Those with the same place and covariates are merged by their mean.
+    """
     points = as_sites(coordinates, "coordinates")
     numbers = np.asarray(values, dtype=float)
     if numbers.shape != (len(points),) or not np.isfinite(numbers).all():
@@ -45,15 +52,18 @@ def fit_model(
 
 
 def fit_readings(readings: Readings, settings: Settings, progress: Progress = silent) -> Fit:
-    """The fit keeps what there is to say of it, as it may be saved and used much later."""
+    """Fit a model to readings, which may be censored or repeated.
+
+    The fit keeps what there is to say of it, as it may be saved and used much later.
+    """
     with listening() as heard:
-        readings = _screened(readings, settings)
-    fit = fit_as_published if settings.preset == "paper" else fit_default
-    return fit(readings, settings, progress).with_messages(heard)
+        screened = _screened(readings, settings)
+    fit_preset = fit_as_published if settings.preset == "paper" else fit_default
+    return fit_preset(screened, settings, progress).with_messages(heard)
 
 
 def _screened(readings: Readings, settings: Settings) -> Readings:
-    """Without copies. Readings that cannot be mapped are refused."""
+    """Give the readings without copies, and refuse them if they cannot be mapped."""
     if settings.preset == "paper" and readings.covariates:
         raise InputError(
             "The method as published takes no covariates. Remove them, or use the default preset."
@@ -67,7 +77,7 @@ def _screened(readings: Readings, settings: Settings) -> Readings:
         )
     require_detections(readings.low, readings.high)
     require_mappable(readings.places, readings.middle)
-    _require_scatter(readings)
+    _require_off_plane(readings)
     if (count := len(readings.places)) < FEW_POINTS:
         say(Code.FEW_POINTS, f"{count} points are few for this method, so the probabilities are rough.")
     allows_ties = settings.preset == "default" and settings.transform in ("auto", "normal_score")
@@ -77,9 +87,9 @@ def _screened(readings: Readings, settings: Settings) -> Readings:
 
 
 def _check_ties(readings: Readings) -> None:
-    """For settings that take every value as exact. A tie does harm once it holds enough of the samples."""
+    """Warn of a large tie, which does harm under settings that take every value as exact."""
     values, counts = np.unique(readings.low[readings.exact], return_counts=True)
-    is_large = counts >= max(LARGE_TIE * len(readings), 4)
+    is_large = counts >= max(LARGE_TIE * len(readings), FEWEST_IN_LARGE_TIE)
     if is_large.any():
         say(
             Code.LARGE_TIE,
@@ -89,9 +99,11 @@ def _check_ties(readings: Readings) -> None:
         )
 
 
-def _require_scatter(readings: Readings) -> None:
-    points, values = readings.coordinates, readings.middle
-    if np.std(values - Surface.plane(points, values).at(points)) < 1e-7 * values.std():
+def _require_off_plane(readings: Readings) -> None:
+    points = readings.coordinates
+    values = readings.middle
+    residuals = values - Surface.plane(points, values).at(points)
+    if residuals.std() < LEAST_OFF_PLANE * values.std():
         raise InputError(
             "The values lie exactly on a plane, so there is no uncertainty to map. "
             "Check that the value column is a measurement and not a coordinate."

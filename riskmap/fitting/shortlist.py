@@ -1,18 +1,31 @@
 """The parts of the effects that are worth fitting together, of the hundreds that many covariates bring."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from riskmap.arrays import Floats, Integers
+from riskmap.arrays import Floats, Integers, slices_of_widths
+from riskmap.fitting.regression import Design
+from riskmap.fitting.shrinkage import PartSize, likely_sizes, own_size, plausibility
 from riskmap.model.basis import Basis
-from riskmap.model.effects import Design
-from riskmap.model.shrinkage import likely_sizes, own_size, plausibility
 
 # The cost of a joint fit grows with the cube of this.
 MOST_FUNCTIONS = 200
 # Covariates that say the same all look good at first, so the list grows to these shares of its room in turn.
-EARLY_STAGES, LATE_STAGES = (0.25, 0.5), (0.75, 1.0)
+EARLY_STAGES = (0.25, 0.5)
+LATE_STAGES = (0.75, 1.0)
+
+
+class _Ridge(NamedTuple):
+    """The ridge regression on the functions A that have a size, where L L' = A'A + T^-1."""
+
+    columns: Integers
+    """These are their columns in the design matrix."""
+    weights: Floats
+    projection: Floats
+    """(columns, rows): L^-1 A'."""
+    residuals: Floats
 
 
 class Shortlist:
@@ -22,58 +35,79 @@ class Shortlist:
     """
 
     def __init__(self, design: Design) -> None:
-        self._design, self._blocks = design, design.blocks
+        self._design = design
+        self._blocks = design.blocks
         self._widths = np.array([block.stop - block.start for block in self._blocks])
-        self._sizes = np.zeros(len(self._blocks))
-        self._odds, self._plausibility = design.odds, 1.0
+        self._odds = design.odds
+        self._plausibility = 1.0
+        self._sizes: Floats = np.zeros(len(self._blocks))
         self._listed: Integers = np.arange(0)
         self.weights = np.zeros(design.functions.shape[1])
-        """Of all the functions, as far as they are fitted."""
+        """There is one for each function of the design. Those that are not fitted are zero."""
 
     @property
     def basis(self) -> Basis:
+        """This is the design's basis with only the listed parts, and with the odds that all parts suggest."""
         whole = self._design.basis
         parts = tuple(whole.parts[part] for part in self._listed)
         return replace(whole, parts=parts, plausibility=whole.plausibility * self._plausibility)
 
     def fit(self, functions: Floats, response: Floats, stages: tuple[float, ...]) -> None:
-        """To whitened `functions` (rows, functions), in standard deviations of the whitened `response`."""
-        functions = np.ascontiguousarray(functions.T)
-        own_products = [functions[block] @ functions[block].T for block in self._blocks]
+        """Grow the list to each of these shares of its room in turn.
+
+        `functions` (rows, functions) and `response` (rows,) are whitened, and the functions are in standard
+        deviations of the response.
+        """
+        # The methods below take X', in which each function is a row and so lies together in memory.
+        transposed = np.ascontiguousarray(functions.T)
+        own_products: list[Floats] = [transposed[block] @ transposed[block].T for block in self._blocks]
         for share in stages:
-            explained, left = self._given_the_list(functions, response)
-            pulls = functions @ left
-            merits, evidence = np.empty((2, len(self._blocks)))
-            for part, block in enumerate(self._blocks):
-                information = own_products[part] - explained[:, block].T @ explained[:, block]
-                found = own_size(information, pulls[block], self._odds[part], self._sizes[part])
-                merits[part] = found.freedom / self._widths[part]
-                evidence[part] = found.evidence
-            self._plausibility = plausibility(self._odds, evidence)
-            order = np.argsort(-merits, kind="stable")
-            has_room = np.cumsum(self._widths[order]) - self._widths[order] < share * MOST_FUNCTIONS
-            self._listed = np.sort(order[has_room])
-            self._fit_the_list(functions, response)
-        self._given_the_list(functions, response)
+            judged = self._judge_parts(transposed, response, own_products)
+            self._plausibility = plausibility(self._odds, np.array([one.log_bayes_factor for one in judged]))
+            self._listed = self._best_parts(judged, room=share * MOST_FUNCTIONS)
+            self._sizes = self._sizes_on_the_list(transposed, response)
+        ridge = self._ridge(transposed, response)
+        self.weights = np.zeros(len(transposed))
+        self.weights[ridge.columns] = ridge.weights
+
+    def _judge_parts(
+        self, transposed: Floats, response: Floats, own_products: list[Floats]
+    ) -> list[PartSize]:
+        """Give the size that each part would get beside those on the list."""
+        ridge = self._ridge(transposed, response)
+        explained = ridge.projection @ transposed.T
+        gradients = transposed @ ridge.residuals
+        judged = []
+        for part, block in enumerate(self._blocks):
+            information = own_products[part] - explained[:, block].T @ explained[:, block]
+            judged.append(own_size(information, gradients[block], self._odds[part], self._sizes[part]))
+        return judged
+
+    def _best_parts(self, judged: list[PartSize], room: float) -> Integers:
+        """Take the best parts until they have `room` functions between them."""
+        merits = np.array([one.freedom for one in judged]) / self._widths
+        order = np.argsort(-merits, kind="stable")
+        functions_before = np.cumsum(self._widths[order]) - self._widths[order]
+        return np.sort(order[functions_before < room])
+
+    def _sizes_on_the_list(self, transposed: Floats, response: Floats) -> Floats:
+        """Fit the listed parts together, and give the sizes of all parts."""
+        listed = self._listed
+        rows = np.vstack([transposed[self._columns(listed)], response])
+        blocks = slices_of_widths(self._widths[listed].tolist())
+        odds = self._plausibility * self._odds[listed]
+        sizes = np.zeros(len(self._sizes))
+        sizes[listed] = likely_sizes(rows @ rows.T, blocks, odds, self._sizes[listed], sweeps=1)
+        return sizes
+
+    def _ridge(self, transposed: Floats, response: Floats) -> _Ridge:
+        columns = self._columns(np.flatnonzero(self._sizes))
+        listed = transposed[columns]
+        priors = np.repeat(self._sizes, self._widths)[columns]
+        inverse_factor = np.linalg.inv(np.linalg.cholesky(listed @ listed.T + np.diag(1 / priors)))
+        weights = inverse_factor.T @ (inverse_factor @ (listed @ response))
+        return _Ridge(columns, weights, inverse_factor @ listed, response - weights @ listed)
 
     def _columns(self, parts: Integers) -> Integers:
-        return np.flatnonzero(np.repeat(np.isin(np.arange(len(self._widths)), parts), self._widths))
-
-    def _fit_the_list(self, functions: Floats, response: Floats) -> None:
-        rows = np.vstack([functions[self._columns(self._listed)], response])
-        ends = np.append(0, np.cumsum(self._widths[self._listed])).tolist()
-        odds = self._plausibility * self._odds[self._listed]
-        found = likely_sizes(
-            rows @ rows.T, list(map(slice, ends, ends[1:])), odds, self._sizes[self._listed], 1
-        )
-        self._sizes = np.zeros(len(self._sizes))
-        self._sizes[self._listed] = found
-
-    def _given_the_list(self, functions: Floats, response: Floats) -> tuple[Floats, Floats]:
-        """For the listed functions A, with L L' = A'A + T^-1: L^-1 A'X, and what A leaves of the response."""
-        columns = self._columns(np.flatnonzero(self._sizes))
-        listed, priors = functions[columns], np.repeat(self._sizes, self._widths)[columns]
-        inverse = np.linalg.inv(np.linalg.cholesky(listed @ listed.T + np.diag(1 / priors)))
-        self.weights[:] = 0
-        self.weights[columns] = inverse.T @ (inverse @ (listed @ response))
-        return (inverse @ listed) @ functions.T, response - self.weights[columns] @ listed
+        is_chosen = np.isin(np.arange(len(self._widths)), parts)
+        return np.flatnonzero(np.repeat(is_chosen, self._widths))

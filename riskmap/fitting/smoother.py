@@ -1,4 +1,8 @@
-"""Local linear smoothing with a product triweight kernel: exactly at the samples, or binned for a map."""
+"""Local linear smoothing with a product triweight kernel: exactly at the samples, or binned for a map.
+
+A local plane needs only sums under the kernel: those of the monomials 1, x, y, x^2, x y and y^2, and those
+of the values times the first three. Here x and y are in bandwidths.
+"""
 
 from collections.abc import Iterator
 
@@ -9,21 +13,39 @@ from riskmap.errors import InputError
 from riskmap.model.surface import Mesh, Surface
 
 NODES_PER_BANDWIDTH = 8
-FEWEST_NODES, MOST_NODES = 24, 1500
-# Holds the slopes in a window whose points are collinear. One sample at the centre weighs 1.
+FEWEST_NODES = 24
+MOST_NODES = 1500
+# The mesh reaches past the samples by this many bandwidths, or by this share of their span if that is less.
+MOST_MARGIN = 0.5
+MOST_MARGIN_SHARE = 0.25
+# This holds the slopes in a window whose points are collinear. One sample at the centre weighs 1.
 RIDGE = 1e-3
+# An empty window is given this weight, so that nothing is divided by zero.
+LEAST_WEIGHT = 1e-9
+# A window is trusted in full if it holds as much information as so many samples, and not at all under this
+# share of that. The next window is so many times as wide.
 SUPPORT = 2.0
+UNTRUSTED_SHARE = 0.1
+WIDENING = 1.5
+# A trend that spends more degrees of freedom per sample leaves no residuals.
+INTERPOLATING_FREEDOM = 0.9
 PAIRS_AT_ONCE = 80_000
+
+# These pick from the monomials: (1, x, y), then (x, y), and then (1, x, x^2) and (1, y, y^2).
+MONOMIALS = 6
+LINEAR = slice(0, 3)
+COORDINATES = slice(1, 3)
+POWERS_BY_AXIS = np.array([[0, 1, 3], [0, 2, 5]])
 
 
 def triweight(u: Floats) -> Floats:
-    """(1 - u^2)^3 between -1 and 1. It is scaled to a peak of one, so that sums of it count samples."""
+    """Give (1 - u^2)^3 between -1 and 1. It is scaled to a peak of one, so that sums of it count samples."""
     inside = (1 - u * u).clip(0, 1)
     return inside * inside * inside
 
 
 def hat_matrix(coordinates: Floats, bandwidth: Floats) -> Floats:
-    """S, whose product with the values is the estimate at the samples. As in the paper's section 2:
+    """Give S (n, n), whose product with the values is the estimate at the samples (paper, section 2):
 
         row i = e1' (X' W X + diag(0, RIDGE, RIDGE))^-1 X' W
 
@@ -35,29 +57,42 @@ def hat_matrix(coordinates: Floats, bandwidth: Floats) -> Floats:
     array([1., 1., 1., 2., 2., 2., 3., 3., 3.])
     """
     monomials = _monomials(_in_bandwidths(coordinates, bandwidth))
-    hat = np.vstack([weights for _, weights in _kernel_rows(monomials)])
-    plane, _ = _local_plane((hat @ monomials).T, monomials.T[1:3], RIDGE)
-    hat *= plane.T @ monomials[:, :3].T
+    hat = np.vstack([kernel for _, kernel in _kernel_rows(monomials)])
+    coefficients, _ = _local_plane((hat @ monomials).T, monomials.T[COORDINATES], RIDGE)
+    hat *= coefficients.T @ monomials[:, LINEAR].T
     return hat
+
+
+def require_residuals(hat: Floats) -> None:
+    """Refuse a trend whose `hat` matrix all but interpolates the samples."""
+    if np.trace(hat) > INTERPOLATING_FREEDOM * len(hat):
+        raise InputError(
+            "The trend bandwidth is so small that the trend passes through the samples and leaves no "
+            "residuals. Give a wider one, in the units of model.crs, or use 'cgcv'."
+        )
 
 
 def hat_products(
     coordinates: Floats, bandwidth: Floats, values: Floats, correlation: Floats
 ) -> tuple[Floats, float, float]:
-    """S y, tr(S) and tr(S R), for the `hat_matrix` S, which is never held whole.
+    """Give S y, tr(S) and tr(S R), for the `hat_matrix` S, which is never held whole.
 
-    S_ij = W_ij a_i' (1, x_j), with a_i from `_local_plane`. So each is a_i' times sums under the kernel.
+    y are the `values` and R is their `correlation`. S_ij = W_ij a_i' (1, x_j), with the coefficients a_i from
+    `_local_plane`. So each result is made of the a_i times sums under the kernel.
     """
     monomials = _monomials(_in_bandwidths(coordinates, bandwidth))
-    linear = np.ascontiguousarray(monomials[:, :3])
-    columns = np.hstack([monomials, linear * values[:, None]])
-    sums, correlated = np.empty(columns.shape), np.empty(linear.shape)
-    for rows, weights in _kernel_rows(monomials):
-        sums[rows] = weights @ columns
-        weights *= correlation[rows]
-        correlated[rows] = weights @ linear
-    plane = _local_plane(sums.T[:6], linear.T[1:], RIDGE)[0].T
-    return (plane * sums[:, 6:]).sum(axis=1), float(np.vdot(plane, linear)), float(np.vdot(plane, correlated))
+    linear = np.ascontiguousarray(monomials[:, LINEAR])
+    summands = np.hstack([monomials, linear * values[:, None]])
+    sums = np.empty(summands.shape)
+    correlated_sums = np.empty(linear.shape)
+    for rows, kernel in _kernel_rows(monomials):
+        sums[rows] = kernel @ summands
+        correlated_sums[rows] = np.multiply(kernel, correlation[rows], out=kernel) @ linear
+
+    coefficients, _ = _local_plane(sums.T[:MONOMIALS], linear.T[COORDINATES], RIDGE)
+    by_sample = coefficients.T
+    smoothed = (by_sample * sums[:, MONOMIALS:]).sum(axis=1)
+    return smoothed, float(np.vdot(by_sample, linear)), float(np.vdot(by_sample, correlated_sums))
 
 
 def _in_bandwidths(coordinates: Floats, bandwidth: Floats) -> Floats:
@@ -65,60 +100,76 @@ def _in_bandwidths(coordinates: Floats, bandwidth: Floats) -> Floats:
 
 
 def _kernel_rows(monomials: Floats) -> Iterator[tuple[slice, Floats]]:
-    """W, a few rows at a time. On each axis, 1 - (a - b)^2 is the product (1 - a^2, 2a, -1) (1, b, b^2)'."""
-    powers = monomials.T[[[0, 1, 3], [0, 2, 5]]]
-    factors = powers.mT @ np.array([[1.0, 0, -1], [0, 2, 0], [-1, 0, 0]])
+    """Give the kernel's weights W between all samples, a few rows at a time.
+
+    On each axis, 1 - (a - b)^2 is the product (1 - a^2, 2a, -1) (1, b, b^2)', which is quick to work out.
+    """
+    # These are (2 axes, 3, samples) and (2 axes, samples, 3).
+    right = monomials.T[POWERS_BY_AXIS]
+    left = right.mT @ np.array([[1.0, 0, -1], [0, 2, 0], [-1, 0, 0]])
     for rows in slices(len(monomials), max(PAIRS_AT_ONCE // len(monomials), 1)):
-        inside = factors[:, rows] @ powers
-        east, north = inside.clip(0, 1, out=inside)
-        east *= north
-        yield rows, np.multiply(east, np.square(east, out=north), out=east)
+        parabolas = left[:, rows] @ right
+        east, north = parabolas.clip(0, 1, out=parabolas)
+        # The weights are the cube of the product. They are made in place, as this is the hot loop of CGCV.
+        product = np.multiply(east, north, out=east)
+        square = np.square(product, out=north)
+        yield rows, np.multiply(product, square, out=product)
 
 
 class Smoother:
-    """The same estimator on binned samples, at a cost that is linear in their number."""
+    """The same estimator on samples that are binned to a mesh, at a cost that is linear in their number."""
 
     def __init__(self, coordinates: Floats, bandwidth: Floats) -> None:
-        self.mesh, self._per_bandwidth = _mesh_for(coordinates, bandwidth)
-        self._bins = self.mesh.interpolator(coordinates).T
-        self._monomials = _monomials(self.mesh.indices(coordinates) / self._per_bandwidth)
+        self.mesh, self._nodes_per_bandwidth = _mesh_for(coordinates, bandwidth)
+        self._binning = self.mesh.interpolator(coordinates).T
+        self._monomials = _monomials(self.mesh.indices(coordinates) / self._nodes_per_bandwidth)
 
     def kernel_sums(self, values: Floats, widening: float = 1.0) -> Surface:
-        """The sum of the values, each weighted by the kernel, whose peak is one."""
-        return Surface(self.mesh, self._window_sums(self._binned(values[:, None]), widening)[0].clip(0))
+        """Give the sum of `values` (samples,) under a kernel with a peak of one, widened by this factor."""
+        sums = self._window_sums(self._binned(values[:, None]), widening)
+        return Surface(self.mesh, sums[0].clip(0))
 
     def local_linear(self, values: Floats) -> Surface:
-        """Where a window holds less information than SUPPORT samples, wider ones gradually take over:
+        """Smooth `values` (samples,). Where a window holds too little, wider ones gradually take over:
 
             estimate(H) = trust * plane(H) + (1 - trust) * estimate(1.5 H)
 
         Trust rises smoothly from 0 to 1 as 1 / leverage goes from a tenth of SUPPORT to all of it.
         """
-        moments = self._binned(self._monomials)
-        data = self._binned(values[:, None] * self._monomials[:, :3])
-        nodes = np.indices(self.mesh.shape) / self._per_bandwidth[:, None, None]
-        estimate, unsettled = np.zeros(self.mesh.shape), np.ones(self.mesh.shape)
+        binned_monomials = self._binned(self._monomials)
+        binned_values = self._binned(values[:, None] * self._monomials[:, LINEAR])
+        nodes = np.indices(self.mesh.shape) / self._nodes_per_bandwidth[:, None, None]
+        estimate = np.zeros(self.mesh.shape)
+        weight_left = np.ones(self.mesh.shape)
         widening = 1.0
-        while unsettled.any():
-            plane, information = _local_plane(
-                self._window_sums(moments, widening), nodes, RIDGE * widening**2
-            )
-            trust = np.clip((information / SUPPORT - 0.1) / 0.9, 0, 1)
-            trust *= trust * (3 - 2 * trust)
-            estimate += unsettled * trust * (plane * self._window_sums(data, widening)).sum(axis=0)
-            unsettled *= 1 - trust
-            widening *= 1.5
+        while weight_left.any():
+            moments = self._window_sums(binned_monomials, widening)
+            coefficients, information = _local_plane(moments, nodes, RIDGE * widening**2)
+            plane = (coefficients * self._window_sums(binned_values, widening)).sum(axis=0)
+            trust = _trust(information)
+            estimate += weight_left * trust * plane
+            weight_left *= 1 - trust
+            widening *= WIDENING
         return Surface(self.mesh, estimate)
 
     def _binned(self, columns: Floats) -> Floats:
-        return (self._bins @ columns).T.reshape(-1, *self.mesh.shape)
+        """Share `columns` (samples, k) out among the nodes, which gives (k, *mesh.shape)."""
+        return (self._binning @ columns).T.reshape(-1, *self.mesh.shape)
 
     def _window_sums(self, binned: Floats, widening: float) -> Floats:
-        down, across = (
-            triweight((np.arange(count)[:, None] - np.arange(count)) / (reach * widening))
-            for count, reach in zip(self.mesh.shape, self._per_bandwidth, strict=True)
-        )
-        return down @ binned @ across
+        """Sum under the kernel around every node. It is a product, so each axis takes one matrix."""
+
+        def kernel_along(axis: int) -> Floats:
+            nodes = np.arange(self.mesh.shape[axis])
+            return triweight((nodes[:, None] - nodes) / (self._nodes_per_bandwidth[axis] * widening))
+
+        return kernel_along(0) @ binned @ kernel_along(1)
+
+
+def _trust(information: Floats) -> Floats:
+    """Give a smooth step from 0 to 1, for windows that are worth so many samples."""
+    ramp = np.clip((information / SUPPORT - UNTRUSTED_SHARE) / (1 - UNTRUSTED_SHARE), 0, 1)
+    return ramp * (ramp * (3 - 2 * ramp))
 
 
 def _monomials(points: Floats) -> Floats:
@@ -127,36 +178,45 @@ def _monomials(points: Floats) -> Floats:
 
 
 def _local_plane(moments: Floats, places: Floats, ridge: float) -> tuple[Floats, Floats]:
-    """Weights for the kernel sums of (v, v x, v y) that give the fit at `places`, and 1 / leverage.
+    """Give the coefficients (3, ...) that turn kernel sums of (v, v x, v y) into the fit, and 1 / leverage.
 
-    `moments` are the kernel sums of `_monomials`. They give the window's total weight t, its centre m, and
-    its matrix C of sums of squares about m, to which the ridge is added. At a place p:
+    `moments` (6, ...) are the kernel sums of the monomials around the `places` (2, ...). They give a window's
+    total weight t, its centre m, and its matrix C of sums of squares about m, to which the ridge is added.
+    At a place p:
 
         fit = sum(w v) / t + (p - m)' C^-1 sum(w v (x - m))
         leverage = 1 / t + (p - m)' C^-1 (p - m)
     """
-    total = np.maximum(moments[0], 1e-9)
-    mean_x, mean_y = moments[1] / total, moments[2] / total
-    xx = moments[3] - mean_x * moments[1] + ridge
-    xy = moments[4] - mean_x * moments[2]
-    yy = moments[5] - mean_y * moments[2] + ridge
+    sum_weights, sum_x, sum_y, sum_xx, sum_xy, sum_yy = moments
+    total = np.maximum(sum_weights, LEAST_WEIGHT)
+    mean_x = sum_x / total
+    mean_y = sum_y / total
+    xx = sum_xx - mean_x * sum_x + ridge
+    xy = sum_xy - mean_x * sum_y
+    yy = sum_yy - mean_y * sum_y + ridge
     determinant = xx * yy - xy * xy
-    # Binning can leave a nearly empty window without a proper covariance; it then counts as empty.
-    proper = (xx > 0) & (determinant > 0)
-    determinant = np.where(proper, determinant, np.inf)
-    east, north = places[0] - mean_x, places[1] - mean_y
-    slope_x, slope_y = (yy * east - xy * north) / determinant, (xx * north - xy * east) / determinant
+    # Binning can leave a nearly empty window without a proper covariance. It then counts as empty.
+    is_proper = (xx > 0) & (determinant > 0)
+    determinant = np.where(is_proper, determinant, np.inf)
+
+    # The slopes are C^-1 (p - m).
+    east = places[0] - mean_x
+    north = places[1] - mean_y
+    slope_x = (yy * east - xy * north) / determinant
+    slope_y = (xx * north - xy * east) / determinant
+    intercept = 1 / total - slope_x * mean_x - slope_y * mean_y
     leverage = 1 / total + slope_x * east + slope_y * north
-    return np.array([1 / total - slope_x * mean_x - slope_y * mean_y, slope_x, slope_y]), proper / leverage
+    return np.array([intercept, slope_x, slope_y]), is_proper / leverage
 
 
 def _mesh_for(coordinates: Floats, bandwidth: Floats) -> tuple[Mesh, Floats]:
-    """A mesh along the kernel's own axes, and its nodes per bandwidth on each."""
+    """Give a mesh along the kernel's own axes, and its nodes per bandwidth on each."""
     inverse = np.linalg.inv(bandwidth)
     scaled = coordinates @ inverse
     span = np.ptp(scaled, axis=0)
-    margin = np.minimum(0.5, 0.25 * span)
+    margin = np.minimum(MOST_MARGIN, MOST_MARGIN_SHARE * span)
     width = span + 2 * margin
+    # A hundredth is taken off, so that rounding cannot add a node where the count is whole.
     counts = np.maximum(np.ceil(width * NODES_PER_BANDWIDTH - 0.01), FEWEST_NODES).astype(int)
     if counts.max() > MOST_NODES:
         raise InputError(

@@ -7,13 +7,13 @@ import numpy as np
 
 from riskmap.arrays import Floats, Integers
 from riskmap.fitting.likelihood import Likelihood
-from riskmap.fitting.pool import smoothed
-from riskmap.fitting.preliminary import Draft, Drafting
+from riskmap.fitting.pool import smoothed, standardised_errors
+from riskmap.fitting.preliminary import PreliminaryFit, PreliminaryFitter
 from riskmap.fitting.variance import LocalVariance, relative_variance
 from riskmap.kriging.neighbours import thinned
 from riskmap.model.basis import Basis
 from riskmap.model.evidence import Normal
-from riskmap.model.left_out import from_other_sites, standardised_errors
+from riskmap.model.left_out import from_other_sites
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
@@ -21,99 +21,126 @@ from riskmap.model.transform import Transform, fit_transform, possible_transform
 from riskmap.parallel.threads import parallel_list
 
 MOST_LEFT_OUT = 10000
+# So many thresholds are spread over the samples, and as many over the range between these quantiles.
 THRESHOLDS = 20
+RANGE_QUANTILES = (0.02, 0.98)
 # Normal scores are never far wrong, so another transform must beat them by this much.
 NORMAL_SCORE_LEAD = 0.07
 # Thousands of readings would show it if another were far wrong, so the lead has halved at this many.
 AMPLE_READINGS = 2000
 # Only they give a tie its own probability, and assume no shape for non-detects. So the others' Brier scores
 # count more, by this many times the share of the variance that such readings leave open.
-VAGUENESS_HANDICAP = 3.0
+CENSORING_HANDICAP = 3.0
 # Under a larger handicap no transform wins, so none is tried.
 HOPELESS_HANDICAP = 0.15
 
 
-class Trial(NamedTuple):
-    drafting: Drafting
-    draft: Draft
+class ScoredFit(NamedTuple):
+    """A preliminary fit on one scale, with the results of its leave-one-out cross-validation."""
+
+    fitter: PreliminaryFitter
+    fit: PreliminaryFit
     variance: LocalVariance
-    """Its `own_part` is for each of the readings that `left_out` chooses."""
+    """Its `self_inflation` has an entry for each of the readings that `left_out_forecasts` chooses."""
     brier_score: float
+    """This is a mean over the thresholds, summed over those readings."""
     skill: float
+    """This is the share of the base rate's Brier score that the fit saves."""
 
 
-def best_trial(readings: Readings, typical: Floats, settings: Settings) -> Trial:
+def fit_on_best_scale(readings: Readings, typical: Floats, settings: Settings) -> ScoredFit:
+    """Give a preliminary fit with the transform that the settings name, or else with the best one."""
+
     def transform_for(name: str) -> Transform:
         # Under a plain logarithm, the pool's long tail would give values so large that they ruin every mean.
         return replace(fit_transform(name, typical, settings.possible), straight_from=typical.max())
 
-    def trial(drafting: Drafting, like: Draft | None = None) -> Trial:
-        return judge(drafting, drafting.first(typical, like), typical, settings.fixed_variance())
+    def fit_and_score(fitter: PreliminaryFitter, like: PreliminaryFit | None = None) -> ScoredFit:
+        return cross_validate(fitter, fitter.fit(typical, like=like), typical, settings.fixed_variance())
 
-    likelihood, basis = Likelihood(readings.places), Basis.of(readings.places, readings.covariates)
     is_auto = settings.transform == "auto"
-    first = transform_for("normal_score" if is_auto else settings.transform)
-    normal = Drafting(readings, first, likelihood, basis).shortlisted(typical)
+    transform = transform_for("normal_score" if is_auto else settings.transform)
+    basis = Basis.of(readings.places, readings.covariates)
+    favourite = PreliminaryFitter(readings, transform, Likelihood(readings.places), basis).shortlisted(
+        typical
+    )
     if not is_auto:
-        return trial(normal)
-    handicap = VAGUENESS_HANDICAP * normal.vagueness(typical)
-    names = [name for name in possible_transforms(typical) if name != "normal_score"]
-    rivals = [normal.on_scale(transform_for(name)) for name in names if handicap < HOPELESS_HANDICAP]
+        return fit_and_score(favourite)
 
-    def merit(trial: Trial) -> float:
-        if trial.drafting is normal:
-            return trial.brier_score - NORMAL_SCORE_LEAD / (1 + len(readings) / AMPLE_READINGS)
-        return trial.brier_score * (1 + handicap)
+    handicap = CENSORING_HANDICAP * favourite.censored_share(typical)
+    rivals = []
+    if handicap < HOPELESS_HANDICAP:
+        names = [name for name in possible_transforms(typical) if name != "normal_score"]
+        rivals = [favourite.with_transform(transform_for(name)) for name in names]
 
-    if not normal.basis.parts:
-        return min(parallel_list(trial, [normal, *rivals]), key=merit)
-    # Effects take several rounds to find, so the rivals start from those of the normal scores.
-    leader = trial(normal)
-    return min([leader, *parallel_list(lambda rival: trial(rival, leader.draft), rivals)], key=merit)
+    if favourite.basis.parts:
+        # Effects take several rounds to find, so the rivals start from those of the normal scores.
+        first = fit_and_score(favourite)
+        candidates = [first, *parallel_list(lambda rival: fit_and_score(rival, like=first.fit), rivals)]
+    else:
+        candidates = parallel_list(fit_and_score, [favourite, *rivals])
+
+    def adjusted_score(candidate: ScoredFit) -> float:
+        if candidate.fitter is favourite:
+            return candidate.brier_score - NORMAL_SCORE_LEAD / (1 + len(readings) / AMPLE_READINGS)
+        return candidate.brier_score * (1 + handicap)
+
+    return min(candidates, key=adjusted_score)
 
 
-def left_out(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:
-    """Readings, and their forecasts from the other sites."""
-    chosen = readings.representative()
-    chosen = chosen[thinned(len(chosen), MOST_LEFT_OUT)]
+def left_out_forecasts(process: Process, readings: Readings, evidence: Normal) -> tuple[Integers, Normal]:
+    """Choose readings that stand for the area, and give their rows and their forecasts from other sites."""
+    representative = readings.representative()
+    chosen = representative[thinned(len(representative), MOST_LEFT_OUT)]
     return chosen, from_other_sites(process, readings, evidence, chosen)
 
 
-def judge(drafting: Drafting, draft: Draft, typical: Floats, bandwidth: Floats | None) -> Trial:
-    readings = drafting.readings
-    chosen, forecast = left_out(draft.process, readings, draft.evidence)
-    bounds, places = drafting.bounds[:, chosen], readings.coordinates[chosen]
-    errors = standardised_errors(forecast, bounds)
+def cross_validate(
+    fitter: PreliminaryFitter, fit: PreliminaryFit, typical: Floats, variance_bandwidth: Floats | None
+) -> ScoredFit:
+    """Score a fit's left-out forecasts, once they have the local variance and the shape of their errors.
+
+    Without a `variance_bandwidth`, that is chosen too.
+    """
+    chosen, forecast = left_out_forecasts(fit.process, fitter.readings, fit.evidence)
+    left_out = fitter.readings[chosen]
+    errors = standardised_errors(forecast, fitter.bounds[:, chosen])
+
     # Readings at one site share its error, so each site counts once.
-    _, once, site = np.unique(readings.site[chosen], return_index=True, return_inverse=True)
-    squares = readings[chosen].site_means(errors**2)
-    variance = relative_variance(places[once], squares, bandwidth)
-    variance = variance._replace(own_part=variance.own_part[site])
-    relative = np.exp(variance.log_relative.at(places) / 2)
-    errors /= relative
-    forecast = Normal(forecast.mean, forecast.variance * relative**2 * errors.var())
+    by_site = relative_variance(left_out.places, left_out.site_means(errors**2), variance_bandwidth)
+    variance = by_site._replace(self_inflation=by_site.self_inflation[left_out.site])
+    relative_spread = np.exp(variance.log_relative.at(left_out.coordinates) / 2)
+    local_errors = errors / relative_spread
+    local_forecast = Normal(forecast.mean, forecast.variance * relative_spread**2 * local_errors.var())
 
     thresholds = _thresholds(typical)
-    pool, cuts = smoothed(errors), forecast.standardise(drafting.transform.cuts(thresholds)[:, None])
-    happened, known = readings[chosen].outcomes(thresholds)
-    own, base = (
-        float(((chances - happened) ** 2 * known).mean(axis=1).sum())
-        for chances in (
-            1 - np.searchsorted(pool, cuts.T) / len(pool),
-            (typical[:, None] >= thresholds).mean(axis=0),
-        )
-    )
-    return Trial(drafting, draft, variance, own, 1 - own / base if base else 0.0)
+    pool = smoothed(local_errors)
+    cuts = local_forecast.standardise(fitter.transform.cuts(thresholds)[:, None]).T
+    chances = 1 - np.searchsorted(pool, cuts) / len(pool)
+    base_rates = (typical[:, None] >= thresholds).mean(axis=0)
+    score = _brier_score(chances, left_out, thresholds)
+    base_score = _brier_score(base_rates, left_out, thresholds)
+    return ScoredFit(fitter, fit, variance, score, skill=1 - score / base_score if base_score else 0.0)
+
+
+def _brier_score(chances: Floats, readings: Readings, thresholds: Floats) -> float:
+    """Score `chances` (readings, thresholds) of exceedance, wherever a reading's bounds tell the outcome."""
+    happened, is_known = readings.outcomes(thresholds)
+    return float(((chances - happened) ** 2 * is_known).mean(axis=1).sum())
 
 
 def _thresholds(values: Floats) -> Floats:
-    """In the data's units, so that transforms compare.
+    """Give thresholds in the data's units, so that transforms compare.
 
     Half are spread evenly over the samples and half over their range: a limit may be set either way.
     """
     shares = (np.arange(THRESHOLDS) + 0.5) / THRESHOLDS
-    low, high = np.quantile(values, [0.02, 0.98])
+    distinct = np.unique(values)
+    after_quantiles = np.searchsorted(distinct, np.quantile(values, shares, method="lower"), "right")
+    over_samples = distinct[np.minimum(after_quantiles, len(distinct) - 1)]
+
+    low, high = np.quantile(values, RANGE_QUANTILES)
     # The nudge keeps rounding from deciding on which side of a threshold a value lies.
-    levels, even = np.unique(values), np.linspace(low, high, THRESHOLDS) + 1e-9 * (high - low)
-    after_quantiles = np.searchsorted(levels, np.quantile(values, shares, method="lower"), "right")
-    return np.concatenate([levels[np.minimum(after_quantiles, len(levels) - 1)], even])
+    nudge = 1e-9 * (high - low)
+    over_range = np.linspace(low, high, THRESHOLDS) + nudge
+    return np.concatenate([over_samples, over_range])

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskmap.arrays import Floats, Integers
 from riskmap.fitting.smoother import triweight
-from riskmap.kriging.correlation import Correlation, Terms, distances
+from riskmap.kriging.correlation import Correlation, CorrelationTerms, distances
 
 BINS = 100
 # Beyond this share of the longest lag, pairs are few and come from the survey's rim alone.
@@ -14,14 +14,27 @@ LAG_SHARE = 0.5
 # The relative criterion rewards an estimate that is too high, so it would smooth the rise at short lags
 # away if it were offered wider windows than these shares of the longest lag.
 BANDWIDTH_SHARES = np.geomspace(0.025, 0.125, 6)
+# In that criterion, a pair's leverage stays below one, and an estimate above this share of the mean.
+MOST_LEVERAGE = 0.999
+LEAST_ESTIMATE_SHARE = 1e-3
+# This share of a window's weight holds the slope where the window has only one bin.
+SLOPE_RIDGE = 1e-9
+# The weights of the fit stop growing at the pair of this rank, or at the longest lag over this ratio.
 FEWEST_PAIRS = 10
+MOST_LAG_RATIO = 50
 TERMS_PER_SHAPE = 10
+# One heavy row of the fit holds the sill at one. Light ones make the solution unique among look-alike terms.
+SILL_WEIGHT = 100.0
+RIDGE_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True)
 class Pilot:
+    """A smoothed empirical variogram, which need not be valid. Each array has an entry for each bin."""
+
     lags: Floats
     counts: Integers
+    """These are the numbers of pairs."""
     semivariances: Floats
 
 
@@ -29,56 +42,60 @@ class Pairs:
     """The pairs of samples, binned finely by lag. Bins are narrowest at short lags, which decide kriging."""
 
     def __init__(self, coordinates: Floats) -> None:
-        lags = distances(coordinates, coordinates)
+        all_lags = distances(coordinates, coordinates)
         # The odd factor keeps the lags of a regular grid off the edges of the bins.
-        self.longest = float(LAG_SHARE * lags.max() * 1.000123)
-        self._first, self._second = np.nonzero(np.triu(lags < self.longest, 1))
-        lags = lags[self._first, self._second]
+        self.longest = float(LAG_SHARE * all_lags.max() * 1.000123)
+        self._first, self._second = np.nonzero(np.triu(all_lags < self.longest, 1))
+        lags = all_lags[self._first, self._second]
         bins = (BINS * np.sqrt(lags / self.longest)).astype(np.intp)
         counts = np.bincount(bins)
+        # The bins are numbered again without the empty ones.
         self._bin = (np.cumsum(counts > 0) - 1)[bins]
         self.counts = counts[counts > 0]
         self.lags = self._means(lags)
 
     def pilot(self, errors: Floats, bandwidth: float, bias: Floats | float = 0.0) -> Pilot:
-        """Half the squared differences, less their `bias`, smoothed over the lags."""
+        """Smooth the semivariances of `errors` (samples,) over the lags, less each bin's `bias`."""
         semivariances = self._means(self._halved_squares(errors)) - bias
         return Pilot(self.lags, self.counts, self._smoother(bandwidth) @ semivariances)
 
     def semivariances_under(self, covariance: Floats) -> Floats:
-        """The expected semivariance in each bin: the mean of (c_ii + c_jj) / 2 - c_ij over its pairs."""
-        own = np.diag(covariance)
-        return self._means((own[self._first] + own[self._second]) / 2 - covariance[self._first, self._second])
+        """Give each bin's expected semivariance: the mean of (c_ii + c_jj) / 2 - c_ij over its pairs."""
+        variances = np.diag(covariance)
+        mean_variances = (variances[self._first] + variances[self._second]) / 2
+        return self._means(mean_variances - covariance[self._first, self._second])
 
     def _smoother(self, bandwidth: float) -> Floats:
-        """The matrix from the bins' semivariances to the local linear estimate at their lags.
+        """Give the matrix (bins, bins) from the semivariances to the local linear estimate at their lags.
 
             w (s2 - s1 u) / (s0 s2 - s1^2),    s_k = sum(w u^k)
 
         u is a bin's distance from the lag, in bandwidths, and w is triweight(u) times its number of pairs.
         """
-        gaps = (self.lags - self.lags[:, None]) / bandwidth
-        weights = triweight(gaps) * self.counts
-        total, first, second = ((weights * gaps**power).sum(axis=1, keepdims=True) for power in range(3))
-        second += 1e-9 * total
-        return weights * (second - first * gaps) / (total * second - first**2)
+        u = (self.lags - self.lags[:, None]) / bandwidth
+        w = triweight(u) * self.counts
+        s0 = w.sum(axis=1, keepdims=True)
+        s1 = (w * u).sum(axis=1, keepdims=True)
+        s2 = (w * u**2).sum(axis=1, keepdims=True) + SLOPE_RIDGE * s0
+        return w * (s2 - s1 * u) / (s0 * s2 - s1**2)
 
     def cross_validated_bandwidth(self, errors: Floats) -> float:
-        """Minimise the relative squared error of each pair's semivariance, predicted without that pair.
+        """Give the bandwidth that best predicts each pair's semivariance without that pair. It minimises
 
             sum((g / without - 1)^2),    without = (estimate - leverage * g) / (1 - leverage)
 
         g is the pair's semivariance, and the leverage is its weight in the estimate at its own lag.
         """
         squares = self._halved_squares(errors)
-        means, least = self._means(squares), 1e-3 * squares.mean()
+        means = self._means(squares)
+        least_estimate = LEAST_ESTIMATE_SHARE * squares.mean()
 
         def error(bandwidth: float) -> float:
             smoother = self._smoother(bandwidth)
-            leverage = np.minimum(np.diag(smoother) / self.counts, 0.999)
+            leverage = np.minimum(np.diag(smoother) / self.counts, MOST_LEVERAGE)
             without = (smoother @ means / (1 - leverage))[self._bin]
             without -= (leverage / (1 - leverage))[self._bin] * squares
-            return float(((squares / np.maximum(without, least) - 1) ** 2).sum())
+            return float(((squares / np.maximum(without, least_estimate) - 1) ** 2).sum())
 
         return float(min(self.longest * BANDWIDTH_SHARES, key=error))
 
@@ -90,7 +107,7 @@ class Pairs:
 
 
 def shapiro_botha(pilot: Pilot) -> Correlation:
-    """The valid variogram with a sill of one that is nearest to `pilot`, with short lags weighted up.
+    """Give the valid variogram with a sill of one that is nearest to `pilot`, with short lags weighted up.
 
         gamma(u) = nugget + sum(z_k (1 - term_k(u))),    nugget, z_k >= 0,    nugget + sum(z_k) = 1
 
@@ -105,12 +122,17 @@ def shapiro_botha(pilot: Pilot) -> Correlation:
     from scipy.optimize import nnls
 
     shortest = pilot.lags[np.argmax(np.cumsum(pilot.counts) >= FEWEST_PAIRS)]
-    terms = Terms.spanning(2 * shortest, 2 * pilot.lags[-1], TERMS_PER_SHAPE)
-    weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags, max(shortest, pilot.lags[-1] / 50))
+    terms = CorrelationTerms.spanning(2 * shortest, 2 * pilot.lags[-1], TERMS_PER_SHAPE)
+    least_lag = max(shortest, pilot.lags[-1] / MOST_LAG_RATIO)
+    weights = np.sqrt(pilot.counts) / np.maximum(pilot.lags, least_lag)
     weights /= np.linalg.norm(weights)
-    design = np.column_stack([np.ones(len(weights)), 1 - terms.at(pilot.lags).T]) * weights[:, None]
-    count = design.shape[1]
-    # One heavy row holds the sill at one; light ones make the solution unique among look-alike terms.
-    design = np.vstack([design, np.full(count, 100.0), 1e-3 * np.eye(count)])
-    target = np.concatenate([pilot.semivariances * weights, [100.0], np.zeros(count)])
-    return Correlation.from_variances(terms, nnls(design, target, maxiter=100 * count)[0], np.zeros(2))
+
+    # There is a column for the nugget, and one for each term's variogram.
+    variograms = np.column_stack([np.ones(len(weights)), 1 - terms.at(pilot.lags).T])
+    count = variograms.shape[1]
+    design = np.vstack(
+        [variograms * weights[:, None], np.full(count, SILL_WEIGHT), RIDGE_WEIGHT * np.eye(count)]
+    )
+    target = np.concatenate([pilot.semivariances * weights, [SILL_WEIGHT], np.zeros(count)])
+    variances, _ = nnls(design, target, maxiter=100 * count)
+    return Correlation.from_variances(terms, variances, stretch=np.zeros(2))

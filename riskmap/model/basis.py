@@ -6,21 +6,32 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from riskmap.arrays import Covariates, Flags, Floats, as_numbers, gaps_in, holds_classes, holds_days
+from riskmap.arrays import (
+    Covariates,
+    Flags,
+    Floats,
+    as_numbers,
+    gaps_in,
+    holds_classes,
+    holds_days,
+    slices_of_widths,
+)
 from riskmap.errors import InputError
 
 Shape = Literal["classes", "linear", "curve", "steep_low", "steep_high", "varying", "season", "gap"]
 
 QUANTILES = 41
+# A curve is made of so many cosines of the rank. The k-th has this amplitude over k.
 CURVE_WAVES = 5
+CURVE_AMPLITUDE = 1.2
 SPATIAL_WAVES = 4
-# The others, which are the rarest, get no effect of their own.
+# The other classes, which are the rarest, get no effect of their own.
 MOST_CLASSES = 100
 # A steep effect dies away within this many of the quantiles from its end of the samples' range.
 STEEP_REACHES = (1, 4, 12)
 # It touches few samples, so it needs a large value there to vary as much as the other functions do.
 STEEP_PEAK = 3.0
-# It says nothing of what lies past the other end.
+# It says nothing of what lies past the other end, so it takes only one row of `_distances_beyond`.
 UNKNOWN_ENDS = {"steep_low": slice(0, 1), "steep_high": slice(1, 2)}
 # Beyond the samples' range, an effect goes on at its slope over this outer share of that range.
 OUTER_SHARE = 0.4
@@ -29,7 +40,7 @@ SEASON_WAVES = 2
 
 
 class Part(NamedTuple):
-    """Functions that share one prior variance."""
+    """The functions of one shape for one covariate. Their weights share one prior variance."""
 
     covariate: str
     shape: Shape
@@ -37,26 +48,30 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Basis:
-    """The last functions of a part are zero at every sample, and stand for what no sample shows: an unseen
+    """The drift functions that the covariates give, in parts.
+
+    The last functions of a part are zero at every sample, and stand for what no sample shows: an unseen
     class, or the distance beyond the samples' range. Their weights are unknown, and add to the spread.
 
-    In a gap, each function has its mean over the samples. The part `gap` is how such places differ from the
-    others on average, and `gaps.py` has how they differ from each other."""
+    In a gap, where a covariate is missing, each function has its mean over the samples. The part `gap` is how
+    such places differ from the others on average, and `gaps.py` has how they differ from each other.
+    """
 
     levels: dict[str, np.ndarray]
-    """For each covariate, the samples' classes or even quantiles of their numbers or dates."""
+    """For each covariate: the samples' classes, or even quantiles of their numbers or dates."""
     box: Floats
-    """[x, y, 1] @ box puts the samples in the unit square."""
+    """(3, 2): [x, y, 1] @ box puts the samples in the unit square."""
     parts: tuple[Part, ...]
     reach: float = 1.0
-    """How far effects go on beyond the samples' range before they slow down, in widths of that range."""
+    """Effects go on this far beyond the samples' range before they slow down, in widths of that range."""
     shares: dict[str, Floats] = field(default_factory=dict)
-    """For each covariate, the share of the samples that each of its levels stands for."""
+    """For each covariate: the share of the samples that each of its levels stands for."""
     plausibility: float = 1.0
-    """A factor on the odds that a part has an effect, for fitting. It is lower for a shortlist."""
+    """A fit multiplies the prior odds that a part has an effect by this. It is lower for a shortlist."""
 
     @classmethod
     def of(cls, coordinates: Floats, covariates: Covariates) -> Self:
+        """Make every part that suits the `covariates`, for a survey at `coordinates` (sites, 2)."""
         levels = {name: _levels_of(column) for name, column in covariates.items()}
         shares = {name: level_shares(column, levels[name]) for name, column in covariates.items()}
         parts = [
@@ -64,87 +79,88 @@ class Basis:
             for name, column in covariates.items()
             for shape in _shapes_for(column, levels[name])
         ]
-        axes = np.linalg.eigh(np.cov(coordinates.T))[1]
-        along = coordinates @ axes
-        box = np.vstack([axes, -along.min(axis=0)]) / np.ptp(along, axis=0)
+        _, principal_axes = np.linalg.eigh(np.cov(coordinates.T))
+        along_axes = coordinates @ principal_axes
+        box = np.vstack([principal_axes, -along_axes.min(axis=0)]) / np.ptp(along_axes, axis=0)
         return cls(levels, box, tuple(parts), shares=shares)
 
     def with_parts(self, parts: list[Part]) -> "Basis":
+        """Give the same basis with only these parts."""
         return replace(self, parts=tuple(parts))
 
     def at(self, sites: Floats, covariates: Covariates) -> Floats:
-        """(sites, functions), part by part."""
-        return np.vstack([np.empty((0, len(sites))), *self._blocks(sites, covariates)]).T
+        """Give every function at the `sites` (sites, 2), part by part, as (sites, functions)."""
+        no_functions = np.empty((0, len(sites)))
+        return np.vstack([no_functions, *self._by_part(sites, covariates)]).T
 
     def columns(self) -> list[slice]:
-        """Those of each part."""
-        example = {name: levels[:1] for name, levels in self.levels.items()}
-        ends = np.cumsum([0, *map(len, self._blocks(np.zeros((1, 2)), example))]).tolist()
-        return list(map(slice, ends, ends[1:]))
+        """Give each part's columns in the result of `at`."""
+        one_site = np.zeros((1, 2))
+        one_entry = {name: levels[:1] for name, levels in self.levels.items()}
+        return slices_of_widths(len(functions) for functions in self._by_part(one_site, one_entry))
 
     @cached_property
     def columns_of(self) -> dict[Part, slice]:
-        """Laying out all parts is slow, and dozens of covariates each ask for their own."""
+        """This keeps the `columns`, since they are slow to lay out and dozens of covariates each ask."""
         return dict(zip(self.parts, self.columns(), strict=True))
 
-    def with_gaps_limited(self, variances: Floats) -> Floats:
-        """From the prior variance of each part. That of a gap is at most that of its covariate's other parts.
-
-        What is missing is a value of the covariate, which can do no more than the known values do. Otherwise
-        the gaps of a useless raster would put steps into the map.
-        """
-        names = np.array([part.covariate for part in self.parts])
-        is_gap = np.array([part.shape == "gap" for part in self.parts], bool)
-        limited = variances.copy()
-        for part in np.flatnonzero(is_gap):
-            limited[part] = min(variances[part], variances[(names == names[part]) & ~is_gap].sum())
-        return limited
-
-    def _blocks(self, sites: Floats, covariates: Covariates) -> list[Floats]:
+    def _by_part(self, sites: Floats, covariates: Covariates) -> list[Floats]:
+        """Give an array (functions, sites) for each part."""
         gaps = {name: gaps_in(covariates[name]) for name in {part.covariate for part in self.parts}}
         return [
-            self._part(part, sites, covariates[part.covariate], gaps[part.covariate]) for part in self.parts
+            self._part_at(part, sites, covariates[part.covariate], gaps[part.covariate])
+            for part in self.parts
         ]
 
-    def _part(self, part: Part, sites: Floats, column: np.ndarray, gaps: Flags) -> Floats:
+    def _part_at(self, part: Part, sites: Floats, column: np.ndarray, gaps: Flags) -> Floats:
+        """Give one part's (functions, sites), for a `column` that may have `gaps`."""
         name, shape = part
         if shape == "gap":
             return gaps[None].astype(float)
-        levels = self.levels[name]
-        if holds_days(column) != holds_days(levels) and not gaps.all():
+        has_dates = holds_days(self.levels[name])
+        if holds_days(column) != has_dates and not gaps.all():
             raise InputError(
-                f"The model was fitted to {name} as {'dates' if holds_days(levels) else 'numbers'}. Give it "
+                f"The model was fitted to {name} as {'dates' if has_dates else 'numbers'}. Give it "
                 f"in the same way in every file, and in covariates.{name}.at."
             )
-        column, levels = as_numbers(column), as_numbers(levels)
+        entries = as_numbers(column)
+        levels = as_numbers(self.levels[name])
         if not gaps.any():
-            return self._block(shape, sites, column, levels)
-        functions = self._block(shape, sites, np.where(gaps, levels[0], column), levels)
+            return self._functions(shape, sites, entries, levels)
+        # Any level will do in the gaps for now.
+        functions = self._functions(shape, sites, np.where(gaps, levels[0], entries), levels)
         if shape == "varying":
-            # It is in proportion to the covariate's distance from its mean.
+            # These are in proportion to the covariate's distance from its mean.
             functions[:, gaps] = 0
         else:
-            functions[:, gaps] = (self._block(shape, sites, levels, levels) @ self.shares[name])[:, None]
+            means = self._functions(shape, sites, levels, levels) @ self.shares[name]
+            functions[:, gaps] = means[:, None]
         return functions
 
-    def _block(self, shape: Shape, sites: Floats, column: np.ndarray, levels: np.ndarray) -> Floats:
+    def _functions(self, shape: Shape, sites: Floats, column: np.ndarray, levels: np.ndarray) -> Floats:
+        """Give (functions, sites) for a `column` without gaps."""
         if shape == "classes":
-            found = np.searchsorted(levels, column).clip(0, len(levels) - 1)
-            found[levels[found] != column] = len(levels)
-            return (np.arange(len(levels) + 1)[:, None] == found).astype(float)
+            return _indicators(column, levels)
         if shape == "season":
             return _season(column, levels)
-        if shape != "varying":
-            # An effect that goes on is less sure than one that levels off.
-            unknown = _excess(column, levels)[UNKNOWN_ENDS.get(shape, slice(None))] * (1 + self.reach / 2)
-            return np.vstack([self._continued(shape, column, levels), unknown])
-        standard = _within_range("linear", column, levels)
-        across, along = (_waves(axis, SPATIAL_WAVES) for axis in (sites @ self.box[:2] + self.box[2]).T)
-        sizes = 1 / np.hypot(*np.indices((SPATIAL_WAVES, SPATIAL_WAVES))).ravel()[1:, None]
-        return (across[:, None] * along).reshape(-1, len(sites))[1:] * sizes * standard
+        if shape == "varying":
+            return self._spatial_waves(sites) * _within_range("linear", column, levels)
+        beyond = _distances_beyond(column, levels)[UNKNOWN_ENDS.get(shape, slice(None))]
+        # An effect that goes on is less sure than one that levels off.
+        unknown = beyond * (1 + self.reach / 2)
+        return np.vstack([self._continued(shape, column, levels), unknown])
+
+    def _spatial_waves(self, sites: Floats) -> Floats:
+        """Give (waves, sites): products of cosines along the box's sides. Shorter waves are weaker."""
+        across, along = (sites @ self.box[:2] + self.box[2]).T
+        waves = _cosines(across, SPATIAL_WAVES)[:, None] * _cosines(along, SPATIAL_WAVES)
+        frequencies = np.hypot(*np.indices((SPATIAL_WAVES, SPATIAL_WAVES))).ravel()
+        # The first product is constant, and the linear part has that already.
+        amplitudes = 1 / frequencies[1:, None]
+        return waves.reshape(-1, len(sites))[1:] * amplitudes
 
     def _continued(self, shape: Shape, column: Floats, levels: Floats) -> Floats:
-        """A part's functions, with each going on past the samples' range at its own outer slope.
+        """Give a part's (functions, sites), each going on past the samples' range at its own outer slope.
 
         So does their weighted sum, whose slope is as sure as the samples near that end make it.
         """
@@ -156,19 +172,21 @@ class Basis:
             if self.reach and len(beyond):
                 inner = end - outwards * OUTER_SHARE * width
                 at_end, at_inner = _within_range(shape, np.array([end, inner]), levels).T
-                slowed = self.reach * np.arcsinh(distance[beyond] / self.reach)
-                functions[:, beyond] += np.outer((at_end - at_inner) / OUTER_SHARE, slowed)
+                slopes = (at_end - at_inner) / OUTER_SHARE
+                slowed_distance = self.reach * np.arcsinh(distance[beyond] / self.reach)
+                functions[:, beyond] += np.outer(slopes, slowed_distance)
         return functions
 
 
 def level_shares(column: np.ndarray, levels: np.ndarray) -> Floats:
-    """The share of the column's known entries that is nearest to each of the levels."""
+    """Give the share of the column's known entries that is nearest to each of the `levels`."""
     known = column[~gaps_in(column)]
     if holds_classes(levels):
         nearest = np.searchsorted(levels, known[np.isin(known, levels)])
     else:
         numbers = as_numbers(levels)
-        nearest = np.searchsorted((numbers[1:] + numbers[:-1]) / 2, as_numbers(known))
+        midpoints = (numbers[1:] + numbers[:-1]) / 2
+        nearest = np.searchsorted(midpoints, as_numbers(known))
     return np.bincount(nearest, minlength=len(levels)) / max(len(nearest), 1)
 
 
@@ -185,22 +203,28 @@ def _levels_of(column: np.ndarray) -> np.ndarray:
 
 
 def _shapes_for(column: np.ndarray, levels: np.ndarray) -> list[Shape]:
-    shapes: list[Shape] = []
-    if len(np.unique(levels)) > 1:
-        if holds_classes(column):
-            shapes.append("classes")
-        elif holds_days(column):
-            # A steep end suits the distance to a source. A survey's first days are like any others.
-            shapes += ["linear", "curve", "varying", "season"]
-        else:
-            shapes += ["linear", "curve", "steep_low", "steep_high", "varying"]
-    if shapes and gaps_in(column).any():
-        shapes.append("gap")
-    return shapes
+    if len(np.unique(levels)) <= 1:
+        return []
+    shapes: list[Shape]
+    if holds_classes(column):
+        shapes = ["classes"]
+    elif holds_days(column):
+        # A steep end suits the distance to a source. A survey's first days are like any others.
+        shapes = ["linear", "curve", "varying", "season"]
+    else:
+        shapes = ["linear", "curve", "steep_low", "steep_high", "varying"]
+    return [*shapes, "gap"] if gaps_in(column).any() else shapes
+
+
+def _indicators(column: np.ndarray, classes: np.ndarray) -> Floats:
+    """Give (classes + 1, sites): an indicator of each class, and a last one of any other class."""
+    numbers = np.searchsorted(classes, column).clip(0, len(classes) - 1)
+    numbers[classes[numbers] != column] = len(classes)
+    return (np.arange(len(classes) + 1)[:, None] == numbers).astype(float)
 
 
 def _season(days: Floats, levels: Floats) -> Floats:
-    """Waves of a year and of half a year.
+    """Give (waves, sites): cosines and sines of a year and of half a year.
 
     Only a second year can tell a season from a trend, so the waves fade as the samples' dates span less.
     """
@@ -212,26 +236,30 @@ def _season(days: Floats, levels: Floats) -> Floats:
 
 
 def _within_range(shape: Shape, column: Floats, levels: Floats) -> Floats:
-    """(functions, sites) for a covariate's numbers, clipped to the range of their quantiles, the `levels`."""
-    column = column.clip(levels[0], levels[-1])
+    """Give (functions, sites) for a covariate's numbers, clipped to the range of their quantiles `levels`."""
+    clipped = column.clip(levels[0], levels[-1])
     if shape == "linear":
-        return (column[None] - levels.mean()) / levels.std()
+        return (clipped[None] - levels.mean()) / levels.std()
     if shape == "curve":
         distinct, index = np.unique(levels, return_inverse=True)
-        ranks = np.bincount(index, np.linspace(0, 1, len(levels))) / np.bincount(index)
-        waves = _waves(np.interp(column, distinct, ranks), CURVE_WAVES + 1)[1:]
-        return waves * 1.2 / np.arange(1, CURVE_WAVES + 1)[:, None]
+        mean_ranks = np.bincount(index, np.linspace(0, 1, len(levels))) / np.bincount(index)
+        waves = _cosines(np.interp(clipped, distinct, mean_ranks), CURVE_WAVES + 1)[1:]
+        return waves * CURVE_AMPLITUDE / np.arange(1, CURVE_WAVES + 1)[:, None]
     end = levels[0] if shape == "steep_low" else levels[-1]
     from_end = np.unique(np.abs(levels - end))
     scales = from_end.take(STEEP_REACHES, mode="clip")[:, None]
-    return STEEP_PEAK * np.exp(-np.abs(column - end) / scales)
+    return STEEP_PEAK * np.exp(-np.abs(clipped - end) / scales)
 
 
-def _waves(shares: Floats, count: int) -> Floats:
-    """cos(k pi share) for k = 0, 1, ...: Chebyshev's recurrence spares all cosines but one."""
+def _cosines(shares: Floats, count: int) -> Floats:
+    """Give cos(k pi share) for k from 0, as (count, sites). Chebyshev's recurrence needs only one cosine."""
     return np.polynomial.chebyshev.chebvander(np.cos(np.pi * shares.clip(0, 1)), count - 1).T
 
 
-def _excess(column: Floats, levels: Floats) -> Floats:
-    """How far below and above the samples' range: in standard deviations at first, then ever slower."""
-    return np.log1p(np.array([levels[0] - column, column - levels[-1]]).clip(0) / levels.std())
+def _distances_beyond(column: Floats, levels: Floats) -> Floats:
+    """Give (2, sites): how far below and above the samples' range each entry lies.
+
+    They count in standard deviations at first, and then grow ever slower.
+    """
+    beyond = np.array([levels[0] - column, column - levels[-1]]).clip(0)
+    return np.log1p(beyond / levels.std())

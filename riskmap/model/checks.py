@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,12 @@ from riskmap.arrays import DAYS, Covariates, Floats, gaps_in, holds_classes, hol
 from riskmap.errors import InputError
 from riskmap.limits import MAX_COVARIATES, MAX_POINTS, MIN_POINTS
 
-# Width over length of the cloud of points, below which it counts as a line.
+ColumnKind = Literal["classes", "dates", "finite numbers"]
+
+# A cloud of points counts as a line if its width is less than this share of its length.
 THINNEST_SURVEY = 1e-3
+# Values count as constant if their range is less than this share of their size.
+LEAST_RELATIVE_RANGE = 1e-12
 
 
 def require_mappable(coordinates: Floats, values: Floats) -> None:
@@ -25,7 +29,7 @@ def require_mappable(coordinates: Floats, values: Floats) -> None:
         )
     if count > MAX_POINTS:
         raise InputError(f"{count:,} points are over the limit of {MAX_POINTS:,}. Split or thin the survey.")
-    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+    if np.ptp(values) <= LEAST_RELATIVE_RANGE * np.abs(values).max():
         raise InputError(
             f"The values are constant: all {len(values)} are {values[0]:g}, so there is nothing to map. "
             "Check that the right column is chosen as the value."
@@ -48,6 +52,7 @@ def require_detections(low: Floats, high: Floats) -> None:
 
 
 def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
+    """Give planar coordinates as floats (n, 2), or refuse them under this `name`."""
     sites = np.asarray(given, dtype=float)
     if sites.ndim != 2 or sites.shape[1] != 2 or not np.isfinite(sites).all():
         raise InputError(f"The {name} must be finite planar x and y, in an array of shape (n, 2).")
@@ -55,6 +60,7 @@ def as_sites(given: ArrayLike, name: str = "sites") -> Floats:
 
 
 def require_few_covariates(count: int) -> None:
+    """Refuse more covariates than a fit can take."""
     if count > MAX_COVARIATES:
         raise InputError(
             f"{count:,} covariates are over the limit of {MAX_COVARIATES}. Keep the likeliest to matter."
@@ -64,7 +70,10 @@ def require_few_covariates(count: int) -> None:
 def as_covariates(
     given: Mapping[str, ArrayLike] | None, count: int, like: Covariates | None = None
 ) -> Covariates:
-    """Columns of numbers, classes or dates, with gaps. `like` are a model's own, which they must match."""
+    """Give checked columns of `count` numbers, classes or dates, which may have gaps.
+
+    `like` holds a fitted model's own covariates, whose names and kinds these must then have.
+    """
     columns = {} if given is None else {str(name): column for name, column in given.items()}
     if like is not None and columns.keys() != like.keys():
         raise InputError(
@@ -90,18 +99,21 @@ def as_covariates(
     return checked
 
 
-def _kind_of(given: ArrayLike) -> str:
+def _kind_of(given: ArrayLike) -> ColumnKind:
     column = np.asarray(given)
-    if holds_classes(column) or str(getattr(given, "dtype", "")) == "category":
+    is_pandas_category = str(getattr(given, "dtype", "")) == "category"
+    if holds_classes(column) or is_pandas_category:
         return "classes"
-    entries = column.tolist() if column.ndim == 1 and column.dtype.kind not in "iufM" else []
+    # Integers, floats and NumPy's dates show their kind in their type. Other columns show it in the entries.
+    is_typed = column.dtype.kind in "iufM"
+    entries = column.tolist() if column.ndim == 1 and not is_typed else []
     if holds_days(column) or any(isinstance(entry, date | np.datetime64) for entry in entries):
         return "dates"
     return "classes" if any(isinstance(entry, str | bytes | bool) for entry in entries) else "finite numbers"
 
 
-def _as_column(given: ArrayLike, kind: str) -> np.ndarray:
-    """Raises TypeError or ValueError if the entries are not of that kind."""
+def _as_column(given: ArrayLike, kind: ColumnKind) -> np.ndarray:
+    """Convert the entries, and raise TypeError or ValueError if they are not of that kind."""
     column = np.asarray(given)
     if kind == "classes":
         # Among text, NumPy would turn NaN into a class called "nan".
@@ -127,22 +139,14 @@ def _is_gap(entry: Any) -> bool:
 
 
 def _class_name(entry: object) -> str:
-    """3 and 3.0 are one class."""
+    """Give a class as text, so that 3 and 3.0 are one class."""
     if _is_gap(entry):
         return ""
     return str(entry).removesuffix(".0") if isinstance(entry, float | np.floating) else str(entry)
 
 
 def _day(entry: object) -> np.datetime64:
-    """From a date, a time or their ISO text. A number is refused, since it could count anything."""
+    """Read a date, a time or their ISO text. A number is refused, since it could count anything."""
     if _is_gap(entry) or entry == "":
         return np.datetime64("NaT")
     return np.datetime64(date.fromisoformat(str(entry)[: len("2024-04-01")]))
-
-
-def require_residuals(hat: Floats) -> None:
-    if np.trace(hat) > 0.9 * len(hat):
-        raise InputError(
-            "The trend bandwidth is so small that the trend passes through the samples and leaves no "
-            "residuals. Give a wider one, in the units of model.crs, or use 'cgcv'."
-        )

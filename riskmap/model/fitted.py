@@ -19,20 +19,20 @@ from riskmap.model.transform import Transform
 
 
 class Prior(NamedTuple):
-    """What the model says of some sites before kriging."""
+    """What the model says of some sites before kriging. Each array has a row for each site."""
 
     mean: Floats
-    """The trend plus the effects."""
+    """This is the trend plus the effects."""
     spread: Floats
-    """Of the errors."""
+    """This is the standard deviation of the spatial errors."""
     loadings: Floats
-    """Of the effects' uncertainty."""
+    """(sites, loadings): the effects' uncertainty, as `Effects` explains."""
     factor: Floats
-    """By which covariates widen a forecast."""
+    """The covariates widen a forecast's standard deviation by this factor."""
     variance: Floats
-    """Of a reading about the mean."""
+    """This is the whole variance of a reading about the mean."""
     gap_variance: Floats
-    """Of the effects of the covariates that a site lacks."""
+    """This is the variance of the effects of the covariates that a site lacks."""
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,20 @@ class Calibration:
     """How the errors of forecasts differ from the process's standard normal ones."""
 
     pool: Floats
-    """What the bootstrap draws from: sorted, with mean zero and variance one."""
+    """The bootstrap draws from these errors. They are sorted, with mean zero and variance one."""
     optimism: float = 0.0
-    """The share by which a variance fitted to the samples falls short at new sites."""
+    """A variance that is fitted to the samples falls short by this share at new sites."""
     pool_error: float = 0.0
-    """The standard error of the pool's mean."""
+    """This is the standard error of the pool's mean."""
     log_variance: Effects = field(default_factory=Effects.none)
-    """How covariates change the variance."""
+    """The covariates add this to the logarithm of a forecast's variance."""
     strays: tuple[Strays, ...] = ()
     is_resampled: bool = True
-    """Whether joint replicates are sums of draws from the pool, as in the paper. Sums lose the pool's tails,
+    """If set, joint replicates are sums of draws from the pool, as in the paper. Sums lose the pool's tails,
     so otherwise they are normal at first, and each site's error then takes the pool's value at its rank."""
 
     def relative_spread(self, sites: Floats, covariates: Covariates) -> Floats:
+        """Give the factor (sites,) by which the covariates widen a forecast's standard deviation."""
         return np.exp(self.log_variance.expected(sites, covariates) / 2)
 
 
@@ -61,18 +62,22 @@ class Diagnostics:
     """How a fit came about. Probabilities never depend on it."""
 
     notes: dict[str, Any] = field(default_factory=dict)
+    """These are plain values, such as the bandwidths."""
     curves: dict[str, Floats] = field(default_factory=dict)
+    """These are the pilot and the fitted variograms, and the lags at which they are drawn."""
     messages: tuple[Message, ...] = ()
 
 
 @dataclass(frozen=True)
 class Fit:
+    """All that is needed to forecast a value anywhere: the data, the model, and its calibration."""
+
     readings: Readings
     wild: Flags
-    """The lone extremes among them. They had no part in the estimates."""
+    """This marks the outliers among the readings that nothing confirms. They had no part in the estimates."""
     transform: Transform
     evidence: Normal
-    """Each reading's score and noise."""
+    """This holds each reading's score and noise."""
     process: Process
     calibration: Calibration
     preset: str = "default"
@@ -81,26 +86,35 @@ class Fit:
     """Sites were sampled more than once, so even at a sample the question is about a new reading."""
 
     def with_messages(self, messages: Iterable[Message]) -> "Fit":
-        """With these after its own. They are said wherever the fit is used."""
-        return replace(
-            self, diagnostics=replace(self.diagnostics, messages=(*self.diagnostics.messages, *messages))
-        )
+        """Give the fit with these messages after its own. They are said wherever the fit is used."""
+        diagnostics = replace(self.diagnostics, messages=(*self.diagnostics.messages, *messages))
+        return replace(self, diagnostics=diagnostics)
 
     @property
     def coordinates(self) -> Floats:
-        """Of every sampled site."""
+        """These are the sampled sites, as (sites, 2)."""
         return self.readings.places
 
     def prior(self, sites: Floats, covariates: Covariates) -> Prior:
+        """Give the unconditional forecast of the score at `sites` (sites, 2) with these `covariates`."""
         process = self.process
-        effects, spread = process.effects.at(sites, covariates), process.spread(sites)
-        loadings, factor = effects[:, 1:], self.calibration.relative_spread(sites, covariates)
-        of_weights = np.einsum("sk,sk->s", loadings, loadings)
-        of_gaps = gap_variance(process.effects, self.readings, covariates, len(sites))
-        variance = factor**2 * (spread**2 + of_weights + process.scatter + of_gaps)
-        return Prior(process.trend.at(sites) + effects[:, 0], spread, loadings, factor, variance, of_gaps)
+        effects = process.effects.at(sites, covariates)
+        loadings = effects[:, 1:]
+        spread = process.spread(sites)
+        factor = self.calibration.relative_spread(sites, covariates)
+        effects_variance = np.einsum("sk,sk->s", loadings, loadings)
+        variance_in_gaps = gap_variance(process.effects, self.readings, covariates, len(sites))
+        return Prior(
+            mean=process.trend.at(sites) + effects[:, 0],
+            spread=spread,
+            loadings=loadings,
+            factor=factor,
+            variance=factor**2 * (spread**2 + effects_variance + process.scatter + variance_in_gaps),
+            gap_variance=variance_in_gaps,
+        )
 
     def describe(self) -> dict[str, Any]:
+        """Give the transform, the notes and the variogram as plain values."""
         return {
             "preset": self.preset,
             "transform": self.transform.name,
@@ -112,18 +126,5 @@ class Fit:
         }
 
     def variogram_curves(self) -> dict[str, Floats]:
+        """Give the curves for a figure of the variogram, with their lags under "lag"."""
         return dict(self.diagnostics.curves)
-
-
-def notes_on(
-    trend: Floats, variance: Floats | None, variogram: float, rounds: int, factor: float
-) -> dict[str, Any]:
-    """The three bandwidths and the bias correction. A constant variance has no bandwidth."""
-    return {
-        "bandwidths": {
-            "trend": trend.tolist(),
-            "variance": None if variance is None else variance.tolist(),
-            "variogram": variogram,
-        },
-        "bias_correction": {"rounds": rounds, "variance_factor": float(factor)},
-    }

@@ -16,7 +16,7 @@ Bandwidth = Literal["cgcv"] | float | Sequence[float] | Sequence[Sequence[float]
 
 @dataclass(frozen=True)
 class Settings:
-    """Bandwidths are in the units of the coordinates."""
+    """What the user has fixed, and what is left to the fit. Bandwidths are in the coordinates' units."""
 
     preset: Preset = "default"
     transform: TransformName = "auto"
@@ -24,28 +24,33 @@ class Settings:
     variance_bandwidth: Bandwidth = "cgcv"
     variogram_bandwidth: Literal["cv"] | float = "cv"
     possible: tuple[float, float] = (-np.inf, np.inf)
-    """The least and the greatest value that there can be."""
+    """These are the least and the greatest value that there can be."""
     frame: Floats | None = field(default=None, compare=False)
-    """The bandwidth matrices are then given for `coordinates @ frame`."""
+    """If this is set, the methods give their bandwidth matrices for `coordinates @ frame`."""
 
     def __post_init__(self) -> None:
         for name, choices in (("preset", get_args(Preset)), ("transform", get_args(TransformName))):
             if getattr(self, name) not in choices:
                 raise InputError(f"Unknown {name} {getattr(self, name)!r}. Use one of: {', '.join(choices)}.")
+        # Each of these refuses a bandwidth that cannot be used.
         self.fixed_trend()
         self.fixed_variance()
         self.fixed_variogram()
 
     def in_frame(self, frame: Floats) -> "Settings":
+        """Give the settings for a fit to `coordinates @ frame`."""
         return replace(self, frame=frame)
 
     def fixed_trend(self) -> Floats | None:
+        """Give the trend's bandwidth matrix (2, 2), or None if the fit is to choose it."""
         return self._framed(_bandwidth_matrix("trend", self.trend_bandwidth))
 
     def fixed_variance(self) -> Floats | None:
+        """Give the variance's bandwidth matrix (2, 2), or None if the fit is to choose it."""
         return self._framed(_bandwidth_matrix("variance", self.variance_bandwidth))
 
     def fixed_variogram(self) -> float | None:
+        """Give the pilot variogram's bandwidth, or None if the fit is to choose it."""
         width = self.variogram_bandwidth
         if width == "cv":
             return None
@@ -70,7 +75,9 @@ def _bandwidth_matrix(name: str, given: Bandwidth) -> Floats | None:
         raise refusal from None
     if matrix.shape in ((), (2,)):
         matrix = np.diag(np.broadcast_to(matrix, 2))
-    usable = matrix.shape == (2, 2) and np.isfinite(matrix).all() and np.allclose(matrix, matrix.T, atol=0)
-    if not usable or np.linalg.eigvalsh(matrix)[0] <= 0:
+    if matrix.shape != (2, 2) or not np.isfinite(matrix).all():
+        raise refusal
+    is_symmetric = np.allclose(matrix, matrix.T, atol=0)
+    if not is_symmetric or np.linalg.eigvalsh(matrix)[0] <= 0:
         raise refusal
     return matrix

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskmap.arrays import DAYS, gaps_in, holds_classes
 from riskmap.codes import Code
-from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, Terms
+from riskmap.kriging.correlation import EXPONENTIAL, GAUSSIAN, Correlation, CorrelationTerms
 from riskmap.messages import Message
 from riskmap.model.basis import Basis, Part, Shape, level_shares
 from riskmap.model.effects import Effects
@@ -17,22 +17,26 @@ from riskmap.model.fitted import Calibration, Diagnostics, Fit
 from riskmap.model.process import Process, TrendError
 from riskmap.model.readings import Readings
 from riskmap.model.strays import Strays
-from riskmap.model.surface import Mesh, Surface
+from riskmap.model.surface import STENCIL, Mesh, Surface
 from riskmap.model.transform import Transform
 
 CURVES = ("lag", "residual_pilot", "corrected_pilot", "residual", "corrected")
 
 
 def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
-    readings, transform, process, calibration = fit.readings, fit.transform, fit.process, fit.calibration
+    """Give the fit as named arrays. Whatever is not an array goes into "description", as JSON."""
+    readings = fit.readings
+    transform = fit.transform
+    process = fit.process
+    calibration = fit.calibration
     effects = {"effects": process.effects, "variance_effects": calibration.log_variance}
     words = {
         "preset": fit.preset,
         "transform": transform.name,
         "offset": transform.offset,
-        "floor": transform.floor if np.isfinite(transform.floor) else None,
-        "ceiling": transform.ceiling if np.isfinite(transform.ceiling) else None,
-        "straight_from": transform.straight_from if np.isfinite(transform.straight_from) else None,
+        "floor": _finite_or_none(transform.floor),
+        "ceiling": _finite_or_none(transform.ceiling),
+        "straight_from": _finite_or_none(transform.straight_from),
         "is_revisited": fit.is_revisited,
         "is_resampled": calibration.is_resampled,
         "strays": [one._asdict() | {"values": one.values.tolist()} for one in calibration.strays],
@@ -78,9 +82,15 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _finite_or_none(bound: float) -> float | None:
+    """Give None for an infinite bound, which JSON cannot hold."""
+    return bound if np.isfinite(bound) else None
+
+
 def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """There, each site had one plain value, and there were no covariates."""
-    values, none = arrays["values"], Effects.none()
+    """Bring arrays from format 1 to format 2. Each site had one plain value, and there were no covariates."""
+    values = arrays["values"]
+    none = Effects.none()
     words = json.loads(str(arrays["description"]))
     words |= {"ceiling": None, "is_revisited": False, "covariates": [], "effects": [], "variance_effects": []}
     return {
@@ -96,8 +106,11 @@ def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def from_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """There, effects ended with the samples' range, joint replicates resampled the pool, a wild value
-    counted only near itself, a logarithm had no end, messages had no codes, and covariates had no gaps."""
+    """Bring arrays from format 2 to format 3, so that they give the same probabilities.
+
+    In format 2, effects ended with the samples' range, joint replicates resampled the pool, and a wild value
+    counted only near itself. A logarithm had no tangent, messages had no codes, and covariates had no gaps.
+    """
     words = json.loads(str(arrays["description"]))
     words |= {
         "messages": [Message(Code.EARLIER_WARNING, "warning", text).to_json() for text in words["warnings"]],
@@ -114,76 +127,91 @@ def from_format_2(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
-    """Raises KeyError or ValueError where the arrays are not a whole model."""
-    stored = _Stored(arrays)
-    words, numbers, readings = stored.words, stored.numbers, stored.readings()
+    """Give the fit that `to_arrays` stored. Raise KeyError or ValueError if it is not a whole model."""
+    stored = _StoredFit(arrays)
+    words = stored.words
+    readings = stored.readings()
+    count = len(readings)
     process = Process(
-        stored.surface("trend"),
-        stored.surface("log_variance"),
-        stored.correlation(),
-        TrendError(*numbers("trend_error", 2).tolist()),
-        stored.effects("effects"),
-        float(numbers("scatter")),
+        trend=stored.surface("trend"),
+        log_variance=stored.surface("log_variance"),
+        correlation=stored.correlation(),
+        trend_error=TrendError(*stored.numbers("trend_error", 2).tolist()),
+        effects=stored.effects("effects"),
+        scatter=float(stored.numbers("scatter")),
     )
     calibration = Calibration(
-        numbers("pool", None, least=2),
-        float(numbers("optimism")),
-        float(numbers("pool_error")),
-        stored.effects("variance_effects"),
-        stored.strays(),
-        bool(words["is_resampled"]),
+        pool=stored.numbers("pool", None, least=2),
+        optimism=float(stored.numbers("optimism")),
+        pool_error=float(stored.numbers("pool_error")),
+        log_variance=stored.effects("variance_effects"),
+        strays=stored.strays(),
+        is_resampled=bool(words["is_resampled"]),
     )
-    curves = dict(zip(CURVES, numbers("curves", len(CURVES), None), strict=True))
+    diagnostics = Diagnostics(
+        notes=words["notes"],
+        curves=dict(zip(CURVES, stored.numbers("curves", len(CURVES), None), strict=True)),
+        messages=tuple(map(Message.from_json, words["messages"])),
+    )
     return Fit(
-        readings,
-        numbers("wild", len(readings)) > 0,
-        stored.transform(),
-        Normal(numbers("scores", len(readings)), numbers("noise", len(readings))),
-        process,
-        calibration,
-        words["preset"],
-        Diagnostics(words["notes"], curves, tuple(map(Message.from_json, words["messages"]))),
-        bool(words["is_revisited"]),
+        readings=readings,
+        wild=stored.numbers("wild", count) > 0,
+        transform=stored.transform(),
+        evidence=Normal(stored.numbers("scores", count), stored.numbers("noise", count)),
+        process=process,
+        calibration=calibration,
+        preset=words["preset"],
+        diagnostics=diagnostics,
+        is_revisited=bool(words["is_revisited"]),
     )
 
 
-class _Stored:
-    """The parts of a model, each checked as it is read."""
+class _StoredFit:
+    """Reads the parts of a model, and checks each as it is read."""
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self._arrays = arrays
         self.words: dict[str, Any] = json.loads(str(arrays["description"]))
 
-    def numbers(self, name: str, *shape: int | None, least: int = 0) -> np.ndarray:
+    def numbers(
+        self, name: str, *shape: int | None, least: int = 0, may_be_infinite: bool = False
+    ) -> np.ndarray:
+        """Give an array of this `shape`. None stands for an axis of any length from `least` upwards."""
         array = np.asarray(self._arrays[name], dtype=float)
-        fits = array.ndim == len(shape) and all(
-            size == wanted if wanted is not None else size >= least
-            for size, wanted in zip(array.shape, shape, strict=True)
-        )
-        _require(fits and not (np.isnan(array) if name == "bounds" else ~np.isfinite(array)).any(), name)
+        _require(array.ndim == len(shape), name)
+        for size, wanted in zip(array.shape, shape, strict=True):
+            _require(size >= least if wanted is None else size == wanted, name)
+        is_number = ~np.isnan(array) if may_be_infinite else np.isfinite(array)
+        _require(is_number.all(), name)
         return array
 
     def readings(self) -> Readings:
         places = self.numbers("coordinates", None, 2, least=3)
         site = self.numbers("site", None).astype(int)
-        _require(np.array_equal(np.unique(site), np.arange(len(places))) and np.diff(site).min() >= 0, "site")
-        low, high = self.numbers("bounds", 2, len(site))
+        has_every_site = np.array_equal(np.unique(site), np.arange(len(places)))
+        _require(has_every_site and np.diff(site).min() >= 0, "site")
+        low, high = self.numbers("bounds", 2, len(site), may_be_infinite=True)
         rows = self.numbers("rows", len(site)).astype(int)
-        return Readings(places, site, low, high, self._columns("covariate", len(site)), rows)
+        covariates = self._columns("covariate", length=len(site), may_have_gaps=True)
+        return Readings(places, site, low, high, covariates, rows)
 
     def surface(self, name: str) -> Surface:
-        values = self.numbers(name, None, None, least=4)
-        axes, offset = self.numbers(f"{name}_axes", 2, 2), self.numbers(f"{name}_offset", 2)
+        values = self.numbers(name, None, None, least=min(STENCIL))
+        axes = self.numbers(f"{name}_axes", 2, 2)
+        offset = self.numbers(f"{name}_offset", 2)
         return Surface(Mesh(axes, offset, (values.shape[0], values.shape[1])), values)
 
     def transform(self) -> Transform:
-        words = self.words
-        _require(words["transform"] in ("none", "log", "sqrt", "normal_score"), "the transform")
-        knots = self.numbers("knots", None, 2, least=2 if words["transform"] == "normal_score" else 0)
-        floor = -np.inf if words["floor"] is None else float(words["floor"])
-        ceiling = np.inf if words["ceiling"] is None else float(words["ceiling"])
-        straight_from = np.inf if words["straight_from"] is None else float(words["straight_from"])
-        return Transform(words["transform"], float(words["offset"]), floor, knots, ceiling, straight_from)
+        name = self.words["transform"]
+        _require(name in ("none", "log", "sqrt", "normal_score"), "the transform")
+        return Transform(
+            name,
+            offset=float(self.words["offset"]),
+            floor=self._bound("floor", otherwise=-np.inf),
+            knots=self.numbers("knots", None, 2, least=2 if name == "normal_score" else 0),
+            ceiling=self._bound("ceiling", otherwise=np.inf),
+            straight_from=self._bound("straight_from", otherwise=np.inf),
+        )
 
     def strays(self) -> tuple[Strays, ...]:
         found = []
@@ -197,33 +225,39 @@ class _Stored:
 
     def correlation(self) -> Correlation:
         powers = self.numbers("term_powers", None).astype(int)
-        scales, weights = self.numbers("term_scales", len(powers)), self.numbers("term_weights", len(powers))
-        valid = np.isin(powers, (EXPONENTIAL, GAUSSIAN)) & (scales > 0) & (weights >= 0)
-        _require(valid.all() and weights.sum() < 1, "the variogram")
-        return Correlation(Terms(powers, scales), weights, self.numbers("stretch", 2))
+        scales = self.numbers("term_scales", len(powers))
+        weights = self.numbers("term_weights", len(powers))
+        is_valid = np.isin(powers, (EXPONENTIAL, GAUSSIAN)) & (scales > 0) & (weights >= 0)
+        _require(is_valid.all() and weights.sum() < 1, "the variogram")
+        return Correlation(CorrelationTerms(powers, scales), weights, self.numbers("stretch", 2))
 
     def effects(self, name: str) -> Effects:
         parts = tuple(Part(*part) for part in self.words[name])
         _require(all(part.shape in get_args(Shape) for part in parts), name)
         reach = float(self.words["reaches"][name])
         _require(0 <= reach < np.inf, name)
-        levels = self._columns("levels", None)
+        levels = self._columns("levels", length=None, may_have_gaps=False)
         shares = {
-            covariate: self.numbers(f"shares_{number}", len(own))
-            for number, (covariate, own) in enumerate(levels.items())
+            covariate: self.numbers(f"shares_{number}", len(its_levels))
+            for number, (covariate, its_levels) in enumerate(levels.items())
         }
         basis = Basis(levels, self.numbers(f"{name}_box", 3, 2), parts, reach, shares)
-        functions = sum(columns.stop - columns.start for columns in basis.columns())
-        return Effects(basis, self.numbers(name, functions + 1, None, least=1))
+        function_count = sum(columns.stop - columns.start for columns in basis.columns())
+        return Effects(basis, self.numbers(name, function_count + 1, None, least=1))
 
-    def _columns(self, kind: str, length: int | None) -> dict[str, np.ndarray]:
+    def _bound(self, name: str, otherwise: float) -> float:
+        return otherwise if self.words[name] is None else float(self.words[name])
+
+    def _columns(self, prefix: str, *, length: int | None, may_have_gaps: bool) -> dict[str, np.ndarray]:
+        """Give a column for each covariate, from the arrays `prefix`_0, `prefix`_1 and so on."""
         columns = {}
         for number, name in enumerate(self.words["covariates"]):
-            column = self._arrays[key := f"{kind}_{number}"]
+            key = f"{prefix}_{number}"
+            column = self._arrays[key]
             if not holds_classes(column):
                 column = column if column.dtype == DAYS else np.asarray(column, dtype=float)
-                may_be_gap = gaps_in(column) & (kind == "covariate")
-                _require((np.isfinite(column) | may_be_gap).all(), key)
+                is_allowed_gap = gaps_in(column) & may_have_gaps
+                _require((np.isfinite(column) | is_allowed_gap).all(), key)
             _require(column.size > 0 and column.shape == (length or column.size,), key)
             columns[name] = column
         return columns

@@ -10,8 +10,8 @@ import riskmap
 from riskmap.fitting.bias import Bias
 from riskmap.fitting.smoother import hat_matrix
 from riskmap.fitting.variogram import BANDWIDTH_SHARES, Pairs, Pilot, shapiro_botha
-from riskmap.fitting.vecchia_likelihood import FREE_MEAN, TREND_RANGES, group_samples
-from riskmap.kriging.correlation import Terms
+from riskmap.fitting.vecchia_likelihood import FREE_MEAN, TREND_RANGES, vecchia_blocks
+from riskmap.kriging.correlation import CorrelationTerms
 from riskmap.model.process import Residuals
 from tests.surveys import exponential, gaussian_survey, mixture, square_grid
 
@@ -81,10 +81,10 @@ def test_bias_matrix_follows_the_formula():
 
 def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
     places, values = gaussian_survey(57, 3)
-    spread, terms = 1 + places[:, 1], Terms(np.array([1, 2]), np.array([0.2, 0.1]))
+    spread, terms = 1 + places[:, 1], CorrelationTerms(np.array([1, 2]), np.array([0.2, 0.1]))
     theta = np.array([0.2, 0.5, 0.3, 0.1, 0.2, 0.3, 0.2, -0.1])
     noise = np.arange(57) % 3 / 2
-    (groups,) = group_samples(places, terms, extent=1.0)
+    (blocks,) = vecchia_blocks(places, terms, extent=1.0)
 
     def literal(theta):
         a, b = theta[6:]
@@ -104,10 +104,10 @@ def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
             2 * np.pi
         )
 
-    state = groups.whiten(Residuals(values[:, None], noise), spread, theta[:6], theta[6:], None)
+    state = blocks.whiten(Residuals(values[:, None], noise), spread, theta[:6], theta[6:])
     assert state.log_likelihood == pytest.approx(literal(theta), abs=1e-3)
     slopes = [(literal(theta + step) - literal(theta - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
-    assert groups.score(state, theta[:6], anisotropic=True)[0] == pytest.approx(slopes, abs=2e-3)
+    assert blocks.score(state, theta[:6], anisotropic=True)[0] == pytest.approx(slopes, abs=2e-3)
 
 
 def test_anisotropy_is_found_where_it_is_and_seldom_elsewhere():

@@ -10,14 +10,10 @@ from scipy.stats import CensoredData, ecdf, truncnorm
 
 from riskmap import Model
 from riskmap.fitting.marginal import typical_values
-from riskmap.model.evidence import (
-    Normal,
-    scatter_within_sites,
-    truncated_moments,
-    truncated_quantiles,
-    weigh_intervals,
-)
-from riskmap.model.left_out import from_other_readings, propagate
+from riskmap.fitting.propagation import from_other_readings, propagate, weigh_intervals
+from riskmap.fitting.scatter import scatter_within_sites
+from riskmap.model.evidence import Normal, truncated_moments, truncated_quantiles
+from riskmap.model.gaps import GapNoise
 from riskmap.model.readings import Readings
 from tests.surveys import exponential, gaussian_survey, known_model, normal_exceedance, square_grid
 
@@ -99,7 +95,8 @@ def test_a_reading_is_forecast_from_all_the_others():
     fit = repeated_model()
     at, values = fit.readings.coordinates, fit.readings.low
     precision = np.linalg.inv(exponential(at, at) + 0.5 * np.eye(len(at)))
-    found = from_other_readings(fit.process, fit.readings, fit.evidence, np.arange(len(at)))
+    gap_noise = GapNoise.of(fit.process.effects, fit.readings)
+    found = from_other_readings(fit.process, fit.readings, fit.evidence, np.arange(len(at)), gap_noise)
     assert found.mean == pytest.approx(values - precision @ values / np.diag(precision), abs=1e-4)
     assert found.variance == pytest.approx(1 / np.diag(precision), abs=1e-4)
 

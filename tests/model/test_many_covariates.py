@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import riskmap
+from riskmap.fitting.regression import Design, Regression
+from riskmap.fitting.shrinkage import own_size
 from riskmap.fitting.wild import wild_values
 from riskmap.limits import MAX_COVARIATES
 from riskmap.model.basis import Basis, Part
-from riskmap.model.effects import Design, Regression
 from riskmap.model.readings import Readings
-from riskmap.model.shrinkage import own_size
 from tests.surveys import brier, held, lognormal_survey
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(400, 0, nugget=0.3)

@@ -26,14 +26,14 @@ def test_an_uncertain_spread_makes_a_normal_pool_students():
     assert np.interp(levels, SHARES, pool) == pytest.approx(students.ppf(levels) / students.std(), rel=0.02)
 
 
-def test_an_errors_own_part_in_the_local_variance_is_that_of_leaving_it_out():
+def test_an_errors_self_inflation_in_the_local_variance_is_that_of_leaving_it_out():
     squares = np.random.default_rng(0).chisquare(1, 150)
     worst, bandwidth = squares.argmax(), 0.25 * np.eye(2)
     found = relative_variance(PLACES, squares, bandwidth)
     without = relative_variance(np.delete(PLACES, worst, 0), np.delete(squares, worst), bandwidth)
     with_it, without_it = (np.exp(one.log_relative.at(PLACES[[worst]])[0]) for one in (found, without))
     literal = with_it * squares.mean() / (without_it * np.delete(squares, worst).mean())
-    assert literal > 1.3 and found.own_part[worst] == pytest.approx(literal, rel=0.05)
+    assert literal > 1.3 and found.self_inflation[worst] == pytest.approx(literal, rel=0.05)
 
 
 def test_extreme_quantiles_are_passed_as_often_as_they_say_where_the_spread_varies():
