@@ -33,8 +33,10 @@ def implied_covariance(field):
 def test_the_sparse_factor_has_the_models_covariance(layout, model, monkeypatch):
     monkeypatch.setattr(vecchia, "COARSE_POINTS", 300)
     monkeypatch.setattr(vecchia, "FEWEST_BEFORE_FINEST", 0)
-    points, correlation = LAYOUTS[layout], MODELS[model]
-    found, lags = implied_covariance(SparseField(correlation, points)), cdist(points, points)
+    points = LAYOUTS[layout]
+    correlation = MODELS[model]
+    found = implied_covariance(SparseField(correlation, points))
+    lags = cdist(points, points)
     expected = np.where(lags > 0, correlation.exactly_at(lags), 1)
     assert np.diag(found) == pytest.approx(1, abs=0.05)
     assert np.abs(found - expected).max() < 0.1
@@ -46,6 +48,7 @@ def test_the_sparse_factor_has_the_models_covariance(layout, model, monkeypatch)
 
 
 def test_a_smooth_field_with_no_nugget_and_ranges_far_apart_is_factorised():
-    correlation, points = mixture((2, 0.002, 0.99899), (1, 2.0, 0.001)), 0.004 * square_grid(40)
+    correlation = mixture((2, 0.002, 0.99899), (1, 2.0, 0.001))
+    points = 0.004 * square_grid(40)
     expected = correlation.exactly_at(cdist(points, points))
     assert np.abs(implied_covariance(SparseField(correlation, points)) - expected).max() < 0.01

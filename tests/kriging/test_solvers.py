@@ -47,7 +47,8 @@ def test_kriging_agrees_with_gstat():
 
 
 def test_dense_kriging_is_the_closed_form():
-    (places, values), sites = gaussian_survey(100, 0), square_grid(8)
+    (places, values) = gaussian_survey(100, 0)
+    sites = square_grid(8)
     mean, covariance = conditional_moments(places, values, sites)
     means, variances = DenseKriging(mixture((1, 0.2, 0.9)), places, values[:, None], np.zeros(100)).predict(
         sites
@@ -59,14 +60,16 @@ def test_dense_kriging_is_the_closed_form():
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize(("count", "solver"), [(600, TiledKriging), (2400, IterativeKriging)])
 def test_scalable_kriging_stays_near_the_exact_probabilities(name, count, solver):
-    (places, residuals), sites = hard_survey(count, MODELS[name]), 1.2 * square_grid(36) - 0.1
+    (places, residuals) = hard_survey(count, MODELS[name])
+    sites = 1.2 * square_grid(36) - 0.1
     # In one case, the samples of the west are noisy, as where most are non-detects.
     noise = (name == "rough") * (places[:, 0] < 0.25) * np.geomspace(0.01, 100, count)
     scalable = kriging_for(MODELS[name], places, residuals, noise)
     assert type(scalable) is solver
     means, variances = scalable.predict(sites)
     exact_means, exact_variances = DenseKriging(MODELS[name], places, residuals, noise).predict(sites)
-    means, exact_means = means[:, 0], exact_means[:, 0]
+    means = means[:, 0]
+    exact_means = exact_means[:, 0]
     # Each cell is tried at the thresholds that are worst for it.
     thresholds = exact_means[:, None] + np.sqrt(exact_variances)[:, None] * np.linspace(-2, 2, 9)
     exact = normal_exceedance(exact_means, exact_variances, thresholds)
@@ -76,7 +79,8 @@ def test_scalable_kriging_stays_near_the_exact_probabilities(name, count, solver
 
 
 def test_a_large_survey_is_kriged_alike_however_the_sites_are_split():
-    (places, residuals), sites = hard_survey(2000, MODELS["nested"]), square_grid(20)
+    (places, residuals) = hard_survey(2000, MODELS["nested"])
+    sites = square_grid(20)
     kriging = kriging_for(MODELS["nested"], places, residuals, np.zeros(2000))
     with use_threads(3):
         whole = np.column_stack(kriging.predict(sites))

@@ -42,7 +42,8 @@ def standard_deviation(x, squares, at, H2):
 
 
 def cgcv(x, values, R, H):
-    n, S = len(x), local_planes(x, x, H)[0]
+    n = len(x)
+    S = local_planes(x, x, H)[0]
     denominator = 1 - np.trace(S @ R) / n
     if np.trace(S) > n / 4 or denominator <= 0:
         return np.inf
@@ -92,7 +93,8 @@ class Semivariances:
         return self._local_lines(self.lags, self.counts, squares @ self.member, h3) / 2
 
     def relative_error(self, squares, h3):
-        counts, sums = self.counts - self.member, squares @ self.member - squares[:, None] * self.member
+        counts = self.counts - self.member
+        sums = squares @ self.member - squares[:, None] * self.member
         without = self._local_lines(self.member @ self.lags, counts, sums, h3)
         return np.sum((squares / np.maximum(without, 1e-3 * squares.mean()) - 1) ** 2)
 
@@ -146,7 +148,8 @@ class Estimates(NamedTuple):
 
 def estimate(x, Y, H, H2):
     """Section 2, and step 1 of section 3.1."""
-    S, pairs = local_planes(x, x, H)[0], Semivariances(x)
+    S = local_planes(x, x, H)[0]
+    pairs = Semivariances(x)
     r = Y - S @ Y
     sigma0 = standard_deviation(x, r**2, x, H2)
     differences = pairs.squares(r / sigma0)
@@ -156,13 +159,17 @@ def estimate(x, Y, H, H2):
     rho0 = pairs.shapiro_botha(pairs.pilot(differences, h3))
     e = np.linalg.solve(np.linalg.cholesky(rho0(x, x)), r / sigma0)
 
-    sigma, rho, i, j = sigma0, rho0, pairs.i, pairs.j
+    sigma = sigma0
+    rho = rho0
+    i = pairs.i
+    j = pairs.j
     for rounds in range(1, 7):  # noqa: B007  (the last one is reported)
         D = np.diag(sigma)
         Sigma = D @ rho(x, x) @ D
         B = np.linalg.inv(D) @ (S @ Sigma @ S.T - Sigma @ S.T - S @ Sigma) @ np.linalg.inv(D)
         squares = r**2 / np.maximum(1 + np.diag(B), 0.05)
-        before, sigma = sigma, standard_deviation(x, squares, x, H2)
+        before = sigma
+        sigma = standard_deviation(x, squares, x, H2)
         rho = pairs.shapiro_botha(pairs.pilot(pairs.squares(r / sigma) - B[i, i] - B[j, j] + 2 * B[i, j], h3))
         if np.mean(sigma**2) <= 1.05 * np.mean(before**2):
             break
@@ -171,12 +178,14 @@ def estimate(x, Y, H, H2):
 
 def fit(x, Y):
     west_to_east = np.lexsort(x.T[::-1])
-    x, Y = x[west_to_east], Y[west_to_east]
+    x = x[west_to_east]
+    Y = Y[west_to_east]
     width = np.ptp(x, axis=0).max() * np.eye(2)
     found = estimate(x, Y, width / 3, width / 2)
     for _ in range(2):
         H = cgcv_bandwidth(x, Y, found.rho(x, x))
-        S, Sigma = local_planes(x, x, H)[0], found.covariance(x, x)
+        S = local_planes(x, x, H)[0]
+        Sigma = found.covariance(x, x)
         Sigma_r = Sigma + S @ Sigma @ S.T - Sigma @ S.T - S @ Sigma
         of_squares = 2 * Sigma_r * Sigma_r
         deviation = np.sqrt(2) * np.maximum(np.diag(Sigma_r), 0.05 * np.diag(Sigma))
@@ -194,7 +203,8 @@ def kriging(found, sites):
 
 def joint_replicates(found, sites, B, generator):
     """Section 3.2, as (sites, B)."""
-    n, places = len(found.x), np.vstack([found.x, sites])
+    n = len(found.x)
+    places = np.vstack([found.x, sites])
     L = np.linalg.cholesky(found.rho(places, places))
     delta = found.sigma(places)[:, None] * (L @ generator.choice(found.e, (len(places), B)))
     weights, centre = kriging(found, sites)

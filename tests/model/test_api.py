@@ -23,7 +23,8 @@ schemes = pytest.mark.parametrize("scheme", ["pointwise", "joint"])
 @presets
 @schemes
 def test_probabilities_are_ordered_and_exact_at_the_samples(preset, scheme):
-    model, thresholds = riskmap.fit(PLACES, VALUES, preset=preset), np.sort(THRESHOLDS)
+    model = riskmap.fit(PLACES, VALUES, preset=preset)
+    thresholds = np.sort(THRESHOLDS)
     chances = model.exceedance(np.vstack([PLACES, SITES]), thresholds, scheme=scheme)
     assert (chances[:120] == (VALUES[:, None] >= thresholds)).all()
     assert ((chances >= 0) & (chances <= 1)).all()
@@ -33,7 +34,8 @@ def test_probabilities_are_ordered_and_exact_at_the_samples(preset, scheme):
 @presets
 @pytest.mark.parametrize("places", [PLACES, square_grid(12)[:120]], ids=["scattered", "regular"])
 def test_order_shift_and_units_change_nothing(preset, places):
-    order, shift = np.random.default_rng(1).permutation(120), np.array([500_000, 5_000_000])
+    order = np.random.default_rng(1).permutation(120)
+    shift = np.array([500_000, 5_000_000])
     plain = riskmap.fit(places, VALUES, preset=preset)
     moved = riskmap.fit(3048 * places[order] + shift, VALUES[order] / 25.4, preset=preset)
     for scheme in ("pointwise", "joint"):
@@ -94,7 +96,8 @@ def test_a_far_outpost_does_not_upset_the_published_method():
 @presets
 def test_a_stored_model_is_whole(preset):
     fitted = fit_model(PLACES, VALUES, Settings(preset))
-    original, restored = riskmap.Model(fitted), riskmap.Model(from_arrays(to_arrays(fitted)))
+    original = riskmap.Model(fitted)
+    restored = riskmap.Model(from_arrays(to_arrays(fitted)))
     assert restored.describe() == original.describe()
     assert (restored.simulate(SITES, 10) == original.simulate(SITES, 10)).all()
 

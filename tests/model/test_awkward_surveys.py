@@ -42,12 +42,14 @@ def lognormal_quantiles(count):
 
 @pytest.mark.parametrize("case", ["a few values under the limit", "a limit for each", "means of three"])
 def test_non_detects_keep_their_spread_below_the_limit(case):
-    generator, values = np.random.default_rng(0), lognormal_quantiles(300)
+    generator = np.random.default_rng(0)
+    values = lognormal_quantiles(300)
     limits = generator.lognormal(1, 0.5, 300) if case == "a limit for each" else np.full(300, 1.5)
     if case == "a few values under the limit":
         limits[188:191] = 0.01
     if case == "means of three":
-        values, limits = values[:, None] * generator.lognormal(0, 0.3, (300, 3)), 1.5
+        values = values[:, None] * generator.lognormal(0, 0.3, (300, 3))
+        limits = 1.5
     bounds = np.where(values < limits, 0, values), np.maximum(values, limits)
     values, low, high = (part.reshape(300, -1).mean(axis=1) for part in (values, *bounds))
     assert np.mean(typical_values(low, high) < 0.5) == pytest.approx(np.mean(values < 0.5), abs=0.1)
@@ -82,7 +84,8 @@ def test_near_copies_leave_the_map_as_it_was(clean):
 
 
 def test_a_few_wells_with_daily_readings_do_not_stand_for_the_area(clean):
-    generator, wells = np.random.default_rng(0), np.argsort(VALUES)[-3:].repeat(364)
+    generator = np.random.default_rng(0)
+    wells = np.argsort(VALUES)[-3:].repeat(364)
     model = model_of(
         np.vstack([PLACES, PLACES[wells]]),
         np.append(VALUES, VALUES[wells] * generator.lognormal(0, 0.3, 1092)),
@@ -94,7 +97,8 @@ def test_a_few_wells_with_daily_readings_do_not_stand_for_the_area(clean):
 
 @pytest.mark.parametrize("step", [0.01, 0.025, 0.05])
 def test_copies_are_found_however_coarsely_they_were_rounded(step):
-    places, values = np.vstack([PLACES, (PLACES[:60] / step).round() * step]), np.append(VALUES, VALUES[:60])
+    places = np.vstack([PLACES, (PLACES[:60] / step).round() * step])
+    values = np.append(VALUES, VALUES[:60])
     assert 55 <= near_copies(Readings.of(places, values)).sum() <= 60
 
 
@@ -109,10 +113,8 @@ def test_non_detects_and_rounded_values_in_a_cluster_are_no_copies(seed):
 
 def test_split_samples_leave_the_map_nearly_as_it_was(clean):
     generator = np.random.default_rng(0)
-    beside, again = (
-        PLACES[:60] + generator.normal(0, 1e-3, (60, 2)),
-        VALUES[:60] * generator.lognormal(0, 0.03, 60),
-    )
+    beside = PLACES[:60] + generator.normal(0, 1e-3, (60, 2))
+    again = VALUES[:60] * generator.lognormal(0, 0.03, 60)
     split = model_of(np.vstack([PLACES, beside]), np.append(VALUES, again))
     assert brier(split, SITES, TRUTH, QUARTILES) < 1.03 * brier(clean, SITES, TRUTH, QUARTILES)
     assert held(split, SITES, TRUTH) > held(clean, SITES, TRUTH) - 0.04
@@ -184,7 +186,8 @@ def test_far_clusters_report_little_skill_and_keep_their_intervals():
         generator = np.random.default_rng(seed)
         places = (generator.random((12, 1, 2)) + generator.uniform(0, 0.002, (12, 15, 2))).reshape(-1, 2)
         _, values, sites, truth = lognormal_survey(180, seed, places, scale=0.1, nugget=0.01)
-        model, middle = model_of(places, values), [np.median(values)]
+        model = model_of(places, values)
+        middle = [np.median(values)]
         at_samples = (
             leave_one_out(model._fit, forecast_left_out(model._fit, 200, 0), middle)
             .forecasters["riskmap"]
@@ -200,7 +203,8 @@ def test_far_clusters_report_little_skill_and_keep_their_intervals():
 def test_the_maps_skill_is_near_the_real_one(clean):
     gaps = []
     for places, values, sites, truth in (lognormal_survey(120, seed) for seed in range(4)):
-        model, middle = model_of(places, values), np.median(values, keepdims=True)
+        model = model_of(places, values)
+        middle = np.median(values, keepdims=True)
         gaps.append(
             map_errors(model._fit, sites, middle, 1000, 0).skill[0]
             - (1 - brier(model, sites, truth, middle) / 0.25)

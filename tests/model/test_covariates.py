@@ -20,7 +20,8 @@ from tests.surveys import (
 )
 
 PLACES, VALUES, SITES, TRUTH = lognormal_survey(120, 1)
-VALUES, TRUTH = np.log(VALUES), np.log(TRUTH)
+VALUES = np.log(VALUES)
+TRUTH = np.log(TRUTH)
 GENERATOR = np.random.default_rng(0)
 HERE, THERE = (
     {"height": GENERATOR.uniform(0, 100, count), "rock": GENERATOR.choice(["clay", "sand", "lime"], count)}
@@ -72,7 +73,8 @@ def test_beyond_the_samples_the_effect_goes_on_ever_slower_and_the_spread_grows(
         "height": [HERE["height"].max(), 150, 1000, HERE["height"].max()],
         "rock": ["clay"] * 3 + ["peat"],
     }
-    trend, variance = model.trend(sites, covariates=there), model.variance(sites, covariates=there)
+    trend = model.trend(sites, covariates=there)
+    variance = model.variance(sites, covariates=there)
     slopes = np.diff(trend[:3]) / np.diff(there["height"][:3])
     assert slopes[0] < 2 * slopes[1] < 0
     assert variance[0] < variance[1] < variance[2] and variance[3] > 1.2 * variance[0]
@@ -81,10 +83,8 @@ def test_beyond_the_samples_the_effect_goes_on_ever_slower_and_the_spread_grows(
 def linear_model(prior=2.0):
     """Known but for one slope, whose posterior is exact."""
     readings = Readings.of(PLACES[:30], VALUES[:30], covariates={"height": HERE["height"][:30]})
-    at, basis = (
-        readings.places,
-        Basis.of(readings.places, readings.covariates).with_parts([Part("height", "linear")]),
-    )
+    at = readings.places
+    basis = Basis.of(readings.places, readings.covariates).with_parts([Part("height", "linear")])
     drift = basis.at(at, readings.covariates)[:, 0]
     whitened = np.linalg.solve(exponential(at, at), drift)
     variance = 1 / (drift @ whitened + 1 / prior)
@@ -96,27 +96,23 @@ def linear_model(prior=2.0):
 
 
 def test_the_effects_uncertainty_is_that_of_a_gaussian_process_with_a_linear_term():
-    (fit, drift), sites = linear_model(), square_grid(4)
-    at, there = fit.readings.places, {"height": np.linspace(20, 90, 16)}
+    (fit, drift) = linear_model()
+    sites = square_grid(4)
+    at = fit.readings.places
+    there = {"height": np.linspace(20, 90, 16)}
     new = fit.process.effects.basis.at(sites, there)[:, 0]
-    among, across = (
-        exponential(at, at) + 2 * np.outer(drift, drift),
-        exponential(at, sites) + 2 * np.outer(drift, new),
-    )
+    among = exponential(at, at) + 2 * np.outer(drift, drift)
+    across = exponential(at, sites) + 2 * np.outer(drift, new)
     weights = np.linalg.solve(among, across)
-    mean, covariance = (
-        fit.readings.low @ weights,
-        exponential(sites, sites) + 2 * np.outer(new, new) - across.T @ weights,
-    )
+    mean = fit.readings.low @ weights
+    covariance = exponential(sites, sites) + 2 * np.outer(new, new) - across.T @ weights
     model = riskmap.Model(fit)
     expected = normal_exceedance(mean, np.diag(covariance), [0.0])
     assert model.exceedance(sites, [0], 20_000, covariates=there) == pytest.approx(expected, abs=0.001)
     assert np.cov(model.simulate(sites, 60_000, covariates=there)) == pytest.approx(covariance, abs=0.012)
 
-    precision, left_out = (
-        np.linalg.inv(among),
-        from_other_sites(fit.process, fit.readings, fit.evidence, np.arange(30)),
-    )
+    precision = np.linalg.inv(among)
+    left_out = from_other_sites(fit.process, fit.readings, fit.evidence, np.arange(30))
     assert left_out.mean == pytest.approx(
         fit.readings.low - precision @ fit.readings.low / np.diag(precision), abs=1e-4
     )

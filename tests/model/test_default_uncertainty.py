@@ -16,8 +16,10 @@ def model():
 
 
 def test_forecasts_are_as_wide_as_the_left_out_errors_and_fifteen_parameters_ask(model):
-    process, site = model._fit.process, np.array([[0.5, 0.5]])
-    both, correlation = np.vstack([PLACES, site]), process.residual_correlation
+    process = model._fit.process
+    site = np.array([[0.5, 0.5]])
+    both = np.vstack([PLACES, site])
+    correlation = process.residual_correlation
     spread = process.residual_spread(both)
     covariance = correlation.matrix(correlation.isotropic(both)) * np.outer(spread, spread)
     precision = np.linalg.inv(covariance[:30, :30])

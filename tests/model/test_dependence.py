@@ -23,7 +23,8 @@ def local_line(lags, halves, at, bandwidth):
 
 def test_pilot_variogram_follows_the_formula():
     places, errors = gaussian_survey(150, 0)
-    lags, halves = pdist(places), pdist(errors[:, None]) ** 2 / 2
+    lags = pdist(places)
+    halves = pdist(errors[:, None]) ** 2 / 2
     pilot = Pairs(places).pilot(errors, 0.1)
     for index in (15, 40, 60):
         assert pilot.semivariances[index] == pytest.approx(
@@ -33,7 +34,9 @@ def test_pilot_variogram_follows_the_formula():
 
 def test_the_variogram_bandwidth_minimises_the_literal_criterion():
     places, errors = gaussian_survey(50, 1)
-    pairs, lags, halves = Pairs(places), pdist(places), pdist(errors[:, None]) ** 2 / 2
+    pairs = Pairs(places)
+    lags = pdist(places)
+    halves = pdist(errors[:, None]) ** 2 / 2
     lags, halves = lags[lags < pairs.longest], halves[lags < pairs.longest]
 
     def criterion(bandwidth):
@@ -48,7 +51,8 @@ def test_the_variogram_bandwidth_minimises_the_literal_criterion():
 
 
 def test_shapiro_botha_recovers_a_valid_variogram_and_mends_an_invalid_one():
-    lags, counts = np.linspace(0.01, 0.6, 60), np.full(60, 50)
+    lags = np.linspace(0.01, 0.6, 60)
+    counts = np.full(60, 50)
     truth = 0.7 * np.exp(-lags / 0.1)
     assert shapiro_botha(Pilot(lags, counts, 1 - truth)).exactly_at(lags) == pytest.approx(truth, abs=0.01)
     mended = shapiro_botha(Pilot(lags, counts, 1 + np.sin(30 * lags - 1.5)))
@@ -56,7 +60,8 @@ def test_shapiro_botha_recovers_a_valid_variogram_and_mends_an_invalid_one():
 
 
 def test_the_table_matches_the_terms():
-    correlation, lags = mixture((1, 0.002, 0.3), (2, 0.01, 0.3), (1, 0.5, 0.3)), np.geomspace(1e-6, 50, 5000)
+    correlation = mixture((1, 0.002, 0.3), (2, 0.01, 0.3), (1, 0.5, 0.3))
+    lags = np.geomspace(1e-6, 50, 5000)
     expected = 0.3 * (np.exp(-lags / 0.002) + np.exp(-((lags / 0.01) ** 2)) + np.exp(-lags / 0.5))
     assert correlation.exactly_at(lags) == pytest.approx(expected, abs=1e-14)
     assert correlation.at(lags) == pytest.approx(expected, abs=2e-6)
@@ -64,11 +69,9 @@ def test_the_table_matches_the_terms():
 
 def test_bias_matrix_follows_the_formula():
     places, _ = gaussian_survey(80, 2)
-    hat, spread, correlation = (
-        hat_matrix(places, 0.5 * np.eye(2)),
-        1 + places[:, 0],
-        exponential(places, places),
-    )
+    hat = hat_matrix(places, 0.5 * np.eye(2))
+    spread = 1 + places[:, 0]
+    correlation = exponential(places, places)
     sigma = correlation * np.outer(spread, spread)
     b = (hat @ sigma @ hat.T - sigma @ hat.T - hat @ sigma) / np.outer(spread, spread)
     pairs = Pairs(places)
@@ -81,7 +84,8 @@ def test_bias_matrix_follows_the_formula():
 
 def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
     places, values = gaussian_survey(57, 3)
-    spread, terms = 1 + places[:, 1], CorrelationTerms(np.array([1, 2]), np.array([0.2, 0.1]))
+    spread = 1 + places[:, 1]
+    terms = CorrelationTerms(np.array([1, 2]), np.array([0.2, 0.1]))
     theta = np.array([0.2, 0.5, 0.3, 0.1, 0.2, 0.3, 0.2, -0.1])
     noise = np.arange(57) % 3 / 2
     (blocks,) = vecchia_blocks(places, terms, extent=1.0)
@@ -89,7 +93,8 @@ def test_likelihood_is_exact_for_a_small_survey_and_its_gradient_is_right():
     def literal(theta):
         a, b = theta[6:]
         centred = places - places.mean(axis=0)
-        stretched, lags = centred @ expm(np.array([[a, b], [b, -a]])), cdist(places, places)
+        stretched = centred @ expm(np.array([[a, b], [b, -a]]))
+        lags = cdist(places, places)
         turned = cdist(stretched, stretched)
         errors = (
             theta[0] * np.eye(57)

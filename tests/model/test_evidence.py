@@ -31,7 +31,8 @@ def test_the_truncated_normal_agrees_with_scipy_far_into_the_tails(ends):
 
 def test_the_distribution_of_non_detects_is_kaplan_and_meiers():
     generator = np.random.default_rng(0)
-    values, limits = generator.gamma(2, size=400), generator.choice([0.5, 1.5, 3], 400)
+    values = generator.gamma(2, size=400)
+    limits = generator.choice([0.5, 1.5, 3], 400)
     below = values < limits
     typical = typical_values(np.where(below, 0, values), np.maximum(values, limits))
     flipped = ecdf(CensoredData(-values[~below], right=-limits[below])).cdf
@@ -43,11 +44,14 @@ def test_the_distribution_of_non_detects_is_kaplan_and_meiers():
 def test_censored_forecasts_are_those_of_rejection_sampling(scheme):
     places, values = gaussian_survey(20, 6)
     order = np.lexsort(places.T[::-1])
-    places, values = places[order], values[order]
-    below, above = values <= np.sort(values)[3], values >= np.sort(values)[-2]
+    places = places[order]
+    values = values[order]
+    below = values <= np.sort(values)[3]
+    above = values >= np.sort(values)[-2]
     low = np.select([below, above], [-np.inf, 0.4], values)
     high = np.select([below, above], [-0.2, np.inf], values)
-    sites, thresholds = np.vstack([square_grid(3), places[below | above]]), [-1.0, -0.2, 0.3, 1.2]
+    sites = np.vstack([square_grid(3), places[below | above]])
+    thresholds = [-1.0, -0.2, 0.3, 1.2]
     exact = ~(below | above)
     weights = np.linalg.solve(exponential(places[exact], places[exact]), exponential(places[exact], sites))
     covariance = exponential(sites, sites) - exponential(sites, places[exact]) @ weights
@@ -55,7 +59,9 @@ def test_censored_forecasts_are_those_of_rejection_sampling(scheme):
     draws = draws[((draws[:, 9:] > low[~exact]) & (draws[:, 9:] < high[~exact])).all(axis=1)]
     assert len(draws) > 2000
 
-    fit, readings, bounds = known_model(places, values), Readings.of(places, low, high), np.array([low, high])
+    fit = known_model(places, values)
+    readings = Readings.of(places, low, high)
+    bounds = np.array([low, high])
     first = weigh_intervals(bounds, Normal(np.zeros(20), np.ones(20)))
     fit = replace(fit, readings=readings, evidence=propagate(fit.process, readings, bounds, first, 8))
     found = Model(fit).exceedance(sites, thresholds, 20_000, scheme=scheme)
@@ -67,7 +73,8 @@ def repeated_model(scatter=0.5):
     generator = np.random.default_rng(0)
     site = np.repeat(np.arange(25), generator.integers(1, 6, 25))
     readings = Readings.of(places[site], field[site] + scatter**0.5 * generator.normal(size=len(site)))
-    fit, zeros = known_model(places, field), np.zeros(len(site))
+    fit = known_model(places, field)
+    zeros = np.zeros(len(site))
     process = replace(fit.process, scatter=scatter)
     return replace(
         fit,
@@ -82,7 +89,8 @@ def repeated_model(scatter=0.5):
 @pytest.mark.parametrize("scheme", ["pointwise", "joint"])
 def test_repeated_readings_are_kriged_as_if_each_were_a_sample(scheme):
     fit = repeated_model()
-    at, values = fit.readings.coordinates, fit.readings.low
+    at = fit.readings.coordinates
+    values = fit.readings.low
     sites = np.vstack([square_grid(3), at[:3]])
     weights = np.linalg.solve(exponential(at, at) + 0.5 * np.eye(len(at)), exponential(at, sites))
     expected = normal_exceedance(
@@ -93,7 +101,8 @@ def test_repeated_readings_are_kriged_as_if_each_were_a_sample(scheme):
 
 def test_a_reading_is_forecast_from_all_the_others():
     fit = repeated_model()
-    at, values = fit.readings.coordinates, fit.readings.low
+    at = fit.readings.coordinates
+    values = fit.readings.low
     precision = np.linalg.inv(exponential(at, at) + 0.5 * np.eye(len(at)))
     gap_noise = GapNoise.of(fit.process.effects, fit.readings)
     found = from_other_readings(fit.process, fit.readings, fit.evidence, np.arange(len(at)), gap_noise)
@@ -103,6 +112,7 @@ def test_a_reading_is_forecast_from_all_the_others():
 
 def test_scatter_is_the_pooled_variance_within_sites():
     fit = repeated_model()
-    readings, repeats = fit.readings, len(fit.readings) - 25
+    readings = fit.readings
+    repeats = len(fit.readings) - 25
     squares = np.sum((readings.low - readings.site_means(readings.low)[readings.site]) ** 2)
     assert scatter_within_sites(readings, fit.evidence) == pytest.approx(squares / (repeats + 2))

@@ -19,11 +19,9 @@ GENERATOR = np.random.default_rng(0)
 def columns(count, noise):
     """Three that matter, then copies of the first that say nearly the same, then noise."""
     generator = np.random.default_rng(count + noise)
-    line, wave, rock = (
-        generator.normal(size=count),
-        generator.normal(size=count),
-        generator.integers(4, size=count),
-    )
+    line = generator.normal(size=count)
+    wave = generator.normal(size=count)
+    rock = generator.integers(4, size=count)
     copies = {f"copy {k}": line + generator.normal(0, 0.3, count) for k in range(12)}
     useless = {f"noise {k}": generator.lognormal(size=count) for k in range(noise)}
     effect = line + 1.5 * np.cos(2 * wave) + np.array([0, 1.5, 0, -1])[rock]
@@ -31,8 +29,10 @@ def columns(count, noise):
 
 
 def test_the_few_that_matter_are_found_among_a_hundred():
-    (here, effect), (there, effect_there) = columns(400, 85), columns(401, 85)
-    there, truth = {name: column[:400] for name, column in there.items()}, np.log(TRUTH) + effect_there[:400]
+    (here, effect) = columns(400, 85)
+    (there, effect_there) = columns(401, 85)
+    there = {name: column[:400] for name, column in there.items()}
+    truth = np.log(TRUTH) + effect_there[:400]
 
     def few(given):
         return {name: given[name] for name in ("line", "wave", "rock")}
@@ -66,7 +66,8 @@ def test_the_loss_without_a_covariate_is_that_of_fitting_again():
 
     def fitted(names):
         basis = Basis.of(PLACES, given).with_parts([Part(name, "linear") for name in names])
-        design, rows = Design.of(basis, PLACES, given), response - response.mean()
+        design = Design.of(basis, PLACES, given)
+        rows = response - response.mean()
         means = design.functions.mean(axis=0)
         regression = Regression(design, np.column_stack([design.functions - means, rows]), response.var())
         effects = regression.effects(means)
@@ -74,7 +75,8 @@ def test_the_loss_without_a_covariate_is_that_of_fitting_again():
         assert effects.at(PLACES, dict(given)) == pytest.approx(effects.at(PLACES, given))
         return regression, np.mean((rows - effects.expected(PLACES, given)) ** 2)
 
-    (both, with_it), (_, without) = fitted("ab"), fitted("a")
+    (both, with_it) = fitted("ab")
+    (_, without) = fitted("a")
     assert both.loss_without("b") == pytest.approx(without - with_it - 2 / 400, rel=0.1)
 
 

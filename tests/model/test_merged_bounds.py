@@ -5,7 +5,8 @@ import pytest
 
 from riskmap.fitting.merged_bounds import likely_bounds
 
-SITES, VISITS = 150, 8
+SITES = 150
+VISITS = 8
 GENERATOR = np.random.default_rng(0)
 VALUES = np.exp(GENERATOR.normal(size=(SITES, 1)) + GENERATOR.normal(0, 0.4, (SITES, VISITS)))
 SITE = np.arange(SITES).repeat(VISITS)
@@ -20,9 +21,12 @@ def by_site(statistic):
 @pytest.mark.parametrize("statistic", [np.mean, np.median, np.max])
 @pytest.mark.parametrize("shift", [0, -3], ids=["amounts", "with negative values"])
 def test_the_bounds_hold_the_truth_and_are_far_narrower_than_what_is_possible(statistic, shift):
-    merge, rows = by_site(statistic), ROWS + shift
-    (low, high), truth = likely_bounds(rows, SITE, merge), merge(VALUES + shift)
-    least, most = merge(rows[0]), merge(rows[1])
+    merge = by_site(statistic)
+    rows = ROWS + shift
+    (low, high) = likely_bounds(rows, SITE, merge)
+    truth = merge(VALUES + shift)
+    least = merge(rows[0])
+    most = merge(rows[1])
     assert (least <= low).all() and (low <= high).all() and (high <= most).all()
     assert np.mean((low <= truth) & (truth <= high)) > 0.9
     assert np.mean(high - low) < (0.7 if shift else 0.45) * np.mean(most - least)

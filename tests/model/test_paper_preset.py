@@ -11,7 +11,8 @@ from riskmap.fitting.bandwidth import cgcv
 from tests.model import literal_paper
 from tests.surveys import exponential, square_grid
 
-SITES, THRESHOLDS = square_grid(6), np.linspace(-2, 4, 13)
+SITES = square_grid(6)
+THRESHOLDS = np.linspace(-2, 4, 13)
 
 
 def skewed_survey(seed):
@@ -37,7 +38,8 @@ def exceedance(replicates):
 @pytest.mark.parametrize("bandwidth", [[[0.5, 0.1], [0.1, 0.8]], [[2, 0], [0, 2]], [[0.1, 0], [0, 0.1]]])
 def test_cgcv_follows_the_formula_and_bars_a_trend_that_interpolates(bandwidth):
     places, values = skewed_survey(0)
-    correlation, bandwidth = exponential(places, places), np.array(bandwidth)
+    correlation = exponential(places, places)
+    bandwidth = np.array(bandwidth)
     expected = literal_paper.cgcv(places, values, correlation, bandwidth)
     assert cgcv(places, values, correlation)(bandwidth) == pytest.approx(expected)
     assert np.isinf(expected) == (bandwidth.max() == 0.1)

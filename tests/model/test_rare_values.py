@@ -21,14 +21,16 @@ BACKGROUND = 10 * VALUES**0.4
 
 
 def test_an_uncertain_spread_makes_a_normal_pool_students():
-    pool, levels = with_uncertain_spread(NORMAL_POOL, 10), np.array([0.001, 0.01, 0.1, 0.7, 0.99, 0.999])
+    pool = with_uncertain_spread(NORMAL_POOL, 10)
+    levels = np.array([0.001, 0.01, 0.1, 0.7, 0.99, 0.999])
     students = stats.t(10)
     assert np.interp(levels, SHARES, pool) == pytest.approx(students.ppf(levels) / students.std(), rel=0.02)
 
 
 def test_an_errors_self_inflation_in_the_local_variance_is_that_of_leaving_it_out():
     squares = np.random.default_rng(0).chisquare(1, 150)
-    worst, bandwidth = squares.argmax(), 0.25 * np.eye(2)
+    worst = squares.argmax()
+    bandwidth = 0.25 * np.eye(2)
     found = relative_variance(PLACES, squares, bandwidth)
     without = relative_variance(np.delete(PLACES, worst, 0), np.delete(squares, worst), bandwidth)
     with_it, without_it = (np.exp(one.log_relative.at(PLACES[[worst]])[0]) for one in (found, without))
@@ -53,7 +55,8 @@ def test_extreme_quantiles_are_passed_as_often_as_they_say_where_the_spread_vari
 def test_joint_replicates_have_the_pointwise_tails(conditional):
     fit = known_model(PLACES[:30], np.log(VALUES[:30]), with_uncertain_spread(NORMAL_POOL, 10))
     calibration = replace(fit.calibration, optimism=0.2, pool_error=0.08, is_resampled=False)
-    model, sites = riskmap.Model(replace(fit, calibration=calibration)), square_grid(5)
+    model = riskmap.Model(replace(fit, calibration=calibration))
+    sites = square_grid(5)
     pointwise, joint = (
         model.exceedance(sites, [-3.5, 0, 2.5, 3.5], 40_000, scheme=scheme, conditional=conditional).mean(0)
         for scheme in ("pointwise", "joint")
@@ -69,7 +72,8 @@ def test_a_thousand_draws_give_the_quantile_of_one_in_a_thousand():
 
 
 def test_past_the_data_a_logarithm_goes_on_along_its_tangent():
-    transform, values = Transform("log", floor=0, straight_from=10.0), np.array([1.0, 10, 30])
+    transform = Transform("log", floor=0, straight_from=10.0)
+    values = np.array([1.0, 10, 30])
     assert transform.forward(values) == pytest.approx([0, np.log(10), np.log(10) + 2])
     assert transform.inverse(transform.forward(values)) == pytest.approx(values)
 
@@ -115,8 +119,10 @@ def test_no_effect_is_bent_to_confirm_a_lone_fault():
 
 def test_scattered_extremes_have_one_chance_in_every_kind_of_result():
     values = BACKGROUND.copy()
-    values[:5], values[5:9] = 1000 + 100 * np.arange(5), -1000 - 100 * np.arange(4)
-    model, thresholds = model_of(PLACES, values), [-1150, -500, 500, 1250]
+    values[:5] = 1000 + 100 * np.arange(5)
+    values[5:9] = -1000 - 100 * np.arange(4)
+    model = model_of(PLACES, values)
+    thresholds = [-1150, -500, 500, 1250]
     far = SITES[np.linalg.norm(SITES[:, None] - PLACES[:9], axis=2).min(axis=1) > 0.2]
     chances = model.exceedance(far, thresholds).mean(axis=0)
     assert 0.01 < 1 - chances[1] < 4 / 150 and 0.015 < chances[2] < 5 / 150
@@ -137,9 +143,11 @@ def test_follow_up_samples_that_all_find_something_are_no_copies():
 
 def test_a_clear_effect_goes_on_above_the_highest_station():
     generator = np.random.default_rng(0)
-    height, higher = generator.uniform(200, 1000, 150), generator.uniform(1300, 1700, 400)
+    height = generator.uniform(200, 1000, 150)
+    higher = generator.uniform(1300, 1700, 400)
     model = riskmap.fit(PLACES, 12 - 0.0065 * height + np.log(VALUES) / 2, covariates={"height": height})
-    truth, there = 12 - 0.0065 * higher + np.log(TRUTH) / 2, {"height": higher}
+    truth = 12 - 0.0065 * higher + np.log(TRUTH) / 2
+    there = {"height": higher}
     assert np.mean(model.quantiles(SITES, [0.5], covariates=there)[:, 0] - truth) == pytest.approx(0, abs=1)
     assert held(model, SITES, truth, covariates=there) > 0.85
 

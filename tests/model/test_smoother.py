@@ -52,7 +52,8 @@ def test_empty_and_collinear_windows_give_neither_holes_nor_spikes():
 
 def test_cgcv_follows_the_formula():
     places, values = gaussian_survey(200, 2)
-    hat, correlation = literal_rows(places, places, BANDWIDTHS[1]), exponential(places, places)
+    hat = literal_rows(places, places, BANDWIDTHS[1])
+    correlation = exponential(places, places)
     expected = np.mean(((values - hat @ values) / (1 - np.trace(hat @ correlation) / 200)) ** 2)
     assert cgcv(places, values, correlation)(BANDWIDTHS[1]) == pytest.approx(expected, rel=5e-3)
 

@@ -27,7 +27,8 @@ def excess(scores, size, count):
 def survey(kind, size, count, seed):
     """Each place's bounds, and a threshold that `count` samples pass."""
     places, field, noise = world(size, seed)
-    over, background = excess(field, size, count), np.exp(2 + 0.4 * field)
+    over = excess(field, size, count)
+    background = np.exp(2 + 0.4 * field)
     if kind == "non-detects":
         return np.where(over > 0, np.exp(over), 0), np.exp(over.clip(0)), 1.0
     from_centre = np.hypot(*(places - 0.4).T)
@@ -45,7 +46,8 @@ def shares(kind, size, count, is_mirrored=False):
     """The mapped share past the threshold and the true one, as means over the seeds."""
     found = []
     for seed in SEEDS:
-        places, (low, high, threshold) = world(size, seed)[0], survey(kind, size, count, seed)
+        places = world(size, seed)[0]
+        (low, high, threshold) = survey(kind, size, count, seed)
         true = np.mean(low[size:] >= threshold)
         if is_mirrored:
             # Non-detects become values over the range.
@@ -60,7 +62,8 @@ def shares(kind, size, count, is_mirrored=False):
 @pytest.mark.parametrize("is_mirrored", [False, True], ids=["plain", "mirrored"])
 @pytest.mark.parametrize("kind", ["presence", "drizzle", "test kit", "non-detects", "hot spot", "scattered"])
 def test_the_mapped_share_follows_the_rare_class(kind, is_mirrored):
-    size, counts = 150, np.array(COUNTS)
+    size = 150
+    counts = np.array(COUNTS)
     mapped, true = size * np.transpose([shares(kind, size, count, is_mirrored) for count in counts])
     # In samples. The survey's own count is uncertain by its root, and a lone wild value is discounted.
     assert (np.abs(mapped - true) < 2 + 1.2 * np.sqrt(counts)).all()
@@ -69,7 +72,8 @@ def test_the_mapped_share_follows_the_rare_class(kind, is_mirrored):
 
 @pytest.mark.parametrize("kind", ["presence", "drizzle", "non-detects"])
 def test_the_mapped_share_follows_a_tie_as_it_shrinks_away(kind):
-    size, tied = 150, np.array(COUNTS)
+    size = 150
+    tied = np.array(COUNTS)
     mapped, true = size * (1 - np.transpose([shares(kind, size, size - count) for count in tied]))
     assert (np.abs(mapped - true) < 2 + 1.2 * np.sqrt(tied)).all()
     assert (np.abs(np.diff(mapped - tied)) < 1 + 0.5 * np.sqrt(tied[1:])).all()

@@ -29,7 +29,8 @@ def test_a_score_is_over_the_cut_exactly_when_its_value_is_over_the_threshold(nu
     thresholds = np.unique(np.concatenate([values, values + 0.5, values - 0.5]))
     for name in possible_transforms(values):
         transform = fit_transform(name, values)
-        scores, cuts = transform.forward(values), transform.cuts(thresholds)
+        scores = transform.forward(values)
+        cuts = transform.cuts(thresholds)
         assert ((scores[:, None] >= cuts - 1e-12) == (values[:, None] >= thresholds)).all()
         assert transform.inverse(scores) == pytest.approx(values, abs=1e-6)
 
@@ -57,14 +58,16 @@ def test_awkward_values_give_sensible_probabilities(name, preset):
 
 
 def test_rain_is_never_negative_and_any_rain_is_as_likely_as_it_was_seen():
-    model, sites = riskmap.fit(PLACES, AWKWARD["many zeros"]), square_grid(20)
+    model = riskmap.fit(PLACES, AWKWARD["many zeros"])
+    sites = square_grid(20)
     assert model.exceedance(sites, [0]).min() == 1
     assert model.exceedance(sites, [1e-9]).mean() == pytest.approx(0.3, abs=0.08)
     assert model.quantiles(sites, [0.01]).min() == 0
 
 
 def test_a_large_tie_costs_little_against_the_true_probabilities():
-    sites, errors = square_grid(15), []
+    sites = square_grid(15)
+    errors = []
     for seed in range(4):
         places, field = gaussian_survey(200, seed)
         limit = np.quantile(field, 0.6)
@@ -76,7 +79,8 @@ def test_a_large_tie_costs_little_against_the_true_probabilities():
 
 
 def test_a_large_tie_does_not_make_the_fit_depend_on_units():
-    values, sites = AWKWARD["many zeros"], square_grid(10)
+    values = AWKWARD["many zeros"]
+    sites = square_grid(10)
     plain = riskmap.fit(PLACES, values).exceedance(sites, [0.1])
     moved = riskmap.fit(1e3 * PLACES[::-1] + 1e6, 7 * values[::-1]).exceedance(1e3 * sites + 1e6, [0.7])
     assert moved == pytest.approx(plain, abs=0.0011)
@@ -88,7 +92,8 @@ def test_a_hot_spot_stands_out_from_a_clean_background():
     hot = np.hypot(*(places - 0.3).T) < 0.25
     model = riskmap.fit(places, 10 + generator.normal(size=200) + hot * generator.lognormal(7, 0.3, 200))
     sites = square_grid(30)
-    chances, distances = model.exceedance(sites, [50])[:, 0], np.hypot(*(sites - 0.3).T)
+    chances = model.exceedance(sites, [50])[:, 0]
+    distances = np.hypot(*(sites - 0.3).T)
     assert chances[distances > 0.45].mean() < 0.04
     assert chances[distances < 0.15].mean() > 0.85
 
