@@ -6,7 +6,9 @@ Three things are estimated, and each depends on the other two. So a round finds 
 2. the covariates' effects, by generalised least squares under that covariance;
 3. the noisy scores that stand in for censored and tied readings, by expectation propagation.
 
-`typical` values are those of `marginal.typical_values`: the survey's distribution, free of censoring.
+Those scores and their noise are the `evidence`. `typical` values are the survey's distribution without
+censoring, as `marginal.typical_values` gives it. A `spread` (sites,) is the errors' standard deviation up to
+a factor, and `sizes` (parts,) are the prior variances of the effects, as in `shrinkage.py`.
 """
 
 from typing import NamedTuple
@@ -141,17 +143,15 @@ class PreliminaryFitter:
         readings = self.readings
         gap_noise = GapNoise.of(effects, readings)
         scatter = scatter_within_sites(readings, self._without_effects(evidence, effects, gap_noise))
-        return SiteResiduals(
-            Residuals.of(readings, evidence, effects, scatter, gap_noise), scatter, gap_noise
-        )
+        residuals = Residuals.of(readings, evidence, effects, scatter, gap_noise)
+        return SiteResiduals(residuals, scatter, gap_noise)
 
     def _marginal_evidence(self, typical: Floats) -> Normal:
         """Give the evidence when every reading's forecast is just the distribution of the whole survey."""
         scores = self.transform.forward(typical)
         count = len(self.readings)
-        return weigh_intervals(
-            self.bounds, Normal(np.full(count, scores.mean()), np.full(count, scores.var()))
-        )
+        forecast = Normal(np.full(count, scores.mean()), np.full(count, scores.var()))
+        return weigh_intervals(self.bounds, forecast)
 
     def _first_round(self, evidence: Normal) -> PreliminaryFit:
         """Run a round that starts with no effects and no covariance."""
@@ -180,7 +180,7 @@ class PreliminaryFitter:
         log_relative_variance: Surface | None = None,
         anisotropic: bool = False,
     ) -> PreliminaryFit:
-        """Take the three steps of the module's docstring, from the `evidence` and the `effects` so far."""
+        """Find covariance, effects and evidence in turn, from the `evidence` and the `effects` so far."""
         places = self.readings.places
         log_relative_variance = log_relative_variance or Surface.constant(0.0)
         spread = np.exp(log_relative_variance.at(places) / 2)
@@ -197,21 +197,27 @@ class PreliminaryFitter:
             )
             sites = self.site_residuals(evidence, effects)
 
-        levels = sites.residuals.scores
-        process = Process(
-            trend=Surface.plane(places, levels.mean, weights=1 / (mixture.sill + levels.variance)),
-            log_variance=log_relative_variance.plus(np.log(mixture.sill)),
-            correlation=mixture.correlation,
-            trend_error=TrendError(
-                LEAST_TREND_SHARE + mixture.smooth_trend_share, self.likelihood.extent / 2
-            ),
-            effects=effects,
-            scatter=sites.scatter,
-        )
+        process = self._process(sites, effects, mixture, log_relative_variance)
         propagated = propagate(
             process, self.readings, self.bounds, evidence, SWEEPS_IN_A_ROUND, gap_noise=sites.gap_noise
         )
         return PreliminaryFit(propagated, mixture, process, regression)
+
+    def _process(
+        self, sites: SiteResiduals, effects: Effects, mixture: Mixture, log_relative_variance: Surface
+    ) -> Process:
+        """Put the estimates together. The trend is a plane, and what it misses is a very smooth term."""
+        levels = sites.residuals.scores
+        precisions = 1 / (mixture.sill + levels.variance)
+        trend_share = LEAST_TREND_SHARE + mixture.smooth_trend_share
+        return Process(
+            trend=Surface.plane(self.readings.places, levels.mean, weights=precisions),
+            log_variance=log_relative_variance.plus(np.log(mixture.sill)),
+            correlation=mixture.correlation,
+            trend_error=TrendError(trend_share, scale=self.likelihood.extent / 2),
+            effects=effects,
+            scatter=sites.scatter,
+        )
 
     def _regress(
         self,
@@ -223,9 +229,12 @@ class PreliminaryFitter:
         start_sizes: Floats | None,
     ) -> tuple[Regression, Effects]:
         """Fit new effects by generalised least squares. The `effects` so far only tell how noisy a row is."""
+        # The old effects are taken out without their loadings, as only the scatter and the noise are wanted.
         unexplained = self._without_effects(evidence, effects, gap_noise)
         sites = self.site_residuals(unexplained, Effects.none())
         site_noise = sites.residuals.noise + self.readings.site_means(gap_noise.shared)
+
+        # The regression itself is of the whole scores.
         response = Normal(evidence.mean, unexplained.variance)
         rows, means = self._whitened(response, sites.scatter, site_noise, mixture, spread)
         regression = Regression(self._design, rows, float(evidence.mean.var()), start_sizes)

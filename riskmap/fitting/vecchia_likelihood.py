@@ -34,6 +34,10 @@ FREE_MEAN = 10.0
 TREND_RANGES = (0.7, 1.4)
 # A plane comes before them.
 TREND_TERMS = 1 + len(TREND_RANGES)
+# The variances come in this order.
+OF_NUGGET = 0
+OF_ERROR_TERMS = slice(1, -TREND_TERMS)
+OF_TREND_TERMS = slice(-TREND_TERMS, None)
 # This much on the diagonal keeps rounding from making a covariance indefinite.
 JITTER = 1e-11
 # The lags are differentiated over this change of the stretch.
@@ -134,10 +138,10 @@ class VecchiaBlocks:
         self, variances: Floats, term_correlations: Floats, spreads: Floats, noise: Floats
     ) -> Floats:
         """Give C, as (blocks, slots, slots)."""
-        covariance = np.tensordot(variances[1:-TREND_TERMS], term_correlations, 1)
-        diagonals(covariance)[...] += variances[0]
+        covariance = np.tensordot(variances[OF_ERROR_TERMS], term_correlations, 1)
+        diagonals(covariance)[...] += variances[OF_NUGGET]
         covariance *= spreads[:, :, None] * spreads[:, None]
-        covariance += np.tensordot(variances[-TREND_TERMS:], self._trend_terms, 1) + FREE_MEAN
+        covariance += np.tensordot(variances[OF_TREND_TERMS], self._trend_terms, 1) + FREE_MEAN
         # An empty slot holds an independent zero of unit variance, which changes nothing.
         covariance *= self._both_filled
         diagonals(covariance)[...] += np.where(self._is_filled, noise + JITTER, 1)
@@ -150,21 +154,22 @@ class VecchiaBlocks:
 
         For the trend's terms, that is L^-1 T L^-T. For all else, D stands on both sides of the term.
         """
-        for_trend = whitened.inverse_factors * self._is_filled[:, None]
-        for_errors = for_trend * whitened.spreads[:, None]
-        # The members' columns of a product need only these columns of its last factor.
-        after_trend = np.ascontiguousarray(for_trend[:, NEIGHBOURS:].mT)
-        after_errors = np.ascontiguousarray(for_errors[:, NEIGHBOURS:].mT)
+        # Each W_k is left @ term @ left', and `left` is L^-1 or L^-1 D.
+        trend_left = whitened.inverse_factors * self._is_filled[:, None]
+        error_left = trend_left * whitened.spreads[:, None]
+        # The members' columns of that product need only these columns of its last factor.
+        trend_right = np.ascontiguousarray(trend_left[:, NEIGHBOURS:].mT)
+        error_right = np.ascontiguousarray(error_left[:, NEIGHBOURS:].mT)
 
         parameter_count = len(variances) + (2 if anisotropic else 0)
-        derivatives = np.empty((parameter_count, *after_trend.shape))
-        of_variances = derivatives[: len(variances)]
-        np.matmul(for_errors, after_errors, out=of_variances[0])
-        np.matmul(for_errors, whitened.term_correlations @ after_errors, out=of_variances[1:-TREND_TERMS])
-        np.matmul(for_trend, self._trend_terms @ after_trend, out=of_variances[-TREND_TERMS:])
+        derivatives = np.empty((parameter_count, *trend_right.shape))
+        by_variance, by_stretch = np.split(derivatives, [len(variances)])
+        np.matmul(error_left, error_right, out=by_variance[OF_NUGGET])
+        np.matmul(error_left, whitened.term_correlations @ error_right, out=by_variance[OF_ERROR_TERMS])
+        np.matmul(trend_left, self._trend_terms @ trend_right, out=by_variance[OF_TREND_TERMS])
         if anisotropic:
-            slopes = self._stretch_slopes(whitened, variances[1:-TREND_TERMS])
-            np.matmul(for_errors, slopes @ after_errors, out=derivatives[len(variances) :])
+            slopes = self._stretch_slopes(whitened, variances[OF_ERROR_TERMS])
+            np.matmul(error_left, slopes @ error_right, out=by_stretch)
         return derivatives
 
     def _stretch_slopes(self, whitened: WhitenedBlocks, term_variances: Floats) -> Floats:

@@ -129,6 +129,7 @@ class Tiles:
         places = self._correlation.isotropic(sites)
 
         def fill_tiles(squares: list[_Square], patch: _Patch, dual_weights: Floats) -> None:
+            """Krige the sites of a few tiles from their patch's `dual_weights` (samples, k)."""
             tiles = [self._tile(square, patch) for square in squares]
             far_sums = _sums_at_nodes(tiles, dual_weights)
             forms = [None] * len(tiles) if variances is None else _explained_forms(tiles, patch.precision)
@@ -143,6 +144,7 @@ class Tiles:
                         variances[rows] = 1 - np.einsum("fs,fs->s", form @ features, features)
 
         def fill_patch(square: _Square) -> None:
+            """Factorise the samples around a square, and cut it into tiles."""
             patch = self._only_patch or self._factorise(self._samples_around(square))
             dual_weights = patch.precision @ columns[patch.samples]
             squares = list(self._split(square, places, TILE_REACH, TILE_SAMPLES))
@@ -160,8 +162,9 @@ class Tiles:
         if not len(square.sites):
             return
         all_samples = self._thinnings[0].tree
-        to_one_too_many, _ = all_samples.query(square.centre, [most_samples + 1], p=np.inf)
-        if to_one_too_many[0] >= reach * square.half_width:
+        # The square is fine if the first sample too many is out of reach. With p = inf, the reach is square.
+        distance, _ = all_samples.query(square.centre, [most_samples + 1], p=np.inf)
+        if distance[0] >= reach * square.half_width:
             yield square
             return
         for quarter in _quarters(square, places):
