@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from riskmap import Model
 from riskmap.fitting.pool import standardised
 from riskmap.fitting.procedure import fit_readings
-from riskmap.kriging.correlation import Correlation, Terms
+from riskmap.kriging.correlation import Correlation, CorrelationTerms
 from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Calibration, Fit
 from riskmap.model.process import Process
@@ -32,7 +32,7 @@ def shared_table(name, *columns):
 def mixture(*terms):
     """From (power, scale, weight) triples."""
     powers, scales, weights = map(np.array, zip(*terms, strict=True))
-    return Correlation(Terms(powers, scales), weights)
+    return Correlation(CorrelationTerms(powers, scales), weights)
 
 
 def exponential(a, b, scale=0.2, nugget=0.1):

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskmap.arrays import Flags, Floats, Integers
-from riskmap.model.evidence import Normal, truncated_quantiles, weigh_intervals
+from riskmap.fitting.propagation import weigh_intervals
+from riskmap.model.evidence import Normal, truncated_quantiles
 
 SETTLING_ROUNDS = 30
 COUNTED_ROUNDS = 100

@@ -105,9 +105,6 @@ class CorrelationTerms:
         return result
 
 
-Terms = CorrelationTerms
-
-
 class _LagTable(NamedTuple):
     """A correlation as straight lines in position = lag * TABLE_STEPS^2 / reach.
 

@@ -7,7 +7,7 @@ replicates are as smooth as the effects are among the samples.
 import numpy as np
 
 from riskmap.arrays import Covariates, Floats, Integers, gaps_in
-from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, CorrelationTerms, distances
 from riskmap.kriging.neighbours import distinct_places, thinned
 from riskmap.model.fitted import Fit
 from riskmap.model.gaps import gaps_that_matter, hidden_by_gaps
@@ -64,4 +64,6 @@ def _correlation_of_effects(fit: Fit, covariates: Covariates) -> Correlation:
         return float(np.sum((products - share * shape) ** 2)), scale, share
 
     _, scale, share = min(map(fitted, SCALES * lags.max()))
-    return Correlation(Terms(np.array([EXPONENTIAL]), np.array([scale])), np.array([share]), np.zeros(2))
+    return Correlation(
+        CorrelationTerms(np.array([EXPONENTIAL]), np.array([scale])), np.array([share]), np.zeros(2)
+    )

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 from riskmap.arrays import Covariates, Floats, slices
 from riskmap.fitting.marginal import typical_values
 from riskmap.fitting.variogram import Pairs
-from riskmap.kriging.correlation import EXPONENTIAL, Correlation, Terms, distances
+from riskmap.kriging.correlation import EXPONENTIAL, Correlation, CorrelationTerms, distances
 from riskmap.kriging.neighbours import thinned
 from riskmap.model.basis import Basis
 from riskmap.model.readings import Readings
@@ -127,7 +127,7 @@ class ClassicalKriging:
 
         best_scale = min(self._pairs.longest * SCALES_TRIED, key=lambda scale: variances_and_misfit(scale)[1])
         variances, _ = variances_and_misfit(best_scale)
-        terms = Terms(np.array([EXPONENTIAL]), np.array([best_scale]))
+        terms = CorrelationTerms(np.array([EXPONENTIAL]), np.array([best_scale]))
         return Correlation.from_variances(terms, variances, np.zeros(2)), float(variances.sum())
 
 
