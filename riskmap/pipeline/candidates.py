@@ -15,92 +15,131 @@ from riskmap.geo.crs import WGS84, Frame, same_crs
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import convert
 from riskmap.inputs.measured.repeats import TOLERANCE
-from riskmap.inputs.wanted.targets import Targets, read_targets
+from riskmap.inputs.wanted.targets import Targets
 from riskmap.messages import say
-from riskmap.pipeline.cautions import check_classes
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.reporting import identifiers
+from riskmap.pipeline.targeting import read_places
 from riskmap.risk.places import Places
 
+# A plan rests on a thinned grid if the map has more cells than this.
 MOST_CELLS = 300_000
-# Rounding to whole metres or to five decimals of a degree moves a place less than this. A small survey is
-# written with more digits, so there it is this share of its width.
-ROUNDING_METRES, ROUNDING_SHARE = 1.0, 0.001
+# Rounding to whole metres or to five decimals of a degree moves a place less than this.
+ROUNDING_METRES = 1.0
+# A small survey is written with more digits, so rounding moves a place less than this share of its width.
+ROUNDING_SHARE = 0.001
+METRES_PER_KILOMETRE = 1000
 
 
 @dataclass(frozen=True)
 class Candidates:
+    """The places among which a plan chooses. In the methods, `chosen` holds indices of these places."""
+
     places: Places
     coordinates: Floats
-    """In the data's CRS."""
+    """These are the same places in the data's CRS."""
     spacing: Spacing
     file: Targets | None
+    """It is None if the candidates are the map's cells."""
 
     def carried(self, chosen: Integers) -> list[tuple[str, list[str]]]:
-        """The file's columns, for these candidates."""
-        columns = zip(self.file.columns, self.file.cells, strict=True) if self.file else ()
-        return [(name, self._of(cells, chosen)) for name, cells in columns]
+        """Return the name of each of the file's columns, with its cells for the chosen candidates."""
+        if not self.file:
+            return []
+        columns = zip(self.file.columns, self.file.cells, strict=True)
+        return [(name, self._cells_of(cells, chosen)) for name, cells in columns]
 
     def names(self, chosen: Integers) -> list[str] | None:
+        """Return the chosen candidates' names, if the file has a column that tells its rows apart."""
         names = identifiers(self.file) if self.file else None
-        return self._of(names, chosen) if names else None
+        return self._cells_of(names, chosen) if names else None
 
     def shortfall(self, found: int, wanted: int) -> str:
+        """Return a message that says why a plan has fewer sites than were wanted, and what to do."""
         opening = f"The plan has only {found:,} of the {wanted:,} sites asked for"
         if self.spacing.least and found < len(self.coordinates):
             return f"{opening}: plan.min_distance leaves no room for more. Lower it, or add candidates."
         advice = "Add some to plan.candidates" if self.file else "Lower grid.resolution"
         return f"{opening}: there are no more candidates without a sample. {advice}."
 
-    def _of(self, cells: Sequence[str], chosen: Integers) -> list[str]:
+    def _cells_of(self, column: Sequence[str], chosen: Integers) -> list[str]:
         assert self.file
-        return [cells[row] for row in np.flatnonzero(self.file.usable)[chosen].tolist()]
+        # A column has a cell for every row of the file, but only the usable rows are candidates.
+        rows = np.flatnonzero(self.file.usable)[chosen]
+        return [column[row] for row in rows.tolist()]
 
 
 def find_candidates(job: Job, grid: Grid, cells: Places) -> Candidates:
-    settings, survey, frame = job.config.plan, job.survey, job.survey.frame
-    file, places = None, cells
+    """Return the places in `plan.candidates`, or else the `cells`, which are the mapped ones of the grid.
+
+    Raise InputError if all are too near a sample.
+    """
+    settings = job.config.plan
+    frame = job.survey.frame
+    samples = in_metres(job.survey.planar, frame)
     if settings.candidates:
-        file = read_targets(
-            settings.candidates, frame, survey.planar, job.config.data, job.sources, job.sampled_covariates
-        )
-        check_classes(job, file.covariates, "among the candidates")
-        places, coordinates = Places(file.planar, file.covariates), file.coordinates
+        file = read_places(job, settings.candidates, "among the candidates")
+        places = Places(file.planar, file.covariates)
+        coordinates = file.coordinates
+        same_place = _rounding_distance(samples, frame)
     else:
+        file = None
+        places = cells
         coordinates = convert(grid.centres(), grid.crs, frame.data_crs)
-    samples = in_metres(survey.planar, frame)
-    same_place = _same_place(samples, frame) if file else 0
+        same_place = 0
     spacing = Spacing(settings.min_distance, in_metres(places.sites, frame), samples, same_place)
-    free, total = len(spacing.free), len(coordinates)
-    reach = f"{spacing.least:,.12g} {'m' if frame.model_crs else 'units'}"
-    taken = f"within plan.min_distance ({reach}) of a sample" if spacing.least else "at a sample"
-    if not free:
-        advice = "Lower it" if spacing.least else "Name other places in plan.candidates"
-        raise InputError(
-            f"All {total:,} candidates lie {taken}, so there is no new site to choose. {advice}."
-        )
-    if free < total:
-        say(Code.JOB, f"{total - free:,} of the {total:,} candidates are left out: they lie {taken}.")
+    _check_room(spacing, frame)
     return Candidates(places, coordinates, spacing, file)
 
 
-def _same_place(samples: Floats, frame: Frame) -> float:
-    """How far a sampled place can be from itself in another file. At least as far as repeats are merged."""
-    radius = np.median(np.linalg.norm(samples - np.median(samples, axis=0), axis=1))
-    rounding = min(ROUNDING_METRES, ROUNDING_SHARE * np.ptp(samples, axis=0).max()) if frame.model_crs else 0
-    return float(max(rounding, 2 * TOLERANCE * radius))
+def _check_room(spacing: Spacing, frame: Frame) -> None:
+    """Say how many candidates are too near a sample, and raise InputError if all are."""
+    total = len(spacing.candidates)
+    free = len(spacing.free)
+    if spacing.least:
+        unit = "m" if frame.model_crs else "units"
+        too_near = f"within plan.min_distance ({spacing.least:,.12g} {unit}) of a sample"
+        advice = "Lower it"
+    else:
+        too_near = "at a sample"
+        advice = "Name other places in plan.candidates"
+    if not free:
+        raise InputError(
+            f"All {total:,} candidates lie {too_near}, so there is no new site to choose. {advice}."
+        )
+    if free < total:
+        say(Code.JOB, f"{total - free:,} of the {total:,} candidates are left out: they lie {too_near}.")
+
+
+def _rounding_distance(samples: Floats, frame: Frame) -> float:
+    """Return how far a sampled place can be from itself as another file gives it.
+
+    That is never less than the distance within which rows are merged into one site.
+    """
+    centre = np.median(samples, axis=0)
+    radius = np.median(np.linalg.norm(samples - centre, axis=1))
+    merged_within = 2 * TOLERANCE * radius
+    if not frame.model_crs:
+        return float(merged_within)
+    width = np.ptp(samples, axis=0).max()
+    rounding = min(ROUNDING_METRES, ROUNDING_SHARE * width)
+    return float(max(rounding, merged_within))
 
 
 def thinned_grid(grid: Grid, most: int = MOST_CELLS) -> Grid:
-    """With no more than about `most` mapped cells, each centred on one of the grid's own."""
-    step, lattice = math.ceil(math.sqrt(grid.mapped_count / most)), grid.lattice
+    """Return a grid with no more than about `most` mapped cells, each centred on one of the given grid's."""
+    lattice = grid.lattice
+    step = math.ceil(math.sqrt(grid.mapped_count / most))
+    # A long step can miss every cell of a narrow mask.
     while step > 1 and not grid.mapped[::step, ::step].any():
         step -= 1
     mapped = grid.mapped[::step, ::step].copy()
+    # A coarse cell reaches this many fine cells beyond the one at its centre.
+    overhang = (step - 1) / 2
     coarse = replace(
         lattice,
-        left=lattice.left - (step - 1) / 2 * lattice.cell_width,
-        top=lattice.top + (step - 1) / 2 * lattice.cell_height,
+        left=lattice.left - overhang * lattice.cell_width,
+        top=lattice.top + overhang * lattice.cell_height,
         cell_width=step * lattice.cell_width,
         cell_height=step * lattice.cell_height,
         rows=mapped.shape[0],
@@ -111,14 +150,14 @@ def thinned_grid(grid: Grid, most: int = MOST_CELLS) -> Grid:
 
 
 def in_metres(planar: Floats, frame: Frame) -> Floats:
-    """Positions for the model's coordinates. Local ones keep their own unit.
+    """Return positions in metres for (n, 2) planar coordinates. Local ones keep their own unit.
 
     Data that are modelled in their own projection are measured in it, as a GIS would. Others are placed in
-    space, where a straight line is never longer than the way over the ground.
+    space, as (n, 3), where a straight line is never longer than the way over the ground.
     """
     crs = frame.model_crs
     if crs is None:
         return planar
     if crs.is_projected and same_crs(crs, frame.data_crs):
         return planar * crs.axis_info[0].unit_conversion_factor
-    return 1000 * geocentric(convert(planar, crs, WGS84))
+    return METRES_PER_KILOMETRE * geocentric(convert(planar, crs, WGS84))

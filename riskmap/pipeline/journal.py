@@ -5,45 +5,66 @@ import time
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from riskmap.codes import Code
 from riskmap.messages import Message, by_consequence, heard_by, log
 from riskmap.progress import Progress, silent
 
-Event = tuple[int, str] | tuple[str, int, int]
-"""A line for the log with its level, or a step of progress."""
+
+class LogLine(NamedTuple):
+    """A line for the log, with its level as `logging` numbers them."""
+
+    level: int
+    text: str
+
+
+class ProgressStep(NamedTuple):
+    """How many of a stage's parts are done."""
+
+    stage: str
+    done: int
+    total: int
+
+
+Event = LogLine | ProgressStep
+# Timings are kept to a millisecond.
+TIMING_DECIMALS = 3
 
 
 @dataclass
 class Journal:
-    """Notes are told as they come. Warnings wait for the job's end, to be told in order of consequence."""
+    """Keeps a job's messages and timings, and passes its messages and progress on to the user.
+
+    Notes are told as they come. Warnings wait for the job's end, to be told in order of consequence.
+    """
 
     listener: Progress = silent
     accepted: Collection[Code] = ()
-    """Warnings that the user has seen. They become notes."""
+    """These are the codes of warnings that the user has seen. They become notes."""
     title: str = ""
-    """Names the job within a batch."""
+    """It names the job within a batch."""
     messages: list[Message] = field(default_factory=list)
     untold_warnings: list[Message] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     held: list[Event] | None = None
-    """What waits to be told, until the jobs before this one have had their say."""
+    """Events wait here until the jobs before this one have had their say. With None, they do not wait."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy in another process has nobody to tell, and holds what happens there."""
         return vars(self) | {"listener": silent, "held": []}
 
     def listening(self) -> AbstractContextManager[None]:
-        """It keeps what this thread says in the body."""
+        """Return a context in which the journal gets all that this thread says."""
         return heard_by(self._record)
 
     @property
     def warnings(self) -> list[Message]:
+        """Return the warnings so far, the gravest first."""
         return [message for message in by_consequence(self.messages) if message.is_warning]
 
     def describe(self) -> dict[str, Any]:
-        """The messages, as a summary has them."""
+        """Return the messages as a summary has them."""
         return {
             "messages": [message.to_json() for message in by_consequence(self.messages)],
             "notes": [message.text for message in self.messages if not message.is_warning],
@@ -51,40 +72,53 @@ class Journal:
         }
 
     def tell_warnings(self) -> None:
-        self.tell(*(message.log_entry for message in by_consequence(self.untold_warnings)))
+        """Tell the warnings that have not yet been told, the gravest first."""
+        for warning in by_consequence(self.untold_warnings):
+            self.tell(LogLine(*warning.log_entry))
         self.untold_warnings = []
 
     def fail(self, reason: str) -> None:
-        self.tell((logging.ERROR, reason))
+        """Tell why the job has failed."""
+        self.tell(LogLine(logging.ERROR, reason))
 
     def progress(self, stage: str, done: int, total: int) -> None:
-        self.tell((stage, done, total))
+        """Tell that `done` of a stage's `total` parts are finished."""
+        self.tell(ProgressStep(stage, done, total))
 
     def tell(self, *events: Event) -> None:
+        """Pass the events on to the log and the listener, or hold them if it is not yet this job's turn."""
         for event in events:
             if self.held is not None:
                 self.held.append(event)
-            elif len(event) == 2:
-                log.log(event[0], self._titled(event[1]))
+            elif isinstance(event, LogLine):
+                log.log(event.level, self._titled(event.text))
             else:
-                self.listener(self._titled(event[0]), *event[1:])
+                self.listener(self._titled(event.stage), event.done, event.total)
 
     def take_held(self) -> list[Event]:
-        taken, self.held = self.held or [], None if self.held is None else []
+        """Remove and return the events that are held. Later ones are held as before."""
+        if self.held is None:
+            return []
+        taken = self.held
+        self.held = []
         return taken
 
     def release(self) -> None:
         """Tell what was held, and from now on everything at once."""
-        held, self.held = self.take_held(), None
-        self.tell(*held)
+        waiting = self.take_held()
+        self.held = None
+        self.tell(*waiting)
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
+        """Add the seconds that the body takes to the timing of this name."""
         start = time.perf_counter()
         yield
-        self.timings[name] = round(self.timings.get(name, 0) + time.perf_counter() - start, 3)
+        elapsed = time.perf_counter() - start
+        self.timings[name] = round(self.timings.get(name, 0) + elapsed, TIMING_DECIMALS)
 
     def _record(self, message: Message) -> None:
+        """Keep a message, unless the same words were said before."""
         if any(message.text == earlier.text for earlier in self.messages):
             return
         if message.code in self.accepted:
@@ -93,7 +127,7 @@ class Journal:
         if message.is_warning:
             self.untold_warnings.append(message)
         else:
-            self.tell(message.log_entry)
+            self.tell(LogLine(*message.log_entry))
 
     def _titled(self, text: str) -> str:
         return f"{self.title}: {text}" if self.title else text

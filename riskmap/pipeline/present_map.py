@@ -28,12 +28,21 @@ def present_map(
 ) -> content.RunReport:
     """Return a report that has only the samples, the zones' borders and the `preview`'s maps."""
     survey = model.survey
+    # These pages give no totals of the map.
+    maps = content.Maps(
+        preview=preview,
+        area=np.nan,
+        extrapolation=ExtrapolationTally(),
+        expected_area=None,
+        likely_area=None,
+        mask=layout.mask,
+    )
     return content.RunReport(
-        subject(job.config, model.origin, thresholds, survey.unit),
-        samples(model),
-        content.ModelFacts(model.fit.describe(), {}, survey.frame.unit),
-        provenance(job.config, survey, journal),
-        maps=content.Maps(preview, np.nan, ExtrapolationTally(), None, None, layout.mask),
+        subject=subject(job.config, model.origin, thresholds, survey.unit),
+        samples=samples(model),
+        model=content.ModelFacts(model.fit.describe(), variogram_curves={}, distance_unit=survey.frame.unit),
+        provenance=provenance(job.config, survey, journal),
+        maps=maps,
         context=context,
         borders=zones,
         mapped_for=job.mapped_for,

@@ -1,13 +1,11 @@
 """A job's results, arranged as the report's pages want them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from riskmap.arrays import Floats
 from riskmap.config.schema import Config
 from riskmap.formats.columns import is_coordinate_name
 from riskmap.formats.numbers import parse_number
@@ -17,38 +15,18 @@ from riskmap.inputs.measured.repeats import statistic_name
 from riskmap.inputs.measured.survey import Survey
 from riskmap.inputs.wanted.context import Context, read_context
 from riskmap.inputs.wanted.targets import Targets
-from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.model_file import Origin, SavedModel
-from riskmap.outputs.zone_files import ZoneTable
-from riskmap.pipeline.checking import Checks
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout
-from riskmap.pipeline.mapping import Areas
+from riskmap.pipeline.mapping import MapResults
+from riskmap.pipeline.run_results import RunResults
+from riskmap.pipeline.targeting import TargetResults
 from riskmap.report import content
 from riskmap.report.canvas import lattice_around
-from riskmap.report.preview import Preview
 
 # So many of a column's first cells tell whether it holds amounts.
 CELLS_JUDGED = 100
-
-
-@dataclass
-class RunResults:
-    """Filled in as a run goes. What was not asked for stays None."""
-
-    model: SavedModel
-    thresholds: Sequence[float]
-    checks: Checks
-    zones: ZoneTable | None = None
-    layout: Layout | None = None
-    preview: Preview | None = None
-    areas: Areas | None = None
-    hotspots: Hotspots | None = None
-    targets: Targets | None = None
-    target_risk: Floats | None = None
-    context: Context | None = None
-    mapped_for: str = ""
 
 
 def prepare_context(
@@ -83,12 +61,12 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
         check=results.checks.leave_one_out,
         map_skill=results.checks.map_skill,
         worst_explained=results.checks.worst_explained,
-        maps=_maps(results),
+        maps=_maps(results.maps) if results.maps else None,
         zones=results.zones,
-        hotspots=results.hotspots,
+        hotspots=results.maps.hotspots if results.maps else None,
         context=results.context,
         mapped_for=results.mapped_for,
-        targets=_targets(results.targets, results.target_risk, survey.frame),
+        targets=_targets(results.targets, survey.frame) if results.targets else None,
         procedure=_procedure(config, results),
     )
     write_report(path, report)
@@ -148,42 +126,46 @@ def _procedure(config: Config, results: RunResults) -> content.Procedure:
         fit_settings=model.origin.recipe,
         seed=config.bootstrap.seed,
         is_joint=config.bootstrap.scheme == "joint",
-        grid=results.layout.grid if results.layout else None,
+        grid=results.maps.layout.grid if results.maps else None,
         saved_by=model.origin.version if is_saved else None,
     )
 
 
-def _maps(results: RunResults) -> content.Maps | None:
-    areas = results.areas
-    if not (results.preview and areas and results.layout):
-        return None
+def _maps(maps: MapResults) -> content.Maps:
+    assert maps.preview, "A run that wants a report makes a preview."
+    areas = maps.areas
     return content.Maps(
-        preview=results.preview,
+        preview=maps.preview,
         area=areas.mapped,
         extrapolation=areas.extrapolation,
         expected_area=None if areas.expected is None else areas.expected.tolist(),
         likely_area=None if areas.likely is None else areas.likely.tolist(),
-        mask=results.layout.mask,
+        mask=maps.layout.mask,
     )
 
 
-def _targets(targets: Targets | None, risk: Floats | None, frame: Frame) -> content.TargetRisk | None:
-    if targets is None or risk is None:
-        return None
+def _targets(results: TargetResults, frame: Frame) -> content.TargetRisk:
+    targets = results.targets
     rows = np.flatnonzero(targets.usable).tolist()
     names = identifiers(targets)
     labels = [names[row].strip() if names else f"row {row + 1}" for row in rows]
-    return content.TargetRisk(labels, targets.planar, frame.model_crs, risk)
+    return content.TargetRisk(labels, targets.planar, frame.model_crs, results.risk)
 
 
 def _are_amounts(cells: Sequence[str]) -> bool:
+    """Tell whether the cells are all numbers, and not all whole ones as identifiers would be."""
     numbers = np.array([parse_number(cell) for cell in cells[:CELLS_JUDGED]])
-    return bool(np.isfinite(numbers).all() and (numbers % 1).any())
+    if not np.isfinite(numbers).all():
+        return False
+    return bool((numbers % 1).any())
 
 
 def identifiers(targets: Targets) -> Sequence[str] | None:
     """Return the first column that tells all rows apart and is no coordinate or amount, if any."""
     for name, cells in zip(targets.columns, targets.cells, strict=True):
-        if not is_coordinate_name(name) and len(set(cells)) == len(cells) and not _are_amounts(cells):
+        if is_coordinate_name(name):
+            continue
+        are_distinct = len(set(cells)) == len(cells)
+        if are_distinct and not _are_amounts(cells):
             return cells
     return None

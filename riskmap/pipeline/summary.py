@@ -22,10 +22,13 @@ from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Distribute, Summary, Work
 from riskmap.version import own_version
 
+# A summary gives the versions of those among these that the command has loaded.
+LIBRARIES = ("numpy", "scipy", "rasterio", "shapely")
+
 
 def heading(command: str, config: Config) -> Summary:
-    libraries = [name for name in ("numpy", "scipy", "rasterio", "shapely") if name in sys.modules]
-    versions = {name: sys.modules[name].__version__ for name in libraries}
+    """Return how every summary starts: the command, the time, the versions and the config."""
+    versions = {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
     return {
         "command": command,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -40,9 +43,10 @@ def heading(command: str, config: Config) -> Summary:
 
 
 def complete(command: str, work: Work, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-    """Carry out the work, and give its whole summary."""
+    """Carry out the work, which writes its files into `directory`, and return its whole summary."""
     findings = work.produce(directory, journal, distribute)
-    origin, survey = work.job.origin, work.job.survey
+    origin = work.job.origin
+    survey = work.job.survey
     return {
         **heading(command, work.job.config),
         "input": {
@@ -72,6 +76,7 @@ def describe_results(job: Job, model: SavedModel, thresholds: Sequence[float]) -
 
 
 def describe_model(model: SavedModel) -> Summary:
+    """Return what a summary says of the fit, with the CRS and unit of its distances."""
     frame = model.survey.frame
     return {
         **model.fit.describe(),
@@ -82,19 +87,24 @@ def describe_model(model: SavedModel) -> Summary:
 
 
 def write_summary(path: Path, summary: Summary) -> Summary:
-    """Add the checksums of the files beside `path`, so a reader can tell that they belong together."""
-    files = checksums_under(path.parent)
-    summary = _plain(summary | {"files": summary.get("files", {}) | files})
-    path.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    return summary
+    """Write the summary as JSON, and return it as it was written.
+
+    It gains the checksums of the files beside `path`, so that a reader can tell that they belong together.
+    """
+    files = summary.get("files", {}) | checksums_under(path.parent)
+    written = _plain(summary | {"files": files})
+    path.write_text(json.dumps(written, indent=2) + "\n", encoding="utf-8")
+    return written
 
 
 def _plain(value: Any) -> Any:
-    """JSON has neither arrays of numpy's nor NaN."""
+    """Return the value in types that JSON has: lists for arrays, and None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(inner) for inner in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -1,4 +1,4 @@
-"""What the commands have in common."""
+"""What the commands have in common: a `Task` prepares `Work`, which produces files and a summary."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,18 +16,23 @@ Summary = dict[str, Any]
 
 @dataclass(frozen=True)
 class Work(ABC):
-    """All that a command needs for one job. It pickles and needs none of the user's files, so it can
-    be carried out on another machine."""
+    """All that a command needs for one job.
+
+    It pickles and needs none of the user's files, so it can be carried out on another machine.
+    """
 
     job: Job
 
     @abstractmethod
     def file_names(self) -> list[str]:
-        """What `produce` will write. The summary and the model are added by the caller."""
+        """Return the names of the files that `produce` will write, without the summary and the model."""
 
     @abstractmethod
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-        """Write the files, and return the command's own part of the summary."""
+        """Write the files into `directory`, and return the command's own part of the summary.
+
+        `distribute` works like `map`, and may spread its calls over threads, processes or a cluster.
+        """
 
 
 class Task(ABC):
@@ -38,12 +43,13 @@ class Task(ABC):
     """Its files replace those of the same kind."""
     summary_name = "summary.json"
     index_name: str | None = "index.html"
-    """The page over a batch, or None if the command takes no batches."""
+    """This names the page that lists a batch's jobs. It is None if the command takes no batches."""
     writes_model = True
+    """A model that it fits is saved among its files."""
     needs_thresholds = True
     distributes_fits = False
     """Its work hands whole fits to `distribute`, which gain from processes and little from threads."""
 
     @abstractmethod
     def prepare(self, job: Job, journal: Journal) -> Work:
-        """Read every other input and refuse what is wrong, before any long computation."""
+        """Return the job's work. Read every other input and refuse what is wrong, before any long step."""

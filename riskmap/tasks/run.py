@@ -1,73 +1,66 @@
 """`riskmap run`: maps, targets, zones and the report."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
-import numpy as np
-
-from riskmap.arrays import Floats
-from riskmap.config.layers import CONDITIONAL, LAYERS, Form, Question, quantity_of, with_form
-from riskmap.decisions.verdicts import FAIL, PASS, UNDECIDED
+from riskmap.config.layers import CONDITIONAL, Form, Question, quantity_of, with_form
 from riskmap.errors import InputError
-from riskmap.geo.areas import area_unit
 from riskmap.inputs.wanted.context import Context
-from riskmap.inputs.wanted.targets import Targets, read_targets
+from riskmap.inputs.wanted.targets import Targets
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.limits import MAX_JOINT_PROBABILITIES
 from riskmap.outputs.hotspot_file import write_hotspots
-from riskmap.outputs.hotspot_tracing import HotspotTracer
 from riskmap.outputs.model_file import SavedModel, write_model
-from riskmap.outputs.target_file import write_targets
-from riskmap.outputs.zone_files import WHOLE_MAP, ZONE_FILES, write_zone_files
+from riskmap.outputs.zone_files import ZONE_FILES, write_zone_files
 from riskmap.parallel.threads import side_by_side
-from riskmap.pipeline.cautions import (
-    check_classes,
-    check_extrapolation,
-    check_idle_settings,
-    review_thresholds,
-)
-from riskmap.pipeline.checking import check_fit, wanted_sites
+from riskmap.pipeline.cautions import review_thresholds
+from riskmap.pipeline.checking import Checks, check_fit, wanted_sites
+from riskmap.pipeline.forecaster import Forecaster
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.joint_results import JointResults, simulate_jointly
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.layers import plan_rasters
+from riskmap.pipeline.layers import plan_rasters, polygon_files
 from riskmap.pipeline.layout import Layout, lay_out
-from riskmap.pipeline.mapping import Areas, Forecaster, map_grid
-from riskmap.pipeline.reporting import RunResults, prepare_context, write_run_report
-from riskmap.pipeline.summary import describe_results
+from riskmap.pipeline.mapping import MapResults, write_maps
+from riskmap.pipeline.reporting import prepare_context, write_run_report
+from riskmap.pipeline.run_results import RunResults, describe_run
+from riskmap.pipeline.targeting import TargetResults, assess_targets, read_places
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.pipeline.zoning import ZoneAssessment, check_wild_verdicts, read_zones, shared_weights
-from riskmap.report.preview import Preview
-from riskmap.risk.extrapolated_share import ExtrapolationTally
+from riskmap.report.cautions.settings import check_idle_settings
 from riskmap.risk.extrapolation import Extrapolation
 from riskmap.risk.places import Places
 from riskmap.risk.pointwise import Pointwise
 
+TARGET_FILE = "targets.csv"
+PAGE = "report.html"
+
 
 class RunTask(Task):
+    """Reads the targets and zones, and lays out the grid."""
+
     command = "run"
 
     def prepare(self, job: Job, journal: Journal) -> "RunWork":
-        config, frame = job.config, job.survey.frame
+        """Return the run's work, with all its inputs read and checked."""
+        config = job.config
         thresholds = review_thresholds(job)
         check_idle_settings(config.output)
         quantities = frozenset(map(quantity_of, config.output.layers))
         is_joint = config.bootstrap.scheme == "joint"
-        targets = layout = weights = None
+        needs_replicates = is_joint or bool(config.zones)
         with journal.timing("read"):
-            if config.targets:
-                targets = read_targets(
-                    config.targets, frame, job.survey.planar, config.data, job.sources, job.sampled_covariates
-                )
-                check_classes(job, targets.covariates, "among the targets")
+            targets = read_places(job, config.targets, "among the targets") if config.targets else None
             zones = read_zones(job, thresholds)
+        layout = None
+        weights = None
         if config.zones or quantities:
             with journal.timing("grid"):
-                layout = lay_out(job, joint=is_joint or bool(config.zones))
+                layout = lay_out(job, joint=needs_replicates)
                 if is_joint:
                     _check_joint_size(layout.grid.mapped_count, len(thresholds))
-                if is_joint or config.zones:
+                if needs_replicates:
                     weights = shared_weights(job, layout.grid, zones)
         context = prepare_context(job, layout if quantities else None, targets, journal)
         return RunWork(job, thresholds, quantities, layout, targets, weights, context)
@@ -75,86 +68,91 @@ class RunTask(Task):
 
 @dataclass(frozen=True)
 class RunWork(Work):
+    """Fits the model, and writes all that the config asks for. A step that is not wanted gives None."""
+
     thresholds: list[float]
     quantities: frozenset[str]
-    """The arrays that the maps show."""
+    """These name the computed layers behind the maps. Classes, for one, are drawn from `conditional`."""
     layout: Layout | None
     targets: Targets | None
     weights: ZoneWeights | None
     context: Context | None
 
-    @property
-    def is_joint(self) -> bool:
-        return self.job.config.bootstrap.scheme == "joint"
-
-    @property
-    def polygon_files(self) -> list[str]:
-        names = with_form(Form.POLYGONS, dict.fromkeys(self.job.config.output.layers))
-        return [f"{LAYERS[name].file_stem}.gpkg" for name in names]
-
     def file_names(self) -> list[str]:
+        """Return the names of the maps, tables and page that the config asks for."""
         config = self.job.config
-        return [
-            *(name for raster in plan_rasters(self.job) for name in raster.file_names),
-            *self.polygon_files,
-            *(["targets.csv"] if config.targets else []),
-            *(ZONE_FILES if config.zones and config.zones.path else []),
-            *(["report.html"] if config.output.report else []),
-        ]
+        names = [name for raster in plan_rasters(self.job) for name in raster.file_names]
+        names += polygon_files(self.job)
+        if config.targets:
+            names.append(TARGET_FILE)
+        if config.zones and config.zones.path:
+            names += ZONE_FILES
+        if config.output.report:
+            names.append(PAGE)
+        return names
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
-        config, fitted = self.job.config, self.job.model(journal)
+        """Carry out the run's steps in order, and return its part of the summary."""
+        fitted = self._fit(directory, journal)
+        model, pointwise, checks = self._krige_and_check(fitted, journal)
+        joint = self._simulate(pointwise, journal, distribute)
+        forecaster = self._forecaster(pointwise, joint)
+        maps = self._map(forecaster, joint, directory, journal, distribute)
+        targets = self._assess_targets(forecaster, joint, directory, journal)
+        self._write_zones(joint, directory)
+        results = RunResults(
+            model=model,
+            thresholds=self.thresholds,
+            checks=checks,
+            grid=self.layout.grid if self.layout else None,
+            zones=joint.zones,
+            maps=maps,
+            targets=targets,
+            context=self.context,
+            mapped_for=self.job.mapped_for if self.layout else "",
+        )
+        self._write_report(results, directory, journal)
+        return describe_run(self.job, results)
+
+    def _fit(self, directory: Path, journal: Journal) -> SavedModel:
+        """Return the saved model, or else fit one and save it."""
+        model = self.job.model(journal)
         if self.job.saved_fit is None:
-            write_model(directory / MODEL_FILE, fitted)
+            write_model(directory / MODEL_FILE, model)
+        return model
+
+    def _krige_and_check(self, fitted: SavedModel, journal: Journal) -> tuple[SavedModel, Pointwise, Checks]:
+        """Return the model to map with, its solved kriging system and its checks.
+
+        The fit seldom fails its checks, so the kriging does not wait for them. It is done again if they
+        put a simpler model in the fit's place.
+        """
+        bootstrap = self.job.config.bootstrap
         sites = wanted_sites(self.job, self.layout, self.targets)
 
-        def solve(model: SavedModel) -> Pointwise:
+        def krige(model: SavedModel) -> Pointwise:
             with journal.timing("kriging"):
-                return Pointwise(model.fit, config.bootstrap.B, config.bootstrap.seed)
+                return Pointwise(model.fit, bootstrap.B, bootstrap.seed)
 
-        pointwise, checked = side_by_side(
-            lambda: solve(fitted), lambda: check_fit(self.job, fitted, self.thresholds, sites, journal)
-        )
+        def check() -> tuple[SavedModel, Checks]:
+            return check_fit(self.job, fitted, self.thresholds, sites, journal)
+
+        pointwise, checked = side_by_side(lambda: krige(fitted), check)
         model, checks = checked
         if model is not fitted:
-            pointwise = solve(model)
-        joint = self._simulate(pointwise, journal, distribute)
-        forecaster = Forecaster(
-            pointwise,
-            Extrapolation(model.fit),
-            self.job.survey.frame,
-            Question(self.thresholds, config.below, config.output.quantiles),
-            self.quantities.difference(joint.probabilities),
-        )
-        results = RunResults(model, self.thresholds, checks, zones=joint.zones, context=self.context)
-        results.mapped_for = self.job.mapped_for if self.layout else ""
-        if self.layout and self.quantities:
-            self._map(self.layout, forecaster, joint, results, directory, journal, distribute)
-        if self.targets:
-            results.targets = self.targets
-            results.target_risk = self._assess_targets(self.targets, forecaster, joint, directory, journal)
-        if results.hotspots:
-            write_hotspots(directory / self.polygon_files[0], results.hotspots)
-        if joint.zones and config.zones:
-            check_wild_verdicts(joint.zones)
-        if joint.zones and joint.zones.weights.zones:
-            write_zone_files(directory, joint.zones)
-        if config.output.report:
-            with journal.timing("report"):
-                write_run_report(directory / "report.html", config, results, journal)
-        return {
-            **describe_results(self.job, model, self.thresholds),
-            "grid": self._describe_grid(results.areas),
-            "area_at_risk": _area_at_risk(results),
-            **asdict(checks),
-        }
+            pointwise = krige(model)
+        return model, pointwise, checks
 
     def _simulate(self, pointwise: Pointwise, journal: Journal, distribute: Distribute) -> JointResults:
-        """Zones need joint replicates whatever the scheme; the joint scheme takes its maps from them too."""
+        """Return what joint replicates give: the zones' table, and the joint scheme's probabilities."""
         layout = self.layout
-        parts = [layout.cells] if layout and layout.sites is not None else []
-        layers = set(with_form(Form.PROBABILITY, self.quantities)) if self.is_joint else set()
-        if self.is_joint and self.targets:
+        is_joint = self.job.config.bootstrap.scheme == "joint"
+        layers = set(with_form(Form.PROBABILITY, self.quantities)) if is_joint else set()
+        # Later steps rely on this order: first the cells, and then the targets.
+        parts = []
+        if layout and layout.sites is not None:
+            parts.append(layout.cells)
+        if is_joint and self.targets:
             parts.append(Places(self.targets.planar, self.targets.covariates))
             layers.add(CONDITIONAL)
         if not parts:
@@ -168,82 +166,57 @@ class RunWork(Work):
                 pointwise, places, self.thresholds, layers, zones, self.job.config, journal, distribute
             )
 
+    def _forecaster(self, pointwise: Pointwise, joint: JointResults) -> Forecaster:
+        """Return a forecaster of the layers that the joint replicates have not given."""
+        config = self.job.config
+        question = Question(self.thresholds, below=config.below, quantiles=config.output.quantiles)
+        remaining = self.quantities.difference(joint.probabilities)
+        return Forecaster(pointwise, Extrapolation(pointwise.fit), self.job.survey.frame, question, remaining)
+
     def _map(
         self,
-        layout: Layout,
         forecaster: Forecaster,
         joint: JointResults,
-        results: RunResults,
         directory: Path,
         journal: Journal,
         distribute: Distribute,
-    ) -> None:
-        config, grid, tracer = self.job.config, layout.grid, None
-        if self.polygon_files:
-            level = config.output.hotspot_level
-            tracer = HotspotTracer(grid.lattice, self.job.survey, self.thresholds, config.below, level)
-        results.layout = layout
-        results.preview = Preview(grid, len(self.thresholds)) if config.output.report else None
-        rasters, known = plan_rasters(self.job, results.model.fit), joint.probabilities
-        results.areas = map_grid(
-            grid, forecaster, known, rasters, results.preview, tracer, directory, journal, distribute
-        )
-        check_extrapolation(results.areas.extrapolation, "the mapped area", self.thresholds)
-        if tracer:
-            with journal.timing("hotspots"):
-                results.hotspots = tracer.result()
+    ) -> MapResults | None:
+        """Write the rasters and the hot spots."""
+        if not (self.layout and self.quantities):
+            return None
+        job = self.job
+        maps = write_maps(job, self.layout, forecaster, joint.probabilities, directory, journal, distribute)
+        if maps.hotspots:
+            (hotspot_file,) = polygon_files(job)
+            write_hotspots(directory / hotspot_file, maps.hotspots)
+        return maps
 
     def _assess_targets(
-        self, targets: Targets, forecaster: Forecaster, joint: JointResults, directory: Path, journal: Journal
-    ) -> Floats:
-        sites = targets.planar
-        with journal.timing("targets"):
-            if self.is_joint:
-                risk = joint.probabilities[CONDITIONAL][-len(sites) :]
-            else:
-                risk = forecaster.conditional_risk(sites, targets.covariates)
-            names = map(self.job.config.probability_column, self.thresholds)
-            write_targets(directory / "targets.csv", targets, dict(zip(names, risk.T, strict=True)))
-        tally = ExtrapolationTally()
-        tally.add(np.ones(len(sites)), forecaster.extrapolation.causes(sites, targets.covariates), risk)
-        check_extrapolation(tally, "the set of targets", self.thresholds)
-        return risk
-
-    def _describe_grid(self, areas: Areas | None) -> Summary | None:
-        if self.layout is None:
+        self, forecaster: Forecaster, joint: JointResults, directory: Path, journal: Journal
+    ) -> TargetResults | None:
+        if not self.targets:
             return None
-        grid = self.layout.grid
-        description = grid.describe() | {"area_unit": area_unit(grid.crs)}
-        if areas:
-            description |= {"area": areas.mapped, "extrapolated_area": areas.extrapolation.extrapolated.size}
-        return description
+        return assess_targets(self.job, self.targets, forecaster, joint, directory / TARGET_FILE, journal)
+
+    def _write_zones(self, joint: JointResults, directory: Path) -> None:
+        table = joint.zones
+        if not table:
+            return
+        # The joint scheme makes a table for the whole map even if no verdict was asked for.
+        if self.job.config.zones:
+            check_wild_verdicts(table)
+        if table.weights.zones:
+            write_zone_files(directory, table)
+
+    def _write_report(self, results: RunResults, directory: Path, journal: Journal) -> None:
+        if self.job.config.output.report:
+            with journal.timing("report"):
+                write_run_report(directory / PAGE, self.job.config, results, journal)
 
 
-def _check_joint_size(cells: int, thresholds: int) -> None:
-    if cells * thresholds > MAX_JOINT_PROBABILITIES:
+def _check_joint_size(cell_count: int, threshold_count: int) -> None:
+    if cell_count * threshold_count > MAX_JOINT_PROBABILITIES:
         raise InputError(
-            f"{cells:,} cells times {thresholds} thresholds are over the joint scheme's limit of "
+            f"{cell_count:,} cells times {threshold_count} thresholds are over the joint scheme's limit of "
             f"{MAX_JOINT_PROBABILITIES:,}. Use fewer of either, or bootstrap.scheme: pointwise."
         )
-
-
-def _area_at_risk(results: RunResults) -> list[Summary]:
-    areas, zones = results.areas, results.zones
-    entries: list[Summary] = []
-    for index, threshold in enumerate(results.thresholds):
-        entry = zones.whole_map(index) if zones else {}
-        if zones and zones.weights.zones:
-            verdicts = zones.verdicts.verdict[:WHOLE_MAP, index].tolist()
-            entry["zone_verdicts"] = {word: verdicts.count(word) for word in (PASS, FAIL, UNDECIDED)}
-        if areas and areas.expected is not None and areas.likely is not None:
-            entry |= {
-                "expected_area": areas.expected[index],
-                "expected_fraction": areas.expected[index] / areas.mapped,
-                "likely_area": areas.likely[index],
-                "likely_fraction": areas.likely[index] / areas.mapped,
-            }
-        if results.hotspots:
-            entry["hotspots"] = len(results.hotspots.ranked[index])
-        if entry:
-            entries.append({"threshold": threshold, **entry})
-    return entries

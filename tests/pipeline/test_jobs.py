@@ -39,9 +39,8 @@ def test_a_non_detect_is_not_counted_on_either_side_of_a_threshold_below_its_lim
     (tmp_path / "twice.csv").write_text("\n".join(["x,y,lead", *rows]))
     data = {"path": tmp_path / "twice.csv", "value": "lead", "crs": "local"}
     config = load_config({"data": data, "thresholds": [3, 7], "direction": direction})
-    said = said_by(
-        review_thresholds, job_from_records(config, read_records(config.data), (), "lead", Journal())
-    )
+    job = job_from_records(config, read_records(config.data), (), "lead", Journal())
+    said = said_by(review_thresholds, job)
     counted = next(message.text for message in said.messages if "of 50 single readings" in message.text)
     assert counted.count(f" {readings} of 50 single readings") == 2
     assert counted.count(f"against {sites} of 25 sites") == 2
