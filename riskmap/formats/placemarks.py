@@ -32,10 +32,14 @@ KINDS_BY_DIMENSION = ("point", "line", "polygon")
 # This is the dimension that shapely gives to a missing geometry.
 NO_DIMENSION = -1
 MIN_RING_VERTICES = 4
+# A position in KML is a longitude and a latitude, and may have a height.
+NUMBERS_IN_A_POSITION = (2, 3)
 
 
 @dataclass(frozen=True, slots=True)
 class _Feature:
+    """A placemark or a GPX point, with its attributes."""
+
     layers: tuple[str, ...]
     """In KML, these are the names of the folders around it, outermost first."""
     geometry: shapely.Geometry | None
@@ -81,15 +85,32 @@ def read_gpx(path: Path, source: Source) -> Records:
     file = source.path.name
     features = []
     for line, _, element in XmlStream(path, source).elements(GPX_LAYERS):
-        point = _positions(f"{element.get('lon')},{element.get('lat')}", f"{file}, line {line}")
+        place = f"{file}, line {line}"
+        longitude = _gpx_degrees(element, "lon", place)
+        latitude = _gpx_degrees(element, "lat", place)
+        point = shapely.multipoints([(longitude, latitude)])
         leaves = {leaf.tag: (leaf.text or "").strip() for leaf in element.iterfind(".//*") if not len(leaf)}
-        features.append(_Feature((GPX_LAYERS[element.tag],), shapely.multipoints(point), leaves))
+        features.append(_Feature((GPX_LAYERS[element.tag],), point, leaves))
     present = [layer for layer in GPX_LAYERS.values() if any(layer in item.layers for item in features)]
     if present and not source.layer:
         if len(present) > 1:
             say(Code.READ_AS, f"{file}: the layer {present[0]!r} is read.")
         source = source.model_copy(update={"layer": present[0]})
     return _records(_in_layer(features, source), file)
+
+
+def _gpx_degrees(point: Element, attribute: str, place: str) -> float:
+    """Return a point's `lon` or `lat`. `place` says where the point is in the file, for an error."""
+    text = point.get(attribute)
+    if text is None:
+        raise InputError(f"{place}: the point has no {attribute}. Correct it, or export the file again.")
+    try:
+        return _number(text)
+    except ValueError:
+        raise InputError(
+            f"{place}: {attribute} is {text[:MAX_QUOTED_LENGTH]!r}, but GPX needs degrees with a decimal "
+            "point, such as 8.5. Correct it, or export the file again."
+        ) from None
 
 
 def _in_layer(features: list[_Feature], source: Source) -> list[_Feature]:
@@ -169,19 +190,43 @@ def _kml_geometry(placemark: Element, place: str) -> shapely.Geometry | None:
         return shapely.MultiPolygon(polygons)
     if lines := [line for line in positions(placemark, ".//LineString/coordinates") if len(line) > 1]:
         return shapely.MultiLineString(lines)
-    points = [point for found in positions(placemark, ".//Point/coordinates") for point in found]
+    texts = [found.text or "" for found in placemark.iterfind(".//Point/coordinates")]
+    points = [_one_position(text, place) for text in texts if text.strip()]
     return shapely.multipoints(points) if points else None
+
+
+def _one_position(text: str, place: str) -> tuple[float, ...]:
+    """Return a point's longitude and latitude. With decimal commas, "8,5 50,25" would pass for two points."""
+    positions = _positions(text, place)
+    if len(positions) != 1:
+        raise _not_a_position(text, place)
+    return positions[0]
 
 
 def _positions(text: str, place: str) -> list[tuple[float, ...]]:
     """Return the longitudes and latitudes in a text such as "lon,lat[,height] lon,lat[,height]"."""
-    tuples = [item.split(",") for item in re.sub(r"\s*,\s*", ",", text).split()]
-    try:
-        if all(len(item) in (2, 3) for item in tuples):
-            return [(float(item[0]), float(item[1])) for item in tuples]
-    except ValueError:
-        pass
-    raise InputError(
+    positions = []
+    for position in re.sub(r"\s*,\s*", ",", text).split():
+        try:
+            # A height is not used, but one that is no number shows that the commas mean something else.
+            numbers = tuple(map(_number, position.removesuffix(",").split(",")))
+        except ValueError:
+            raise _not_a_position(text, place) from None
+        if len(numbers) not in NUMBERS_IN_A_POSITION:
+            raise _not_a_position(text, place)
+        positions.append(numbers[:2])
+    return positions
+
+
+def _number(text: str) -> float:
+    """Return the number, or raise ValueError. Python alone would read 8_5 as 85."""
+    if "_" in text:
+        raise ValueError(text)
+    return float(text)
+
+
+def _not_a_position(text: str, place: str) -> InputError:
+    return InputError(
         f"{place}: {text.strip()[:MAX_QUOTED_LENGTH]!r} is not a longitude and latitude, such as 8.5,50.1. "
         "Correct it, or export the file again."
     )

@@ -104,6 +104,35 @@ def test_damaged_kml_is_refused(body, cause, kml):
         fields(kml(body))
 
 
+@pytest.mark.parametrize("tag", ["wpt", "trkpt", "rtept"])
+@pytest.mark.parametrize(
+    ("position", "cause"),
+    [
+        ('lon="8,5" lat="50"', "lon is '8,5'"),
+        ('lon="8" lat="50,25"', "lat is '50,25'"),
+        ('lon="8,5" lat="50,25"', "lon is '8,5'"),
+        ('lon="8,5 9" lat="50"', "lon is '8,5 9'"),
+        ('lon="8_5" lat="50"', "lon is '8_5'"),
+        ('lon="" lat="50"', "lon is ''"),
+        ('lon="8.5"', "has no lat"),
+    ],
+)
+def test_a_gpx_position_that_is_not_two_plain_numbers_is_refused(tag, position, cause, table):
+    with pytest.raises(InputError, match=f"line 2: .*{cause}"):
+        fields(table(["<gpx>", f"<{tag} {position}/>", "</gpx>"]))
+
+
+def test_a_gpx_position_may_have_signs_and_spaces(table):
+    path = table(["<gpx>", '<wpt lon=" -8.5 " lat="+50"/>', "</gpx>"])
+    assert shapely.get_coordinates(read_records(TargetSource(path=path)).geometries).tolist() == [[-8.5, 50]]
+
+
+@pytest.mark.parametrize("position", ["8,5 50,25", "8,5 50,25,0", "8,5,50.25N", "8_5,50"])
+def test_a_kml_point_is_not_read_as_part_of_its_text(position, kml):
+    with pytest.raises(InputError, match=f"line 3: '{position}' is not a longitude and latitude"):
+        fields(kml(f"<Placemark><Point><coordinates>{position}</coordinates></Point></Placemark>"))
+
+
 def test_a_kmz_in_a_zip(kml, tmp_path):
     with zipfile.ZipFile(tmp_path / "a.kmz", "w") as kmz:
         kmz.write(kml(LINK), "doc.kml")
