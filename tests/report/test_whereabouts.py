@@ -32,6 +32,22 @@ def test_ticks_run_on_across_the_180th_meridian():
     assert down == [(0.7, "0°N"), (0.2, "5°N")]
 
 
+@pytest.mark.parametrize(
+    ("west", "south", "rows", "columns", "first_easting", "first_northing"),
+    [
+        (500_000, 5_700_000, 100, 100, "500000", "5700200"),  # The corner is on round coordinates.
+        (499_980, 5_699_980, 100, 100, "500000", "5700200"),  # It is nearly so.
+        (500_000, 5_699_850, 100, 100, "500000", "5700000"),  # Only one label reaches the corner.
+        (499_850, 5_700_000, 100, 100, "500000", "5700000"),
+        (500_000, 5_700_000, 10, 100, "500200", "5700000"),  # The short side has no label to spare.
+    ],
+)
+def test_no_two_labels_meet_at_the_corner(west, south, rows, columns, first_easting, first_northing):
+    lattice = full_grid(25832, west, south + 10 * rows, 10, rows, columns).lattice
+    across, down = frame_ticks(Canvas(lattice))
+    assert (across[0][1], down[0][1]) == (first_easting, first_northing)
+
+
 @pytest.mark.parametrize("code", [25832, 4326, 3857])
 def test_context_lines_and_polygons_land_in_place_from_any_crs(tmp_path, code):
     lattice = full_grid(25832, 500_000, 5_701_000, 10, 100, 100).lattice
