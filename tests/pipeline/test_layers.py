@@ -42,7 +42,8 @@ def test_a_row_of_the_table_is_all_that_a_layer_needs(riskmap, monkeypatch):
 
 def test_the_raster_the_warning_and_the_report_give_the_reasons(riskmap):
     riskmap("fit job.yaml --out fitted")
-    heights, soils = HEIGHTS.copy(), SOILS.copy()
+    heights = HEIGHTS.copy()
+    soils = SOILS.copy()
     heights[6:14, 6:14] = 200
     heights[:6, :6] = np.nan
     soils[12:14, 6:15] = 7
@@ -52,7 +53,8 @@ def test_the_raster_the_warning_and_the_report_give_the_reasons(riskmap):
     riskmap(f"run job.yaml -t 50 --model fitted/model.npz {layers}")
 
     with rasterio.open("out/extrapolated.tif") as raster:
-        codes, tags = raster.read(1), raster.tags()
+        codes = raster.read(1)
+        tags = raster.tags()
         assert codes[0, 0] == raster.nodata == 255
     assert codes[[4, 8, 12, 12], [10, 10, 14, 10]].tolist() == [0, 2, 4, 6]
     entries = [entry.attrib for entry in ElementTree.parse("out/extrapolated.qml").iter("paletteEntry")]

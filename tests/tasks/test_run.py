@@ -1,3 +1,5 @@
+"""`riskmap run` from end to end: its files agree with each other, and a refusal touches none."""
+
 import json
 from pathlib import Path
 
@@ -12,7 +14,7 @@ ALL_LAYERS = "--set output.layers=[conditional,unconditional,trend,variance,medi
 
 
 def write_boxes(path, **boxes):
-    """Boxes in metres from the survey's corner, saved in longitude and latitude."""
+    """Save boxes in longitude and latitude. They are given in metres from the survey's corner."""
     to_degrees = Transformer.from_crs(25832, 4326, always_xy=True).transform
     features = []
     for name, (west, south, east, north) in boxes.items():
@@ -27,7 +29,8 @@ def test_flags_alone_give_the_default_outputs(riskmap):
     result = riskmap(
         "run --data survey.csv --value lead --crs EPSG:25832 -t 40 --set grid.shape=[30,30] --json"
     )
-    summary, files = read_summary(), checksums()
+    summary = read_summary()
+    files = checksums()
     maps = {"conditional_40.tif", "unconditional_40.tif", "trend.tif", "variance.tif"}
     styles = {"conditional_40.qml", "unconditional_40.qml"}
     assert set(files) == maps | styles | {"report.html", "summary.json", "model.npz"}
@@ -42,15 +45,14 @@ def test_flags_alone_give_the_default_outputs(riskmap):
 
 def test_layers_agree_with_each_other_and_with_the_summary(riskmap):
     riskmap(f"run job.yaml {ALL_LAYERS}")
-    low, high, median = (
-        read_map(f"out/{name}.tif") for name in ("conditional_30", "conditional_50", "median")
-    )
+    low = read_map("out/conditional_30.tif")
+    high = read_map("out/conditional_50.tif")
+    median = read_map("out/median.tif")
     assert (low >= high).all()
     assert high[:, :5].max() < 0.1 < 0.9 < low[:, -5:].min()
     assert (median[high > 0.55] >= 50).all() and (median[high < 0.45] < 50).all()
-    assert (read_map("out/quantile_0.05.tif") < median).all() and (
-        median < read_map("out/quantile_0.95.tif")
-    ).all()
+    assert (read_map("out/quantile_0.05.tif") < median).all()
+    assert (median < read_map("out/quantile_0.95.tif")).all()
     assert ((read_map("out/classes_50.tif") == 3) == (high >= np.float32(0.9))).all()
     area = read_summary()["area_at_risk"][1]
     assert area["expected_area"] == pytest.approx(high.mean(), rel=2e-3)  # the map is one km²
@@ -62,7 +64,8 @@ def test_a_cell_agrees_with_a_target_at_its_centre_and_below_is_the_complement(r
     line = f"run job.yaml -t 26 -t 50 --set targets=wells.csv --set bootstrap.scheme={scheme}"
     riskmap(line)
     riskmap(f"{line} --set direction=below --out below")
-    above, below = read_rows("out/targets.csv"), read_rows("below/targets.csv")
+    above = read_rows("out/targets.csv")
+    below = read_rows("below/targets.csv")
     assert [row["id"] for row in above] == ["0042", "w2"]
     assert float(above[1]["p_ge_50"]) == pytest.approx(read_map("out/conditional_50.tif")[14, 14], abs=1e-6)
     assert float(below[0]["p_lt_26"]) == pytest.approx(1 - float(above[0]["p_ge_26"]))
@@ -88,7 +91,8 @@ def test_zones_follow_the_map(riskmap, scheme):
         f"run job.yaml --set zones=zones.geojson --set output.report=yes --set bootstrap.scheme={scheme}"
     )
     rows = {row["zone"]: row for row in read_rows("out/zones.csv") if row["threshold"] == "50"}
-    risk, tolerance = read_map("out/conditional_50.tif"), 1e-4 if scheme == "joint" else 0.04
+    risk = read_map("out/conditional_50.tif")
+    tolerance = 1e-4 if scheme == "joint" else 0.04
     assert float(rows["east"]["fraction_mean"]) == pytest.approx(risk[:, 10:].mean(), abs=tolerance)
     assert float(rows["west"]["fraction_q95"]) < float(rows["east"]["fraction_q05"])
     assert rows["far"]["fraction_mean"] == ""
@@ -129,7 +133,8 @@ def test_cautions_reach_stderr_the_summary_and_the_report(riskmap):
         f"run job.yaml -t 20 -t 500 {wide} --set output.report=true --set data.non_detects=half --quiet"
     )
     assert all(line.startswith("Warning: ") for line in result.stderr.splitlines())
-    report, warnings = Path("out/report.html").read_text(), " ".join(read_summary()["warnings"])
+    report = Path("out/report.html").read_text()
+    warnings = " ".join(read_summary()["warnings"])
     for caution in (
         "500 lies beyond the data",
         "detection",
