@@ -13,7 +13,7 @@ grid:
   resolution: 10000         # metres
   mask: ../sample_data/us_states.gpkg
 
-zones:                      # how much of each state is over each threshold
+zones:                      # each state's mean, and its share at or above each threshold
   path: ../sample_data/us_states.gpkg
   name: name
 

@@ -1,4 +1,4 @@
-# Arsenic from a made-up laboratory export. Its qualifiers, limits and coordinates need no setting.
+# Arsenic from a made-up laboratory export. Its qualifiers, detection limits and coordinates need no setting.
 # Paths are relative to this file. docs/measurements.md explains these keys.
 
 data:
