@@ -15,14 +15,16 @@ from tests.tutorial import CONFIG, PAGE, follow_tutorial
 NUMBER = r"(\d+(?:,\d{3})*(?:\.\d+)?)"
 # Other versions of the libraries may move a figure by this share of it.
 TOLERANCE = 0.01
+# A whole number may have been rounded either way from near a half. Counts must still be equal.
+ROUNDING = 0.75
 
 
 def agrees(quoted, actual):
-    """Tell whether two numbers, as text, are the same within the tolerance or in their last decimal."""
-    decimals = len(quoted.partition(".")[2])
-    last_decimal = 1.001 * 10**-decimals if decimals else 0
+    """Tell whether two numbers, as text, are the same within the tolerance or but for rounding."""
+    decimals = min(len(number.partition(".")[2]) for number in (quoted, actual))
+    rounding = 1.001 * 10**-decimals if decimals else ROUNDING
     first, second = (float(number.replace(",", "")) for number in (quoted, actual))
-    return first == pytest.approx(second, rel=TOLERANCE, abs=last_decimal)
+    return first == pytest.approx(second, rel=TOLERANCE, abs=rounding)
 
 
 def says(text, phrase):
@@ -52,13 +54,13 @@ def phrases_on_the_map(out):
     return [
         f"The {non_detects} results with the qualifier U",
         f"in {whole['samples']} samples of topsoil, of which {non_detects} were below the detection limit",
-        f"{scores['observed_rate'][0]:.0%} of the samples reach the threshold",
-        f"only {whole['expected_fraction']:.0%} of the area",
-        f"About {whole['fraction_mean']:.0%} of the site",
-        f"(90% interval: {whole['fraction_q05']:.0%} to {whole['fraction_q95']:.0%})",
-        f"had {own['skill'][0]:.0%} less error",
-        f"intervals held {own['coverage']['90']:.0%} of the hidden values",
-        f"intervals held {own['coverage']['90']:.0%} of the measurements",
+        f"{scores['observed_rate'][0]:.1%} of the samples reach the threshold",
+        f"only {whole['expected_fraction']:.1%} of the area",
+        f"About {whole['fraction_mean']:.1%} of the site",
+        f"(90% interval: {whole['fraction_q05']:.1%} to {whole['fraction_q95']:.1%})",
+        f"had {own['skill'][0]:.1%} less error",
+        f"intervals held {own['coverage']['90']:.1%} of the hidden values",
+        f"intervals held {own['coverage']['90']:.1%} of the measurements",
     ]
 
 
@@ -74,9 +76,9 @@ def phrases_on_verdicts(out, other_out):
         f"or more in {listed(named['fail'])}, and below that in {len(named['pass'])} parcels",
         f"do not decide {listed(named['undecided'])}, although {listed(changed)} pass",
         f"the {len(named['pass'])} passes stand, but {listed(changed)} now pass too",
-        f"The mean of C2 is about {c2['mean']:.0f} mg/kg",
-        f"confidence limits are {c2['mean_lcl']:.0f} and {c2['mean_ucl']:.0f}",
-        f"For C2 it is {c2['student_limit']:.0f} mg/kg",
+        f"The mean of C2 is about {c2['mean']:.1f} mg/kg",
+        f"confidence limits are {c2['mean_lcl']:.1f} and {c2['mean_ucl']:.1f}",
+        f"For C2 it is {c2['student_limit']:.1f} mg/kg",
     ]
 
 
@@ -86,7 +88,7 @@ def phrases_on_the_plan(out):
     (parcel,) = set(sites.sjoin(geopandas.read_file(out / "zones.gpkg"))["zone"])
     return [
         f"All ten sites lie in {parcel}",
-        f"settle {plan['expected_gain']:.0%} of the {plan['undecided_verdicts']} undecided verdicts",
+        f"settle {plan['expected_gain']:.1%} of the {plan['undecided_verdicts']} undecided verdicts",
     ]
 
 
@@ -95,9 +97,9 @@ def phrases_on_the_cleanup(out):
     even_odds = {entry["confidence"]: entry["area_m2"] for entry in total["area_by_confidence"]}[0.5]
     areas = pd.read_csv(out / "cleanup.csv", index_col="zone")["area_m2"]
     return [
-        f"would take {even_odds:.0f} m², so {1 - even_odds / total['area_m2']:.0%} of the digging",
+        f"would take {even_odds:.0f} m², so {1 - even_odds / total['area_m2']:.1%} of the digging",
         f"B1 as a pass would save {round(areas['B1'], -3):.0f} m²",
-        f"Replacing about {total['area_m2'] / 10_000:.0f} ha",
+        f"Replacing about {total['area_m2'] / 10_000:.1f} ha",
     ]
 
 
@@ -106,6 +108,7 @@ def test_a_phrase_is_found_only_with_its_numbers():
     assert says(text, "digs 374000 m² in 15 zones, with a skill of 0.79")
     assert not says(text, "digs 360,000 m²")
     assert not says(text, "5 zones")
+    assert not says(text, "16 zones")
     assert not says(text, "a skill of 0.76")
 
 
