@@ -123,7 +123,7 @@ def judge_means(site: Site) -> dict[str, float]:
 
 def judge_cleanup(site: Site) -> dict[str, float]:
     """Dig the footprints out of the truth."""
-    scores = {"fail before": np.mean(site.zone_means(site.truth) >= site.threshold)}
+    scores = {"fail before": float(np.mean(site.zone_means(site.truth) >= site.threshold))}
     for confidence in CONFIDENCES:
         site.carry_out(CleanupTask(), {"confidence": confidence})
         _, _, outlines, _ = pyogrio.raw.read(site.folder / "out" / "cleanup.gpkg")

@@ -27,6 +27,8 @@ class Code(StrEnum):
     DOUBTFUL_DATES = "doubtful-dates"
     FILTER_MISSES = "filter-misses"
     DOUBTFUL_FILE = "doubtful-file"
+    # The results were to hide the samples, and may not.
+    TRACEABLE_SAMPLES = "traceable-samples"
     # The numbers are right, but the map may not answer the question.
     CIRCULAR_COVARIATE = "circular-covariate"
     SINGLE_READINGS = "single-readings"

@@ -285,6 +285,9 @@ class Output(Section):
         default=None, description="Lines or polygons, such as roads, to draw on the report's maps."
     )
     report: bool = Field(default=True, description="Whether to write the HTML report.")
+    show_samples: bool = Field(
+        default=True, description="With `false`, no file holds a sample's place, value or line."
+    )
 
     @field_validator("class_limits")
     @classmethod

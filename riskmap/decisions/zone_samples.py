@@ -14,7 +14,8 @@ from riskmap.decisions.verdicts import Rule
 class ZoneSamples:
     """Each array has an entry for each zone."""
 
-    count: Integers
+    count: Integers | Floats
+    """It is NaN where it is withheld."""
     highest: Floats
     """The highest detected value. It is NaN where nothing was detected."""
     student_limit: Floats

@@ -23,6 +23,8 @@ from riskmap.parallel.threads import parallel_list
 
 STATE = ".riskmap"
 MANIFEST = f"{STATE}/manifest.json"
+# The basis of a set that shows no sample starts with this.
+PUBLIC = "public:"
 CAUSES = {
     errno.EACCES: "permission is denied",
     errno.EPERM: "permission is denied",
@@ -102,8 +104,12 @@ class OutputFolder:
                     lock.release()
 
     def keep(self, name: str) -> bool:
-        """Carry a file, or a subfolder's files, over from the earlier set, and say if there were any."""
-        found = {known for known in self._manifest if known == name or known.startswith(f"{name}/")}
+        """Carry a file, or a subfolder's files, over from the earlier set, and say if there were any.
+
+        A public set takes over no file that shows the samples.
+        """
+        named = [known for known in self._manifest if known == name or known.startswith(f"{name}/")]
+        found = {known for known in named if not self._shows_too_much(self._manifest[known])}
         self._kept |= found
         return bool(found)
 
@@ -121,7 +127,15 @@ class OutputFolder:
     def has_other_model(self) -> bool:
         """Say whether the folder holds a model of other data or settings than this set's."""
         models = [entry for name, entry in self._manifest.items() if _is_model(name)]
-        return any(model.basis != self.files.basis for model in models)
+        return any(model.basis != self.files.basis.removeprefix(PUBLIC) for model in models)
+
+    def private_leftovers(self) -> list[str]:
+        """List the files that show the samples and would stay beside this set, if that is a public one."""
+        return [
+            name
+            for name, entry in self._manifest.items()
+            if self._shows_too_much(entry) and not self._supersedes(entry) and (self.path / name).exists()
+        ]
 
     def has_staged_models(self) -> bool:
         """Say whether the folder's models are, byte for byte, the ones just staged."""
@@ -203,6 +217,9 @@ class OutputFolder:
     def _supersedes(self, entry: ManifestEntry) -> bool:
         is_of_another_model = self.files.leads and entry.basis != self.files.basis
         return entry.kind == self.files.kind or is_of_another_model
+
+    def _shows_too_much(self, entry: ManifestEntry) -> bool:
+        return self.files.basis.startswith(PUBLIC) and not entry.basis.startswith(PUBLIC)
 
     def _acquire_lock(self) -> filelock.BaseFileLock:
         """The operating system holds the lock, and lets go of it when the process ends in any way."""

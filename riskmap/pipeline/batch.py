@@ -28,6 +28,9 @@ from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.summary import heading
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
+from riskmap.pipeline.withholding.text import WITHHELD_TEXT
+
+WITHHELD_CONSTANT = {"value": None, "at_most": None, "spelled": "equal", "unit": None}
 
 
 @dataclass
@@ -82,7 +85,13 @@ class Batch:
         ]
         members = []
         for (variable, rows), title, folder in zip(pairs, titles, folder_names(titles), strict=True):
-            journal = Journal(self.journal.listener, self.config.accept, ", ".join(title), held=[])
+            journal = Journal(
+                self.journal.listener,
+                self.config.accept,
+                ", ".join(title),
+                show_samples=self.journal.show_samples,
+                held=[],
+            )
             members.append(Member(variable, rows, folder, journal))
         return members
 
@@ -167,7 +176,7 @@ class Batch:
         work = self.task.prepare(job, member.journal)
         names = [
             self.task.summary_name,
-            *([MODEL_FILE] if self.task.writes_model else []),
+            *([MODEL_FILE] if self.task.writes_model(self.config) else []),
             *work.file_names(),
         ]
         folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
@@ -224,6 +233,7 @@ class Batch:
             "folder": member.folder,
         }
         outcome = member.outcome
+        show_samples = self.config.output.show_samples
         if isinstance(outcome, dict):
             kept = ("rows", "unit", "thresholds", "area_at_risk", "validation", "messages", "warnings")
             pages = [name for name in outcome["files"] if name.endswith(".html")]
@@ -233,15 +243,23 @@ class Batch:
         if isinstance(outcome, Survey):  # Nothing is kept, so an earlier run's maps go.
             return entry | {
                 "status": "constant",
-                "value": float(outcome.bounds[0].min()),
-                "at_most": float(outcome.bounds[1].max()),
-                "spelled": outcome.spelled(int(outcome.bounds[1].argmax())),
-                "unit": outcome.unit,
+                **(_constant_value(outcome) if show_samples else WITHHELD_CONSTANT),
                 "rows": asdict(outcome.counts),
                 **member.journal.describe(),
             }
         return entry | {
             "status": "refused" if isinstance(outcome, InputError) else "failed",
-            "error": str(outcome) or repr(outcome),
+            "error": (str(outcome) or repr(outcome)) if show_samples else WITHHELD_TEXT,
             "holds_earlier_results": folder.keep(member.folder),
         }
+
+
+def _constant_value(survey: Survey) -> Summary:
+    """Give the one value that all samples have. For non-detects it is a range."""
+    low, high = survey.bounds
+    return {
+        "value": float(low.min()),
+        "at_most": float(high.max()),
+        "spelled": survey.spelled(int(high.argmax())),
+        "unit": survey.unit,
+    }

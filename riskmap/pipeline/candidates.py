@@ -10,11 +10,10 @@ from riskmap.arrays import Floats, Integers
 from riskmap.codes import Code
 from riskmap.decisions.planning import Spacing
 from riskmap.errors import InputError
-from riskmap.geo.areas import geocentric
-from riskmap.geo.crs import WGS84, Frame, same_crs
+from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import convert
-from riskmap.inputs.measured.repeats import TOLERANCE
+from riskmap.inputs.wanted.distances import in_metres, rounding_distance
 from riskmap.inputs.wanted.targets import Targets
 from riskmap.messages import say
 from riskmap.pipeline.job import Job
@@ -24,11 +23,6 @@ from riskmap.risk.places import Places
 
 # A plan rests on a thinned grid if the map has more cells than this.
 MOST_CELLS = 300_000
-# Rounding to whole metres or to five decimals of a degree moves a place less than this.
-ROUNDING_METRES = 1.0
-# A small survey is written with more digits, so rounding moves a place less than this share of its width.
-ROUNDING_SHARE = 0.001
-METRES_PER_KILOMETRE = 1000
 
 
 @dataclass(frozen=True)
@@ -81,7 +75,7 @@ def find_candidates(job: Job, grid: Grid, cells: Places) -> Candidates:
         file = read_places(job, settings.candidates, "among the candidates")
         places = Places(file.planar, file.covariates)
         coordinates = file.coordinates
-        same_place = _rounding_distance(samples, frame)
+        same_place = rounding_distance(samples, frame)
     else:
         file = None
         places = cells
@@ -111,21 +105,6 @@ def _check_room(spacing: Spacing, frame: Frame) -> None:
         say(Code.JOB, f"{total - free:,} of the {total:,} candidates are left out: they lie {too_near}.")
 
 
-def _rounding_distance(samples: Floats, frame: Frame) -> float:
-    """Return how far a sampled place can be from itself as another file gives it.
-
-    That is never less than the distance within which rows are merged into one site.
-    """
-    centre = np.median(samples, axis=0)
-    radius = np.median(np.linalg.norm(samples - centre, axis=1))
-    merged_within = 2 * TOLERANCE * radius
-    if not frame.model_crs:
-        return float(merged_within)
-    width = np.ptp(samples, axis=0).max()
-    rounding = min(ROUNDING_METRES, ROUNDING_SHARE * width)
-    return float(max(rounding, merged_within))
-
-
 def thinned_grid(grid: Grid, most: int = MOST_CELLS) -> Grid:
     """Return a grid with no more than about `most` mapped cells, each centred on one of the given grid's."""
     lattice = grid.lattice
@@ -147,17 +126,3 @@ def thinned_grid(grid: Grid, most: int = MOST_CELLS) -> Grid:
     )
     covariates = {name: whole[::step, ::step] for name, whole in grid.covariates.items()}
     return Grid(coarse, mapped, covariates=covariates)
-
-
-def in_metres(planar: Floats, frame: Frame) -> Floats:
-    """Return positions in metres for (n, 2) planar coordinates. Local ones keep their own unit.
-
-    Data that are modelled in their own projection are measured in it, as a GIS would. Others are placed in
-    space, as (n, 3), where a straight line is never longer than the way over the ground.
-    """
-    crs = frame.model_crs
-    if crs is None:
-        return planar
-    if crs.is_projected and same_crs(crs, frame.data_crs):
-        return planar * crs.axis_info[0].unit_conversion_factor
-    return METRES_PER_KILOMETRE * geocentric(convert(planar, crs, WGS84))

@@ -3,7 +3,6 @@
 from riskmap.arrays import Floats
 from riskmap.inputs.measured.values import check_detection_limits
 from riskmap.pipeline.job import Job
-from riskmap.report.cautions.reliability import check_skill
 from riskmap.report.cautions.settings import check_replicates
 from riskmap.report.cautions.thresholds import (
     check_below_detection,
@@ -11,8 +10,6 @@ from riskmap.report.cautions.thresholds import (
     compare_single_readings,
     read_back,
 )
-
-__all__ = ["check_skill", "review_thresholds"]
 
 
 def review_thresholds(job: Job) -> list[float]:

@@ -63,7 +63,7 @@ def check_fit(
             errors = map_errors(model.fit, sites, thresholds, bootstrap.B, bootstrap.seed)
         left_out = forecast_left_out(model.fit, bootstrap.B, bootstrap.seed)
         scores = leave_one_out(model.fit, left_out, thresholds, below=below)
-        worst = _worst_explained(model, left_out)
+        worst = _worst_explained(model, left_out) if job.config.output.show_samples else []
     # A run calls this in a thread of its own, to which the journal is not yet listening.
     with journal.listening():
         repeat(model.fit.diagnostics.messages)

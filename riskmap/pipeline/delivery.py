@@ -19,7 +19,7 @@ from riskmap.formats.reading import read_records
 from riskmap.messages import listening, say
 from riskmap.model.checks import require_few_covariates
 from riskmap.outputs.model_file import read_model
-from riskmap.outputs.output_folder import FileSet, OutputFolder
+from riskmap.outputs.output_folder import PUBLIC, FileSet, OutputFolder
 from riskmap.parallel.processes import local_processes
 from riskmap.parallel.threads import parallel_map, use_threads
 from riskmap.pipeline.batch import Batch
@@ -55,7 +55,8 @@ class Request:
 
 def deliver(task: Task, request: Request, progress: Progress = silent) -> Summary:
     """Carry out the task, publish its results, and give their summary."""
-    journal = Journal(progress, request.config.accept)
+    config = request.config
+    journal = Journal(progress, config.accept, show_samples=config.output.show_samples)
     try:
         with use_threads(request.threads), journal.listening():
             return _deliver(task, request, journal)
@@ -66,6 +67,11 @@ def deliver(task: Task, request: Request, progress: Progress = silent) -> Summar
 def _deliver(task: Task, request: Request, journal: Journal) -> Summary:
     config = request.config
     require_few_covariates(len(config.covariates))
+    if task.command == "fit" and not config.output.show_samples:
+        raise InputError(
+            "A model file holds every sample, so `riskmap fit` cannot work with output.show_samples: false. "
+            "Fit into a private folder with --set output.show_samples=true, and map that with --model."
+        )
     if request.model_file:
         job = job_from_model(config, read_model(request.model_file), journal)
         return _deliver_one(task, job, request, journal)
@@ -86,6 +92,7 @@ def _deliver(task: Task, request: Request, journal: Journal) -> Summary:
     basis = recipe(config, records.checksum)
     with _publishing(task, request, basis, in_processes=True) as (folder, distribute):
         folder.require_free([task.summary_name, task.index_name], in_full=False)
+        _check_private_files(folder)
         summary = batch.produce(folder, distribute, shares_disk=not request.scheduler)
         return write_summary(folder.staging / task.summary_name, summary)
 
@@ -96,7 +103,8 @@ def _deliver_one(task: Task, job: Job, request: Request, journal: Journal) -> Su
     basis = [origin.recipe, origin.variable, origin.group]
     with _publishing(task, request, basis, in_processes=task.distributes_fits) as (folder, distribute):
         kept_files = _make_room(task, work, request.model_file, folder)
-        if not task.writes_model and folder.has_other_model():
+        _check_private_files(folder)
+        if not task.leads and folder.has_other_model():
             say(
                 Code.STALE_RESULTS,
                 f"The model and maps in {folder.path} come from other data or settings than these results.",
@@ -113,15 +121,25 @@ def _make_room(task: Task, work: Work, model_file: Path | None, folder: OutputFo
     names = [task.summary_name, *work.file_names()]
     in_place = folder.path / MODEL_FILE
     kept_files = {}
-    if task.writes_model and model_file and in_place.exists() and in_place.samefile(model_file):
+    writes_model = task.writes_model(work.job.config)
+    if writes_model and model_file and in_place.exists() and in_place.samefile(model_file):
         folder.keep(MODEL_FILE)
         kept_files[MODEL_FILE] = checksum(in_place)
-    elif task.writes_model:
+    elif writes_model:
         names.append(MODEL_FILE)
     folder.require_free(names)
     if model_file and MODEL_FILE in names:
         shutil.copyfile(model_file, folder.staging / MODEL_FILE)
     return kept_files
+
+
+def _check_private_files(folder: OutputFolder) -> None:
+    if names := folder.private_leftovers():
+        say(
+            Code.TRACEABLE_SAMPLES,
+            f"The output folder still holds results that show the samples: {_listed(names)}. Do not publish "
+            "it as it is. `riskmap run` with output.show_samples: false removes them.",
+        )
 
 
 @contextmanager
@@ -133,8 +151,10 @@ def _publishing(
     `basis` is all that the model depends on, by which results of other data or settings are recognised.
     """
     fingerprint = hashlib.sha256(json.dumps(basis, sort_keys=True).encode()).hexdigest()
-    files = FileSet(task.kind, task.summary_name, fingerprint, leads=task.writes_model)
-    with OutputFolder(request.config.output.directory, files, request.inputs).locked() as folder:
+    output = request.config.output
+    prefix = "" if output.show_samples else PUBLIC
+    files = FileSet(task.kind, task.summary_name, prefix + fingerprint, leads=task.leads)
+    with OutputFolder(output.directory, files, request.inputs).locked() as folder:
         with _distributing(request.scheduler, in_processes=in_processes) as distribute:
             yield folder, distribute
         if task.command == "fit" and folder.has_staged_models():

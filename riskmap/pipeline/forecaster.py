@@ -1,7 +1,7 @@
 """The values of the layers in one block of the grid. This is the work that threads and clusters share."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from riskmap.config.layers import CONDITIONAL, EXTRAPOLATED, LAYERS, Question
 from riskmap.geo.crs import Frame
 from riskmap.geo.grid import Block
 from riskmap.inputs.covariates.cells import covariates_of
+from riskmap.pipeline.job import Job
 from riskmap.pipeline.layout import locate_cells
+from riskmap.pipeline.withholding.places import support_of
 from riskmap.risk.extrapolation import Causes, Extrapolation, reason_codes
 from riskmap.risk.pointwise import Forecast, Pointwise
 
@@ -36,6 +38,13 @@ class Forecaster:
     question: Question
     quantities: frozenset[str]
     """These are the names of the layers to compute. `extrapolated` is always computed."""
+
+    @classmethod
+    def of(cls, job: Job, pointwise: Pointwise, question: Question, quantities: frozenset[str]) -> Self:
+        """Return the forecaster of a job's model."""
+        fit = pointwise.fit
+        extrapolation = Extrapolation(fit, support_of(job, fit.coordinates))
+        return cls(pointwise, extrapolation, job.survey.frame, question, quantities)
 
     def __call__(self, block: Block) -> BlockForecast:
         """Return the layers' values in the block's mapped cells."""

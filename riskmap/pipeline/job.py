@@ -25,6 +25,7 @@ from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.saved_covariates import covariate_recipe, reopen_covariates
+from riskmap.pipeline.withholding.model import without_exact_samples
 from riskmap.report.wording import with_unit
 from riskmap.version import own_version
 
@@ -78,13 +79,17 @@ class Job:
             return [RATIO_AT_THE_LIMIT]
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
 
+    def _thresholds_if_any(self) -> list[float]:
+        """`fit` and `simulate` need none."""
+        try:
+            return self.thresholds()
+        except InputError:
+            return []
+
     @cached_property
     def merging_matters(self) -> bool:
         """Whether another choice among the rows at each site would move the share past a threshold much."""
-        try:
-            thresholds = self.thresholds()
-        except InputError:
-            thresholds = np.quantile(self.survey.values, STAND_IN_QUANTILES).tolist()
+        thresholds = self._thresholds_if_any() or np.quantile(self.survey.values, STAND_IN_QUANTILES).tolist()
         return any(map(self.survey.hinges_on_merging, thresholds))
 
     @property
@@ -103,6 +108,8 @@ class Job:
                 fit = fit_readings(readings_of(self.survey), self.settings, journal.progress)
         repeat(fit.diagnostics.messages)
         _name_wild_values(fit, self.survey, self.origin.file)
+        if not self.config.output.show_samples:
+            fit = without_exact_samples(fit, self._thresholds_if_any())
         return SavedModel(fit, self.survey, self.origin)
 
 

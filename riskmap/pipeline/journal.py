@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from riskmap.codes import Code
 from riskmap.messages import Message, by_consequence, heard_by, log
+from riskmap.pipeline.withholding.text import public_messages
 from riskmap.progress import Progress, silent
 
 
@@ -44,6 +45,8 @@ class Journal:
     """These are the codes of warnings that the user has seen. They become notes."""
     title: str = ""
     """It names the job within a batch."""
+    show_samples: bool = True
+    """If not set, files get no message that could give a sample away. The user is still told all."""
     messages: list[Message] = field(default_factory=list)
     untold_warnings: list[Message] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
@@ -60,14 +63,18 @@ class Journal:
 
     @property
     def warnings(self) -> list[Message]:
-        """Return the warnings so far, the gravest first."""
-        return [message for message in by_consequence(self.messages) if message.is_warning]
+        """Return the warnings so far as files may hold them, the gravest first."""
+        return [message for message in by_consequence(self._for_files) if message.is_warning]
+
+    @property
+    def _for_files(self) -> list[Message]:
+        return self.messages if self.show_samples else public_messages(self.messages)
 
     def describe(self) -> dict[str, Any]:
         """Return the messages as a summary has them."""
         return {
-            "messages": [message.to_json() for message in by_consequence(self.messages)],
-            "notes": [message.text for message in self.messages if not message.is_warning],
+            "messages": [message.to_json() for message in by_consequence(self._for_files)],
+            "notes": [message.text for message in self._for_files if not message.is_warning],
             "warnings": [message.text for message in self.warnings],
         }
 

@@ -20,9 +20,9 @@ from riskmap.inputs.wanted.polygons import Polygons, read_polygons
 from riskmap.limits import MAX_JOINT_SITES
 from riskmap.messages import say
 from riskmap.pipeline.job import Job
+from riskmap.pipeline.withholding.places import check_cell_size, support_of, surveyed_places
 from riskmap.report.cautions.covariates import check_at_values, check_classes, tell_empty_cells
 from riskmap.risk.places import Places
-from riskmap.risk.support import Support
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,11 @@ class Layout:
         return Places(self.sites, covariates_of(self.grid))
 
 
-def lay_out(job: Job, *, joint: bool) -> Layout:
+def lay_out(job: Job, *, joint: bool, is_drawn: bool = True) -> Layout:
     """Return the grid that the config asks for, with its covariates.
 
     `joint` says that joint replicates will be drawn on it. They need its `sites`, and limit its size.
+    Unless it `is_drawn`, its cells only serve the zones, and no file shows them.
     """
     frame = job.survey.frame
     crs = _grid_crs(job)
@@ -53,6 +54,8 @@ def lay_out(job: Job, *, joint: bool) -> Layout:
     grid = _with_covariates(_bare_grid(job, crs, mask), job)
     rows, columns = grid.lattice.shape
     say(Code.JOB, f"The grid has {rows:,} by {columns:,} cells, of which {grid.mapped_count:,} are mapped.")
+    if is_drawn and not job.config.output.show_samples:
+        check_cell_size(job, grid)
     if not joint:
         return Layout(grid, mask)
     if grid.mapped_count > MAX_JOINT_SITES:
@@ -80,7 +83,7 @@ def _bare_grid(job: Job, crs: CRS | None, mask: Polygons | None) -> Grid:
     settings = job.config.grid
     frame = job.survey.frame
     samples = job.survey.planar
-    support = Support(samples)
+    support = support_of(job, samples)
 
     def far_outside(points: Floats, points_crs: CRS | None) -> Flags:
         planar = frame.project(points, points_crs)
@@ -90,7 +93,7 @@ def _bare_grid(job: Job, crs: CRS | None, mask: Polygons | None) -> Grid:
         return is_far
 
     grid = plan_grid(
-        job.survey.coordinates,
+        surveyed_places(job),
         frame.data_crs,
         far_outside,
         crs=crs,

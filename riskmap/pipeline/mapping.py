@@ -21,10 +21,11 @@ from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layers import plan_rasters, polygon_files
 from riskmap.pipeline.layout import Layout
 from riskmap.pipeline.task import Distribute
+from riskmap.pipeline.withholding.counts import public_hotspots
 from riskmap.report.cautions.reliability import check_extrapolation
 from riskmap.report.preview import Preview
 from riskmap.risk.extrapolated_share import ExtrapolationTally
-from riskmap.risk.extrapolation import Causes, Extrapolation
+from riskmap.risk.extrapolation import Causes
 from riskmap.risk.pointwise import Pointwise
 
 # A cell is likely to be past a threshold from this probability up.
@@ -118,6 +119,8 @@ def write_maps(
     if tracer:
         with journal.timing("hotspots"):
             hotspots = tracer.result()
+        if not job.config.output.show_samples:
+            hotspots = public_hotspots(hotspots)
     return MapResults(layout, areas, preview, hotspots)
 
 
@@ -170,7 +173,7 @@ def forecast_cells(
     The `weights` say how much each cell counts towards that warning.
     """
     layers = frozenset([CONDITIONAL, also] if also else [CONDITIONAL])
-    forecaster = Forecaster(pointwise, Extrapolation(pointwise.fit), job.survey.frame, question, layers)
+    forecaster = Forecaster.of(job, pointwise, question, layers)
     cell_weights = weights.matrix[[WHOLE_MAP]].toarray()[0]
     preview = Preview(grid, len(question.thresholds))
     tally = ExtrapolationTally()

@@ -39,7 +39,7 @@ def present_map(
     )
     return content.RunReport(
         subject=subject(job.config, model.origin, thresholds, survey.unit),
-        samples=samples(model),
+        samples=samples(job, model),
         model=content.ModelFacts(model.fit.describe(), variogram_curves={}, distance_unit=survey.frame.unit),
         provenance=provenance(job.config, survey, journal),
         maps=maps,

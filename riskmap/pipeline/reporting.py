@@ -22,6 +22,8 @@ from riskmap.pipeline.layout import Layout
 from riskmap.pipeline.mapping import MapResults
 from riskmap.pipeline.run_results import RunResults
 from riskmap.pipeline.targeting import TargetResults
+from riskmap.pipeline.withholding.places import surveyed_places
+from riskmap.pipeline.withholding.text import stated_settings
 from riskmap.report import content
 from riskmap.report.canvas import lattice_around
 
@@ -37,7 +39,7 @@ def prepare_context(
     if not (output.context and output.report):
         return None
     frame = job.survey.frame
-    points = job.survey.coordinates
+    points = surveyed_places(job)
     if targets:
         points = np.vstack([points, convert(targets.planar, frame.model_crs, frame.data_crs)])
     lattice = layout.grid.lattice if layout else lattice_around(points, frame.data_crs)
@@ -46,16 +48,17 @@ def prepare_context(
         return job.memo.get("context", (frame.data_crs, lattice), read)
 
 
-def write_run_report(path: Path, config: Config, results: RunResults, journal: Journal) -> None:
+def write_run_report(path: Path, job: Job, results: RunResults, journal: Journal) -> None:
     """Write the report of a finished run."""
     from riskmap.report.pages import write_report
 
+    config = job.config
     fit = results.model.fit
     survey = results.model.survey
     journal.progress("Writing the report", 0, 1)
     report = content.RunReport(
         subject=subject(config, results.model.origin, results.thresholds, survey.unit),
-        samples=samples(results.model),
+        samples=samples(job, results.model),
         model=content.ModelFacts(fit.describe(), fit.variogram_curves(), survey.frame.unit),
         provenance=provenance(config, survey, journal),
         check=results.checks.leave_one_out,
@@ -67,18 +70,19 @@ def write_run_report(path: Path, config: Config, results: RunResults, journal: J
         context=results.context,
         mapped_for=results.mapped_for,
         targets=_targets(results.targets, survey.frame) if results.targets else None,
+        survey=survey,
         procedure=_procedure(config, results),
     )
     write_report(path, report)
     journal.progress("Writing the report", 1, 1)
 
 
-def samples(model: SavedModel) -> content.Samples:
+def samples(job: Job, model: SavedModel) -> content.Samples:
     """Return the model's samples, as the pages show them."""
     survey = model.survey
     repeat_rule = model.origin.recipe.get("data.repeats", "mean")
     return content.Samples(
-        coordinates=survey.coordinates,
+        coordinates=surveyed_places(job),
         crs=survey.frame.data_crs,
         values=survey.values,
         bounds=survey.bounds,
@@ -87,6 +91,7 @@ def samples(model: SavedModel) -> content.Samples:
         line_word=survey.line_word,
         statistic=statistic_name(repeat_rule) if survey.has_merged_readings else None,
         has_repeats=model.fit.is_revisited,
+        are_shown=job.config.output.show_samples,
     )
 
 
@@ -109,7 +114,7 @@ def provenance(config: Config, survey: Survey, journal: Journal) -> content.Prov
     for action in ("dropped", "merged", "substituted", "censored"):
         rows |= {f"{action}: {reason}": count for reason, count in getattr(counts, action).items()}
     rows["used"] = counts.used
-    settings = config.model_dump(mode="json", exclude_none=True)
+    settings = stated_settings(config, with_unset=False)
     return content.Provenance(rows, settings, journal.warnings, survey.checksum, config.bootstrap.B)
 
 

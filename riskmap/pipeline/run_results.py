@@ -15,6 +15,7 @@ from riskmap.pipeline.mapping import MapResults
 from riskmap.pipeline.summary import describe_results
 from riskmap.pipeline.targeting import TargetResults
 from riskmap.pipeline.task import Summary
+from riskmap.report.drivers import describe_drivers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,7 @@ def describe_run(job: Job, results: RunResults) -> Summary:
         "grid": _describe_grid(results.grid, results.maps) if results.grid else None,
         "area_at_risk": _area_at_risk(results),
         **asdict(results.checks),
+        **describe_drivers(job.survey, results.thresholds),
     }
 
 

@@ -20,6 +20,7 @@ from riskmap.outputs.output_folder import checksums_under
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.task import Distribute, Summary, Work
+from riskmap.pipeline.withholding.text import stated_settings
 from riskmap.version import own_version
 
 # A summary gives the versions of those among these that the command has loaded.
@@ -38,7 +39,7 @@ def heading(command: str, config: Config) -> Summary:
             "proj": pyproj.proj_version_str,
             **versions,
         },
-        "config": config.model_dump(mode="json"),
+        "config": stated_settings(config, with_unset=True),
     }
 
 

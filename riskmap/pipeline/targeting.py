@@ -14,6 +14,7 @@ from riskmap.pipeline.forecaster import Forecaster
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.joint_results import JointResults
 from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.withholding.places import away_from_samples
 from riskmap.report.cautions.covariates import check_classes
 from riskmap.report.cautions.reliability import check_extrapolation
 from riskmap.risk.extrapolated_share import ExtrapolationTally
@@ -38,6 +39,14 @@ def read_places(job: Job, source: TargetSource, where: str) -> Targets:
     places = read_targets(source, survey.frame, survey.planar, job.config.data, job.sources, sampled)
     check_classes(places.covariates, sampled, where)
     return places
+
+
+def read_run_targets(job: Job) -> Targets | None:
+    """Return the targets that the config names, if any, as targets.csv may list them."""
+    if job.config.targets is None:
+        return None
+    targets = read_places(job, job.config.targets, "among the targets")
+    return targets if job.config.output.show_samples else away_from_samples(job, targets)
 
 
 def assess_targets(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from riskmap.config.schema import Config
 from riskmap.parallel.threads import Distribute
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
@@ -44,11 +45,15 @@ class Task(ABC):
     summary_name = "summary.json"
     index_name: str | None = "index.html"
     """This names the page that lists a batch's jobs. It is None if the command takes no batches."""
-    writes_model = True
-    """A model that it fits is saved among its files."""
+    leads = True
+    """Its model becomes the folder's, so that results of any other model go out of date."""
     needs_thresholds = True
     distributes_fits = False
     """Its work hands whole fits to `distribute`, which gain from processes and little from threads."""
+
+    def writes_model(self, config: Config) -> bool:
+        """Tell whether the model is among the files. It holds every sample, so it may be withheld."""
+        return self.leads and config.output.show_samples
 
     @abstractmethod
     def prepare(self, job: Job, journal: Journal) -> Work:

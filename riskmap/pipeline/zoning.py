@@ -21,6 +21,7 @@ from riskmap.messages import say
 from riskmap.outputs.zone_files import ZoneTable
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.layout import shared_polygons
+from riskmap.pipeline.withholding.counts import public_zone_samples
 from riskmap.risk.tally import Counts, ZoneAverager
 from riskmap.risk.zone_risk import ZoneTally
 
@@ -125,4 +126,5 @@ def _samples_in_zones(job: Job, grid: Grid, zones: Polygons | None, rule: Rule) 
     members.append(on_the_grid[grid.mapped[rows, columns]])
     least = survey.bounds[0]
     is_non_detect = survey.is_censored & (least <= max(survey.possible[0], 0))
-    return describe_samples(members, survey.values, np.where(is_non_detect, np.nan, least), rule)
+    described = describe_samples(members, survey.values, np.where(is_non_detect, np.nan, least), rule)
+    return described if job.config.output.show_samples else public_zone_samples(described)

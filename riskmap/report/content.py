@@ -67,6 +67,7 @@ class Samples:
     line_word: str = "line"  # or "row" or "feature"
     statistic: str | None = None  # what became of several readings at a site, such as "mean"
     has_repeats: bool = False  # whether they were kept apart instead
+    are_shown: bool = True  # if not, pages give only counts, and `coordinates` merely outline the survey
 
     @property
     def at_least(self) -> Floats:

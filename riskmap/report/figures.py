@@ -75,10 +75,11 @@ class Figures:
 
         places = self.canvas.place(report.samples.coordinates, report.samples.crs)
         on_canvas = np.flatnonzero(self.canvas.holds(places))
-        self._shown = np.random.default_rng(0).permutation(on_canvas)[:MAX_DOTS]
+        most_dots = MAX_DOTS if report.samples.are_shown else 0
+        self._shown = np.random.default_rng(0).permutation(on_canvas)[:most_dots]
         self._places = places[self._shown]
         self.samples_shown = len(self._shown)
-        self.samples_fit_over_maps = self.samples_shown <= MAX_DOTS_OVER_A_MAP
+        self.samples_fit_over_maps = 0 < self.samples_shown <= MAX_DOTS_OVER_A_MAP
 
         self.context = ""
         self.context_is_whole = True

@@ -239,9 +239,12 @@ def _beyond_the_data(report: RunReport) -> Iterator[Finding]:
     low = report.samples.at_least.min()
     high = report.samples.values.max()
     if beyond := [threshold for threshold in report.subject.thresholds if not low <= threshold <= high]:
+        extent = (
+            f"The samples run from {number(low, 6)} to {with_unit(number(high, 6), report.subject.unit)}. "
+        )
         yield Finding(
             f"The data do not reach {named_thresholds(beyond)}.",
-            f"The samples run from {number(low, 6)} to {with_unit(number(high, 6), report.subject.unit)}. "
+            f"{extent if report.samples.are_shown else ''}"
             "Beyond the data, probabilities rest on the model's tail alone and cannot be checked.",
             caution=True,
         )

@@ -258,10 +258,11 @@ def _saved_model(report: RunReport, procedure: Procedure) -> str:
 
 def _repetition(report: RunReport, procedure: Procedure) -> str:
     command = "riskmap run CONFIG" if procedure.saved_by is None else "riskmap run CONFIG --model FILE"
+    withheld = "" if report.samples.are_shown else ", with its folders and withheld settings filled in"
     return (
         f'The run can be repeated with "{command}" and the same version and input files, where CONFIG is a '
-        'file that holds the entry "config" of its summary.json. The SHA-256 checksum of the data is '
-        f"{report.provenance.checksum}."
+        f'file that holds the entry "config" of its summary.json{withheld}. The SHA-256 checksum of the data '
+        f"is {report.provenance.checksum}."
     )
 
 

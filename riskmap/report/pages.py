@@ -50,6 +50,8 @@ def write_report(path: Path, report: RunReport) -> None:
     ranked_hotspots = rank_hotspots(report.hotspots) if report.hotspots else []
     figures = Figures(report, zones_with_a_row, ranked_hotspots)
     drivers = driver_tables(report.survey, report.subject.thresholds) if report.survey else []
+    are_shown = report.samples.are_shown
+    shown = report.survey if are_shown else None
     _write(
         path,
         "report.html",
@@ -68,12 +70,12 @@ def write_report(path: Path, report: RunReport) -> None:
         ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],
         driver_tables=drivers,
-        driver_dots=driver_dots(report.survey, drivers, figures.canvas) if report.survey else [],
+        driver_dots=driver_dots(shown, drivers, figures.canvas) if shown else [],
         effects=effects(report),
         causes_listed=CAUSES_LISTED,
         variograms=variogram_chart(report.model),
         reliability=reliability_chart(report.check) if report.check else None,
-        distribution=value_distribution(report.samples, report.subject),
+        distribution=value_distribution(report.samples, report.subject) if are_shown else None,
         methods=methods_paragraph(report, report.procedure) if report.procedure else "",
         reference=REFERENCE,
     )

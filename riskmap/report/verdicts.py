@@ -29,7 +29,7 @@ VERBS = {
     NO_VERDICT: ("has no verdict", "have no verdict"),
 }
 PIXELS_IN_A_MAP = 640_000
-PIXELS_IN_ALL = 8_000_000
+PIXELS_IN_ALL = 3_200_000
 MOST_NAMED = 5
 
 

@@ -56,8 +56,9 @@ Causes = Mapping[Cause, Flags]
 class Extrapolation:
     """The model is asked once what each covariate may do, so that judging a site takes only comparisons."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._support = Support(fit.coordinates)
+    def __init__(self, fit: Fit, support: Support | None = None) -> None:
+        """`support` is the area that counts as near the samples. By default the fit's own sites give it."""
+        self._support = support or Support(fit.coordinates)
         self._trusted_ranges: dict[str, np.ndarray] = {}
         self._seen_classes: dict[str, np.ndarray] = {}
         influential = []

@@ -15,15 +15,18 @@ SITES_LED = 16
 
 
 class Support:
-    """Tells which sites the samples at these (n, 2) planar coordinates can speak for."""
+    """Tells which sites the samples at these (n, 2) planar coordinates can speak for.
 
-    def __init__(self, coordinates: Floats) -> None:
+    If other points stand in for the samples, `sample_count` says how many samples there are.
+    """
+
+    def __init__(self, coordinates: Floats, sample_count: int | None = None) -> None:
         self._origin = coordinates.mean(axis=0)
         hull = ConvexHull(coordinates - self._origin)
         self._faces = hull.equations
         self._tree = KDTree(coordinates)
         # In two dimensions, a hull's "volume" is its area.
-        spacing = np.sqrt(hull.volume / len(coordinates))
+        spacing = np.sqrt(hull.volume / (sample_count or len(coordinates)))
         least = LEAST_SHARE * np.sqrt(hull.volume)
         self._gap = max(GAP_SPACINGS * spacing, least)
         self._margin = max(MARGIN_SPACINGS * spacing, least)

@@ -64,7 +64,7 @@ class CleanupTask(Task):
     kind = "cleanup"
     summary_name = "cleanup.json"
     index_name = PAGE
-    writes_model = False
+    leads = False
 
     def prepare(self, job: Job, journal: Journal) -> "CleanupWork":
         config = job.config

@@ -46,7 +46,7 @@ class PlanTask(Task):
     kind = "plan"
     summary_name = "plan.json"
     index_name = PAGE
-    writes_model = False
+    leads = False
 
     def prepare(self, job: Job, journal: Journal) -> "PlanWork":
         thresholds = review_thresholds(job)

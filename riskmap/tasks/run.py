@@ -25,11 +25,10 @@ from riskmap.pipeline.layout import Layout, lay_out
 from riskmap.pipeline.mapping import MapResults, write_maps
 from riskmap.pipeline.reporting import prepare_context, write_run_report
 from riskmap.pipeline.run_results import RunResults, describe_run
-from riskmap.pipeline.targeting import TargetResults, assess_targets, read_places
+from riskmap.pipeline.targeting import TargetResults, assess_targets, read_run_targets
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.pipeline.zoning import ZoneAssessment, check_wild_verdicts, read_zones, shared_weights
 from riskmap.report.cautions.settings import check_idle_settings
-from riskmap.risk.extrapolation import Extrapolation
 from riskmap.risk.places import Places
 from riskmap.risk.pointwise import Pointwise
 
@@ -51,13 +50,13 @@ class RunTask(Task):
         is_joint = config.bootstrap.scheme == "joint"
         needs_replicates = is_joint or bool(config.zones)
         with journal.timing("read"):
-            targets = read_places(job, config.targets, "among the targets") if config.targets else None
+            targets = read_run_targets(job)
             zones = read_zones(job, thresholds)
         layout = None
         weights = None
         if config.zones or quantities:
             with journal.timing("grid"):
-                layout = lay_out(job, joint=needs_replicates)
+                layout = lay_out(job, joint=needs_replicates, is_drawn=bool(quantities))
                 if is_joint:
                     _check_joint_size(layout.grid.mapped_count, len(thresholds))
                 if needs_replicates:
@@ -115,9 +114,9 @@ class RunWork(Work):
         return describe_run(self.job, results)
 
     def _fit(self, directory: Path, journal: Journal) -> SavedModel:
-        """Return the saved model, or else fit one and save it."""
+        """Return the saved model, or else fit one. That is saved too, unless the samples are withheld."""
         model = self.job.model(journal)
-        if self.job.saved_fit is None:
+        if self.job.saved_fit is None and self.job.config.output.show_samples:
             write_model(directory / MODEL_FILE, model)
         return model
 
@@ -171,7 +170,7 @@ class RunWork(Work):
         config = self.job.config
         question = Question(self.thresholds, below=config.below, quantiles=config.output.quantiles)
         remaining = self.quantities.difference(joint.probabilities)
-        return Forecaster(pointwise, Extrapolation(pointwise.fit), self.job.survey.frame, question, remaining)
+        return Forecaster.of(self.job, pointwise, question, remaining)
 
     def _map(
         self,
@@ -211,7 +210,7 @@ class RunWork(Work):
     def _write_report(self, results: RunResults, directory: Path, journal: Journal) -> None:
         if self.job.config.output.report:
             with journal.timing("report"):
-                write_run_report(directory / PAGE, self.job.config, results, journal)
+                write_run_report(directory / PAGE, self.job, results, journal)
 
 
 def _check_joint_size(cell_count: int, threshold_count: int) -> None:

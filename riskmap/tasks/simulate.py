@@ -22,7 +22,7 @@ class SimulateTask(Task):
 
     command = "simulate"
     index_name = None
-    writes_model = False
+    leads = False
     needs_thresholds = False
 
     def __init__(self, *, conditional: bool) -> None:

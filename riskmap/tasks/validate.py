@@ -18,12 +18,13 @@ from riskmap.inputs.measured.survey import Survey, read_survey
 from riskmap.messages import repeat, say
 from riskmap.model.readings import Readings
 from riskmap.outputs.validation_file import write_left_out_samples
-from riskmap.pipeline.cautions import check_skill, review_thresholds
+from riskmap.pipeline.cautions import review_thresholds
 from riskmap.pipeline.checking import wanted_sites
 from riskmap.pipeline.job import Job, readings_of
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.reporting import provenance, subject
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
+from riskmap.report.cautions.reliability import check_skill
 from riskmap.validation.folds import assign_folds, held_out_distances
 from riskmap.validation.holdout import Holdout, HoldoutResult
 
@@ -40,7 +41,7 @@ class ValidateTask(Task):
     kind = "validation"
     summary_name = "validation.json"
     index_name = PAGE
-    writes_model = False
+    leads = False
     distributes_fits = True
 
     def prepare(self, job: Job, journal: Journal) -> "ValidateWork":
@@ -60,7 +61,8 @@ class ValidateWork(Work):
 
     def file_names(self) -> list[str]:
         """Return the names of the files that `produce` writes."""
-        return [SAMPLE_FILE, PAGE] if self.job.config.output.report else [SAMPLE_FILE]
+        output = self.job.config.output
+        return [*([SAMPLE_FILE] if output.show_samples else []), *([PAGE] if output.report else [])]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
         """Score the forecasters, write the files, and return the scores for the summary."""
@@ -70,7 +72,8 @@ class ValidateWork(Work):
         check_skill(self.thresholds, result.validation.forecasters["riskmap"].skill)
         if not self.test:
             _check_distances(self.job)
-        self._write_samples(directory / SAMPLE_FILE, result)
+        if config.output.show_samples:
+            self._write_samples(directory / SAMPLE_FILE, result)
         if config.output.report:
             self._write_page(directory / PAGE, result, journal)
         return {
@@ -103,15 +106,16 @@ class ValidateWork(Work):
         from riskmap.report.pages import write_validation
 
         job = self.job
+        predicted = PredictedSamples(
+            bounds=np.array([result.readings.low, result.readings.high]),
+            predictions=result.moments.mean,
+            errors=result.errors().error,
+        )
         report = ValidationReport(
             subject=subject(job.config, job.origin, self.thresholds, job.survey.unit),
             validation=result.validation,
             provenance=provenance(job.config, job.survey, journal),
-            predicted=PredictedSamples(
-                bounds=np.array([result.readings.low, result.readings.high]),
-                predictions=result.moments.mean,
-                errors=result.errors().error,
-            ),
+            predicted=predicted if job.config.output.show_samples else None,
         )
         write_validation(path, report)
 

@@ -126,7 +126,8 @@ def typed_points(**details):
         ({"crs": "projjson:key"}, "EPSG:3035"),
         ({"crs": "EPSG:4269", "edges": "spherical"}, "EPSG:4269"),
         ({"crs": "srid:0"}, None),
-        ({}, "OGC:CRS84"),
+        # Parquet's type leaves this one out, since it is the default.
+        ({"crs": "OGC:CRS84"}, "OGC:CRS84"),
     ],
 )
 def test_the_geometry_type_brings_its_crs(details, expected, tmp_path):

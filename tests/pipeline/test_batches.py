@@ -4,7 +4,7 @@ from unittest.mock import Mock
 from geopandas import GeoSeries
 from shapely import box
 
-from riskmap.pipeline import layout
+from riskmap.pipeline import layout, zoning
 from tests.results import checksums, read_summary
 
 BY_LAB = "run job.yaml --set data.group_by=lab"
@@ -109,11 +109,11 @@ def test_dates_keep_the_file_s_spelling_and_are_plotted_over_time(riskmap):
 def test_the_mask_and_zones_are_prepared_once(riskmap, monkeypatch):
     halves = [box(500_000 + left, 5_700_000, 500_400 + left, 5_701_000) for left in (0, 500)]
     GeoSeries(halves, crs=25832).to_file("halves.gpkg")
-    for name in ("read_polygons", "weigh_zones"):
-        monkeypatch.setattr(layout, name, Mock(wraps=getattr(layout, name)))
+    monkeypatch.setattr(layout, "read_polygons", Mock(wraps=layout.read_polygons))
+    monkeypatch.setattr(zoning, "weigh_zones", Mock(wraps=zoning.weigh_zones))
     areas = "--set grid.mask=halves.gpkg --set zones=halves.gpkg --threads 1"
     riskmap(f"{BY_LAB} {areas}")
-    assert (layout.read_polygons.call_count, layout.weigh_zones.call_count) == (2, 1)
+    assert (layout.read_polygons.call_count, zoning.weigh_zones.call_count) == (2, 1)
     riskmap(f"run job.yaml --set data.where.lab=B --out single {areas}")
     assert checksums("out/B")["zones.csv"] == checksums("single")["zones.csv"]
 

@@ -111,9 +111,9 @@ def test_the_pointer_names_a_sample_which_shows_on_the_darkest_colour(page):
 
 def test_areas_and_rows_find_each_other(page):
     reading(page, "#maps .map", 0.85, 0.9)
-    assert texts(page, "tr.found th") == ["1", "East"]
+    assert texts(page, "tr.found th") == ["East", "1", "East"]
     reading(page, "#maps .map", 0.25, 0.5)
-    assert texts(page, "tr.found th") == ["West"]
+    assert texts(page, "tr.found th") == ["West", "West"]
     webdriver.ActionChains(page).click().perform()
     in_sight = "const {top} = arguments[0].getBoundingClientRect(); return top > 0 && top < innerHeight"
     assert page.execute_script(in_sight, *visible(page, "tr.found"))

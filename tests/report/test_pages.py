@@ -52,8 +52,8 @@ def sections(page):
 def test_the_report_opens_with_findings_and_needs_no_network(render):
     page = render(example_report())
     assert " ".join(sections(page)) == (
-        "findings area maps zones observations comparison distribution components variograms check "
-        "extrapolation data settings warnings"
+        "findings verdicts area maps zones observations comparison distribution components variograms "
+        "check extrapolation data settings warnings"
     )
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:href|src)="([^"]*)', page))
     for expected in [
@@ -70,7 +70,7 @@ def test_the_report_opens_with_findings_and_needs_no_network(render):
         "bootstrap.B 1000",
     ]:
         assert expected in words(page)
-    assert re.findall(r"<tr[^>]*><th>(West|East|Abroad)", page) == ["East", "West"] * 2
+    assert re.findall(r"<tr[^>]*><th>(West|East|Abroad)", page) == ["East", "West"] * 4
 
 
 def test_weak_skill_and_thresholds_beyond_the_data_are_said_plainly(render):
@@ -82,7 +82,9 @@ def test_weak_skill_and_thresholds_beyond_the_data_are_said_plainly(render):
 
 def test_direction_below(render):
     report = example_report()
-    text = words(render(replace(report, subject=replace(report.subject, below=True))))
+    verdicts = replace(report.zones.verdicts, rule=replace(report.zones.verdicts.rule, below=True))
+    zones = replace(report.zones, verdicts=verdicts)
+    text = words(render(replace(report, subject=replace(report.subject, below=True), zones=zones)))
     assert "lead is expected to be below 20 across" in text
     assert "< 20 19 " in text  # the sample that equals 20 is not below it
     assert "≥" not in text and "above" not in text

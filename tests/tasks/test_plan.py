@@ -8,7 +8,8 @@ from pyproj import Geod, Transformer
 from scipy.spatial.distance import cdist, pdist
 
 from riskmap.geo.crs import Frame
-from riskmap.pipeline.candidates import in_metres, thinned_grid
+from riskmap.inputs.wanted.distances import in_metres
+from riskmap.pipeline.candidates import thinned_grid
 from tests.builders import crs, full_grid, save_raster
 from tests.results import checksums, read_map, read_rows, read_summary
 

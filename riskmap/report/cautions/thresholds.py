@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from riskmap.arrays import Floats
 from riskmap.codes import Code
 from riskmap.config.schema import DataSource, label
@@ -107,6 +109,9 @@ def check_below_detection(thresholds: Sequence[float], survey: Survey) -> None:
         return
     lowest_possible = survey.possible[0]
     lowest_upper_bound = survey.bounds[1].min()
+    # Where a substance is missing from every sample, no value has an upper bound, and none is a limit.
+    if np.isinf(lowest_upper_bound):
+        return
     unseen = [threshold for threshold in thresholds if lowest_possible < threshold < lowest_upper_bound]
     if unseen:
         say(

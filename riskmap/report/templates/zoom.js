@@ -1,5 +1,6 @@
 // Zoom and pan. All maps show the same view, so that it stays when the threshold changes.
 const MAX_ZOOM = 32;
+const LABEL_REACH = 0.08;
 const WHOLE = { x: 0, y: 0, zoom: 1 };
 let view = WHOLE;
 
@@ -21,6 +22,16 @@ function ticks(start, end, side, hemispheres) {
   return spans;
 }
 
+// Two labels that meet at the lower left corner would overlap, and the side with more can spare one.
+function keepApart(eastings, northings) {
+  if (!eastings.length || !northings.length) return;
+  const share = (span) => +span.style.getPropertyValue("--at");
+  const fromLeft = share(eastings[0]) * canvas.width;
+  const fromBottom = (1 - share(northings[0])) * canvas.height;
+  if (Math.max(fromLeft, fromBottom) >= LABEL_REACH * Math.max(canvas.width, canvas.height)) return;
+  (eastings.length > northings.length ? eastings : northings).shift();
+}
+
 function drawScale(scale) {
   const ground = scale.dataset.groundWidth / view.zoom;
   scale.style.visibility = ground || view.zoom === 1 ? "" : "hidden";
@@ -39,8 +50,11 @@ function show(wanted) {
     sheet.classList.toggle("zoomed", zoom > 1);
     for (const [name, value] of Object.entries({ left: x / canvas.width, top: y / canvas.height, zoom })) sheet.style.setProperty(`--${name}`, value);
     sheet.querySelector(".map").setAttribute("viewBox", `${x} ${y} ${width} ${height}`);
-    sheet.querySelector(".eastings").replaceChildren(...ticks(eastingAt(x), eastingAt(x + width), canvas.width, "EW"));
-    sheet.querySelector(".northings").replaceChildren(...ticks(northingAt(y), northingAt(y + height), canvas.height, "NS"));
+    const eastings = ticks(eastingAt(x), eastingAt(x + width), canvas.width, "EW");
+    const northings = ticks(northingAt(y), northingAt(y + height), canvas.height, "NS");
+    keepApart(eastings, northings);
+    sheet.querySelector(".eastings").replaceChildren(...eastings);
+    sheet.querySelector(".northings").replaceChildren(...northings);
     all(".scale", sheet).forEach(drawScale);
   }
 }
