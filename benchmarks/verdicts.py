@@ -129,7 +129,8 @@ def judge_cleanup(site: Site) -> dict[str, float]:
         _, _, outlines, _ = pyogrio.raw.read(site.folder / "out" / "cleanup.gpkg")
         is_dug = shapely.contains_xy(shapely.union_all(shapely.from_wkb(outlines)), *CELLS.T)
         scores[f"dug {confidence}"] = is_dug.mean()
-        scores[f"fail after {confidence}"] = np.mean(site.zone_means(site.truth * ~is_dug) >= site.threshold)
+        means_after = site.zone_means(site.truth * ~is_dug)
+        scores[f"fail after {confidence}"] = float(np.mean(means_after >= site.threshold))
     return scores
 
 
