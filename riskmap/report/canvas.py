@@ -92,6 +92,14 @@ class Canvas:
         shape_of_ring = shape_of_part[part_of_ring]
         return [_path(lines[kept & (shape_of_ring == index)]) for index in range(len(shapes))]
 
+    def middles(self, shapes: Shapes) -> Floats:
+        """Return a place inside the visible part of each of the shapes, which are counted in cells.
+
+        It is NaN for a shape that does not show.
+        """
+        visible = shapely.clip_by_rect(self._scaled(shapes), 0, 0, self.width, self.height)
+        return np.asarray(shapely.bounds(shapely.point_on_surface(visible))[:, :2])
+
     def scale_bar(self) -> ScaleBar | None:
         """Return the map's scale bar, or None where no one scale holds, as for degrees near a pole."""
         variation = self._cell_widths.max() / self._cell_widths.min()

@@ -15,6 +15,8 @@ MAX_NUMBERED_HOTSPOTS = 12
 MAX_HOTSPOT_VERTICES_IN_ALL = 120_000
 # A mark covers about this many drawing units.
 MARK_WIDTH = 300
+# A letter of a zone's name is about this many drawing units wide.
+LETTER_WIDTH = 100
 # In a label, a name is cut to this many characters.
 LONGEST_NAME = 80
 
@@ -50,6 +52,23 @@ def zone_areas(
         zone.key: MapArea(zone.key, zone.name[:LONGEST_NAME], path)
         for zone, path in zip(ranked, paths, strict=True)
     }
+
+
+def zone_names(canvas: Canvas, zones: Polygons, ranking: Sequence[RankedZone]) -> list[MapLabel]:
+    """Return the names to write on these zones, but none that would cover a higher one or leave the map."""
+    shapes = place_polygons(zones.geometries[[zone.index for zone in ranking]], zones.crs, canvas.lattice)
+    names: list[MapLabel] = []
+    taken: list[shapely.Polygon] = []
+    for zone, (x, y) in zip(ranking, canvas.middles(shapes).tolist(), strict=True):
+        text = zone.name[:LONGEST_NAME]
+        half_width = LETTER_WIDTH * (len(text) + 1) / 2
+        if not half_width <= x <= canvas.width - half_width:
+            continue
+        room = shapely.box(x - half_width, y - MARK_WIDTH / 2, x + half_width, y + MARK_WIDTH / 2)
+        if not shapely.intersects(room, taken).any():
+            names.append(MapLabel(zone.key, text, text, x, y))
+            taken.append(room)
+    return names
 
 
 def hotspot_areas(canvas: Canvas, ranking: Sequence[RankedHotspot], threshold_count: int) -> list[MapArea]:

@@ -65,7 +65,7 @@ def write_report(path: Path, report: RunReport) -> None:
         ranked_zones=ranked_zones,
         has_verdicts=verdicts.has_verdicts(report),
         zones_by_verdict=zones_by_verdict,
-        verdict_maps=verdicts.verdict_maps(table, figures.canvas.lattice) if table else [],
+        verdict_maps=verdicts.verdict_maps(table, figures.canvas, zones_by_verdict) if table else [],
         verdict_colours=verdicts.COLOURS,
         ranked_hotspots=ranked_hotspots,
         ranked_targets=rank_targets(report.targets) if report.targets else [],

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,11 @@ from riskmap.geo.grid import Lattice
 from riskmap.geo.placement import place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.outputs.zone_files import WHOLE_MAP, ZoneTable
+from riskmap.report.canvas import Canvas
 from riskmap.report.content import RunReport, Subject
 from riskmap.report.images import Ramp
+from riskmap.report.overlays import MapLabel, zone_names
+from riskmap.report.ranking import RankedZone
 from riskmap.report.wording import count, exact, listed, number, share, with_unit
 
 # Blue and orange stay apart for colour-blind readers, and the three differ in lightness for print.
@@ -41,6 +44,7 @@ class VerdictMap:
     """A PNG as a data URL, which covers the whole grid."""
     key: list[tuple[str, str]]
     """Each colour with its label."""
+    names: list[MapLabel]
 
 
 def has_verdicts(report: RunReport) -> bool:
@@ -77,12 +81,24 @@ def verdict_sentences(table: ZoneTable, subject: Subject, index: int) -> tuple[s
     counts = Counter(verdicts.tolist())
     tallies = [f"{counts[word]:,} {VERBS[word][counts[word] != 1]}" for word in (FAIL, PASS, UNDECIDED)]
     lead = f"At {threshold}, of {count(len(verdicts) - counts[NO_VERDICT], 'zone')}, {listed(tallies)}."
-    details = [f"Failing: {_named(zones, verdicts == FAIL)}."] if counts[FAIL] else []
+    worst_first = _worst_first(table, index)
+    failing = [zones.names[zone] for zone in worst_first if verdicts[zone] == FAIL]
+    details = [f"Failing: {_first_few(failing)}."] if failing else []
     details.append(f"The map as a whole {state}. {evidence}")
-    rests_on_wild = table.rests_on_wild[:WHOLE_MAP, index]
-    if rests_on_wild.any():
-        details.append(f"A wild value decides the verdict of {_named(zones, rests_on_wild)}.")
+    in_doubt = [zones.names[zone] for zone in worst_first if table.rests_on_wild[zone, index]]
+    if in_doubt:
+        details.append(f"A wild value decides the verdict of {_first_few(in_doubt)}.")
     return lead, " ".join(details)
+
+
+def _worst_first(table: ZoneTable, index: int) -> list[int]:
+    """Put the zones in the order of what the rule judges, at the threshold with this index."""
+    rule = table.verdicts.rule
+    if rule.share is None:
+        severity = -table.verdicts.mean if rule.below else table.verdicts.mean
+    else:
+        severity = table.statistics["fraction_mean"][:, index]
+    return np.argsort(-severity[:WHOLE_MAP], kind="stable").tolist()
 
 
 def _evidence(row: Mapping[str, Any], rule: Rule, unit: str | None) -> str:
@@ -94,30 +110,33 @@ def _evidence(row: Mapping[str, Any], rule: Rule, unit: str | None) -> str:
     )
 
 
-def verdict_maps(table: ZoneTable, lattice: Lattice) -> list[VerdictMap]:
+def verdict_maps(
+    table: ZoneTable, canvas: Canvas, rankings: Sequence[Sequence[RankedZone]]
+) -> list[VerdictMap]:
     """Return a map for each threshold, or none if there are no zones.
 
-    They are pictures, so that their size does not follow the number of zones.
+    They are pictures, so that their size does not follow the number of zones. Each threshold's `rankings`
+    say which zones are named first.
     """
     zones = table.weights.zones
     if zones is None:
         return []
     pixels = min(PIXELS_IN_A_MAP, PIXELS_IN_ALL / len(table.thresholds))
-    zone_of_pixel = _zone_of_each_pixel(zones, lattice, pixels)
+    zone_of_pixel = _zone_of_each_pixel(zones, canvas.lattice, pixels)
     ramp = Ramp(list(COLOURS.values()), np.arange(len(COLOURS), dtype=float), list(COLOURS), ticks=())
     maps = []
-    for verdicts in table.verdicts.verdict[:WHOLE_MAP].T:
+    for verdicts, ranking in zip(table.verdicts.verdict[:WHOLE_MAP].T, rankings, strict=True):
         levels = np.select([verdicts == word for word in COLOURS], ramp.levels.tolist(), np.nan)
         # A pixel outside all zones has the index -1, and so gets the NaN at the end.
         image = ramp.png(np.append(levels, np.nan)[zone_of_pixel])
         key = [(colour, f"{word} ({np.sum(verdicts == word):,})") for word, colour in COLOURS.items()]
-        maps.append(VerdictMap(image, key))
+        maps.append(VerdictMap(image, key, zone_names(canvas, zones, ranking)))
     return maps
 
 
-def _named(zones: Polygons, chosen: np.ndarray) -> str:
-    names = [zones.names[row] for row in np.flatnonzero(chosen)]
-    if len(names) > MOST_NAMED:
+def _first_few(names: list[str]) -> str:
+    # One more name is no longer than "and 1 more".
+    if len(names) > MOST_NAMED + 1:
         return f"{', '.join(names[:MOST_NAMED])} and {len(names) - MOST_NAMED:,} more"
     return listed(names)
 

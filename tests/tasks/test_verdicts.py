@@ -1,6 +1,8 @@
 """Verdicts, the clean-up and a plan for verdicts, as a user runs them."""
 
+import html
 import json
+import re
 from pathlib import Path
 
 import geopandas
@@ -64,6 +66,9 @@ def test_zones_get_their_samples_means_and_verdicts(riskmap, zones):
     assert page.index("of 3 zones, 1 fails, 1 passes and 1 is undecided") < page.index('id="verdicts"')
     assert page.index('id="verdicts"') < page.index('id="area"')
     assert "Student's upper limit" in page and "<b>middle" not in page
+    labels = re.findall(r'class="mark" data-key="zone-.*?--x: ([\d.]+).*?>(.*?)</b>', page)
+    places = {html.unescape(name): float(x) for x, name in labels}
+    assert places == pytest.approx({"west": 0.165, "<b>middle": 0.47, "east": 0.805}, abs=1e-3)
 
     riskmap(f"run {ZONES} -t 40 --model out/model.npz --set direction=below --out below")
     below = read_rows("below/zones.csv")
@@ -71,8 +76,10 @@ def test_zones_get_their_samples_means_and_verdicts(riskmap, zones):
     assert [row["mean_ucl"] for row in below] == [row["mean_ucl"] for row in rows]
     assert (numbers(below, "student_limit") < numbers(rows, "student_limit")).all()
 
-    riskmap(f"run {ZONES} -t 40 --model out/model.npz --set zones.rule.share=0.2 --out share")
+    by_share = "--set zones.rule.share=0.2 --set output.report=true --out share"
+    riskmap(f"run {ZONES} -t 40 --model out/model.npz {by_share}")
     assert [row["verdict"] for row in read_rows("share/zones.csv")] == ["pass", "fail", "fail"]
+    assert "Failing: east and &lt;b&gt;middle." in Path("share/report.html").read_text(encoding="utf-8")
 
 
 def test_a_threshold_far_from_the_data_leaves_the_means_their_digits(riskmap, zones):
