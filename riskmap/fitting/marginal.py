@@ -94,7 +94,9 @@ def _fitted_normal(bounds: Floats, usual_spread: float | None) -> tuple[float, f
     """Give the most probable mean and standard deviation of values within these `bounds` (2, n)."""
     from scipy.optimize import minimize
 
-    stated = np.where(np.isfinite(bounds[1]), bounds[1], bounds[0])
+    ends = np.where(np.isfinite(bounds[1]), bounds[1], bounds[0])
+    # On a log scale, a reading of >0 has no end at all.
+    stated = ends[np.isfinite(ends)]
     origin = stated.mean()
     unit = usual_spread or stated.std() or 1.0
     scaled = (bounds - origin) / unit

@@ -40,6 +40,14 @@ def test_the_distribution_of_non_detects_is_kaplan_and_meiers():
     assert (typical[:, None] >= at).mean(axis=0) == pytest.approx(flipped.evaluate(-at), abs=0.01)
 
 
+def test_readings_that_only_say_present_leave_the_distribution_as_it_is():
+    values = np.random.default_rng(0).lognormal(size=400)
+    is_only_present = np.arange(400) < 120
+    typical = typical_values(np.where(is_only_present, 0, values), np.where(is_only_present, np.inf, values))
+    levels = [0.1, 0.5, 0.9]
+    assert np.quantile(typical, levels) == pytest.approx(np.quantile(values[120:], levels), rel=0.05)
+
+
 @pytest.mark.parametrize("scheme", ["pointwise", "joint"])
 def test_censored_forecasts_are_those_of_rejection_sampling(scheme):
     places, values = gaussian_survey(20, 6)
