@@ -44,11 +44,11 @@ class Case:
 
 
 CASES = {
-    "Sum of 20; limits add up to half the threshold": Case("sum", 20, shared=0.6, limit=0.025),
-    "Sum of 20; limits add up to twice the threshold": Case("sum", 20, shared=0.6, limit=0.1),
-    "Sum of 20; limits add up to 4 times the threshold": Case("sum", 20, shared=0.6, limit=0.2),
-    "Sum of 20 unrelated; limits twice the threshold": Case("sum", 20, shared=0.0, limit=0.1),
-    "Sum of 20; limits as the threshold; 5% not measured": Case(
+    "Sum of 20; detection limits add up to half the threshold": Case("sum", 20, shared=0.6, limit=0.025),
+    "Sum of 20; detection limits add up to twice the threshold": Case("sum", 20, shared=0.6, limit=0.1),
+    "Sum of 20; detection limits add up to 4 times the threshold": Case("sum", 20, shared=0.6, limit=0.2),
+    "Sum of 20 unrelated; detection limits twice the threshold": Case("sum", 20, shared=0.0, limit=0.1),
+    "Sum of 20; detection limits as the threshold; 5% not measured": Case(
         "sum", 20, shared=0.6, limit=0.05, missing=0.05
     ),
     "Highest of 4; none missing": Case("max", 4, shared=0.3, limit=0.3),

@@ -88,17 +88,17 @@ class Model:
         The `scheme` "joint" counts joint replicates, which is slower and has more Monte Carlo noise.
         """
         places, columns = self._checked(sites, covariates)
-        limits = _numbers(thresholds, "thresholds")
+        threshold_values = _numbers(thresholds, "thresholds")
         _require_bootstrap(B, seed)
         if scheme not in ("pointwise", "joint"):
             raise InputError(f"Unknown scheme {scheme!r}. Use 'pointwise' or 'joint'.")
         with use_threads(self._threads):
             if scheme == "pointwise":
                 forecast = self._pointwise(B, seed).at(places, columns)
-                return forecast.exceedance(limits, conditional=conditional)
+                return forecast.exceedance(threshold_values, conditional=conditional)
             simulation = self._simulation(places, columns, B, seed, conditional=conditional)
-            counter = Counter(limits, len(places))
-            exceedances = np.zeros((len(places), len(limits)))
+            counter = Counter(threshold_values, len(places))
+            exceedances = np.zeros((len(places), len(threshold_values)))
             if len(places):
                 for batch in self._batches(places, B):
                     exceedances += counter.count(simulation, batch).exceedances

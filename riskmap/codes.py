@@ -37,6 +37,7 @@ class Code(StrEnum):
     BEYOND_THE_DATA = "beyond-the-data"
     DETECTION_LIMIT = "detection-limit"
     LITTLE_SKILL = "little-skill"
+    OVERSURE_VERDICTS = "oversure-verdicts"
     WILD_VERDICT = "wild-verdict"
     WILD_VALUE = "wild-value"
     ROWS_DROPPED = "rows-dropped"
@@ -69,8 +70,10 @@ class Code(StrEnum):
 
     @property
     def rank(self) -> int:
+        """Its place in this list, by which messages are sorted."""
         return list(Code).index(self)
 
     @property
     def can_warn(self) -> bool:
+        """Whether its messages can be warnings. The codes from `ROWS` on only ever give notes."""
         return self.rank < Code.ROWS.rank

@@ -1,7 +1,7 @@
 """What riskmap has to tell its user. Any code may `say` something, and whoever is `listening` keeps it."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -109,3 +109,13 @@ def listening() -> Iterator[list[Message]]:
 def by_consequence(messages: Iterable[Message]) -> list[Message]:
     """Sort the messages: first the warnings, from the gravest down, and then the notes as they came."""
     return sorted(messages, key=lambda message: message.code.rank if message.is_warning else len(Code))
+
+
+def first_few(names: Sequence[object], most: int) -> str:
+    """Return a list for a message, which names at `most` so many and counts the rest.
+
+    >>> first_few(["a", "b"], 2), first_few(["a", "b", "c", "d"], 2)
+    ('a, b', 'a, b and 2 more')
+    """
+    named = ", ".join(map(str, names[:most]))
+    return f"{named} and {len(names) - most:,} more" if len(names) > most else named

@@ -11,6 +11,8 @@ from riskmap.geo.grid import Grid, Lattice
 from riskmap.inputs.wanted.polygons import Polygons
 from riskmap.outputs.zone_files import ZoneTable
 
+STATISTICS = ("fraction_mean", "fraction_q05", "fraction_q95", "p_any", "p_mean")
+
 
 def crs(code):
     return None if code is None else CRS.from_user_input(code)

@@ -56,7 +56,7 @@ def phrases_on_the_map(out):
         f"in {whole['samples']} samples of topsoil, of which {non_detects} were below the detection limit",
         f"{scores['observed_rate'][0]:.1%} of the samples reach the threshold",
         f"only {whole['expected_fraction']:.1%} of the area",
-        f"About {whole['fraction_mean']:.1%} of the site",
+        f"About {whole['fraction_mean']:.1%} of the area",
         f"(90% interval: {whole['fraction_q05']:.1%} to {whole['fraction_q95']:.1%})",
         f"had {own['skill'][0]:.1%} less error",
         f"intervals held {own['coverage']['90']:.1%} of the hidden values",

@@ -24,8 +24,8 @@ SCORES_BY_THRESHOLD = (
 )
 RARE_COUNTS = (
     ("count", "Forecasts under 1%", ","),
-    ("expected", "  that should pass", ".1f"),
-    ("observed", "  that did pass", ","),
+    ("expected", "  that should come true", ".1f"),
+    ("observed", "  that came true", ","),
 )
 ERRORS_IN_UNIT = (("mean_error", "Mean error"), ("rmse", "RMSE"))
 STANDARDISED_ERRORS = (("mean_standardised", "Standardised, mean"), ("rms_standardised", "Standardised, RMS"))

@@ -59,7 +59,7 @@ def riskmap(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Maps of the probability that a limit is exceeded, from point measurements."""
+    """Maps of the probability that a threshold is exceeded, from point measurements."""
 
 
 @app.command()

@@ -177,7 +177,8 @@ class Zones(ZoneSource):
     rule: Literal["mean"] | ShareRule = Field(
         default="mean",
         description="When a zone fails: `mean`, if its mean is past the threshold; or such as "
-        "`{share: 0.2}`, if that share of its area or exposure is.",
+        "`{share: 0.2}`, if that share of its area or exposure is. If it is written, `plan` aims at the "
+        "verdicts.",
     )
     confidence: float = Field(
         default=0.95,
@@ -310,8 +311,8 @@ class Config(Section):
     data: DataSource | None = Field(default=None, description="The measurements.")
     thresholds: Thresholds | dict[str, Thresholds] | None = Field(
         default=None,
-        description="The limits in the data's units, such as [50, 100]; or a list for each value column or "
-        "group, such as {lead: [200], zinc: [150]}.",
+        description="The values that must not be reached, in the data's units, such as [50, 100]; or a list "
+        "for each value column or group, such as {lead: [200], zinc: [150]}.",
     )
     direction: Literal["above", "below"] = Field(
         default="above",
@@ -363,8 +364,8 @@ class Config(Section):
     def _require_thresholds_of_the_combined_value(self) -> Self:
         if self.data and self.data.combine and not self.data.is_batch and isinstance(self.thresholds, dict):
             raise InputError(
-                "With data.combine, `thresholds` is one list for the combined value. Put the limit of each "
-                "substance under data.relative_to"
+                "With data.combine, `thresholds` is one list for the combined value. Put the standard of "
+                "each substance under data.relative_to"
             )
         return self
 

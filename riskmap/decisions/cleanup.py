@@ -89,10 +89,12 @@ class Footprint(NamedTuple):
     before: dict[str, float]
     after: dict[str, float]
     """Both have the zone's `mean`, its confidence limits, and `p_fail`."""
+    rests_on_wild: bool
+    """Whether it is dug, but would pass as it is if the wild values were faults."""
 
 
 @dataclass(frozen=True)
-class Series:
+class FootprintSeries:
     """A growing series of footprints in each zone, and how sure each is to be enough."""
 
     ground: Ground
@@ -102,10 +104,13 @@ class Series:
     """The step in which each block is dug."""
     verdicts: Verdicts
     """It has a row for each zone and each number of steps, from none to all."""
+    without_wild: Verdicts
+    """The same if the wild values were faults."""
 
     def footprints(self, index: int) -> list[Footprint]:
         """Return each zone's smallest footprint that passes at the series' threshold with this index."""
-        step_counts = self._steps_needed(index, self.verdicts.rule.confidence)
+        confidence = self.verdicts.rule.confidence
+        step_counts = self._steps_needed(index, confidence)
         footprints = []
         for zone, blocks in enumerate(self.ground.ranges):
             is_dug = self.steps[blocks] < step_counts[zone]
@@ -115,16 +120,17 @@ class Series:
             first_row = zone * self._rows_in_a_zone
             before = self._state(first_row, index)
             after = self._state(first_row + step_counts[zone], index)
-            footprints.append(Footprint(is_dug, area, level, before, after))
+            would_pass = is_sure(1 - self.without_wild.p_fail[first_row, index], confidence)
+            rests_on_wild = bool(area and would_pass)
+            footprints.append(Footprint(is_dug, area, level, before, after, rests_on_wild=rests_on_wild))
         return footprints
 
-    def area_needed(self, index: int, confidence: float) -> float:
-        """Return the area to dig in all zones, for each to pass with this confidence."""
+    def blocks_needed(self, index: int, confidence: float) -> list[Flags]:
+        """Tell which blocks of each zone must be dug, for it to pass with this confidence."""
         step_counts = self._steps_needed(index, confidence)
-        return sum(
-            float(zone.areas @ (self.steps[blocks] < count))
-            for zone, blocks, count in zip(self.ground.zones, self.ground.ranges, step_counts, strict=True)
-        )
+        return [
+            self.steps[blocks] < count for blocks, count in zip(self.ground.ranges, step_counts, strict=True)
+        ]
 
     @property
     def _rows_in_a_zone(self) -> int:
@@ -200,35 +206,48 @@ class Ordering:
 class Judging:
     """The second pass. Simulate afresh with its `counter`, and give the batches to `series`."""
 
-    def __init__(self, ground: Ground, goal: Goal, steps: Sequence[Integers]) -> None:
+    def __init__(
+        self, ground: Ground, goal: Goal, steps: Sequence[Integers], *, has_wild_values: bool = False
+    ) -> None:
         self._ground = ground
         self._goal = goal
         self._steps = steps
         self._rows_in_a_zone = steps_in_a_zone(ground, goal) + 1
         weights = [self._weights_of_steps(of_series) for of_series in steps]
         self._shares = [of_series.sum(axis=1).astype(np.float32) for of_series in weights]
-        self.counter = Counter((), 0, list(map(goal.averager, weights, goal.series)))
+        averagers = list(map(goal.averager, weights, goal.series))
+        self.counter = Counter((), 0, averagers, also_without_wild=has_wild_values)
+        self._has_wild_values = has_wild_values
 
     @property
     def row_count(self) -> int:
         """The number of sums that each replicate gives."""
         return sum(map(len, self._shares))
 
-    def series(self, batches: Iterable[Counts], count: int, means: Floats) -> list[Series]:
+    def series(self, batches: Iterable[Counts], count: int, means: Floats) -> list[FootprintSeries]:
         """Return each of the goal's series, judged on `count` replicates. `means` (cells,) is the map."""
+        tallies = self._empty_tallies(count)
+        without_wild = self._empty_tallies(count) if self._has_wild_values else tallies
+        for batch in batches:
+            self._add(tallies, batch.zones)
+            if self._has_wild_values:
+                self._add(without_wild, batch.zones_without_wild)
+        block_values = self._ground.averages @ means
+        return [
+            FootprintSeries(self._ground, block_values, steps, tally.result(), other.result())
+            for steps, tally, other in zip(self._steps, tallies, without_wild, strict=True)
+        ]
+
+    def _empty_tallies(self, count: int) -> list[VerdictTally]:
         has_weight = self._left_after_each_step(self._shares[0][:, None])[:: self._rows_in_a_zone, 0] > 0
-        tallies = [
+        return [
             VerdictTally(has_weight.repeat(self._rows_in_a_zone), thresholds, count, self._goal.rule)
             for thresholds in self._goal.series
         ]
-        for batch in batches:
-            for tally, values, shares in zip(tallies, batch.zones, self._shares, strict=True):
-                tally.add(self._after_each_step(values, shares))
-        block_values = self._ground.averages @ means
-        return [
-            Series(self._ground, block_values, steps, tally.result())
-            for steps, tally in zip(self._steps, tallies, strict=True)
-        ]
+
+    def _add(self, tallies: list[VerdictTally], of_each_series: list[ZoneValues]) -> None:
+        for tally, values, shares in zip(tallies, of_each_series, self._shares, strict=True):
+            tally.add(self._after_each_step(values, shares))
 
     def _weights_of_steps(self, steps: Integers) -> csr_array:
         """Add up the blocks of each step. A zone's last row stays empty, and stands for digging it all."""

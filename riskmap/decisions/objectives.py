@@ -64,13 +64,13 @@ class BetterMap:
     """Each cell's `expected_brier` times its area or exposure."""
 
     def quantities(self, cells: DrawnCells) -> Quantities:
-        """Each drawn cell's value is a quantity, and stands for the cells that were not drawn."""
+        """Return the drawn cells' values as the quantities. They stand for the cells that were not drawn."""
         stakes = self.stakes[cells.rows] / self.stakes.sum(dtype=float) / cells.chances
         payoff = BrierCut(cells.forecast.exceedance(self.thresholds))
         return Quantities(cells.correlations, payoff, stakes, MAP_FINALISTS)
 
     def promised(self, gains: Floats) -> Floats:
-        """Two sites can be worth a little more together than apart. They then share their gain equally."""
+        """Return gains that never rise. Two sites that are worth more together share their gain equally."""
         return np.asarray(isotonic_regression(gains, increasing=False).x)
 
 
@@ -113,17 +113,17 @@ class SettledZones:
 
     @property
     def stakes(self) -> Floats:
-        """Each verdict counts alike, and shares its stake out among its cells."""
+        """How much each cell matters. Every verdict counts alike, and shares that out among its cells."""
         return (1 / self.loadings.sum(axis=1).clip(TINY)) @ self.loadings
 
     def quantities(self, cells: DrawnCells) -> Quantities:
-        """Each verdict is a quantity. They are few, so every candidate gets its exact gain."""
+        """Return the verdicts as the quantities. They are few, so every candidate gets its exact gain."""
         correlations = (self.loadings[:, cells.rows] @ (cells.correlations / cells.chances).T).T
         stakes = np.full(len(self.p_fail), 1 / len(self.p_fail))
         return Quantities(correlations, self, stakes, finalists=len(correlations))
 
     def promised(self, gains: Floats) -> Floats:
-        """The gains may rise, as the first few samples in a zone seldom settle it on their own."""
+        """Return the gains as they are. They may rise, since a zone's first samples seldom settle it."""
         return gains
 
     def at(self, explained: Floats) -> Floats:
@@ -158,7 +158,8 @@ def settling(
     else:
         slopes = np.exp(-(ndtri(risks) ** 2) / 2) / np.sqrt(2 * np.pi)
         spreads = share_widths / (2 * ndtri(1 - INTERVAL_TAIL))
-    loadings, p_fail = [], []
+    loadings = []
+    p_fail = []
     for index, column in enumerate(is_open.T):
         zones = np.flatnonzero(column)
         scales = weights[zones].sum(axis=1) * spreads[zones, index].clip(TINY)

@@ -16,7 +16,7 @@ from riskmap.fitting.propagation import propagate
 from riskmap.fitting.screening import with_pairs_joined
 from riskmap.fitting.transform_choice import ScoredFit, fit_on_best_scale, left_out_forecasts
 from riskmap.fitting.variance import variance_effects
-from riskmap.fitting.wild import strays_among, wild_values
+from riskmap.fitting.wild import wild_tails_among, wild_values
 from riskmap.kriging.correlation import anisotropy_matrix
 from riskmap.kriging.neighbours import effective_count
 from riskmap.model.basis import Basis
@@ -92,7 +92,7 @@ def fit_default(given: Readings, settings: Settings, progress: Progress) -> Fit:
         calibration=replace(
             calibration,
             log_variance=calibration.log_variance.in_survey_coordinates(frame),
-            strays=strays_among(joined, is_wild),
+            wild_tails=wild_tails_among(joined, is_wild),
         ),
         diagnostics=Diagnostics(notes, detrended.curves),
         is_revisited=given.has_repeats,

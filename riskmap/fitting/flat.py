@@ -37,7 +37,7 @@ def flattened(fit: Fit) -> Fit:
     calibration = Calibration(
         standardised(NORMAL_QUANTILES),
         pool_error=len(readings.places) ** -0.5,
-        strays=fit.calibration.strays,
+        wild_tails=fit.calibration.wild_tails,
         is_resampled=False,
     )
 

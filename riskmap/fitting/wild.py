@@ -11,8 +11,8 @@ from riskmap.fitting.preliminary import PreliminaryFitter
 from riskmap.model.basis import Basis
 from riskmap.model.left_out import from_other_sites
 from riskmap.model.readings import Readings
-from riskmap.model.strays import Strays
 from riskmap.model.transform import Transform
+from riskmap.model.wild_values import WildTail
 
 # An extreme value lies this many standard deviations from the median.
 EXTREME_SCORE = 4.0
@@ -119,7 +119,7 @@ def _forecasts(readings: Readings, values: Floats, chosen: Integers) -> tuple[Fl
     return forecasts.mean, fit.process.effects.at(plain.coordinates, plain.covariates)
 
 
-def strays_among(readings: Readings, is_wild: Flags) -> tuple[Strays, ...]:
+def wild_tails_among(readings: Readings, is_wild: Flags) -> tuple[WildTail, ...]:
     """Give the wild values of the lower and of the upper tail, where they have any chance of being real."""
     ordinary = readings.middle[~is_wild]
     is_above_median = readings.middle > np.median(ordinary)
@@ -135,5 +135,5 @@ def strays_among(readings: Readings, is_wild: Flags) -> tuple[Strays, ...]:
         if independent_count > 1:
             credit = 1 - np.exp(-(((independent_count - 1) / usual_faults) ** 2))
             rate = SHARE_ELSEWHERE * readings.site_means(is_in_tail.astype(float)).mean()
-            found.append(Strays(values, is_high, float(credit), float(rate)))
+            found.append(WildTail(values, is_high=is_high, credit=float(credit), rate=float(rate)))
     return tuple(found)

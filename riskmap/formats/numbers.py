@@ -73,7 +73,6 @@ class NumberColumn:
     """A row has NaN if its cell is missing or is among `others`."""
     others: dict[str, list[int]]
     """These are the rows of each text that is neither a number nor a spelling of "missing"."""
-    thousands_mark: str | None
 
 
 def is_missing(text: str) -> bool:
@@ -112,7 +111,7 @@ def read_numbers(records: Records, column: int, source: PointSource, *, small: b
     rows = np.flatnonzero(is_other[cells.codes])
     for row, code in zip(rows.tolist(), cells.codes[rows].tolist(), strict=True):
         others[texts[code]].append(row)
-    return NumberColumn(numbers[cells.codes], dict(others), thousands_mark)
+    return NumberColumn(numbers[cells.codes], dict(others))
 
 
 def parse_number(text: str, thousands_mark: str | None = None) -> float:

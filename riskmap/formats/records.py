@@ -12,6 +12,7 @@ from riskmap.arrays import Integers
 from riskmap.errors import InputError
 from riskmap.formats.cells import Column
 from riskmap.formats.columns import ColumnNotFoundError, find_column
+from riskmap.messages import first_few
 
 BLANK_GROUP = "(blank)"
 # A message quotes at most so many characters of a cell, and by default names so many lines.
@@ -104,6 +105,4 @@ def name_lines(word: str, lines: ArrayLike, most: int = LINES_NAMED) -> str:
     """Return words such as "lines 4, 9, 12, 30, 31 and 7 more", which name at `most` so many lines."""
     distinct = np.unique(lines)
     noun = f"{word}s" if len(distinct) > 1 else word
-    named = ", ".join(map(str, distinct[:most]))
-    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return f"{noun} {named}{more}"
+    return f"{noun} {first_few(distinct.tolist(), most)}"

@@ -157,7 +157,7 @@ class DataSource(PointSource):
     )
     relative_to: dict[str, Limit] = Field(
         default_factory=dict,
-        description="With combine, the limit that each substance is first divided by, such as "
+        description="With combine, the standard that each substance is first divided by, such as "
         "{arsenic: 10, fluoride: 1500}. The threshold is then 1 unless given.",
     )
     pair_by: Texts | None = Field(
@@ -195,7 +195,9 @@ class DataSource(PointSource):
     )
     flags: FlagCodes | None = Field(None, description="A column that flags the values, and its codes.")
     limit_column: str | None = Field(
-        None, description="The column with the limit of a non-detect that has no value. Default: recognised."
+        None,
+        description="The column with the detection limit of a non-detect that has no value. "
+        "Default: recognised.",
     )
     unit: str | None = Field(
         None, description="The unit of thresholds and results, such as ug/l. Other units are converted."
@@ -207,7 +209,9 @@ class DataSource(PointSource):
         "`drop`.",
     )
     detection_limit: Limit | dict[str, Limit] | None = Field(
-        None, description="The limit behind a bare ND: one number, or one for each value column or group."
+        None,
+        description="The detection limit behind a bare ND: one number, or one for each value column or "
+        "group.",
     )
     repeats: RepeatRule = Field(
         "mean",

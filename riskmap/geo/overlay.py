@@ -26,7 +26,7 @@ class Pieces(NamedTuple):
     """They are counted in cells."""
 
 
-class _Axis(NamedTuple):
+class _Stretches(NamedTuple):
     """The stretches between the edges of cells and of blocks, along one axis."""
 
     edges: Floats
@@ -34,7 +34,7 @@ class _Axis(NamedTuple):
     block: Integers
 
     @classmethod
-    def of(cls, cell_count: int, cells_in_a_block: float) -> "_Axis":
+    def of(cls, cell_count: int, cells_in_a_block: float) -> "_Stretches":
         block_edges = np.arange(0, cell_count, cells_in_a_block)
         is_within_a_cell = np.abs(block_edges - block_edges.round()) > SAME_EDGE
         edges = np.union1d(np.arange(cell_count + 1), block_edges[is_within_a_cell])
@@ -54,8 +54,8 @@ class Overlay:
         block_height = blocks.cell_height / cells.cell_height
         self.blocks = blocks
         self.cells_in_a_block = block_width * block_height
-        self._across = _Axis.of(cells.columns, block_width)
-        self._down = _Axis.of(cells.rows, block_height)
+        self._across = _Stretches.of(cells.columns, block_width)
+        self._down = _Stretches.of(cells.rows, block_height)
         counted = grid.mapped.cumsum(dtype=np.int32).reshape(grid.mapped.shape)
         self._position = np.where(grid.mapped, counted - 1, -1)
 

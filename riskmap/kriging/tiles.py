@@ -67,7 +67,7 @@ class _Thinning(NamedTuple):
     tree: KDTree
 
 
-class _Patch(NamedTuple):
+class _SamplePatch(NamedTuple):
     """The samples that are factorised together."""
 
     samples: Integers
@@ -128,7 +128,7 @@ class Tiles:
         """Add the predictions to `means`, and fill in the `variances` if there is an array for them."""
         places = self._correlation.isotropic(sites)
 
-        def fill_tiles(squares: list[_Square], patch: _Patch, dual_weights: Floats) -> None:
+        def fill_tiles(squares: list[_Square], patch: _SamplePatch, dual_weights: Floats) -> None:
             """Krige the sites of a few tiles from their patch's `dual_weights` (samples, k)."""
             tiles = [self._tile(square, patch) for square in squares]
             far_sums = _sums_at_nodes(tiles, dual_weights)
@@ -180,12 +180,12 @@ class Tiles:
             found.append(samples[nearest])
         return np.unique(np.concatenate(found))
 
-    def _factorise(self, samples: Integers) -> _Patch:
+    def _factorise(self, samples: Integers) -> _SamplePatch:
         points = self._points[samples]
         inverse = _inverse_factor(self._correlation.matrix(points, self._noise[samples]))
-        return _Patch(samples, points, inverse.T @ inverse)
+        return _SamplePatch(samples, points, inverse.T @ inverse)
 
-    def _tile(self, square: _Square, patch: _Patch) -> _KrigingTile:
+    def _tile(self, square: _Square, patch: _SamplePatch) -> _KrigingTile:
         near = _within_square(patch.points, square.centre, TILE_REACH * square.half_width)
         if len(near) == len(patch.points):
             return _KrigingTile(square, near, np.empty((0, len(near))))
@@ -194,7 +194,7 @@ class Tiles:
         node_correlations[:, near] = 0
         return _KrigingTile(square, near, node_correlations)
 
-    def _features(self, tile: _KrigingTile, patch: _Patch, places: Floats) -> Floats:
+    def _features(self, tile: _KrigingTile, patch: _SamplePatch, places: Floats) -> Floats:
         """Give f as (features, places): correlations with the near samples, then weights on the nodes."""
         lags = distances(patch.points[tile.near], places)
         to_near = self._correlation.at(lags)

@@ -14,8 +14,8 @@ from riskmap.model.evidence import Normal
 from riskmap.model.gaps import gap_variance
 from riskmap.model.process import Process
 from riskmap.model.readings import Readings
-from riskmap.model.strays import Strays
 from riskmap.model.transform import Transform
+from riskmap.model.wild_values import WildTail
 
 
 class Prior(NamedTuple):
@@ -47,7 +47,7 @@ class Calibration:
     """This is the standard error of the pool's mean."""
     log_variance: Effects = field(default_factory=Effects.none)
     """The covariates add this to the logarithm of a forecast's variance."""
-    strays: tuple[Strays, ...] = ()
+    wild_tails: tuple[WildTail, ...] = ()
     is_resampled: bool = True
     """If set, joint replicates are sums of draws from the pool, as in the paper. Sums lose the pool's tails,
     so otherwise they are normal at first, and each site's error then takes the pool's value at its rank."""

@@ -16,9 +16,9 @@ from riskmap.model.evidence import Normal
 from riskmap.model.fitted import Calibration, Diagnostics, Fit
 from riskmap.model.process import Process, TrendError
 from riskmap.model.readings import Readings
-from riskmap.model.strays import Strays
 from riskmap.model.surface import STENCIL, Mesh, Surface
 from riskmap.model.transform import Transform
+from riskmap.model.wild_values import WildTail
 
 CURVES = ("lag", "residual_pilot", "corrected_pilot", "residual", "corrected")
 
@@ -39,7 +39,7 @@ def to_arrays(fit: Fit) -> dict[str, np.ndarray]:
         "straight_from": _finite_or_none(transform.straight_from),
         "is_revisited": fit.is_revisited,
         "is_resampled": calibration.is_resampled,
-        "strays": [one._asdict() | {"values": one.values.tolist()} for one in calibration.strays],
+        "strays": [one._asdict() | {"values": one.values.tolist()} for one in calibration.wild_tails],
         "reaches": {name: one.basis.reach for name, one in effects.items()},
         "covariates": list(readings.covariates),
         **{name: one.basis.parts for name, one in effects.items()},
@@ -145,7 +145,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Fit:
         optimism=float(stored.numbers("optimism")),
         pool_error=float(stored.numbers("pool_error")),
         log_variance=stored.effects("variance_effects"),
-        strays=stored.strays(),
+        wild_tails=stored.wild_tails(),
         is_resampled=bool(words["is_resampled"]),
     )
     diagnostics = Diagnostics(
@@ -213,11 +213,16 @@ class _StoredFit:
             straight_from=self._bound("straight_from", otherwise=np.inf),
         )
 
-    def strays(self) -> tuple[Strays, ...]:
+    def wild_tails(self) -> tuple[WildTail, ...]:
         found = []
         for entry in self.words["strays"]:
             values = np.array(entry["values"], dtype=float)
-            one = Strays(values, bool(entry["is_high"]), float(entry["credit"]), float(entry["rate"]))
+            one = WildTail(
+                values,
+                is_high=bool(entry["is_high"]),
+                credit=float(entry["credit"]),
+                rate=float(entry["rate"]),
+            )
             has_values = values.ndim == 1 and len(values) > 0 and np.isfinite(values).all()
             _require(has_values and 0 < one.credit <= 1 and 0 < one.rate < 1, "the wild values")
             found.append(one)

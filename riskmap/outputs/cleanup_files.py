@@ -37,7 +37,7 @@ class ThresholdCleanup:
     area: float
     """Where zones overlap, their pits count once."""
     area_by_confidence: dict[float, float]
-    """The sum of the zones' areas at each of some confidences, in rising order."""
+    """That area at each of some confidences, in rising order."""
 
     @property
     def dug_zones(self) -> list[ZoneCleanup]:

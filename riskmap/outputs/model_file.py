@@ -12,8 +12,8 @@ import numpy as np
 from riskmap.codes import Code
 from riskmap.errors import InputError
 from riskmap.geo.crs import Frame
-from riskmap.inputs.measured.account import RowCounts
 from riskmap.inputs.measured.composition import Composition, Substance
+from riskmap.inputs.measured.row_counts import RowCounts
 from riskmap.inputs.measured.survey import Survey
 from riskmap.limits import MAX_FILE_BYTES
 from riskmap.messages import Message

@@ -18,7 +18,6 @@ from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.outputs.csv_output import write_csv
 from riskmap.outputs.geopackage import write_geopackage
 
-STATISTICS = ("fraction_mean", "fraction_q05", "fraction_q95", "p_any", "p_mean")
 ZONE_FILES = ("zones.csv", "zones.gpkg")
 WHOLE_MAP = -1
 
@@ -30,7 +29,7 @@ class ZoneTable:
     weights: ZoneWeights
     thresholds: Sequence[float]
     statistics: Mapping[str, Floats]
-    """The `STATISTICS`, each with a column for every threshold."""
+    """The columns of zones.csv from `fraction_mean` to `p_mean`, each for every zone and threshold."""
     verdicts: Verdicts
     verdict_without_wild: NDArray[np.object_]
     """What each verdict would be if the wild values were faults."""

@@ -1,1 +1,1 @@
-"""What the commands share: jobs, batches, blocks and the cluster. `delivery.deliver` is the way in."""
+"""What the commands share: jobs, batches and blocks of cells. `delivery.deliver` is the way in."""

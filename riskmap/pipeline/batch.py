@@ -31,9 +31,11 @@ from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.pipeline.withholding.text import WITHHELD_TEXT
 
 WITHHELD_CONSTANT = {"value": None, "at_most": None, "spelled": "equal", "unit": None}
+# A member ends with its summary, or its survey if all values are equal, or the reason why it failed.
+Outcome = Summary | Survey | Exception
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Member:
     """One variable in one group, with its rows and the name of its folder."""
 
@@ -41,8 +43,6 @@ class Member:
     records: Records
     folder: str
     journal: Journal
-    outcome: Summary | Survey | Exception | None = None
-    """Its summary, or its survey if all values are equal, or why it failed."""
 
 
 class Batch:
@@ -60,6 +60,7 @@ class Batch:
         self.sources = Sources(config.covariates)
         self.members = self._members()
         self._untold = deque(self.members)
+        self._outcomes: dict[Member, Outcome] = {}
 
     def _members(self) -> list[Member]:
         """Make a member of each variable in each group."""
@@ -132,7 +133,8 @@ class Batch:
         }
 
     def _require_some_result(self) -> None:
-        failures = [member.outcome for member in self.members if isinstance(member.outcome, Exception)]
+        outcomes = [self._outcomes[member] for member in self.members]
+        failures = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
         if len(failures) < len(self.members):
             return
         for failure in failures:
@@ -182,8 +184,8 @@ class Batch:
         folder.require_free([f"{member.folder}/{name}" for name in names], in_full=False)
         return work
 
-    def _settle(self, member: Member, outcome: Summary | Survey | Exception, folder: OutputFolder) -> None:
-        member.outcome = outcome
+    def _settle(self, member: Member, outcome: Outcome, folder: OutputFolder) -> None:
+        self._outcomes[member] = outcome
         if isinstance(outcome, Exception):
             shutil.rmtree(folder.staging / member.folder, ignore_errors=True)
             traceback = [] if isinstance(outcome, InputError) else outcome.__notes__
@@ -194,7 +196,7 @@ class Batch:
         """Only the first unfinished member speaks, so messages read the same however the work is spread."""
         while self._untold:
             self._untold[0].journal.release()
-            if self._untold[0].outcome is None:
+            if self._untold[0] not in self._outcomes:
                 return
             self._untold.popleft()
 
@@ -232,7 +234,7 @@ class Batch:
             "group": member.records.group,
             "folder": member.folder,
         }
-        outcome = member.outcome
+        outcome = self._outcomes[member]
         show_samples = self.config.output.show_samples
         if isinstance(outcome, dict):
             kept = ("rows", "unit", "thresholds", "area_at_risk", "validation", "messages", "warnings")

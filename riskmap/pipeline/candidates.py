@@ -102,7 +102,7 @@ def _check_room(spacing: Spacing, frame: Frame) -> None:
             f"All {total:,} candidates lie {too_near}, so there is no new site to choose. {advice}."
         )
     if free < total:
-        say(Code.JOB, f"{total - free:,} of the {total:,} candidates are left out: they lie {too_near}.")
+        say(Code.JOB, f"Candidates that lie {too_near} are left out: {total - free:,} of {total:,}.")
 
 
 def thinned_grid(grid: Grid, most: int = MOST_CELLS) -> Grid:

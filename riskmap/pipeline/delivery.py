@@ -16,15 +16,16 @@ from riskmap.errors import InputError
 from riskmap.formats.date_columns import require_fitting_period
 from riskmap.formats.files import checksum
 from riskmap.formats.reading import read_records
-from riskmap.messages import listening, say
+from riskmap.messages import first_few, listening, say
 from riskmap.model.checks import require_few_covariates
 from riskmap.outputs.model_file import read_model
 from riskmap.outputs.output_folder import PUBLIC, FileSet, OutputFolder
 from riskmap.parallel.processes import local_processes
 from riskmap.parallel.threads import parallel_map, use_threads
 from riskmap.pipeline.batch import Batch
-from riskmap.pipeline.job import Job, job_from_model, job_from_records, recipe
+from riskmap.pipeline.job import Job, job_from_model, job_from_records
 from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.recipe import recipe
 from riskmap.pipeline.summary import complete, write_summary
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.progress import Progress, silent
@@ -137,8 +138,9 @@ def _check_private_files(folder: OutputFolder) -> None:
     if names := folder.private_leftovers():
         say(
             Code.TRACEABLE_SAMPLES,
-            f"The output folder still holds results that show the samples: {_listed(names)}. Do not publish "
-            "it as it is. `riskmap run` with output.show_samples: false removes them.",
+            "The output folder still holds results that show the samples: "
+            f"{first_few(names, NAMES_LISTED)}. Do not publish it as it is. "
+            "`riskmap run` with output.show_samples: false removes them.",
         )
 
 
@@ -162,11 +164,12 @@ def _publishing(
             return
         removed, changed = folder.publish()
     if removed:
-        say(Code.JOB, f"Removed as out of date: {_listed(removed)}.")
+        say(Code.JOB, f"Removed as out of date: {first_few(removed, NAMES_LISTED)}.")
     if changed:
         say(
             Code.STALE_RESULTS,
-            f"Out of date, but left in place because another program changed them: {_listed(changed)}.",
+            "Out of date, but left in place because another program changed them: "
+            f"{first_few(changed, NAMES_LISTED)}.",
         )
 
 
@@ -176,8 +179,3 @@ def _distributing(scheduler: str | None, *, in_processes: bool) -> AbstractConte
 
         return connect(scheduler)
     return local_processes() if in_processes else nullcontext(parallel_map)
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - NAMES_LISTED
-    return ", ".join(names[:NAMES_LISTED]) + (f" and {more:,} more" if more > 0 else "")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from riskmap.arrays import Flags, Floats
 from riskmap.decisions.cleanup import Ground
 from riskmap.decisions.dig_order import ZoneBlocks
 from riskmap.errors import InputError
-from riskmap.geo.areas import CellAreas, cell_sides
+from riskmap.geo.areas import CellAreas, cell_sides, polygon_areas
 from riskmap.geo.grid import Block, Grid, Lattice
 from riskmap.geo.overlay import Overlay
 from riskmap.geo.placement import Shapes, place_polygons
@@ -57,6 +58,25 @@ class DigSite:
         pits = shapely.get_parts(shapely.intersection(whole_blocks, self.shapes[zone]))
         block_area = window.lattice.cell_width * window.lattice.cell_height
         return shapely.MultiPolygon(list(pits[shapely.area(pits) > ROUNDING * block_area]))
+
+    def total_area(self, dug: Sequence[Flags]) -> float:
+        """Return the m² of these blocks of each zone. Ground that two zones dig counts once."""
+        apart = sorted(set(range(len(dug))) - set(self._overlapping))
+        area = sum(float(self.ground.zones[zone].areas @ dug[zone]) for zone in apart)
+        outlines = [self.outline(zone, dug[zone]) for zone in self._overlapping]
+        pits = shapely.get_parts(shapely.union_all(outlines))
+        if not shapely.area(pits).any():
+            return area
+        lattice = self.windows[0].lattice
+        return area + float(square_metres(polygon_areas(pits, lattice.crs), lattice).sum())
+
+    @cached_property
+    def _overlapping(self) -> list[int]:
+        """These zones share some ground with another, and not just a border."""
+        first, second = shapely.STRtree(self.shapes).query(self.shapes, "intersects")
+        in_both = shapely.area(shapely.intersection(self.shapes[first], self.shapes[second]))
+        overlap = (first != second) & (in_both > ROUNDING * shapely.area(self.shapes[first]))
+        return np.unique(first[overlap]).tolist()
 
 
 def square_metres(area: Area, lattice: Lattice) -> Area:

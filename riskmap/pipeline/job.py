@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from riskmap.config.schema import Config, label
 from riskmap.errors import InputError
 from riskmap.fitting.combined_bounds import likely_combined_bounds
 from riskmap.fitting.merged_bounds import likely_bounds
-from riskmap.formats.files import checksum
 from riskmap.formats.records import Records, name_lines
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.measured.survey import Survey, read_survey
@@ -24,26 +22,15 @@ from riskmap.model.readings import Readings
 from riskmap.model.settings import Settings
 from riskmap.outputs.model_file import Origin, SavedModel
 from riskmap.pipeline.journal import Journal
-from riskmap.pipeline.saved_covariates import covariate_recipe, reopen_covariates
+from riskmap.pipeline.recipe import differences_from, recipe
+from riskmap.pipeline.saved_covariates import reopen_covariates
 from riskmap.pipeline.withholding.model import without_exact_samples
-from riskmap.report.wording import with_unit
+from riskmap.report.cautions.samples import name_wild_values, say_what_was_read
 from riskmap.version import own_version
 
-WILD_SITES_NAMED = 20
-RATIO_AT_THE_LIMIT = 1.0
+RATIO_AT_THE_STANDARD = 1.0
 # A fit needs no thresholds. The effect of merging is then judged at these quantiles of the values.
 STAND_IN_QUANTILES = (0.5, 0.9)
-# The sections of the config that a fit depends on, beside the covariates.
-FITTED_SECTIONS = ("data", "model", "bandwidth")
-# A recipe identifies results, so keys that the first release lacked count only when they are set.
-_LATER_KEYS = {
-    f"data.{key}"
-    for key in (
-        *("where_not", "date_order", "period", "stations", "codes"),
-        *("flags", "limit_column", "unit", "unit_column", "range"),
-        *("drop_bad_coordinates", "combine", "relative_to", "pair_by"),
-    )
-}
 
 
 @dataclass(frozen=True)
@@ -64,6 +51,11 @@ class Job:
         return (self.saved_fit.readings if self.saved_fit else self.survey).covariates
 
     @property
+    def preset(self) -> str:
+        """The preset of the fit. A saved model keeps its own, whatever the config says."""
+        return self.saved_fit.preset if self.saved_fit else self.config.model.preset
+
+    @property
     def mapped_for(self) -> str:
         """The one value that each column has on a map, such as "depth = 30", if there are any."""
         given = {name: covariate.at for name, covariate in self.sources.covariates.items()}
@@ -74,9 +66,9 @@ class Job:
         )
 
     def thresholds(self) -> list[float]:
-        """Give the thresholds of this variable or group. Ratios to limits have a default."""
+        """Give the thresholds of this variable or group. Ratios to standards have a default."""
         if self.config.thresholds is None and self.origin.recipe.get("data.relative_to"):
-            return [RATIO_AT_THE_LIMIT]
+            return [RATIO_AT_THE_STANDARD]
         return self.config.thresholds_for(self.origin.variable, self.origin.group)
 
     def _thresholds_if_any(self) -> list[float]:
@@ -107,7 +99,7 @@ class Job:
             with journal.timing("fit"):
                 fit = fit_readings(readings_of(self.survey), self.settings, journal.progress)
         repeat(fit.diagnostics.messages)
-        _name_wild_values(fit, self.survey, self.origin.file)
+        name_wild_values(fit, self.survey, self.origin.file)
         if not self.config.output.show_samples:
             fit = without_exact_samples(fit, self._thresholds_if_any())
         return SavedModel(fit, self.survey, self.origin)
@@ -166,7 +158,7 @@ def job_from_records(
     origin = Origin(records.file, variable, records.group, settings, own_version(), survey.substance)
     with_messages = replace(survey, messages=(*of_file, *survey.messages, *traps))
     job = Job(config, with_messages, origin, sources=sources, memo=memo)
-    _account_for(job)
+    say_what_was_read(job.survey, job.origin, merging_matters=job.merging_matters)
     return job
 
 
@@ -184,8 +176,8 @@ def _require_plain_values(survey: Survey, file: str) -> None:
 def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
     """Give the job that maps a saved model, and warn if the config differs from how it was fitted."""
     job = Job(config, model.survey, model.origin, saved_fit=model.fit)
-    _account_for(job)
-    if differences := _differences(config, model.origin):
+    say_what_was_read(job.survey, job.origin, merging_matters=job.merging_matters)
+    if differences := differences_from(config, model.origin):
         say(
             Code.MODEL_DIFFERS,
             f"The saved model is used as it is, though the config differs from it: {'; '.join(differences)}. "
@@ -193,89 +185,3 @@ def job_from_model(config: Config, model: SavedModel, journal: Journal) -> Job:
         )
     with journal.timing("read"):
         return replace(job, sources=reopen_covariates(config.covariates, model))
-
-
-def recipe(config: Config, data_checksum: str) -> dict[str, Any]:
-    """Give everything that a fit depends on, by config key. Files count by content, not by name."""
-    sections = config.model_dump(mode="json", include=set(FITTED_SECTIONS))
-    settings = {
-        f"{name}.{key}": value for name, keys in sections.items() for key, value in (keys or {}).items()
-    }
-    if config.data and (stations := config.data.stations):
-        settings["data.stations"]["path"] = checksum(stations.path) if stations.path.is_file() else None
-    kept = {key: value for key, value in settings.items() if value or key not in _LATER_KEYS}
-    # Pairing by no column at all is a choice too.
-    if config.data and config.data.pair_by is not None:
-        kept["data.pair_by"] = config.data.pair_by
-    return kept | covariate_recipe(config.covariates) | {"data.path": data_checksum}
-
-
-def _account_for(job: Job) -> None:
-    """Say what was read, and repeat what the survey had to say."""
-    survey = job.survey
-    origin = job.origin
-    counts = survey.counts
-    lowest = survey.spelled(int(survey.values.argmin()))
-    highest = survey.spelled(int(survey.values.argmax()))
-    sites = len(np.unique(survey.planar[:, 0] + 1j * survey.planar[:, 1]))
-    used = f"{sites:,} sites" if sites == counts.used else f"{counts.used:,} readings at {sites:,} sites"
-    say(
-        Code.ROWS,
-        f"{origin.file}: {counts.read:,} rows read, {used} used; "
-        f"{origin.name} runs from {lowest} to {with_unit(highest, survey.unit)}.",
-    )
-    for reason, count in counts.censored.items():
-        say(Code.ROWS, f"{count:,} of the rows: {reason}.")
-    # Only here are the thresholds known, by which the effect of merging unlike rows is judged.
-    harmless = () if job.merging_matters else (Code.UNLIKE_ROWS,)
-    repeat(message.as_note() if message.code in harmless else message for message in survey.messages)
-
-
-def _name_wild_values(fit: Fit, survey: Survey, file: str) -> None:
-    if not fit.wild.any() or survey.lines is None:
-        return
-    wild = fit.readings[fit.wild]
-    by_site = []
-    for rows in np.split(wild.rows, np.flatnonzero(np.diff(wild.site)) + 1):
-        lines = np.sort(survey.lines[rows])
-        ends = dict.fromkeys(map(survey.spelled, rows[[0, -1]]))
-        by_site.append((lines[0], f"{name_lines(survey.line_word, lines)} ({' to '.join(ends)})"))
-    named = ", ".join(words for _, words in sorted(by_site)[:WILD_SITES_NAMED])
-    if len(by_site) > WILD_SITES_NAMED:
-        named += f" and {len(by_site) - WILD_SITES_NAMED:,} more"
-    reach = "Such a value stays in the data, but shapes the map only near itself."
-    if chance := sum(strays.chance for strays in fit.calibration.strays):
-        reach = f"Several such values may be real, so every place has a chance of {100 * chance:.2g}% of one."
-    say(
-        Code.WILD_VALUE,
-        f"{file}, {named}: far apart from all other values, and no neighbour or covariate confirms it. "
-        f"{reach} If it is a fault, correct it or list it in data.nodata.",
-    )
-
-
-def _differences(config: Config, origin: Origin) -> list[str]:
-    """Say how the config differs from a saved model.
-
-    Only settings that it spells out count, since a saved model needs none.
-    """
-    differences = []
-    if data := config.data:
-        if data.path.is_file() and checksum(data.path) != origin.recipe.get("data.path"):
-            differences.append(f"{data.path.name} is not the data that the model was fitted to")
-        if origin.variable not in data.variables:
-            differences.append(f"the model is of {origin.variable}, not {' or '.join(data.variables)}")
-        if not data.combine and origin.recipe.get("data.combine"):
-            differences.append("the model is of several substances combined, but data.combine is not set")
-    wanted = recipe(config, "")
-    stations = data.stations if data else None
-    if stations and stations.path.is_file() and wanted["data.stations"] != origin.recipe.get("data.stations"):
-        differences.append(f"{stations.path.name} does not give the stations as the model had them")
-    for name in FITTED_SECTIONS:
-        section = getattr(config, name)
-        given = section.model_fields_set if section else set()
-        for key in sorted(given - {"path", "value", "stations"}):
-            now = wanted.get(f"{name}.{key}")
-            then = origin.recipe.get(f"{name}.{key}")
-            if now != then:
-                differences.append(f"{name}.{key} is {now}, but was {'not set' if then is None else then}")
-    return differences

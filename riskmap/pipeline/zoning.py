@@ -33,7 +33,7 @@ def rule_of(config: Config) -> Rule:
     """Return the rule by which the config judges zones, or else the whole map."""
     if config.zones is None:
         return Rule(below=config.below)
-    return Rule(config.zones.failing_share, config.zones.confidence, config.below)
+    return Rule(config.zones.failing_share, config.zones.confidence, below=config.below)
 
 
 def read_zones(job: Job, thresholds: Sequence[float]) -> Polygons | None:

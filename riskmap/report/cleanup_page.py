@@ -9,8 +9,7 @@ from riskmap.report.charts import PENS, Axis, Chart, Pen, Series, rising_axis
 from riskmap.report.content import Subject
 from riskmap.report.findings import Finding, told_thresholds
 from riskmap.report.overlays import LONGEST_NAME, MAX_HOTSPOT_VERTICES_IN_ALL, MapArea
-from riskmap.report.verdicts import percent
-from riskmap.report.wording import count, exact, number, share, with_unit
+from riskmap.report.wording import count, exact, exact_percent, number, share, with_unit
 
 EVEN_ODDS = 0.5
 DOT_RADIUS = 2.5
@@ -52,7 +51,7 @@ def cost_chart(one: ThresholdCleanup, confidence: float) -> Chart | None:
         rising_axis("Area to dig (m²)", largest),
         [
             Series("Area needed", PENS[0], points, [(*point, DOT_RADIUS) for point in points]),
-            Series(f"This plan, at {percent(confidence)}", Pen(PENS[1].colour), dots=[chosen]),
+            Series(f"This plan, at {exact_percent(confidence)}", Pen(PENS[1].colour), dots=[chosen]),
         ],
     )
 
@@ -65,7 +64,7 @@ def cleanup_findings(cleanup: Cleanup, subject: Subject) -> list[Finding]:
 
 def _at_threshold(cleanup: Cleanup, one: ThresholdCleanup, subject: Subject) -> Finding:
     threshold = with_unit(exact(one.threshold), subject.unit)
-    confidence = percent(cleanup.rule.confidence)
+    confidence = exact_percent(cleanup.rule.confidence)
     if not one.dug_zones:
         who = "Every zone" if len(one.zones) > 1 else "The zone"
         return Finding(

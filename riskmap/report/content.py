@@ -15,7 +15,7 @@ from pyproj import CRS
 
 from riskmap.arrays import Floats, Integers
 from riskmap.geo.grid import Grid
-from riskmap.inputs.measured.account import RowCounts
+from riskmap.inputs.measured.row_counts import RowCounts
 from riskmap.inputs.measured.survey import Survey
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.polygons import Polygons

@@ -77,7 +77,7 @@ def kinds_of_samples(bounds: Floats) -> list[tuple[str, Pen, Flags]]:
     low, high = bounds
     kinds = [
         ("Measured", Pen(BLUE), low == high),
-        ("Non-detect, at its limit", Pen(AMBER), (low < high) & np.isfinite(high)),
+        ("Non-detect, at its detection limit", Pen(AMBER), (low < high) & np.isfinite(high)),
         ("Over the range, at its top", Pen(GREEN), np.isinf(high)),
     ]
     return [(label, pen, members) for label, pen, members in kinds if members.any()]

@@ -27,7 +27,7 @@ class Driver:
     """One substance's part in the exceedances of one threshold."""
 
     substance: str
-    limit: float | None
+    standard: float | None
     unit: str | None
     largest_in: int
     """In how many of the exceedances it is the largest part."""
@@ -104,7 +104,7 @@ def _table(survey: Survey, composition: Composition, threshold: float) -> Driver
     drivers = [
         Driver(
             substance=substance.name,
-            limit=substance.limit,
+            standard=substance.standard,
             unit=substance.unit,
             largest_in=int((largest == position).sum()),
             exceeds_alone_in=int(reaches_alone[:, position].sum()),

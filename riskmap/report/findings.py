@@ -1,4 +1,4 @@
-"""What the results say, in plain words."""
+"""What the results of a run say, in plain words."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 from riskmap.geo.areas import area_unit
 from riskmap.inputs.measured.survey import surely_past
 from riskmap.outputs.hotspot_file import Hotspots
-from riskmap.report.charts import FORECASTERS
 from riskmap.report.content import RunReport, Samples
 from riskmap.report.effects import effects
 from riskmap.report.extrapolation import extrapolation_matters, main_causes, risk_in_words
@@ -25,7 +24,7 @@ from riskmap.report.wording import (
     span,
     with_unit,
 )
-from riskmap.validation.scores import LITTLE_SKILL, Validation
+from riskmap.validation.scores import LITTLE_SKILL
 
 MAX_THRESHOLDS_IN_WORDS = 4
 # Each word holds from its Brier skill up.
@@ -35,16 +34,6 @@ EXTRAPOLATION_WORTH_SAYING = 0.1
 ZONE_SHARE_WORTH_SAYING = 0.001
 # A list of the columns' values that has more characters is cut short.
 LONGEST_MAPPED_FOR = 90
-# Brier scores that differ by less than the first share are alike. Trailing by the second needs a caution.
-LIKE_SCORES = 0.02
-CLEARLY_WORSE = 0.05
-STATED_COVERAGE = 0.9
-# However large the test, the intervals may miss their stated coverage by this much.
-COVERAGE_ALLOWANCE = 0.03
-# One value can pass several thresholds at once, so the margin for rare events is wider than a Poisson
-# count's: so many of its standard deviations, and so many more events.
-RARE_DEVIATIONS = 3
-RARE_ALLOWANCE = 2
 
 
 @dataclass(frozen=True)
@@ -104,20 +93,8 @@ def run_findings(report: RunReport, ranked_zones: Sequence[Sequence[RankedZone]]
     findings += [*mapped_for(report), _question(report.samples)]
     if report.map_skill:
         source = f"A check at the distances that the {'map' if report.maps else 'results'} must bridge"
-        findings += _skill(report.subject.thresholds, report.map_skill, source)
+        findings += skill_findings(report.subject.thresholds, report.map_skill, source)
     return [*findings, *_covariates(report), *_beyond_the_data(report), *_extrapolation(report)]
-
-
-def validation_findings(validation: Validation, unit: str | None) -> list[Finding]:
-    """Return the findings that open the validation page. `unit` is that of the values."""
-    skills = validation.forecasters["riskmap"].skill
-    return [
-        *_skill(validation.thresholds, skills, "The test"),
-        *_against_peers(validation),
-        *_errors(validation, unit),
-        *_intervals(validation),
-        *_small_probabilities(validation),
-    ]
 
 
 def _at_threshold(report: RunReport, index: int, zones: Sequence[RankedZone]) -> Finding:
@@ -150,8 +127,8 @@ def _statements(report: RunReport, index: int) -> Iterator[str]:
     subject = report.subject
     maps = report.maps
     table = report.zones
-    limit = with_unit(exact(subject.thresholds[index]), subject.unit)
-    state = f"below {limit}" if subject.below else f"{limit} or more"
+    threshold = with_unit(exact(subject.thresholds[index]), subject.unit)
+    state = f"below {threshold}" if subject.below else f"{threshold} or more"
     replicates = report.provenance.replicates
     area = maps.expected_area[index] if maps and maps.expected_area is not None else None
     if maps and area is not None:
@@ -185,7 +162,7 @@ def _question(samples: Samples) -> Finding:
         return Finding(
             f"Each probability is for the {samples.statistic} of the readings at a site, not for one "
             "reading.",
-            "For the chance that one new reading passes a threshold, set data.repeats to keep.",
+            "For the chance that one new reading is past a threshold, set data.repeats to keep.",
         )
     detail = "It includes the scatter between visits to one site, so even a sampled site is not certain."
     return Finding(
@@ -193,7 +170,10 @@ def _question(samples: Samples) -> Finding:
     )
 
 
-def _skill(thresholds: Sequence[float], skills: Sequence[float | None], source: str) -> Iterator[Finding]:
+def skill_findings(
+    thresholds: Sequence[float], skills: Sequence[float | None], source: str
+) -> Iterator[Finding]:
+    """Yield what the Brier `skills` at the thresholds mean. The `source` names the test that found them."""
     judged = {
         threshold: skill for threshold, skill in zip(thresholds, skills, strict=True) if skill is not None
     }
@@ -265,69 +245,3 @@ def _extrapolation(report: RunReport) -> Iterator[Finding]:
             " ".join(filter(None, sentences)),
             caution=True,
         )
-
-
-def _against_peers(validation: Validation) -> Iterator[Finding]:
-    errors = {name: float(np.mean(scores.brier)) for name, scores in validation.forecasters.items()}
-    peers = {name: error for name, error in errors.items() if name.endswith("kriging") and error > 0}
-    if not peers:
-        return
-    best = min(peers, key=lambda name: peers[name])
-    change = errors["riskmap"] / peers[best] - 1
-    if abs(change) < LIKE_SCORES:
-        verdict = "about as well as"
-    else:
-        verdict = "better than" if change < 0 else "worse than"
-    yield Finding(
-        f"riskmap does {verdict} {FORECASTERS[best].lower()}, the best baseline here.",
-        f"Its Brier score, averaged over the thresholds, is {share(abs(change))} "
-        f"{'lower' if change < 0 else 'higher'}. With few samples, a few percent either way is chance.",
-        caution=change >= CLEARLY_WORSE,
-    )
-
-
-def _errors(validation: Validation, unit: str | None) -> Iterator[Finding]:
-    errors = validation.forecasters["riskmap"].errors
-    base_errors = validation.forecasters["base_rate"].errors
-    if errors is None or base_errors is None:
-        return
-    bias = with_unit(number(abs(errors.mean_error), 2), unit)
-    yield Finding(
-        f"The predicted values have a root mean square error of {with_unit(number(errors.rmse), unit)}.",
-        f"On average they are {bias} too {'high' if errors.mean_error > 0 else 'low'}. With the samples' "
-        f"mean for every place, that root mean square would be {with_unit(number(base_errors.rmse), unit)}.",
-    )
-
-
-def _intervals(validation: Validation) -> Iterator[Finding]:
-    held = validation.forecasters["riskmap"].coverage.get("90")
-    if held is None:
-        return
-    # Two standard errors keep a small test from raising a false alarm.
-    standard_error = np.sqrt(STATED_COVERAGE * (1 - STATED_COVERAGE) / validation.points)
-    allowance = max(COVERAGE_ALLOWANCE, 2 * standard_error)
-    are_narrow = held < STATED_COVERAGE - allowance
-    if are_narrow:
-        verdict = "They are too narrow, so the map is surer than it should be."
-    elif held > STATED_COVERAGE + allowance:
-        verdict = "They are on the cautious side."
-    else:
-        verdict = "They are about as wide as they should be."
-    yield Finding(f"The 90% intervals held {share(held)} of the true values.", verdict, caution=are_narrow)
-
-
-def _small_probabilities(validation: Validation) -> Iterator[Finding]:
-    rare = validation.forecasters["riskmap"].under_1_percent
-    if not rare.count:
-        return
-    are_too_many = rare.observed > rare.expected + RARE_DEVIATIONS * np.sqrt(rare.expected) + RARE_ALLOWANCE
-    if are_too_many:
-        verdict = "Small probabilities on this map are too small."
-    else:
-        verdict = "That is no more than chance allows."
-    yield Finding(
-        f"Of {count(rare.count, 'forecast')} under 1%, {rare.observed:,} came true, where "
-        f"{rare.expected:.1f} should.",
-        verdict,
-        caution=are_too_many,
-    )

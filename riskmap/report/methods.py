@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 from riskmap.geo.crs import crs_name
 from riskmap.report.content import Procedure, RunReport
-from riskmap.report.verdicts import has_verdicts, percent, rule_in_words
-from riskmap.report.wording import count, exact, listed, number, share, with_unit
+from riskmap.report.verdicts import has_verdicts, rule_in_words
+from riskmap.report.wording import count, exact, exact_percent, listed, number, share, with_unit
 from riskmap.version import own_version
 
 CITATION = "Fernández-Casal et al. (2024)"
@@ -35,13 +35,13 @@ def _question(report: RunReport, procedure: Procedure) -> str:
     subject = report.subject
     thresholds = [exact(threshold) for threshold in subject.thresholds]
     if len(thresholds) > MOST_NAMED:
-        limits = f"each of {len(thresholds)} thresholds from {thresholds[0]} to {thresholds[-1]}"
+        named = f"each of {len(thresholds)} thresholds from {thresholds[0]} to {thresholds[-1]}"
     else:
-        limits = listed(thresholds, "or")
+        named = listed(thresholds, "or")
     group = f" ({subject.group})" if subject.group else ""
     side = "below" if subject.below else "at or above"
     return (
-        f"The probability that {subject.variable}{group} is {side} {with_unit(limits, subject.unit)} was "
+        f"The probability that {subject.variable}{group} is {side} {with_unit(named, subject.unit)} was "
         f"estimated with riskmap {own_version()}."
     )
 
@@ -206,8 +206,8 @@ def _verdicts(report: RunReport, procedure: Procedure) -> str:
     fails_if = rule_in_words(rule, is_weighted=report.zones.weights.exposure is not None)
     return (
         f"A zone was taken to fail if {fails_if}. It was given a verdict where at least "
-        f"{percent(rule.confidence)} of the joint replicates agreed, and the one-sided confidence limits of "
-        "its mean are quantiles of those replicates."
+        f"{exact_percent(rule.confidence)} of the joint replicates agreed, and the one-sided confidence "
+        "limits of its mean are quantiles of those replicates."
     )
 
 

@@ -28,13 +28,13 @@ from riskmap.report.findings import (
     run_findings,
     samples_at_risk,
     skill_in_words,
-    validation_findings,
 )
 from riskmap.report.methods import REFERENCE, methods_paragraph
-from riskmap.report.plan_page import gain_chart, percent, plan_findings
+from riskmap.report.plan_page import gain_chart, plan_findings
 from riskmap.report.ranking import rank_hotspots, rank_targets, rank_zones, rows_in_a_table
 from riskmap.report.scatter_plot import observed_against_predicted
 from riskmap.report.timeline import timelines
+from riskmap.report.validation_findings import validation_findings
 from riskmap.version import own_version
 
 
@@ -56,8 +56,8 @@ def write_report(path: Path, report: RunReport) -> None:
         path,
         "report.html",
         **vars(report),
-        limits=_limits(report.subject),
-        events=[f"{report.subject.name} {limit}" for limit in _limits(report.subject)],
+        threshold_labels=_threshold_labels(report.subject),
+        events=[f"{report.subject.name} {label}" for label in _threshold_labels(report.subject)],
         findings=run_findings(report, ranked_zones),
         figures=figures,
         area_unit=area_unit(figures.canvas.lattice.crs),
@@ -88,13 +88,12 @@ def write_plan(path: Path, present: RunReport, sites: NextSamples, aim: PlanAim)
         path,
         "plan.html",
         **vars(present),
-        limits=_limits(present.subject),
+        threshold_labels=_threshold_labels(present.subject),
         findings=[*plan_findings(sites, aim), *mapped_for(present)],
         figures=figures,
         sites=sites,
         aim=aim,
         chart=gain_chart(sites, aim) if len(sites.gains) else None,
-        percent=percent,
     )
 
 
@@ -105,7 +104,7 @@ def write_cleanup(path: Path, present: RunReport, cleanup: Cleanup, *, is_weight
         path,
         "cleanup.html",
         **vars(present),
-        limits=_limits(present.subject),
+        threshold_labels=_threshold_labels(present.subject),
         findings=[*cleanup_findings(cleanup, present.subject), *mapped_for(present)],
         figures=figures,
         cleanup=cleanup,
@@ -123,7 +122,7 @@ def write_validation(path: Path, report: ValidationReport) -> None:
         path,
         "validation.html",
         **vars(report),
-        limits=_limits(report.subject),
+        threshold_labels=_threshold_labels(report.subject),
         findings=validation_findings(report.validation, report.subject.unit),
         reliability=reliability_chart(report.validation),
         scatter=scatter,
@@ -135,8 +134,11 @@ def write_index(path: Path, entries: Sequence[IndexEntry], title: str | None = N
     _write(path, "index.html", entries=entries, heading=title or "Risk maps", timelines=timelines(entries))
 
 
-def _limits(subject: Subject) -> list[str]:
-    return [wording.limit(threshold, subject.unit, below=subject.below) for threshold in subject.thresholds]
+def _threshold_labels(subject: Subject) -> list[str]:
+    return [
+        wording.threshold_label(threshold, subject.unit, below=subject.below)
+        for threshold in subject.thresholds
+    ]
 
 
 @pass_context
@@ -170,10 +172,13 @@ def _environment() -> Environment:
         wording.exact,
         wording.with_unit,
         wording.decimals,
+        wording.apart_from,
         wording.rounded_like,
-        wording.limit,
+        wording.threshold_label,
         wording.named_thresholds,
         wording.share,
+        wording.exact_percent,
+        wording.small_percent,
         wording.interval,
         skill_in_words,
         crs_name,
@@ -183,9 +188,7 @@ def _environment() -> Environment:
         spell_place,
     )
     environment.filters.update({function.__name__: function for function in filters})
-    environment.filters.update(
-        chance=_chance, counted=wording.count, flattened=_flattened, as_percent=verdicts.percent
-    )
+    environment.filters.update(chance=_chance, counted=wording.count, flattened=_flattened)
     environment.globals.update(
         zip=zip, forecaster_names=FORECASTERS, version=own_version(), rule_in_words=verdicts.rule_in_words
     )

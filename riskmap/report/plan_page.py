@@ -7,7 +7,7 @@ from riskmap.report.canvas import Canvas
 from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
 from riskmap.report.findings import Finding
 from riskmap.report.overlays import LONGEST_NAME, MapLabel
-from riskmap.report.wording import count, number, round_step
+from riskmap.report.wording import count, number, round_step, small_percent
 
 # With more sites than this, their numbers would hide the map.
 MAX_NUMBERED = 100
@@ -19,11 +19,6 @@ LEAST_AXIS_END = 1e-6
 FEWEST_TO_COMPARE = 4
 
 
-def percent(share: float) -> str:
-    """Return a percentage with two digits, however small: a site adds little to a large survey."""
-    return f"{number(100 * share, 2)}%"
-
-
 def site_marks(canvas: Canvas, sites: NextSamples) -> list[MapLabel]:
     """Return the new sites' ranks for the map. The best come last, and so lie on top."""
     places = canvas.place(sites.coordinates[:MAX_NUMBERED], sites.crs)
@@ -31,7 +26,7 @@ def site_marks(canvas: Canvas, sites: NextSamples) -> list[MapLabel]:
     for index in np.flatnonzero(canvas.holds(places))[::-1].tolist():
         rank = index + 1
         name = f", {sites.names[index][:LONGEST_NAME]}" if sites.names else ""
-        label = f"Site {rank}{name}: a gain of {percent(sites.gains[index])}"
+        label = f"Site {rank}{name}: a gain of {small_percent(sites.gains[index])}"
         marks.append(MapLabel(f"site-{rank}", label, str(rank), *places[index].tolist()))
     return marks
 
@@ -50,7 +45,7 @@ def gain_chart(sites: NextSamples, aim: PlanAim) -> Chart:
         rising_axis(
             "Undecided verdicts settled" if aim.undecided else "Expected cut in the error",
             max(cumulative[-1], LEAST_AXIS_END),
-            percent,
+            small_percent,
         ),
         [Series("The sites in order of rank", PENS[0], line, dots)],
     )
@@ -68,7 +63,8 @@ def plan_findings(sites: NextSamples, aim: PlanAim) -> list[Finding]:
         findings.append(
             Finding(
                 f"Half of that gain comes from the first {count(half, 'site').removeprefix('1 ')}.",
-                f"The first site brings {percent(gains[0])}, and the last one {percent(gains[-1])}.",
+                f"The first site brings {small_percent(gains[0])}, "
+                f"and the last one {small_percent(gains[-1])}.",
             )
         )
     return findings
@@ -83,7 +79,7 @@ def _promise(samples: str, gain: float, aim: PlanAim) -> Finding:
             "value lies close to the threshold may stay undecided after any number of samples.",
         )
     return Finding(
-        f"{samples} should cut the map's error by about {percent(gain)}.",
+        f"{samples} should cut the map's error by about {small_percent(gain)}.",
         f"The error is the Brier score that the model expects, averaged over the thresholds and the "
         f"{'exposure' if aim.is_weighted else 'mapped area'}. It would fall from {number(aim.brier)} to "
         f"{number(aim.brier * (1 - gain))}.",

@@ -8,7 +8,7 @@ from datetime import date
 from riskmap.formats.records import BLANK_GROUP
 from riskmap.report.charts import PENS, Axis, Chart, Series, rising_axis
 from riskmap.report.content import IndexEntry
-from riskmap.report.wording import limit
+from riskmap.report.wording import threshold_label
 
 # Only years that a survey can have, so that groups such as station 1042 are not taken for dates.
 PERIOD = re.compile(r"((?:18|19|20)\d\d)(?:-(\d\d)(?:-(\d\d))?)?")
@@ -60,7 +60,7 @@ def _series(entries: dict[int, IndexEntry]) -> list[Series]:
     for threshold, pen in zip(thresholds[::step], PENS, strict=False):
         line = [(day, _share(entry, threshold)) for day, entry in entries.items()]
         dots = [(day, share, radius) for day, share in line if not math.isnan(share)]
-        label = limit(threshold, mapped[0].unit, below=mapped[0].below)
+        label = threshold_label(threshold, mapped[0].unit, below=mapped[0].below)
         series.append(Series(label, pen, line, dots))
     return series
 

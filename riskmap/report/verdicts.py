@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import shapely
 
-from riskmap.config.schema import label
 from riskmap.decisions.verdicts import FAIL, NO_VERDICT, PASS, UNDECIDED, Rule
 from riskmap.geo.grid import Lattice
 from riskmap.geo.placement import place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
+from riskmap.messages import first_few
 from riskmap.outputs.zone_files import WHOLE_MAP, ZoneTable
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import RunReport, Subject
 from riskmap.report.images import Ramp
 from riskmap.report.overlays import MapLabel, zone_names
 from riskmap.report.ranking import RankedZone
-from riskmap.report.wording import count, exact, listed, number, share, with_unit
+from riskmap.report.wording import count, exact, exact_percent, listed, number, share, with_unit
 
 # Blue and orange stay apart for colour-blind readers, and the three differ in lightness for print.
 COLOURS = {FAIL: "#d55e00", UNDECIDED: "#f7e9b5", PASS: "#8fc1e3"}
@@ -33,6 +33,7 @@ VERBS = {
 }
 PIXELS_IN_A_MAP = 640_000
 PIXELS_IN_ALL = 3_200_000
+LABELS_IN_ALL = 500
 MOST_NAMED = 5
 
 
@@ -53,18 +54,13 @@ def has_verdicts(report: RunReport) -> bool:
     return table is not None and (table.weights.zones is not None or "zones" in report.provenance.settings)
 
 
-def percent(confidence: float) -> str:
-    """Write a confidence or a share as the user gave it, such as 97.5%."""
-    return f"{label(round(100 * confidence, 9))}%"
-
-
 def rule_in_words(rule: Rule, *, is_weighted: bool) -> str:
     """Return a clause that says when a zone fails, such as "its mean is at or above the threshold"."""
     side = "below" if rule.below else "at or above"
     if rule.share is None:
         return f"its {'exposure-weighted ' if is_weighted else ''}mean is {side} the threshold"
     whole = "exposure" if is_weighted else "area"
-    return f"{percent(rule.share)} or more of its {whole} is {side} the threshold"
+    return f"{exact_percent(rule.share)} or more of its {whole} is {side} the threshold"
 
 
 def verdict_sentences(table: ZoneTable, subject: Subject, index: int) -> tuple[str, str]:
@@ -83,11 +79,11 @@ def verdict_sentences(table: ZoneTable, subject: Subject, index: int) -> tuple[s
     lead = f"At {threshold}, of {count(len(verdicts) - counts[NO_VERDICT], 'zone')}, {listed(tallies)}."
     worst_first = _worst_first(table, index)
     failing = [zones.names[zone] for zone in worst_first if verdicts[zone] == FAIL]
-    details = [f"Failing: {_first_few(failing)}."] if failing else []
+    details = [f"Failing: {first_few(failing, MOST_NAMED)}."] if failing else []
     details.append(f"The map as a whole {state}. {evidence}")
     in_doubt = [zones.names[zone] for zone in worst_first if table.rests_on_wild[zone, index]]
     if in_doubt:
-        details.append(f"A wild value decides the verdict of {_first_few(in_doubt)}.")
+        details.append(f"A wild value decides the verdict of {first_few(in_doubt, MOST_NAMED)}.")
     return lead, " ".join(details)
 
 
@@ -105,7 +101,7 @@ def _evidence(row: Mapping[str, Any], rule: Rule, unit: str | None) -> str:
     if rule.share is not None:
         return f"About {share(row['fraction_mean'])} of it is past the threshold."
     return (
-        f"Its mean is about {with_unit(number(row['mean']), unit)}, with {percent(rule.confidence)} "
+        f"Its mean is about {with_unit(number(row['mean']), unit)}, with {exact_percent(rule.confidence)} "
         f"confidence limits of {number(row['mean_lcl'])} and {number(row['mean_ucl'])}."
     )
 
@@ -130,15 +126,9 @@ def verdict_maps(
         # A pixel outside all zones has the index -1, and so gets the NaN at the end.
         image = ramp.png(np.append(levels, np.nan)[zone_of_pixel])
         key = [(colour, f"{word} ({np.sum(verdicts == word):,})") for word, colour in COLOURS.items()]
-        maps.append(VerdictMap(image, key, zone_names(canvas, zones, ranking)))
+        names = zone_names(canvas, zones, ranking[: LABELS_IN_ALL // len(rankings)])
+        maps.append(VerdictMap(image, key, names))
     return maps
-
-
-def _first_few(names: list[str]) -> str:
-    # One more name is no longer than "and 1 more".
-    if len(names) > MOST_NAMED + 1:
-        return f"{', '.join(names[:MOST_NAMED])} and {len(names) - MOST_NAMED:,} more"
-    return listed(names)
 
 
 def _zone_of_each_pixel(zones: Polygons, lattice: Lattice, pixels: float) -> np.ndarray:

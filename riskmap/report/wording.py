@@ -14,6 +14,7 @@ NEARLY_ALL = 0.995
 NEARLY_SURE = 0.9895
 # This margin is for numbers that were kept in single precision.
 SINGLE_PRECISION = 1e-6
+MOST_DIGITS = 8
 # A longer list of thresholds is summed up.
 MOST_THRESHOLDS_NAMED = 8
 
@@ -24,6 +25,19 @@ def number(value: float | None, digits: int = 3) -> str:
         return MISSING
     rounded = float(f"{value:.{digits}g}") + 0.0  # Adding zero turns -0 into 0.
     return f"{rounded:,.12g}"
+
+
+def apart_from(value: float, threshold: float) -> str:
+    """Return a number with enough digits to show on which side of the threshold it lies.
+
+    >>> apart_from(61.234, 80), apart_from(79.996, 80), apart_from(80, 80)
+    ('61.2', '79.996', '80')
+    """
+    for digits in range(3, MOST_DIGITS):
+        rounded = float(f"{value:.{digits}g}")
+        if (rounded < threshold) == (value < threshold):
+            return number(value, digits)
+    return number(value, MOST_DIGITS)
 
 
 def decimals(value: float | None, places: int) -> str:
@@ -51,7 +65,7 @@ def with_unit(amount: str, unit: str | None) -> str:
     return f"{amount} {unit}" if unit else amount
 
 
-def limit(threshold: float, unit: str | None, *, below: bool) -> str:
+def threshold_label(threshold: float, unit: str | None, *, below: bool) -> str:
     """Return a threshold with its side and unit, such as "≥ 10 mg/l"."""
     sign = "<" if below else "≥"
     return with_unit(f"{sign} {exact(threshold)}", unit)
@@ -80,6 +94,16 @@ def share(value: float | None) -> str:
     if NEARLY_ALL <= value < 1 - SINGLE_PRECISION:
         return ">99%"
     return f"{value:.1%}" if 0 < value < WHOLE_PERCENT_FROM else f"{value:.0%}"
+
+
+def exact_percent(confidence: float) -> str:
+    """Return a confidence or a share as the user gave it, such as 97.5%."""
+    return f"{exact(round(100 * confidence, 9))}%"
+
+
+def small_percent(part: float) -> str:
+    """Return a percentage with two digits, however small it is: a site adds little to a large survey."""
+    return f"{number(100 * part, 2)}%"
 
 
 def interval(risk: Mapping[str, float]) -> str:

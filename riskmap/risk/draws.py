@@ -27,7 +27,7 @@ class Stream(IntEnum):
     SCATTER = 4
     REACH = 5
     NUGGET = 6
-    STRAYS = 7
+    WILD_VALUES = 7
     CREDIT = 8
     GAP_FIELD = 9
     GAP_NUGGET = 10

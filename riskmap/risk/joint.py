@@ -68,8 +68,8 @@ class _BatchDraws(NamedTuple):
     """The error of the pool's mean, and then those of the covariates' effects."""
     scatter: Draw
     in_gaps: Floats
-    strays: Draw
-    strays_are_real: list[Flags]
+    wild: Draw
+    tails_are_real: list[Flags]
 
 
 class Simulation:
@@ -126,9 +126,9 @@ class Simulation:
             rows = np.sort(self._route[stretch])
             ordinary = self._ordinary_values(rows, drawn, dtype)
             among = is_observed[rows]
-            may_be_wild = self._fit.wild.any() and (among.any() or self._fit.calibration.strays)
+            may_be_wild = self._fit.wild.any() and (among.any() or self._fit.calibration.wild_tails)
             values = ordinary.copy() if may_be_wild else ordinary
-            self._add_strays(values, rows, drawn)
+            self._add_wild_values(values, rows, drawn)
             values[among] = observed_values[np.searchsorted(observed_rows, rows[among])]
             without_wild = np.where(self._are_wild(values), ordinary, values) if may_be_wild else None
             return visit(Patch(rows, values, without_wild))
@@ -194,16 +194,16 @@ class Simulation:
         normal = draws.generator(Stream.POOL).standard_normal((2, 1, draws.width), np.float32)
         error_of_mean, error_of_spread = pool_error * normal
         of_effects = draws.from_pool(self._loadings.shape[1] - 1, Stream.EFFECTS)(ALL)
-        strays = fit.calibration.strays
-        credit_draws = draws.generator(Stream.CREDIT).random((len(strays), draws.width))
+        tails = fit.calibration.wild_tails
+        credit_draws = draws.generator(Stream.CREDIT).random((len(tails), draws.width))
         return _BatchDraws(
             errors=errors,
             growth=1 + error_of_spread / 2**0.5,
             weights=np.vstack([error_of_mean, of_effects]),
             scatter=draws.from_pool(len(self._centre) if fit.process.scatter else 0, Stream.SCATTER),
             in_gaps=self._gaps.simulate(draws) if self._gaps else errors[:0],
-            strays=draws.from_pool(len(self._points) if strays else 0, Stream.STRAYS),
-            strays_are_real=[drawn < tail.credit for tail, drawn in zip(strays, credit_draws, strict=True)],
+            wild=draws.from_pool(len(self._points) if tails else 0, Stream.WILD_VALUES),
+            tails_are_real=[drawn < tail.credit for tail, drawn in zip(tails, credit_draws, strict=True)],
         )
 
     def _errors(self, draws: Draws) -> Floats:
@@ -236,16 +236,16 @@ class Simulation:
         scores += self._centre[rows, None].astype(dtype)
         return self._fit.transform.inverse(scores)
 
-    def _add_strays(self, values: Floats, rows: Integers, drawn: _BatchDraws) -> None:
-        for tail, are_real in zip(self._fit.calibration.strays, drawn.strays_are_real, strict=True):
-            tail.scatter_over(values, drawn.strays(self._row_of_site[rows]), are_real)
+    def _add_wild_values(self, values: Floats, rows: Integers, drawn: _BatchDraws) -> None:
+        for tail, are_real in zip(self._fit.calibration.wild_tails, drawn.tails_are_real, strict=True):
+            tail.scatter_over(values, drawn.wild(self._row_of_site[rows]), are_real)
 
     def _observed_values(self, draws: Draws, drawn: _BatchDraws, dtype: Any) -> Floats:
         """Give the replicates at the samples and beside wild values, where the readings overrule kriging."""
         if not self._observed or not len(rows := self._observed.rows):
             return np.empty((0, draws.width))
         values = self._ordinary_values(rows, drawn, dtype)
-        self._add_strays(values, rows, drawn)
+        self._add_wild_values(values, rows, drawn)
         levels = ndtr(drawn.errors[self._row_of_site[rows]] / self._error_spread_at_observed)
         reach_draws = draws.generator(Stream.REACH).random((1, draws.width))
         return self._observed.replicates(values, levels, reach_draws)

@@ -29,7 +29,7 @@ def balanced_draws(pool: Floats, count: int, seed: int) -> Floats:
 
 @dataclass(frozen=True)
 class Distribution:
-    """The value at each site is the inverse transform of centre + spread * draw, or by chance a stray."""
+    """The value at each site is the inverse transform of centre + spread * draw, or by chance a wild one."""
 
     fit: Fit
     centre: Floats
@@ -38,12 +38,12 @@ class Distribution:
 
     def exceedance(self, thresholds: ArrayLike) -> Floats:
         """Return the (sites, thresholds) share of the draws at or above (T(threshold) - centre) / spread."""
-        limits = np.asarray(thresholds, dtype=float)
-        cuts = self.fit.transform.cuts(limits)
+        thresholds = np.asarray(thresholds, dtype=float)
+        cuts = self.fit.transform.cuts(thresholds)
         below = np.searchsorted(self.draws, (cuts[:, None] - self.centre) / self.spread)
         chances: Floats = ((len(self.draws) - below) / len(self.draws)).T
-        for strays in self.fit.calibration.strays:
-            chances = strays.exceedance(chances, limits)
+        for tail in self.fit.calibration.wild_tails:
+            chances = tail.exceedance(chances, thresholds)
         return chances
 
     def mean(self) -> Floats:
@@ -55,15 +55,15 @@ class Distribution:
         means: Floats = np.zeros(len(self.centre))
         for error, size in zip(typical_errors, sizes, strict=True):
             means += size / len(pool) * self.fit.transform.inverse(self.centre + self.spread * error)
-        for strays in self.fit.calibration.strays:
-            means += strays.chance * (strays.values.mean() - means)
+        for tail in self.fit.calibration.wild_tails:
+            means += tail.chance * (tail.values.mean() - means)
         return means
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
         """Return (sites, k) quantiles. The probabilities are (k,), or (sites, k) if each site has its own."""
         quantiles: Callable[[Floats], Floats] = self._ordinary_quantiles
-        for strays in self.fit.calibration.strays:
-            quantiles = partial(strays.quantiles, ordinary=quantiles)
+        for tail in self.fit.calibration.wild_tails:
+            quantiles = partial(tail.quantiles, ordinary=quantiles)
         return quantiles(np.asarray(probabilities, dtype=float))
 
     def _ordinary_quantiles(self, levels: Floats) -> Floats:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import shapely
 
 from riskmap.codes import Code
 from riskmap.config.layers import CONDITIONAL, Question
 from riskmap.config.schema import label
-from riskmap.decisions.cleanup import Goal, Judging, Ordering, Series
+from riskmap.decisions.cleanup import FootprintSeries, Goal, Judging, Ordering
 from riskmap.errors import InputError
-from riskmap.geo.areas import polygon_areas
+from riskmap.formats.columns import listing
 from riskmap.inputs.wanted.context import Context
 from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.messages import say
@@ -24,7 +23,7 @@ from riskmap.outputs.cleanup_files import (
 )
 from riskmap.pipeline.cautions import review_thresholds
 from riskmap.pipeline.checking import check_fit, wanted_sites
-from riskmap.pipeline.dig_blocks import DigSite, lay_out_blocks, square_metres
+from riskmap.pipeline.dig_blocks import DigSite, lay_out_blocks
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
 from riskmap.pipeline.layout import Layout, lay_out
@@ -41,6 +40,7 @@ from riskmap.pipeline.zoning import (
     shared_weights,
     sums_in_a_replicate,
 )
+from riskmap.report.cautions.settings import check_preset_for_verdicts
 from riskmap.report.wording import with_unit
 from riskmap.risk.pointwise import Pointwise
 from riskmap.risk.tally import is_past
@@ -67,8 +67,11 @@ class CleanupTask(Task):
     leads = False
 
     def prepare(self, job: Job, journal: Journal) -> "CleanupWork":
+        """Give the work of a clean-up, with the goal checked and the zones cut into blocks."""
         config = job.config
         rule = rule_of(config)
+        _require_possible_replacement(job)
+        check_preset_for_verdicts(job.preset)
         goal = Goal(_reachable(review_thresholds(job), job), rule, config.cleanup.replacement)
         with journal.timing("read"):
             zones = read_zones(job, goal.thresholds)
@@ -92,15 +95,17 @@ class CleanupWork(Work):
     context: Context | None
 
     def file_names(self) -> list[str]:
+        """Give the names of the footprints' files, and of the page if there is a report."""
         return [*CLEANUP_FILES, *([PAGE] if self.job.config.output.report else [])]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
+        """Write the footprints and their page to the directory, and give the summary of the clean-up."""
         job = self.job
         thresholds = self.goal.thresholds
         model, _ = check_fit(job, job.model(journal), thresholds, wanted_sites(job, self.layout), journal)
         with journal.timing("kriging"):
             pointwise = Pointwise(model.fit, job.config.bootstrap.B, job.config.bootstrap.seed)
-        question = Question(thresholds, job.config.below)
+        question = Question(thresholds, below=job.config.below)
         maps = forecast_cells(
             job, self.layout.grid, self.weights, pointwise, question, MEAN, journal, distribute
         )
@@ -109,6 +114,7 @@ class CleanupWork(Work):
         with journal.timing("outlines"):
             cleanup = self._cleanup(all_series)
             write_cleanup_files(directory, cleanup)
+        _check_wild_footprints(cleanup)
         if job.config.output.report:
             from riskmap.report.pages import write_cleanup
 
@@ -134,7 +140,7 @@ class CleanupWork(Work):
 
     def _series(
         self, pointwise: Pointwise, maps: CellForecasts, journal: Journal, distribute: Distribute
-    ) -> list[Series]:
+    ) -> list[FootprintSeries]:
         ground = self.site.ground
         bootstrap = self.job.config.bootstrap
         cells = self.layout.cells
@@ -150,7 +156,7 @@ class CleanupWork(Work):
         batches = replicator.counts(ordering.counter, parts, distribute, journal)
         steps = ordering.steps(batches, count, means, maps.arrays[CONDITIONAL])
 
-        judging = Judging(ground, self.goal, steps)
+        judging = Judging(ground, self.goal, steps, has_wild_values=bool(pointwise.fit.wild.any()))
         # With the batches of `riskmap run`, these are its replicates, so the two agree on which zones pass.
         as_in_a_run = sums_in_a_replicate(self.weights, self.job.thresholds())
         sums_each = max(as_in_a_run, NUMBERS_IN_A_SUM * judging.row_count - SPARE_SUMS)
@@ -158,7 +164,7 @@ class CleanupWork(Work):
         batches = replicator.counts(judging.counter, parts, distribute, journal)
         return judging.series(batches, bootstrap.B, means)
 
-    def _cleanup(self, all_series: list[Series]) -> Cleanup:
+    def _cleanup(self, all_series: list[FootprintSeries]) -> Cleanup:
         by_threshold = [
             self._at_threshold(series, index, threshold)
             for series, thresholds in zip(all_series, self.goal.series, strict=True)
@@ -168,20 +174,33 @@ class CleanupWork(Work):
         crs = self.layout.grid.crs
         return Cleanup(by_threshold, self.goal.rule, self.goal.replacement, self.site.block_side, depth, crs)
 
-    def _at_threshold(self, series: Series, index: int, threshold: float) -> ThresholdCleanup:
+    def _at_threshold(self, series: FootprintSeries, index: int, threshold: float) -> ThresholdCleanup:
         site = self.site
-        lattice = self.layout.grid.lattice
         zones = []
         for zone, footprint in enumerate(series.footprints(index)):
             zone_area = float(site.ground.zones[zone].areas.sum())
             zones.append(
                 ZoneCleanup(site.names[zone], zone_area, footprint, site.outline(zone, footprint.is_dug))
             )
-        pits = shapely.get_parts(shapely.union_all([zone.outline for zone in zones]))
-        area = float(square_metres(polygon_areas(pits, lattice.crs), lattice).sum()) if len(pits) else 0.0
         confidences = sorted({*CONFIDENCES_SHOWN, self.goal.rule.confidence})
-        areas = {confidence: series.area_needed(index, confidence) for confidence in confidences}
-        return ThresholdCleanup(threshold, zones, area, areas)
+        areas = {
+            confidence: site.total_area(series.blocks_needed(index, confidence)) for confidence in confidences
+        }
+        return ThresholdCleanup(threshold, zones, areas[self.goal.rule.confidence], areas)
+
+
+def _require_possible_replacement(job: Job) -> None:
+    """A fill that is cleaner than any ground can be would make too small a footprint look enough."""
+    replacement = job.config.cleanup.replacement
+    floor, ceiling = job.survey.possible
+    if np.isinf(floor) and job.survey.values.min() >= 0:
+        floor = 0
+    if not floor <= replacement <= ceiling:
+        side, end = ("below", floor) if replacement < floor else ("above", ceiling)
+        raise InputError(
+            f"cleanup.replacement is {label(replacement)}, but the values are taken never to lie {side} "
+            f"{label(end)}. Set it to the value of the fill, or say in data.range which values can occur."
+        )
 
 
 def _reachable(thresholds: list[float], job: Job) -> list[float]:
@@ -200,6 +219,16 @@ def _reachable(thresholds: list[float], job: Job) -> list[float]:
         raise InputError(f"{reason}, or choose another threshold.")
     say(Code.UNREACHABLE_GOAL, f"{reason}. Only the other thresholds have results.")
     return [one for one in thresholds if one not in unreachable]
+
+
+def _check_wild_footprints(cleanup: Cleanup) -> None:
+    all_zones = (zone for one in cleanup.by_threshold for zone in one.zones)
+    if affected := list(dict.fromkeys(zone.name for zone in all_zones if zone.footprint.rests_on_wild)):
+        say(
+            Code.WILD_VERDICT,
+            f"Only a wild value calls for the digging in {listing(affected)}: none would be needed if that "
+            "value were a fault. Check the value, or sample the place again, before you dig.",
+        )
 
 
 def _describe(cleanup: Cleanup) -> Summary:

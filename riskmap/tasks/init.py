@@ -51,7 +51,8 @@ OPTIONAL = """
 
 # output:
 #   directory: out
-#   layers: [conditional, unconditional, trend, variance, hotspots]   # also mean, median, quantiles, classes
+#   layers: [conditional, unconditional, trend, variance, hotspots]
+#                                 # also mean, median, quantiles, classes, extrapolated
 #   hotspot_level: 0.5            # a hot spot is a connected area with at least this probability
 """
 
@@ -178,12 +179,12 @@ def _threshold_line(found: Description, config: Config) -> str:
     if config.thresholds:
         return _line("thresholds", config.thresholds, "in data.unit, or else the data's units")
     if config.require_data().relative_to:
-        return _line("thresholds", [1], "a ratio of 1 is where a substance reaches its limit")
+        return _line("thresholds", [1], "a ratio of 1 is where a substance reaches its standard")
     values = {name: dry_run.values for name, dry_run in found.dry_runs.items() if dry_run.values is not None}
     if not values or len(values) < len(found.dry_runs):
-        return _line("# thresholds", [10, 50], "needed: your limits, in the data's units")
+        return _line("# thresholds", [10, 50], "needed: your thresholds, in the data's units")
     examples = {name: _example_thresholds(numbers) for name, numbers in values.items()}
-    advice = "examples from the data: put your own limits here, in the data's units"
+    advice = "examples from the data: put your own thresholds here, in the data's units"
     return _line("thresholds", examples if len(examples) > 1 else examples.popitem()[1], advice)
 
 

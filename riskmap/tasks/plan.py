@@ -33,6 +33,7 @@ from riskmap.pipeline.reporting import prepare_context
 from riskmap.pipeline.summary import describe_results
 from riskmap.pipeline.task import Distribute, Summary, Task, Work
 from riskmap.pipeline.zoning import ZoneAssessment, read_zones, shared_weights
+from riskmap.report.cautions.settings import check_preset_for_verdicts
 from riskmap.risk.pointwise import Pointwise
 
 PAGE = "plan.html"
@@ -49,10 +50,13 @@ class PlanTask(Task):
     leads = False
 
     def prepare(self, job: Job, journal: Journal) -> "PlanWork":
+        """Give the work of a plan, with its candidates and a grid that is thinned if it is large."""
         thresholds = review_thresholds(job)
         settings = job.config.zones
         is_for_verdicts = settings is not None and "rule" in settings.model_fields_set
-        if settings and settings.path and not is_for_verdicts:
+        if is_for_verdicts:
+            check_preset_for_verdicts(job.preset)
+        elif settings and settings.path:
             say(
                 Code.JOB,
                 "The plan is for the map as a whole. To plan for the zones' verdicts, set zones.rule.",
@@ -69,7 +73,9 @@ class PlanTask(Task):
         with journal.timing("read"):
             candidates = find_candidates(job, layout.grid, layout.cells)
         context = prepare_context(job, layout, None, journal)
-        return PlanWork(job, thresholds, layout, weights, is_for_verdicts, candidates, context)
+        return PlanWork(
+            job, thresholds, layout, weights, candidates, context, is_for_verdicts=is_for_verdicts
+        )
 
 
 @dataclass(frozen=True)
@@ -79,20 +85,22 @@ class PlanWork(Work):
     thresholds: list[float]
     layout: Layout
     weights: ZoneWeights
-    is_for_verdicts: bool
     candidates: Candidates
     context: Context | None
+    is_for_verdicts: bool
 
     def file_names(self) -> list[str]:
+        """Give the names of the new sites' files, and of the page if there is a report."""
         return [*PLAN_FILES, *([PAGE] if self.job.config.output.report else [])]
 
     def produce(self, directory: Path, journal: Journal, distribute: Distribute) -> Summary:
+        """Write the new sites and their page to the directory, and give the summary of the plan."""
         job = self.job
         config = job.config
         model = safeguarded_model(job, self.thresholds, journal)
         with journal.timing("kriging"):
             pointwise = Pointwise(model.fit, config.bootstrap.B, config.bootstrap.seed)
-        question = Question(self.thresholds, config.below, SLOPE_LEVELS.tolist())
+        question = Question(self.thresholds, below=config.below, quantiles=SLOPE_LEVELS.tolist())
         also = QUANTILES if self.is_for_verdicts else None
         maps = forecast_cells(
             job, self.layout.grid, self.weights, pointwise, question, also, journal, distribute

@@ -28,7 +28,7 @@ from riskmap.pipeline.run_results import RunResults, describe_run
 from riskmap.pipeline.targeting import TargetResults, assess_targets, read_run_targets
 from riskmap.pipeline.task import MODEL_FILE, Distribute, Summary, Task, Work
 from riskmap.pipeline.zoning import ZoneAssessment, check_wild_verdicts, read_zones, shared_weights
-from riskmap.report.cautions.settings import check_idle_settings
+from riskmap.report.cautions.settings import check_idle_settings, check_preset_for_verdicts
 from riskmap.risk.places import Places
 from riskmap.risk.pointwise import Pointwise
 
@@ -45,6 +45,8 @@ class RunTask(Task):
         """Return the run's work, with all its inputs read and checked."""
         config = job.config
         thresholds = review_thresholds(job)
+        if job.config.zones:
+            check_preset_for_verdicts(job.preset)
         check_idle_settings(config.output)
         quantities = frozenset(map(quantity_of, config.output.layers))
         is_joint = config.bootstrap.scheme == "joint"

@@ -81,7 +81,7 @@ class Holdout:
 
         order = np.argsort(np.concatenate([np.flatnonzero(test) for test in tests]))
         predictions = {name: joined(parts, order) for name, parts in by_forecaster.items()}
-        validation = compare(method, predictions, distinct, self._limits, below=self.below)
+        validation = compare(method, predictions, distinct, self._thresholds, below=self.below)
         return HoldoutResult(validation, distinct, fold_of_reading, predictions["riskmap"])
 
     def validate_on(self, readings: Readings, test: Readings, progress: Progress = silent) -> HoldoutResult:
@@ -89,11 +89,11 @@ class Holdout:
         progress("Validating", 0, 1)
         predictions = self._riskmap(readings, test) | self._baselines(readings, test)
         progress("Validating", 1, 1)
-        validation = compare("test", predictions, test, self._limits, below=self.below)
+        validation = compare("test", predictions, test, self._thresholds, below=self.below)
         return HoldoutResult(validation, test, None, predictions["riskmap"])
 
     @property
-    def _limits(self) -> Floats:
+    def _thresholds(self) -> Floats:
         return np.asarray(self.thresholds, dtype=float)
 
     def _deal(self, readings: Readings, method: str, folds: int) -> Integers:
@@ -118,15 +118,15 @@ class Holdout:
         forecast = pointwise.at(test.coordinates, test.covariates)
         quantiles = forecast.quantiles(LEVELS)
         moments = Moments(forecast.mean(), standard_deviation(forecast.quantiles))
-        return {"riskmap": Prediction(forecast.exceedance(self._limits), quantiles, moments)}
+        return {"riskmap": Prediction(forecast.exceedance(self._thresholds), quantiles, moments)}
 
     def _baselines(self, training: Readings, test: Readings) -> dict[str, Prediction]:
-        limits = self._limits
+        thresholds = self._thresholds
         classical = ClassicalKriging(
             training.coordinates, test.coordinates, training.covariates, test.covariates
         )
         return {
-            "indicator_kriging": classical.indicator(training.middle, limits),
-            "ordinary_kriging": classical.ordinary(training.middle, limits),
-            "base_rate": base_rate(training, len(test), limits),
+            "indicator_kriging": classical.indicator(training.middle, thresholds),
+            "ordinary_kriging": classical.ordinary(training.middle, thresholds),
+            "base_rate": base_rate(training, len(test), thresholds),
         }

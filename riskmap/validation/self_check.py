@@ -86,16 +86,16 @@ def forecast_left_out(fit: Fit, B: int, seed: int) -> LeftOut:
     return LeftOut(chosen, _forecast(fit, fit.process, chosen, B, seed))
 
 
-def leave_one_out(fit: Fit, left: LeftOut, thresholds: Sequence[float], below: bool = False) -> Validation:
+def leave_one_out(fit: Fit, left: LeftOut, thresholds: Sequence[float], *, below: bool = False) -> Validation:
     """Return the scores of the `left` forecasts. They flatter, as the model was fitted to all samples."""
-    limits = np.asarray(thresholds, dtype=float)
+    threshold_values = np.asarray(thresholds, dtype=float)
     chosen = thinned(len(fit.readings), MOST_LEFT_OUT)
     forecast = left.forecast.take(np.searchsorted(left.readings, chosen))
     predictions = {
-        "riskmap": Prediction(forecast.exceedance(limits), forecast.quantiles(LEVELS)),
-        "base_rate": base_rate(fit.readings, len(chosen), limits),
+        "riskmap": Prediction(forecast.exceedance(threshold_values), forecast.quantiles(LEVELS)),
+        "base_rate": base_rate(fit.readings, len(chosen), threshold_values),
     }
-    return compare("leave_one_out", predictions, fit.readings[chosen], limits, below=below)
+    return compare("leave_one_out", predictions, fit.readings[chosen], threshold_values, below=below)
 
 
 def map_errors(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, seed: int) -> MapErrors:
@@ -106,7 +106,7 @@ def map_errors(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, see
     for the area that it represents.
     """
     readings = fit.readings
-    limits = np.asarray(thresholds, dtype=float)
+    threshold_values = np.asarray(thresholds, dtype=float)
     matched = thinned(len(readings.places), MOST_MATCHED)
     areas = represented_areas(readings.places, matched)
     isotropic = fit.process.correlation.isotropic
@@ -118,15 +118,15 @@ def map_errors(fit: Fit, sites: Floats, thresholds: Sequence[float], B: int, see
     # This is the position of each chosen reading's site among the matched ones.
     site = np.searchsorted(matched, readings.site[chosen])
     forecast = _forecast(fit, _without_trend(fit, matched, areas), chosen, B, seed, radii[site])
-    flat = base_rate(readings[readings.representative()], len(chosen), limits)
+    flat = base_rate(readings[readings.representative()], len(chosen), threshold_values)
 
-    happened, known = readings[chosen].outcomes(limits)
+    happened, known = readings[chosen].outcomes(threshold_values)
     area_per_reading = areas[site] / np.bincount(site)[site]
     weights = known * area_per_reading[:, None]
     places = separate_places(readings.places)
     return MapErrors(
-        limits,
-        own=(forecast.exceedance(limits) - happened) ** 2 * (1 + FITTED_TO_ALL / places),
+        threshold_values,
+        own=(forecast.exceedance(threshold_values) - happened) ** 2 * (1 + FITTED_TO_ALL / places),
         base=(flat.exceedance - happened) ** 2,
         happened=happened,
         weights=weights / np.maximum(weights.sum(axis=0), LEAST_TOTAL_WEIGHT),

@@ -30,6 +30,6 @@ def test_the_reference_has_every_key_with_its_default_and_meaning_and_no_other()
 
 
 def test_every_limit_is_stated():
-    page = (DOCS / "unattended.md").read_text(encoding="utf-8").partition("\n## Limits")[2]
+    page = (DOCS / "unattended.md").read_text(encoding="utf-8").partition("\n## The largest jobs")[2]
     numbers = [value for name, value in vars(limits).items() if name.isupper()]
     assert [number for number in numbers if not re.search(rf"\b{number:,}\b(?!,\d)", page)] == []

@@ -103,7 +103,7 @@ def test_the_expected_value_is_the_mean_of_the_replicates_at_non_detects_and_wil
     is_low = values < 0.5
     model = model_of(places, np.where(is_low, 0, values), np.where(is_low, 0.5, values))
     fit = model._fit
-    assert fit.wild.sum() == 4 and fit.calibration.strays
+    assert fit.wild.sum() == 4 and fit.calibration.wild_tails
     wanted = np.vstack([sites, places[:4] + 0.01, places[is_low][:5], places[~is_low][4:8]])
     found = Pointwise(fit, 1000, 0).at(wanted).mean()
     replicates = model.simulate(wanted, 40_000)

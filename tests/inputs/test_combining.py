@@ -12,7 +12,7 @@ RANDOM = np.random.default_rng(5)
 X, Y = RANDOM.uniform(0, 1000, (2, COUNT)).round(1)
 ARSENIC = RANDOM.lognormal(2, 0.6, COUNT).round(2)
 FLUORIDE = RANDOM.lognormal(7, 0.5, COUNT).round(-1)
-LIMITS = {"arsenic": 10, "fluoride": 1500}
+STANDARDS = {"arsenic": 10, "fluoride": 1500}
 RATIOS = np.maximum(ARSENIC / 10, FLUORIDE / 1500)
 BY_SITE = np.lexsort((Y, X))
 LONG = {"value": "result", "group_by": "analyte"}
@@ -36,7 +36,7 @@ def long(scale=1, ends=("", "")):
     """Without a header. `ends` are appended to the rows of each substance."""
     return [
         f"{x},{y},{name},{value * scale:g}{end.format(n=n)}"
-        for name, values, end in zip(LIMITS, (ARSENIC, FLUORIDE), ends, strict=True)
+        for name, values, end in zip(STANDARDS, (ARSENIC, FLUORIDE), ends, strict=True)
         for n, (x, y, value) in enumerate(zip(X, Y, values, strict=True))
     ]
 
@@ -58,12 +58,12 @@ def assert_values(survey, expected):
 @pytest.mark.parametrize(
     ("settings", "expected", "name"),
     [
-        ({"relative_to": LIMITS}, RATIOS, "highest ratio to the limit (arsenic and fluoride)"),
+        ({"relative_to": STANDARDS}, RATIOS, "highest ratio to the standard (arsenic and fluoride)"),
         ({"combine": "sum"}, ARSENIC + FLUORIDE, "sum of arsenic and fluoride"),
         (
-            {"combine": "sum", "relative_to": LIMITS},
+            {"combine": "sum", "relative_to": STANDARDS},
             ARSENIC / 10 + FLUORIDE / 1500,
-            "sum of ratios to the limit (arsenic and fluoride)",
+            "sum of ratios to the standard (arsenic and fluoride)",
         ),
     ],
 )
@@ -126,7 +126,7 @@ def test_the_codes_of_one_substances_flags_hold_for_the_flags_of_each(combined):
 
 def test_fractions_are_not_merged_in_silence(combined):
     rows = [*long(ends=(",total", ",total")), *long(0.5, (",dissolved", ",dissolved"))]
-    survey = combined(["x,y,analyte,result,fraction", *rows], **LONG, relative_to=LIMITS)
+    survey = combined(["x,y,analyte,result,fraction", *rows], **LONG, relative_to=STANDARDS)
     assert ["different media or fractions" in text for text in survey.warnings] == [True]
 
 
@@ -155,7 +155,7 @@ def test_units_are_converted_first(combined):
     total = combined(rows, **columns, combine="sum", unit="ug/l")
     assert_values(total, ARSENIC + FLUORIDE)
     assert total.unit == "ug/l"
-    ratios = combined(rows, **columns, relative_to=LIMITS, unit="ug/l")
+    ratios = combined(rows, **columns, relative_to=STANDARDS, unit="ug/l")
     assert_values(ratios, RATIOS)
     assert (ratios.unit, ratios.warnings) == (None, ())
     with pytest.raises(InputError, match=r"several units.*data\.unit"):
@@ -165,16 +165,33 @@ def test_units_are_converted_first(combined):
     assert "arsenic 10 ug/l, fluoride 1.5 mg/l" in own_units.warnings[0]
 
 
+@pytest.mark.parametrize("unit", ["umol/l", "mg/kg"])
+@pytest.mark.parametrize("settings", [{"unit": "ug/l"}, {}])
+def test_a_standard_in_another_kind_of_concentration_is_doubted(combined, unit, settings):
+    rows = ["x,y,analyte,result,unit", *long(ends=(",ug/l", f",{unit}"))]
+    (warning,) = combined(rows, **LONG, relative_to=STANDARDS, **settings).warnings
+    assert f"fluoride 1500 {unit}" in warning
+
+
+def test_rows_that_rounding_keeps_apart_are_named(combined):
+    rows = long()
+    for n in range(4):
+        rows[n] = f"{X[n] + 0.4:.1f},{Y[n]},arsenic,{ARSENIC[n]}"
+    (warning,) = combined(["x,y,analyte,result", *rows], **LONG, relative_to=STANDARDS).warnings
+    assert "lines 2, 3, 4, 5, 42 and 3 more: these rows lie almost at the place of other" in warning
+    assert not combined(["x,y,analyte,result", *long()[4:]], **LONG, relative_to=STANDARDS).warnings
+
+
 def test_a_lone_column_of_units_holds_for_every_substance(combined):
     rows = wide(ARSENIC / 1000, FLUORIDE / 1000, unit=["mg/l"] * COUNT)
     assert_values(combined(rows, combine="sum", unit="ug/l"), ARSENIC + FLUORIDE)
 
 
-def test_units_of_different_kinds_need_limits(combined):
+def test_units_of_different_kinds_need_standards(combined):
     rows = ["x,y,analyte,result,unit", *long(ends=(",ug/l", ",cfu/100ml"))]
     with pytest.raises(InputError, match=r"cannot be added.*'fluoride' in cfu/100ml"):
         combined(rows, **LONG, combine="sum")
-    assert_values(combined(rows, **LONG, relative_to=LIMITS, unit="ug/l"), RATIOS)
+    assert_values(combined(rows, **LONG, relative_to=STANDARDS, unit="ug/l"), RATIOS)
 
 
 def test_case_and_spaces_make_no_second_substance(combined):
@@ -205,7 +222,7 @@ def test_samples_are_combined_first_and_merged_afterwards(combined, header, firs
     arsenic_high = long(3, first)[:COUNT] + long(1, first)[COUNT:]
     fluoride_high = long(1, second)[:COUNT] + long(3, second)[COUNT:]
     rows = np.random.default_rng(0).permutation(arsenic_high + fluoride_high)
-    survey = combined([f"x,y,analyte,result,{header}", *rows], **LONG, relative_to=LIMITS)
+    survey = combined([f"x,y,analyte,result,{header}", *rows], **LONG, relative_to=STANDARDS)
     arsenic, fluoride = ARSENIC / 10, FLUORIDE / 1500
     assert_values(survey, (np.maximum(3 * arsenic, fluoride) + np.maximum(arsenic, 3 * fluoride)) / 2)
     assert not any("different substances" in text for text in survey.notes + survey.warnings)
@@ -214,15 +231,15 @@ def test_samples_are_combined_first_and_merged_afterwards(combined, header, firs
 def test_a_substance_from_another_day_is_another_sample(combined):
     rows = long(ends=(",2023-05-01", ",2023-05-01"))
     rows[0] = rows[0].replace("2023-05-01", "2019-01-01")
-    survey = combined(["x,y,analyte,result,date", *rows], **LONG, relative_to=LIMITS, repeats="keep")
+    survey = combined(["x,y,analyte,result,date", *rows], **LONG, relative_to=STANDARDS, repeats="keep")
     assert (len(survey.values), np.isinf(survey.bounds[1]).sum()) == (COUNT + 1, 2)
 
 
 def test_substances_that_never_share_a_day_pair_only_if_the_user_says_so(combined):
     rows = ["x,y,analyte,result,date", *long(ends=(",2019-05-01", ",2023-05-01"))]
     with pytest.raises(InputError, match=r"no sample has all.*site and 'date'.*data\.pair_by"):
-        combined(rows, **LONG, relative_to=LIMITS)
-    assert_values(combined(rows, **LONG, relative_to=LIMITS, pair_by=[]), RATIOS)
+        combined(rows, **LONG, relative_to=STANDARDS)
+    assert_values(combined(rows, **LONG, relative_to=STANDARDS, pair_by=[]), RATIOS)
 
 
 def test_a_copied_row_counts_once_but_two_results_cannot_be_paired(combined):
@@ -240,8 +257,8 @@ def test_a_station_file_and_a_filter_come_before_pairing(combined, table):
     rows = ["well,analyte,result"]
     for name, values in {"arsenic": ARSENIC, "fluoride": FLUORIDE, "iron": FLUORIDE * 2}.items():
         rows += [f"W{n},{name},{value}" for n, value in enumerate(values)]
-    settings = {"stations": {"path": stations}, "relative_to": LIMITS}
-    with pytest.raises(InputError, match="no limit for 'iron'") as refusal:
+    settings = {"stations": {"path": stations}, "relative_to": STANDARDS}
+    with pytest.raises(InputError, match="no standard for 'iron'") as refusal:
         combined(rows, **LONG, **settings)
     assert_values(combined(rows, **LONG, **settings, **refusal.value.fix.settings), RATIOS)
 
@@ -255,8 +272,8 @@ def test_a_total_among_its_parts_gets_a_warning(combined):
 @pytest.mark.parametrize(
     ("rows", "settings", "words"),
     [
-        (wide(), {"relative_to": LIMITS | {"lead": 10}}, "limit for 'lead', but the substances"),
-        (wide(), {"relative_to": {"arsenic": 10}}, "no limit for 'fluoride'"),
+        (wide(), {"relative_to": STANDARDS | {"lead": 10}}, "standard for 'lead', but the substances"),
+        (wide(), {"relative_to": {"arsenic": 10}}, "no standard for 'fluoride'"),
         (wide(), {"value": ["arsenic", "Arsenic"]}, "twice"),
         (wide(fluoride=[""] * COUNT), {}, "no usable value of 'fluoride'"),
         (wide(["<1"] * COUNT, ["<2"] * COUNT), {"combine": "sum"}, "All 40 samples are non-detects"),
@@ -287,7 +304,7 @@ def test_settings_that_do_not_fit_together_are_refused(data, thresholds, words):
 
 def test_the_drivers_are_counted(combined):
     survey = combined(
-        wide(fluoride=with_first(FLUORIDE, ""), arsenic=with_first(ARSENIC, 1)), relative_to=LIMITS
+        wide(fluoride=with_first(FLUORIDE, ""), arsenic=with_first(ARSENIC, 1)), relative_to=STANDARDS
     )
     (table,) = driver_tables(survey.result, [1])
     arsenic, fluoride = ARSENIC[1:] / 10, FLUORIDE[1:] / 1500

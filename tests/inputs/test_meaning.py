@@ -202,7 +202,7 @@ def test_a_limit_without_a_flag_needs_the_setting(export):
 
 
 def test_a_flagged_row_without_any_limit_is_refused(export):
-    with pytest.raises(InputError, match=r"without a limit.*data.limit_column"):
+    with pytest.raises(InputError, match=r"without a detection limit.*data.limit_column"):
         export({"result": EMPTIED, "flag": marked("Not Detected")})
 
 

@@ -10,8 +10,8 @@ from riskmap.errors import InputError
 from riskmap.geo.crs import WGS84, transform
 from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
-from riskmap.outputs.zone_files import STATISTICS, write_zone_files
-from tests.builders import full_grid, geodesic_km2, polygons, save_raster, zone_table
+from riskmap.outputs.zone_files import write_zone_files
+from tests.builders import STATISTICS, full_grid, geodesic_km2, polygons, save_raster, zone_table
 from tests.reading import said_by
 
 TEN_BY_TEN = full_grid(None, 0, 10, 1, 10, 10)

@@ -11,9 +11,9 @@ from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.outputs.rasters import Layer, RasterWriter, _checked, write_bands
 from riskmap.outputs.style import RiskClasses
-from riskmap.outputs.zone_files import STATISTICS, write_zone_files
+from riskmap.outputs.zone_files import write_zone_files
 from riskmap.parallel.threads import use_threads
-from tests.builders import full_grid, polygons, zone_table
+from tests.builders import STATISTICS, full_grid, polygons, zone_table
 
 
 def noisy_map(code=5070, rows=600, columns=700):

@@ -11,7 +11,7 @@ from benchmarks.combining import METHODS, Case, score, simulate
 from riskmap import InputError, run
 from riskmap.config.loading import load_config
 from riskmap.outputs.model_file import read_model
-from riskmap.pipeline.job import recipe
+from riskmap.pipeline.recipe import recipe
 from riskmap.report.drivers import describe_drivers
 
 LIMITS = {"lead": 50, "zinc": 180}
@@ -60,7 +60,7 @@ def test_a_saved_model_keeps_its_substances_and_its_threshold(frame, riskmap):
     assert risk("again") == risk("first")
     assert json.loads(Path("again/summary.json").read_text())["thresholds"] == [1]
     (table,) = describe_drivers(read_model(Path("first/model.npz")).survey, [1])["drivers"]
-    facts = {one["substance"]: (one["limit"], one["not_measured_in"]) for one in table["drivers"]}
+    facts = {one["substance"]: (one["standard"], one["not_measured_in"]) for one in table["drivers"]}
     assert facts == {"lead": (50, 0), "zinc": (180, 5)}
     assert "data.combine is not set" in riskmap("run job.yaml --model first/model.npz -t 1").stderr
     with pytest.raises(InputError, match="lacks a substance"):

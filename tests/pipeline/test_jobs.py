@@ -10,8 +10,9 @@ from riskmap.config.keys import input_paths
 from riskmap.config.loading import Override, load_config
 from riskmap.formats.reading import read_records
 from riskmap.pipeline.cautions import review_thresholds
-from riskmap.pipeline.job import job_from_records, recipe
+from riskmap.pipeline.job import job_from_records
 from riskmap.pipeline.journal import Journal
+from riskmap.pipeline.recipe import recipe
 from tests.reading import said_by
 
 EXPORTS = Path(__file__).parents[1] / "files" / "exports"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from riskmap.inputs.measured.account import RowCounts
+from riskmap.inputs.measured.row_counts import RowCounts
 from riskmap.report.content import Procedure
 from riskmap.report.methods import methods_paragraph
 from riskmap.report.wording import share

@@ -10,7 +10,6 @@ from riskmap.codes import Code
 from riskmap.geo.grid import Grid
 from riskmap.inputs.wanted.zone_weights import weigh_zones
 from riskmap.messages import Message
-from riskmap.outputs.zone_files import STATISTICS
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import IndexEntry, Subject, ValidationReport
 from riskmap.report.figures import Figures
@@ -19,7 +18,7 @@ from riskmap.report.images import VALUE_COLOURS, VARIANCE_COLOURS, probability_r
 from riskmap.report.pages import write_index, write_report, write_validation
 from riskmap.report.preview import Preview
 from riskmap.report.wording import chance, number, share
-from tests.builders import full_grid, polygons, zone_table
+from tests.builders import STATISTICS, full_grid, polygons, zone_table
 from tests.report.examples import (
     example_grid,
     example_hotspots,

@@ -105,7 +105,7 @@ def test_candidates_keep_their_columns_and_may_be_too_few(plan):
     ]
     Path("sites.csv").write_text("\n".join(["id,lon,lat,Rank,fid", "lost,,,2,b", *rows]))
     result = plan("--set output.report=true --set", "plan.candidates={path: sites.csv, crs: 'EPSG:4326'}")
-    for words in ("no site is planned there", "1 of the 3 candidates are left out", "only 2 of the 30"):
+    for words in ("no site is planned there", "are left out: 1 of 3", "only 2 of the 30"):
         assert words in result.stderr
     found = {row["id"]: row for row in read_rows(SITES)}
     assert {name: (round(float(row["x"])), round(float(row["y"]))) for name, row in found.items()} == places
@@ -119,7 +119,7 @@ def test_a_sampled_place_is_known_in_rounded_degrees(plan):
     places = np.vstack([numbers("survey.csv", "x", "y"), numbers("survey.csv", "x", "y")[0] + (3, 0)])
     degrees = Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform(*places.T)
     np.savetxt("sites.csv", np.column_stack(degrees), "%.5f", ",", header="lon,lat", comments="")
-    assert "80 of the 81 candidates are left out" in plan("--set plan.candidates=sites.csv").stderr
+    assert "are left out: 80 of 81" in plan("--set plan.candidates=sites.csv").stderr
     assert numbers(SITES, "x", "y") == pytest.approx(places[-1:], abs=1)
 
 

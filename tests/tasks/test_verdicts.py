@@ -79,7 +79,7 @@ def test_zones_get_their_samples_means_and_verdicts(riskmap, zones):
     by_share = "--set zones.rule.share=0.2 --set output.report=true --out share"
     riskmap(f"run {ZONES} -t 40 --model out/model.npz {by_share}")
     assert [row["verdict"] for row in read_rows("share/zones.csv")] == ["pass", "fail", "fail"]
-    assert "Failing: east and &lt;b&gt;middle." in Path("share/report.html").read_text(encoding="utf-8")
+    assert "Failing: east, &lt;b&gt;middle." in Path("share/report.html").read_text(encoding="utf-8")
 
 
 def test_a_threshold_far_from_the_data_leaves_the_means_their_digits(riskmap, zones):
@@ -125,6 +125,15 @@ def test_a_verdict_that_a_wild_value_decides_is_named(riskmap, zones):
     assert east["verdict"] == east["verdict_without_wild"] == "fail"
     assert "A wild value decides the verdict of 'west'" in " ".join(result.stderr.split())
     assert "pass without the wild value" in Path("out/report.html").read_text(encoding="utf-8")
+    digging = riskmap(f"cleanup {ZONES} -t 40 --model out/model.npz").stderr
+    assert "Only a wild value calls for the digging in 'west':" in " ".join(digging.split())
+
+
+def test_the_published_method_is_not_trusted_with_verdicts(riskmap, zones):
+    assert "oversure-verdicts" not in riskmap("run job.yaml --set model.preset=paper").stderr
+    for command in ("run", "cleanup", "plan"):
+        line = f"{command} job.yaml --set zones.rule=mean --model out/model.npz --out {command}"
+        assert "oversure-verdicts" in riskmap(line).stderr
 
 
 @pytest.mark.parametrize(
@@ -225,6 +234,29 @@ def test_a_goal_that_the_fill_itself_breaks_gets_a_clear_message(riskmap):
         "Set cleanup.block to more than 1"
         in riskmap("cleanup job.yaml --set cleanup.block=0.1", code=2).stderr
     )
+
+
+def test_a_fill_that_no_ground_can_be_is_refused(riskmap):
+    line = "cleanup job.yaml --set cleanup.replacement=-5"
+    assert "never to lie below 0." in " ".join(riskmap(line, code=2).stderr.split())
+    assert "never to lie below -2." in " ".join(
+        riskmap(f"{line} --set data.range=[-2,99]", code=2).stderr.split()
+    )
+    riskmap(f"{line} --set data.range=[-9,99]")
+
+
+def test_ground_that_two_zones_dig_counts_once_in_the_totals_and_the_curve(riskmap):
+    east = shapely.box(500_500, 5_700_000, 501_000, 5_700_700)
+    apart = shapely.box(500_500, 5_700_700, 501_000, 5_701_000)
+    totals = []
+    for shapes in ([east, apart], [east, apart, east]):
+        geopandas.GeoSeries(shapes, crs=25832).to_file("zones.gpkg")
+        riskmap(f"cleanup {ZONES} -t 40")
+        (total,) = json.loads(Path("out/cleanup.json").read_text())["cleanup"]["by_threshold"]
+        pits = geopandas.read_file("out/cleanup.gpkg").union_all()
+        assert total["area_m2"] == pytest.approx(pits.area, rel=0.002)
+        totals.append([point["area_m2"] for point in total["area_by_confidence"]])
+    assert totals[1] == pytest.approx(totals[0], rel=0.02)
 
 
 def test_a_batch_with_a_covariate_is_judged_and_dug_member_by_member(riskmap, zones):

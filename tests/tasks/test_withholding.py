@@ -169,9 +169,8 @@ def test_few_samples_keep_their_statistics(riskmap, wells):
     pairs = list(zip(read_rows("private/zones.csv"), read_rows("out/zones.csv"), strict=True))
     assert {int(private["samples"]) < 5 for private, _ in pairs} == {True, False}
     for private, public in pairs:
-        for name in ("samples", "student_limit"):
-            assert public[name] == (private[name] if int(private["samples"]) >= 5 else "")
-        assert public["sample_max"] == ""
+        assert public["samples"] == (private["samples"] if int(private["samples"]) >= 5 else "")
+        assert public["sample_max"] == public["student_limit"] == ""
         assert public["verdict"] == private["verdict"]
     private, public = (geopandas.read_file(f"{folder}/hotspots.gpkg") for folder in ("private", "out"))
     assert set(private["samples"] < 5) == {True, False}

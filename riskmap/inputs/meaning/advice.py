@@ -15,7 +15,7 @@ from riskmap.messages import say
 
 def advise(code: Code, text: str, reason: str, *, is_sure: bool = False, **settings: Any) -> None:
     """Say the text with its `Fix`. `{setting}` at its end is spelled out as the first of the settings."""
-    say(code, _with_setting(text, settings), fix=Fix(settings, reason, is_sure))
+    say(code, _with_setting(text, settings), fix=Fix(settings, reason, is_sure=is_sure))
 
 
 def refusal(text: str, reason: str, *, is_sure: bool = False, **settings: Any) -> InputError:
@@ -24,7 +24,7 @@ def refusal(text: str, reason: str, *, is_sure: bool = False, **settings: Any) -
     >>> refusal("Choose one, as in {setting}.", "lead or zinc", where={"Analyte": "Lead"})
     InputError('Choose one, as in data.where: {Analyte: Lead}.')
     """
-    return InputError(_with_setting(text, settings), fix=Fix(settings, reason, is_sure))
+    return InputError(_with_setting(text, settings), fix=Fix(settings, reason, is_sure=is_sure))
 
 
 def _with_setting(text: str, settings: dict[str, Any]) -> str:

@@ -76,19 +76,19 @@ def require_limits(records: Records, column: int, lacks_limit: Flags) -> None:
     """Refuse the first of the non-detects in `column` that has no limit."""
     if lacks_limit.any():
         text = (
-            f"{records.place(int(lacks_limit.argmax()), column)} is a non-detect without a limit. Set "
-            "data.detection_limit or data.limit_column, or write the limit in the cell, as in <0.5. If it "
+            f"{records.place(int(lacks_limit.argmax()), column)} is a non-detect without a detection limit. "
+            "Set data.detection_limit or data.limit_column, or write it in the cell, as in <0.5. If it "
             "means that there are no data, list it in data.nodata, or its flag under `drop` in data.flags."
         )
-        raise refusal(text, "needed: the limit of the non-detects", detection_limit=0.5)
+        raise refusal(text, "needed: the detection limit of the non-detects", detection_limit=0.5)
 
 
 def tell_of_unflagged(records: Records, only_limit: Flags, origins: Integers) -> None:
     """Warn of the rows that have `only_limit` and no value. `origins` are the columns of the limits."""
     name = records.columns[origins[only_limit][0]].strip()
     text = (
-        f"{records.file}, {records.name_rows(np.flatnonzero(only_limit))}: there is no value, but a limit in "
-        f"{name!r}. Such rows are dropped. If they are non-detects, set {{setting}}."
+        f"{records.file}, {records.name_rows(np.flatnonzero(only_limit))}: there is no value, but a "
+        f"detection limit in {name!r}. Such rows are dropped. If they are non-detects, set {{setting}}."
     )
     advise(Code.UNREAD_NON_DETECTS, text, "if rows with only a limit are non-detects", limit_column=name)
 
@@ -96,6 +96,6 @@ def tell_of_unflagged(records: Records, only_limit: Flags, origins: Integers) ->
 def note_limit_columns(records: Records, origins: Integers) -> None:
     """Say from which columns, among the `origins`, non-detects took their limits."""
     names = [records.columns[column].strip() for column in np.unique(origins[origins != FROM_CONFIG])]
-    text = f"{records.file}: non-detects without a value take their limit from {listing(names)}."
+    text = f"{records.file}: non-detects without a value take their detection limit from {listing(names)}."
     if names:
         say(Code.READ_AS, text)

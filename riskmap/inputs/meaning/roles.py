@@ -153,7 +153,7 @@ def is_substance(text: str) -> bool:
 def _role(header: str, cells: Column, *, is_first: bool) -> Role:
     """Give the role of the first rule that fits the column. The rules are at the end of this file."""
     name, unit = split_name(header)
-    column = _Sampled(name, bool(unit), cells, filled_texts(cells), is_first)
+    column = _Sampled(name, has_unit=bool(unit), cells=cells, texts=filled_texts(cells), is_first=is_first)
     if role := _first_fitting(_RULES_FOR_ANY_COLUMN, column):
         return role
     if _holds_numbers(column):

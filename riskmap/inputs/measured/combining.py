@@ -19,17 +19,17 @@ from riskmap.inputs.measured.composition import Composition, Substance
 from riskmap.inputs.measured.conversion import in_one_unit
 from riskmap.inputs.measured.entries import Entries, Side
 from riskmap.inputs.measured.observations import Observations, SubstanceRows
-from riskmap.inputs.measured.pairing import Pairing, pair_rows
+from riskmap.inputs.measured.pairing import Pairing, check_split_sites, pair_rows
 from riskmap.inputs.measured.possible import possible_values
 from riskmap.inputs.measured.repeats import Sites, find_sites, statistic_name
 from riskmap.inputs.measured.separation import LocatedRows, subdivided
 from riskmap.inputs.measured.substances import (
     SubstanceColumn,
-    limits_of,
     named_like,
-    read_back_limits,
+    read_back_standards,
     read_substances,
     sources_by_substance,
+    standards_of,
 )
 from riskmap.inputs.measured.unlike import RepeatCheck
 from riskmap.inputs.measured.usable_rows import UsableRows
@@ -50,7 +50,7 @@ class _Results:
     positions: Integers
     """Where its rows are among the usable rows."""
     bounds: Floats
-    """(2, rows), divided by its limit."""
+    """(2, rows), divided by its standard."""
     least: float
     """The lower bound in a sample that lacks the substance."""
 
@@ -105,17 +105,17 @@ class SeveralSubstances:
         )
 
     def _converted(self, usable: UsableRows, site_of_row: Integers) -> list[_Results]:
-        """Convert each substance to its unit, and divide it by its limit."""
+        """Convert each substance to its unit, and divide it by its standard."""
         records = self._records
         is_used = np.zeros(len(records), dtype=bool)
         is_used[usable.rows] = True
         columns = named_like(self._columns, self._like, records.file) if self._like else self._columns
         names = [column.name for column in columns]
-        limits = limits_of(records, self._source, names)
+        standards = standards_of(records, self._source, names)
         self._require_several(columns, is_used)
         sources = sources_by_substance(records, self._source, columns, is_used, self._like)
         results = []
-        for column, source, limit in zip(columns, sources, limits, strict=True):
+        for column, source, standard in zip(columns, sources, standards, strict=True):
             positions = np.flatnonzero(column.has_value[usable.rows])
             rows = usable.rows[positions]
             with listening() as heard:
@@ -128,15 +128,15 @@ class SeveralSubstances:
             is_lost = usable.is_lost & column.has_value
             results.append(
                 _Results(
-                    substance=Substance(column.name, converted.unit, limit),
+                    substance=Substance(column.name, converted.unit, standard),
                     stated=SubstanceRows(column.measured, rows, site_of_row[positions], entries, is_lost),
                     positions=positions,
-                    bounds=entries.bounds(source.non_detects, floor) / (limit or 1),
-                    least=least / (limit or 1),
+                    bounds=entries.bounds(source.non_detects, floor) / (standard or 1),
+                    least=least / (standard or 1),
                 )
             )
         if self._source.relative_to:
-            read_back_limits(self._source, [result.substance for result in results])
+            read_back_standards(self._source, [result.substance for result in results])
         return results
 
     def _require_several(self, columns: Sequence[SubstanceColumn], is_used: Flags) -> None:
@@ -145,7 +145,7 @@ class SeveralSubstances:
         if empty := [column.name for column in columns if not (column.has_value & is_used).any()]:
             raise InputError(
                 f"{file} has no usable value of {listing(empty)}, so no sample's combined value is known. "
-                f"Leave such a substance out of {setting} and of any limits."
+                f"Leave such a substance out of {setting} and of any standards."
             )
         if len(columns) < 2:
             raise InputError(
@@ -160,6 +160,7 @@ class SeveralSubstances:
         substance_of_row = np.empty(len(usable.rows), dtype=int)
         for number, result in enumerate(results):
             substance_of_row[result.positions] = number
+        check_split_sites(self._records, usable.rows, usable.planar, site_of_row, substance_of_row)
         return pair_rows(self._records, self._source, usable.rows, site_of_row, substance_of_row)
 
     def _composition(self, results: list[_Results], pairing: Pairing) -> Composition:
@@ -281,12 +282,12 @@ class SeveralSubstances:
     def _possible(self, composition: Composition, *, has_non_detects: bool) -> tuple[float, float]:
         """`data.range` holds for each substance, and so bounds their combination."""
         floor, ceiling = self._source.range or (None, None)
-        limits = np.array([substance.limit or 1 for substance in composition.substances])
+        standards = np.array([substance.standard or 1 for substance in composition.substances])
         if floor is None:
             is_amount = has_non_detects and composition.bounds[0].min() >= 0
             floor = 0.0 if is_amount else -np.inf
         ends = np.array([floor, np.inf if ceiling is None else ceiling])
-        least, greatest = all_rounded(composition.combine(ends[:, None] / limits)).tolist()
+        least, greatest = all_rounded(composition.combine(ends[:, None] / standards)).tolist()
         return least, greatest
 
     def _repeat_check(
@@ -335,7 +336,7 @@ def _keys_in_words(pairing: Pairing) -> str:
 
 def _check_for_a_total(file: str, composition: Composition) -> None:
     """Exports often list the laboratory's own sum among the substances, which would then count twice."""
-    found = composition.found() * [substance.limit or 1 for substance in composition.substances]
+    found = composition.found() * [substance.standard or 1 for substance in composition.substances]
     totals = found.sum(axis=1)
     # Where a single substance was found, it equals its total, and either might be the total.
     has_several = (found > 0).sum(axis=1) > 2

@@ -18,13 +18,13 @@ class Substance:
 
     name: str
     unit: str | None
-    limit: float | None
+    standard: float | None
     """Its entry in `data.relative_to`, in `unit`."""
 
 
 @dataclass(frozen=True)
 class Composition:
-    """The parts of n combined values, for k substances. Each part is already divided by its limit."""
+    """The parts of n combined values, for k substances. Each part is already divided by its standard."""
 
     rule: CombineRule
     substances: tuple[Substance, ...]
@@ -35,8 +35,8 @@ class Composition:
 
     @property
     def is_relative(self) -> bool:
-        """Whether the parts are ratios to limits, and so have no unit."""
-        return self.substances[0].limit is not None
+        """Whether the parts are ratios to standards, and so have no unit."""
+        return self.substances[0].standard is not None
 
     @property
     def name(self) -> str:
@@ -47,7 +47,7 @@ class Composition:
             listed = f"{len(self.substances)} substances"
         if self.is_relative:
             statistic = "highest ratio" if self.rule == "max" else "sum of ratios"
-            return f"{statistic} to the limit ({listed})"
+            return f"{statistic} to the standard ({listed})"
         return f"{'highest' if self.rule == 'max' else 'sum'} of {listed}"
 
     def combine(self, parts: Floats) -> Floats:

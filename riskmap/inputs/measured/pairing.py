@@ -5,8 +5,10 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from riskmap.arrays import Integers
+from riskmap.arrays import Floats, Integers
+from riskmap.codes import Code
 from riskmap.formats.cells import Column
 from riskmap.formats.date_columns import PERIOD_LENGTHS, DateColumn
 from riskmap.formats.numbers import parse_number
@@ -15,10 +17,15 @@ from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning import vocabulary as terms
 from riskmap.inputs.meaning.roles import FEW_CODES, Role, assign_roles, filled_texts
 from riskmap.inputs.measured.separation import folded_text, subdivided
+from riskmap.messages import say
 
 # A column that makes this many times as many samples as the rows need is cutting samples apart. A number for
 # each bottle or each result makes at least twice as many.
 CUTS_SAMPLES_APART = 1.5
+# Two sites are twins if their distance is under this share of that to the next site. One random site in 400
+# has a twin by chance, so a few are worth only a note.
+TWIN_GAP = 0.05
+SPLIT_SHARE_THAT_MATTERS = 0.02
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:[\d.]+)? ?(?i:[ap]m)?")
 # Where a sample seems to have two results of one substance, these are tried in turn to tell them apart.
 _TIE_BREAKERS = (
@@ -47,6 +54,33 @@ def pair_rows(
         column = records.index(name, "data.pair_by")
         pairer.split(column, pairer.keys(column, whole_days=False))
     return Pairing(pairer.samples, [records.columns[column].strip() for column in dict.fromkeys(pairer.used)])
+
+
+def check_split_sites(
+    records: Records, rows: Integers, places: Floats, sites: Integers, substances: Integers
+) -> None:
+    """Warn of twin sites that have no substance in common, as when one row's coordinates were rounded.
+
+    `places`, `sites` and `substances` have an entry for each of the `rows`.
+    """
+    _, first_rows = np.unique(sites, return_index=True)
+    if len(first_rows) < 3:
+        return
+    has_substance = np.zeros((len(first_rows), substances.max() + 1), bool)
+    has_substance[sites, substances] = True
+    if has_substance.all():
+        return
+    gaps, neighbours = KDTree(places[first_rows]).query(places[first_rows], k=[2, 3])
+    is_twin = gaps[:, 0] < TWIN_GAP * gaps[:, 1]
+    is_split = is_twin & ~(has_substance & has_substance[neighbours[:, 0]]).any(axis=1)
+    if is_split.any():
+        say(
+            Code.DOUBTFUL_COORDINATES,
+            f"{records.file}, {records.name_rows(rows[is_split[sites]])}: these rows lie almost at the place "
+            "of other substances, but are not paired with them, since the coordinates differ. If they are of "
+            "one site, give them the same coordinates, or take those from a station file with data.stations.",
+            matters=is_split.mean() >= SPLIT_SHARE_THAT_MATTERS,
+        )
 
 
 class _Pairer:

@@ -1,5 +1,6 @@
-"""The substances that `data.combine` names: where each is in the table, its limit and its unit."""
+"""The substances that `data.combine` names: where each is in the table, its standard and its unit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,10 +17,10 @@ from riskmap.formats.sources import DataSource
 from riskmap.inputs.meaning.advice import advise, extended, refusal
 from riskmap.inputs.meaning.companions import Companions, subject
 from riskmap.inputs.meaning.roles import Role, assign_roles
-from riskmap.inputs.meaning.units import parse_unit, split_name
-from riskmap.inputs.measured.account import NO_SUBSTANCE
+from riskmap.inputs.meaning.units import Unit, parse_unit, split_name
 from riskmap.inputs.measured.composition import Substance
 from riskmap.inputs.measured.conversion import convertible, units_of
+from riskmap.inputs.measured.row_counts import NO_SUBSTANCE
 from riskmap.inputs.measured.separation import folded_text
 from riskmap.inputs.measured.values import Measurements, read_values
 from riskmap.limits import MAX_GROUPS
@@ -137,31 +138,33 @@ def _in_one_spelling(cells: Column) -> Column:
     return cells.rewrite(lambda text: spellings[folded_text(text)])
 
 
-def limits_of(records: Records, source: DataSource, names: Sequence[str]) -> list[float | None]:
+def standards_of(records: Records, source: DataSource, names: Sequence[str]) -> list[float | None]:
     """Give the entry in `data.relative_to` of each of the substances' `names`, or Nones if it is not set."""
     if not source.relative_to:
         return [None] * len(names)
-    limits: dict[str, float] = {}
-    for key, limit in source.relative_to.items():
+    standards: dict[str, float] = {}
+    for key, standard in source.relative_to.items():
         name = _substance_called(key, names)
         if name is None:
             raise InputError(
-                f"data.relative_to has a limit for {key!r}, but the substances that are read from "
+                f"data.relative_to has a standard for {key!r}, but the substances that are read from "
                 f"{records.file} are {listing(names)}. Correct the name, or check data.value and data.where."
             )
-        if name in limits:
-            raise InputError(f"data.relative_to has two limits for {name!r}. Keep one of them.")
-        limits[name] = limit
-    if lacking := [name for name in names if name not in limits]:
-        cause = f"data.relative_to has no limit for {listing(lacking)}. Add one for each, or leave them out"
+        if name in standards:
+            raise InputError(f"data.relative_to has two standards for {name!r}. Keep one of them.")
+        standards[name] = standard
+    if lacking := [name for name in names if name not in standards]:
+        cause = (
+            f"data.relative_to has no standard for {listing(lacking)}. Add one for each, or leave them out"
+        )
         if not source.substance_column:
             raise InputError(f"{cause} of data.value.")
         cells = records.cells[records.index(source.substance_column, "data.group_by")]
-        wanted = set(map(folded_text, limits))
+        wanted = set(map(folded_text, standards))
         spellings = sorted({text.strip() for text in cells.texts if folded_text(text) in wanted})
         where = extended(source.where, {source.substance_column: spellings})
-        raise refusal(f"{cause} with {{setting}}.", "the substances that have a limit", where=where)
-    return [limits[name] for name in names]
+        raise refusal(f"{cause} with {{setting}}.", "the substances that have a standard", where=where)
+    return [standards[name] for name in names]
 
 
 def _substance_called(key: str, names: Sequence[str]) -> str | None:
@@ -194,7 +197,7 @@ def sources_by_substance(
     if like:
         units = {substance.name: substance.unit for substance in like}
     elif source.relative_to:
-        units = {name: _unit_of_limit(spellings, source.unit) for name, spellings in stated.items()}
+        units = {name: _unit_of_standard(spellings, source.unit) for name, spellings in stated.items()}
     else:
         units = dict.fromkeys(stated, _common_unit(records.file, source, stated))
     return [
@@ -218,8 +221,8 @@ def _with_shared_unit_column(records: Records, columns: Sequence[SubstanceColumn
     return sources
 
 
-def _unit_of_limit(spellings: list[str], configured: str | None) -> str | None:
-    """A limit is in `data.unit`, unless its substance is of another kind, as bacteria beside metals are."""
+def _unit_of_standard(spellings: list[str], configured: str | None) -> str | None:
+    """A standard is in `data.unit`, unless its substance is of another kind, like bacteria beside metals."""
     if configured and spellings and not any(convertible([text], configured) for text in spellings):
         return None
     return configured
@@ -240,7 +243,7 @@ def _common_unit(file: str, source: DataSource, stated: dict[str, list[str]]) ->
         raise InputError(
             f"{file}: the substances cannot be {action}, since their units do not all convert {wanted}: "
             f"{by_unit}. Leave some out with {'data.where' if source.substance_column else 'data.value'}, or "
-            "divide each by its own limit with data.relative_to."
+            "divide each by its own standard with data.relative_to."
         )
     if not source.unit and len(set(map(parse_unit, spellings))) > 1:
         text = (
@@ -257,19 +260,32 @@ def _common_unit(file: str, source: DataSource, stated: dict[str, list[str]]) ->
     return unit
 
 
-def read_back_limits(source: DataSource, substances: Sequence[Substance]) -> None:
-    """Say each limit with its unit, and warn if a user may have meant them all in one."""
-    listed = ", ".join(f"{one.name} {label(one.limit or 1)} {one.unit or ''}".strip() for one in substances)
-    text = f"Each substance is divided by its limit: {listed}."
+def read_back_standards(source: DataSource, substances: Sequence[Substance]) -> None:
+    """Say each standard with its unit, and warn if a user may have meant them all in one."""
+    listed = ", ".join(
+        f"{one.name} {label(one.standard or 1)} {one.unit or ''}".strip() for one in substances
+    )
+    text = f"Each substance is divided by its standard: {listed}."
     units = [substance.unit for substance in substances if substance.unit]
-    factors = {parse_unit(one).factor_to(parse_unit(other)) for one in set(units) for other in set(units)}
-    if source.unit or factors <= {1, None}:
+    if not any(_could_be_confused(parse_unit(one), parse_unit(other)) for one in units for other in units):
         say(Code.READ_AS, text)
         return
+    if source.unit:
+        doubt = " Not all units convert to data.unit. Check that each standard is in the unit shown here."
+        say(Code.DOUBTFUL_UNIT, text + doubt)
+        return
     doubt = (
-        " Each limit is taken in its substance's own unit. If all are meant in one, set it, as in {setting}."
+        " Each standard is taken in its substance's own unit. "
+        "If all are meant in one, set it, as in {setting}."
     )
-    advise(Code.DOUBTFUL_UNIT, text + doubt, "if all limits are in this unit", unit=units[0])
+    advise(Code.DOUBTFUL_UNIT, text + doubt, "if all standards are in this unit", unit=units[0])
+
+
+def _could_be_confused(one: Unit, other: Unit) -> bool:
+    """Tell whether a standard could be meant in either unit, as in mg/l and µmol/l, but not in cfu/100ml."""
+    if one.dimension == other.dimension:
+        return not math.isclose(one.size, other.size)
+    return all(unit.dimension.startswith(("mass/", "moles/")) for unit in (one, other))
 
 
 def named_like(

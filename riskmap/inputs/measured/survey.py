@@ -15,12 +15,12 @@ from riskmap.geo.globe import unwrapped
 from riskmap.geo.projection import check_distortion
 from riskmap.inputs.covariates.sources import Sources
 from riskmap.inputs.covariates.tables import covariate_columns
-from riskmap.inputs.measured.account import RowCounts, without_zeros
 from riskmap.inputs.measured.combining import SeveralSubstances
 from riskmap.inputs.measured.composition import Composition, Substance
 from riskmap.inputs.measured.entries import Entries
 from riskmap.inputs.measured.observations import Observations, OneSubstance
 from riskmap.inputs.measured.repeats import Merging
+from riskmap.inputs.measured.row_counts import RowCounts, without_zeros
 from riskmap.inputs.measured.usable_rows import find_usable_rows
 from riskmap.limits import MIN_POINTS
 from riskmap.messages import Message, listening
@@ -108,7 +108,7 @@ class Survey:
         return f"<{high:.8g}" if low <= max(self.possible[0], 0) else f"{low:.8g} to {high:.8g}"
 
 
-def surely_past(bounds: Floats, threshold: float, below: bool) -> Flags:
+def surely_past(bounds: Floats, threshold: float, *, below: bool) -> Flags:
     """Tell for each of the (2, n) bounds whether its value is surely past the threshold.
 
     Past means at or above it, or else `below` it. <10 is below 10, but not known to be below 5.
@@ -231,7 +231,7 @@ def _substituted_limits(source: DataSource, observations: Observations) -> tuple
         return observations.entries.detection_limits()
     pairs = zip(observations.substances, observations.composition.substances, strict=True)
     limits = {
-        limit / (one.limit or 1) for stated, one in pairs for limit in stated.entries.detection_limits()
+        limit / (one.standard or 1) for stated, one in pairs for limit in stated.entries.detection_limits()
     }
     return tuple(sorted(limits))
 

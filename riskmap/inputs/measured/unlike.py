@@ -252,7 +252,7 @@ class RepeatCheck:
         rows = self.rows[self.placed.cells(column).map(set(blanks).__contains__, bool)]
         text = (
             f"{self.records.file}, {self.records.name_rows(rows)}: the column {name!r} marks blanks, "
-            "which say nothing about a site, but are used as measurements. Set {setting}."
+            "which say nothing about a site. They count as measurements unless you set {setting}."
         )
         # Each blank has a name of its own, so a pattern is advised. It might also match Blank Creek.
         are_names = self.companions.roles[column] is Role.IDENTIFIER

@@ -17,9 +17,9 @@ from riskmap.inputs.covariates.values import Values
 from riskmap.inputs.locations import Locations, read_locations
 from riskmap.inputs.meaning.roles import Role
 from riskmap.inputs.meaning.sentinels import matches_nodata
-from riskmap.inputs.measured.account import NO_COORDINATES, NO_STATION, without_zeros
 from riskmap.inputs.measured.bad_coordinates import screen_coordinates
 from riskmap.inputs.measured.repeats import Sites, find_sites
+from riskmap.inputs.measured.row_counts import NO_COORDINATES, NO_STATION, without_zeros
 from riskmap.inputs.measured.stations import locate_at_stations
 from riskmap.inputs.measured.strays import within_bounds
 from riskmap.messages import Message, listening, repeat

@@ -16,7 +16,7 @@ from riskmap.geo.datums import check_datum
 from riskmap.geo.grid import Grid
 from riskmap.geo.placement import place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
-from riskmap.messages import say
+from riskmap.messages import first_few, say
 
 # A zone that follows the mask loses a little along its edge, to cells whose centre is outside.
 MOSTLY_MAPPED = 0.9
@@ -122,7 +122,5 @@ def _check_cover(names: Sequence[str], mapped_share: Floats, size_in_cells: Floa
     }
     for sentence, flags in cases.items():
         if flags.any():
-            listed = ", ".join(names[index] for index in np.flatnonzero(flags)[:NAMES_LISTED])
-            unlisted = flags.sum() - NAMES_LISTED
-            more = f" and {unlisted:,} more" if unlisted > 0 else ""
-            say(Code.UNMAPPED_ZONES, f"{sentence}: {listed}{more}.")
+            concerned = [names[index] for index in np.flatnonzero(flags).tolist()]
+            say(Code.UNMAPPED_ZONES, f"{sentence}: {first_few(concerned, NAMES_LISTED)}.")

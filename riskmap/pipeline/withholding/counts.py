@@ -13,13 +13,14 @@ HOTSPOT_COUNTS = ("samples", "samples_past_limit")
 
 
 def public_zone_samples(samples: ZoneSamples) -> ZoneSamples:
-    """Withhold the statistics of too few samples, and every highest value, since that is one sample's own."""
-    are_enough = samples.count >= FEWEST_SAMPLES_SHOWN
-    return ZoneSamples(
-        count=np.where(are_enough, samples.count, np.nan),
-        highest=np.full(len(are_enough), np.nan),
-        student_limit=np.where(are_enough, samples.student_limit, np.nan),
-    )
+    """Withhold the count of too few samples, and every statistic of their values.
+
+    The highest value is one sample's own. Student's limit gives a value away too, if that is the zone's only
+    detection or dwarfs all the others.
+    """
+    count = np.where(samples.count >= FEWEST_SAMPLES_SHOWN, samples.count, np.nan)
+    withheld = np.full(len(count), np.nan)
+    return ZoneSamples(count=count, highest=withheld, student_limit=withheld)
 
 
 def public_hotspots(hotspots: Hotspots) -> Hotspots:

@@ -26,8 +26,8 @@ def without_exact_samples(fit: Fit, thresholds: Sequence[float]) -> Fit:
     low = readings.low.copy()
     low[fit.wild] = _class_middles(low[fit.wild], thresholds)
     high = np.where(fit.wild & readings.exact, low, readings.high)
-    strays = tuple(
-        tail._replace(values=_class_middles(tail.values, thresholds)) for tail in fit.calibration.strays
+    wild_tails = tuple(
+        tail._replace(values=_class_middles(tail.values, thresholds)) for tail in fit.calibration.wild_tails
     )
     notes = dict(fit.diagnostics.notes)
     if "covariates" in notes:
@@ -35,7 +35,7 @@ def without_exact_samples(fit: Fit, thresholds: Sequence[float]) -> Fit:
     return replace(
         fit,
         readings=replace(readings, places=places, low=low, high=high),
-        calibration=replace(fit.calibration, strays=strays),
+        calibration=replace(fit.calibration, wild_tails=wild_tails),
         diagnostics=replace(fit.diagnostics, notes=notes),
     )
 

@@ -23,6 +23,7 @@ PUBLIC_CODES = frozenset(
         Code.FEW_REPLICATES,
         Code.FLATTERING_SCORES,
         Code.LITTLE_SKILL,
+        Code.OVERSURE_VERDICTS,
         Code.SHORT_PLAN,
         Code.TRACEABLE_SAMPLES,
         Code.UNMAPPED_ZONES,

@@ -31,6 +31,17 @@ def check_replicates(config: Config) -> None:
         )
 
 
+def check_preset_for_verdicts(preset: str) -> None:
+    """Warn if zones are to be judged by a fit whose replicates vary too little for that."""
+    if preset == "paper":
+        say(
+            Code.OVERSURE_VERDICTS,
+            "`model.preset: paper` allows too little for the errors of its own estimates. The confidence "
+            "limits of zones are then far too narrow, and verdicts and clean-ups are less sure than stated. "
+            "Use the default preset for them.",
+        )
+
+
 def check_idle_settings(output: Output) -> None:
     """Tell of each setting that was given for a layer that was not asked for."""
     for layer, kind in LAYERS.items():

@@ -117,7 +117,7 @@ def check_below_detection(thresholds: Sequence[float], survey: Survey) -> None:
         say(
             Code.DETECTION_LIMIT,
             f"{_thresholds_lie(unseen)} below every detection limit and measurement. The map there rests on "
-            "the values below the limits being lognormal, which no sample can confirm.",
+            "the values below the detection limits being lognormal, which no sample can confirm.",
         )
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from riskmap.arrays import Flags, Floats
 
 
-class Strays(NamedTuple):
+class WildTail(NamedTuple):
     """The wild values of one tail, which are outliers that nothing confirms.
 
     A lone one is taken for a fault. But the more sites have one, the likelier it is that they are real and
@@ -32,27 +32,27 @@ class Strays(NamedTuple):
 
     def exceedance(self, chances: Floats, thresholds: Floats) -> Floats:
         """Give the mixture's exceedance probabilities from the ordinary `chances` (sites, thresholds)."""
-        among_strays = np.mean(self.values[:, None] >= thresholds, axis=0)
-        return chances + self.chance * (among_strays - chances)
+        among_wild = np.mean(self.values[:, None] >= thresholds, axis=0)
+        return chances + self.chance * (among_wild - chances)
 
     def quantiles(self, levels: Floats, ordinary: Callable[[Floats], Floats]) -> Floats:
         """Give the mixture's quantiles at these `levels`, from the `ordinary` values' quantile function.
 
-        The strays are taken to lie beyond all ordinary values.
+        The wild values are taken to lie beyond all ordinary values.
         """
         if self.is_high:
             among_ordinary = levels / (1 - self.chance)
-            among_strays = 1 - (1 - levels) / self.chance
+            among_wild = 1 - (1 - levels) / self.chance
         else:
             among_ordinary = (levels - self.chance) / (1 - self.chance)
-            among_strays = levels / self.chance
+            among_wild = levels / self.chance
         is_ordinary = (among_ordinary >= 0) & (among_ordinary <= 1)
-        return np.where(is_ordinary, ordinary(among_ordinary), self._own_quantiles(among_strays))
+        return np.where(is_ordinary, ordinary(among_ordinary), self._own_quantiles(among_wild))
 
     def scatter_over(self, replicates: Floats, draws: Floats, are_real: Flags) -> None:
-        """Put strays into `replicates` (sites, replicates), where standard normal `draws` are extreme.
+        """Put wild values into `replicates` (sites, replicates), where standard normal `draws` are extreme.
 
-        The two tails may share the draws. The strays are faults or findings all over a replicate, as
+        The two tails may share the draws. The wild values are faults or findings all over a replicate, as
         `are_real` (replicates,) says.
         """
         outwards = draws if self.is_high else -draws

@@ -133,7 +133,7 @@ def start_script(project):
     with ExitStack() as cleanup:
 
         def launch(action, ending, **options):
-            beginning = SCRIPT.format(root=str(Path(__file__).parents[1]), action=action)
+            beginning = SCRIPT.format(root=str(Path(__file__).parents[2]), action=action)
             Path("script.py").write_text(beginning + ending)
             command = [sys.executable, "script.py"]
             pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -8,7 +8,7 @@ import pytest
 
 import riskmap
 from riskmap.fitting.bandwidth import cgcv
-from tests.model import literal_paper
+from tests.fitting import literal_paper
 from tests.surveys import exponential, square_grid
 
 SITES = square_grid(6)
