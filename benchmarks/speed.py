@@ -39,13 +39,14 @@ REPOSITORY = Path(__file__).parents[1]
 STATIONS = REPOSITORY / "sample_data" / "april1948_precipitation.csv"
 STATES = REPOSITORY / "sample_data" / "us_states.gpkg"
 THRESHOLDS = [25, 50, 75, 100, 125, 150, 200]
-DEFAULT_PARTS = ("job", "maps", "zones", "cores", "many_zones", "bands", "large", "growth")
+DEFAULT_PARTS = ("job", "maps", "zones", "cleanup", "cores", "many_zones", "bands", "large", "growth")
 SATELLITE_CASE = "satellite_temperature"
 SIMULATIONS = 1000
 STATIONS_IN_A_GROUP = 68
 TRIAL_DIVISOR = 10
 
 JobConfig = dict[str, Any]
+STATION_DATA: JobConfig = {"path": str(STATIONS), "value": "precipitation_mm", "crs": "EPSG:4326"}
 ONLY_MAPS: JobConfig = {"output": {"layers": ["conditional"], "report": False}}
 NO_MAPS: JobConfig = {"output": {"layers": [], "report": False}}
 JOINT: JobConfig = {"bootstrap": {"scheme": "joint"}}
@@ -88,6 +89,13 @@ class SpeedStudy:
         config = self._precipitation(side) | NO_MAPS | {"zones": str(STATES)}
         run = self._riskmap(config, *self._saved_model)
         self._compare({f"Zones, {side} x {side}": run}, self._gstlearn(side, SIMULATIONS))
+
+    def cleanup(self) -> None:
+        """Time the clean-up of a hundred zones on the default grid, against the run that judges them."""
+        zone_count = self._write_boxes("zones.geojson", across=self._size(10), down=self._size(10))
+        config = {"data": STATION_DATA, "zones": "zones.geojson", "thresholds": [50]}
+        own = {f"cleanup, {zone_count} zones": self._riskmap(config, command="cleanup")}
+        self._compare(own, {"run": self._riskmap(config)})
 
     def cores(self) -> None:
         """Time a batch of small surveys, and cross-validation, on two cores against one."""
@@ -207,7 +215,7 @@ class SpeedStudy:
     def _precipitation(self, side: int) -> JobConfig:
         """Every cell of the stations' bounding box is mapped, as the peers' are."""
         return {
-            "data": {"path": str(STATIONS), "value": "precipitation_mm", "crs": "EPSG:4326"},
+            "data": STATION_DATA,
             "thresholds": THRESHOLDS,
             "grid": {"shape": [side, side], "bounds": self._bounds},
         }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +64,7 @@ class Verdicts:
     p_fail: Floats
     """(zones, thresholds)."""
 
-    @property
+    @cached_property
     def verdict(self) -> NDArray[np.object_]:
         """The (zones, thresholds) words `pass`, `fail` or `undecided`."""
         return self.rule.verdicts(self.p_fail)

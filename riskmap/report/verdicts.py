@@ -81,7 +81,8 @@ def verdict_sentences(table: ZoneTable, subject: Subject, index: int) -> tuple[s
     failing = [zones.names[zone] for zone in worst_first if verdicts[zone] == FAIL]
     details = [f"Failing: {first_few(failing, MOST_NAMED)}."] if failing else []
     details.append(f"The map as a whole {state}. {evidence}")
-    in_doubt = [zones.names[zone] for zone in worst_first if table.rests_on_wild[zone, index]]
+    rests_on_wild = table.rests_on_wild[:, index]
+    in_doubt = [zones.names[zone] for zone in worst_first if rests_on_wild[zone]]
     if in_doubt:
         details.append(f"A wild value decides the verdict of {first_few(in_doubt, MOST_NAMED)}.")
     return lead, " ".join(details)
