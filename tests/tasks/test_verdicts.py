@@ -11,6 +11,7 @@ import pytest
 import rasterio
 import shapely
 
+from riskmap.risk.joint import Simulation
 from tests.builders import save_raster
 from tests.results import read_map, read_rows, read_summary
 
@@ -192,6 +193,19 @@ def test_the_footprint_has_its_stated_confidence_on_other_replicates(
     areas = {one["confidence"]: one["area_m2"] for one in at_first["area_by_confidence"]}
     assert areas[0.5] < areas[0.95] < areas[0.99]
     assert areas[0.95] == pytest.approx(at_first["area_m2"], rel=1e-4)
+
+
+def test_no_replicate_both_shapes_and_judges_a_footprint(riskmap, zones, monkeypatch):
+    simulated = []
+    scan = Simulation.scan
+
+    def recording(simulation, batch, *more):
+        simulated.extend(range(batch.start, batch.stop))
+        return scan(simulation, batch, *more)
+
+    monkeypatch.setattr(Simulation, "scan", recording)
+    riskmap(f"cleanup {ZONES} -t 40")
+    assert len(set(simulated)) == len(simulated) > 1000
 
 
 def test_without_zones_the_map_is_dug_from_its_action_level(riskmap):
