@@ -12,7 +12,6 @@ unsampled ground goes first. The regression is renewed as the digging goes on.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 from scipy.special import ndtri
 
 from riskmap.arrays import Flags, Floats, Integers
@@ -77,6 +76,8 @@ def _turns(blocks: ZoneBlocks, expected: Floats, replicates: Floats, confidence:
 
 def _covariances(blocks: ZoneBlocks, replicates: Floats, spreads: Floats, is_left: Flags) -> Floats:
     """Give each block's covariance with the normal score of all that is left in the zone."""
+    from scipy.ndimage import gaussian_filter
+
     count = replicates.shape[1]
     left_in_zone = is_left.astype(replicates.dtype) @ replicates
     normal_scores = np.empty(count, replicates.dtype)
