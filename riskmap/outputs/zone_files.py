@@ -1,8 +1,9 @@
 """zones.csv and zones.gpkg."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,10 @@ class ZoneTable:
 
     def row(self, zone: int, threshold_index: int) -> dict[str, Any]:
         """Return every result of one zone at one threshold, by the name of its column."""
-        return _entries({**self.statistics, **self.judgement}, zone, threshold_index)
+        return {
+            name: column.item(zone) if column.ndim == 1 else column.item(zone, threshold_index)
+            for name, column in {**self.statistics, **self.judgement}.items()
+        }
 
     def whole_map(self, threshold_index: int) -> dict[str, Any]:
         """Return the `row` of the whole map."""
@@ -79,24 +83,23 @@ def seven_digits(entry: Any) -> Any:
     return float(f"{entry:.7g}") if isinstance(entry, float) else entry
 
 
-def _entries(columns: Mapping[str, NDArray[Any]], zone: int, threshold_index: int) -> dict[str, Any]:
-    return {
-        name: column.item(zone) if column.ndim == 1 else column.item(zone, threshold_index)
-        for name, column in columns.items()
-    }
-
-
 def _exposure(weights: ZoneWeights) -> dict[str, Floats]:
     return {} if weights.exposure is None else {"exposure": weights.exposure}
 
 
 def _write_rows(path: Path, zones: Polygons, table: ZoneTable) -> None:
     columns = {"area": table.weights.area, **table.statistics, **_exposure(table.weights), **table.judgement}
-    rows: Iterator[list[Any]] = (
-        [name, threshold, *map(seven_digits, _entries(columns, zone, index).values())]
-        for zone, name in enumerate(zones.names)
-        for index, threshold in enumerate(table.thresholds)
-    )
+
+    def down_the_thresholds(column: NDArray[Any], zone: int) -> Iterable[Any]:
+        if column.ndim == 1:
+            return repeat(seven_digits(column.item(zone)))
+        return map(seven_digits, column[zone].tolist())
+
+    def rows_of(zone: int) -> Iterator[tuple[Any, ...]]:
+        entries = [down_the_thresholds(column, zone) for column in columns.values()]
+        return zip(repeat(zones.names[zone]), table.thresholds, *entries, strict=False)
+
+    rows = chain.from_iterable(map(rows_of, range(len(zones.names))))
     write_csv(path, ["zone", "threshold", *columns], rows)
 
 
