@@ -111,6 +111,12 @@ def by_consequence(messages: Iterable[Message]) -> list[Message]:
     return sorted(messages, key=lambda message: message.code.rank if message.is_warning else len(Code))
 
 
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    """Return one or more words as a sentence lists them, such as "a, b and c"."""
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
 def first_few(names: Sequence[object], most: int) -> str:
     """Return a list for a message, which names at `most` so many and counts the rest.
 

@@ -73,9 +73,10 @@ class DigSite:
     @cached_property
     def _overlapping(self) -> list[int]:
         """These zones share some ground with another, and not just a border."""
-        first, second = shapely.STRtree(self.shapes).query(self.shapes, "intersects")
+        pairs = shapely.STRtree(self.shapes).query(self.shapes, "intersects")
+        first, second = pairs[:, pairs[0] != pairs[1]]
         in_both = shapely.area(shapely.intersection(self.shapes[first], self.shapes[second]))
-        overlap = (first != second) & (in_both > ROUNDING * shapely.area(self.shapes[first]))
+        overlap = in_both > ROUNDING * shapely.area(self.shapes[first])
         return np.unique(first[overlap]).tolist()
 
 

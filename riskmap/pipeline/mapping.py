@@ -14,7 +14,6 @@ from riskmap.inputs.wanted.zone_weights import ZoneWeights
 from riskmap.outputs.hotspot_file import Hotspots
 from riskmap.outputs.hotspot_tracing import HotspotTracer
 from riskmap.outputs.rasters import RasterWriter
-from riskmap.outputs.zone_files import WHOLE_MAP
 from riskmap.pipeline.forecaster import BlockForecast, Forecaster
 from riskmap.pipeline.job import Job
 from riskmap.pipeline.journal import Journal
@@ -174,7 +173,7 @@ def forecast_cells(
     """
     layers = frozenset([CONDITIONAL, also] if also else [CONDITIONAL])
     forecaster = Forecaster.of(job, pointwise, question, layers)
-    cell_weights = weights.matrix[[WHOLE_MAP]].toarray()[0]
+    cell_weights = weights.of_cells()
     preview = Preview(grid, len(question.thresholds))
     tally = ExtrapolationTally()
     whole: dict[str, Floats] = {}

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 
 from riskmap.geo.crs import crs_name
+from riskmap.messages import listed
 from riskmap.report.content import Procedure, RunReport
 from riskmap.report.verdicts import has_verdicts, rule_in_words
-from riskmap.report.wording import count, exact, exact_percent, listed, number, share, with_unit
+from riskmap.report.wording import count, exact, exact_percent, number, share, with_unit
 from riskmap.version import own_version
 
 CITATION = "Fernández-Casal et al. (2024)"

@@ -13,14 +13,14 @@ from riskmap.decisions.verdicts import FAIL, NO_VERDICT, PASS, UNDECIDED, Rule
 from riskmap.geo.grid import Lattice
 from riskmap.geo.placement import place_polygons
 from riskmap.inputs.wanted.polygons import Polygons
-from riskmap.messages import first_few
+from riskmap.messages import first_few, listed
 from riskmap.outputs.zone_files import WHOLE_MAP, ZoneTable
 from riskmap.report.canvas import Canvas
 from riskmap.report.content import RunReport, Subject
 from riskmap.report.images import Ramp
 from riskmap.report.overlays import MapLabel, zone_names
 from riskmap.report.ranking import RankedZone
-from riskmap.report.wording import count, exact, exact_percent, listed, number, share, with_unit
+from riskmap.report.wording import count, exact, exact_percent, number, share, with_unit
 
 # Blue and orange stay apart for colour-blind readers, and the three differ in lightness for print.
 COLOURS = {FAIL: "#d55e00", UNDECIDED: "#f7e9b5", PASS: "#8fc1e3"}

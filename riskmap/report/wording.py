@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from riskmap.config.schema import label
+from riskmap.messages import listed
+
 MISSING = "\N{EN DASH}"
 # More replicates than this resolve less than a tenth of a percent, which the data seldom bear out.
 FINEST_REPLICATES = 1000
@@ -57,7 +60,7 @@ def rounded_like(value: float, reference: float, digits: int = 3) -> str:
 
 def exact(threshold: float) -> str:
     """Return a threshold as it is written in the names of the files."""
-    return format(threshold, ".12g")
+    return label(threshold)
 
 
 def with_unit(amount: str, unit: str | None) -> str:
@@ -69,12 +72,6 @@ def threshold_label(threshold: float, unit: str | None, *, below: bool) -> str:
     """Return a threshold with its side and unit, such as "≥ 10 mg/l"."""
     sign = "<" if below else "≥"
     return with_unit(f"{sign} {exact(threshold)}", unit)
-
-
-def listed(words: Sequence[str], conjunction: str = "and") -> str:
-    """Return one or more words as a sentence lists them, such as "a, b and c"."""
-    *others, last = words
-    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def named_thresholds(thresholds: Sequence[float]) -> str:

@@ -105,7 +105,7 @@ class PlanWork(Work):
         maps = forecast_cells(
             job, self.layout.grid, self.weights, pointwise, question, also, journal, distribute
         )
-        cell_weights = self.weights.matrix[[-1]].toarray()[0]
+        cell_weights = self.weights.of_cells()
         better_map = BetterMap(
             np.array(self.thresholds), cell_weights * expected_brier(maps.arrays[CONDITIONAL])
         )

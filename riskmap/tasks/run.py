@@ -45,7 +45,7 @@ class RunTask(Task):
         """Return the run's work, with all its inputs read and checked."""
         config = job.config
         thresholds = review_thresholds(job)
-        if job.config.zones:
+        if config.zones:
             check_preset_for_verdicts(job.preset)
         check_idle_settings(config.output)
         quantities = frozenset(map(quantity_of, config.output.layers))

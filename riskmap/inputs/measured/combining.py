@@ -33,7 +33,7 @@ from riskmap.inputs.measured.substances import (
 )
 from riskmap.inputs.measured.unlike import RepeatCheck
 from riskmap.inputs.measured.usable_rows import UsableRows
-from riskmap.messages import listening, repeat, say
+from riskmap.messages import listed, listening, repeat, say
 
 # A substance that fewer of the samples have than this leaves much of the map to inference.
 LEAST_MEASURED_SHARE = 0.5
@@ -330,8 +330,7 @@ def _values_to_show(composition: Composition, bounds: Floats) -> Floats:
 
 
 def _keys_in_words(pairing: Pairing) -> str:
-    *first, last = ["site", *map(repr, pairing.columns)]
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed(["site", *map(repr, pairing.columns)])
 
 
 def _check_for_a_total(file: str, composition: Composition) -> None:

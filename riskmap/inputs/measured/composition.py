@@ -7,6 +7,7 @@ import numpy as np
 from riskmap.arrays import Flags, Floats, Integers
 from riskmap.formats.sources import CombineRule, RepeatRule
 from riskmap.inputs.measured.repeats import Sites
+from riskmap.messages import listed
 
 # With more substances than this, the name of their combination only counts them.
 MOST_IN_A_NAME = 3
@@ -41,14 +42,13 @@ class Composition:
     @property
     def name(self) -> str:
         """What the combined value is called, such as "sum of PFOA and PFOS"."""
-        *first, last = (substance.name for substance in self.substances)
-        listed = f"{', '.join(first)} and {last}"
+        names = listed([substance.name for substance in self.substances])
         if len(self.substances) > MOST_IN_A_NAME:
-            listed = f"{len(self.substances)} substances"
+            names = f"{len(self.substances)} substances"
         if self.is_relative:
             statistic = "highest ratio" if self.rule == "max" else "sum of ratios"
-            return f"{statistic} to the standard ({listed})"
-        return f"{'highest' if self.rule == 'max' else 'sum'} of {listed}"
+            return f"{statistic} to the standard ({names})"
+        return f"{'highest' if self.rule == 'max' else 'sum'} of {names}"
 
     def combine(self, parts: Floats) -> Floats:
         """Give the sum or the maximum over the last axis of `parts`, which runs over the substances.

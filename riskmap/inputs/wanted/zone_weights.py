@@ -40,6 +40,10 @@ class ZoneWeights:
     """This is the weight raster's total in that part, if there is such a raster."""
     zones: Polygons | None
 
+    def of_cells(self) -> Floats:
+        """Return the weight of each mapped cell in the whole map."""
+        return np.asarray(self.matrix[[-1]].toarray()[0])
+
 
 def weigh_zones(grid: Grid, zones: Polygons | None, weight_raster: Path | None = None) -> ZoneWeights:
     """Return the weight of each mapped cell in each zone: its area, or its count in the `weight_raster`.

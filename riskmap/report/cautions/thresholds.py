@@ -9,8 +9,8 @@ from riskmap.codes import Code
 from riskmap.config.schema import DataSource, label
 from riskmap.inputs.measured.repeats import statistic_name
 from riskmap.inputs.measured.survey import Survey, surely_past
-from riskmap.messages import say
-from riskmap.report.wording import listed, with_unit
+from riskmap.messages import listed, say
+from riskmap.report.wording import with_unit
 
 
 def in_words(thresholds: Sequence[float]) -> str:
